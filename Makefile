@@ -1,0 +1,31 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint
+
+demo: $(VENV)/.with-package
+	mkdir -p demo
+	$(BIN)/lyapsos roa van-der-pol --plot demo/van-der-pol.png --save demo/proof.json
+	$(BIN)/lyapsos verify demo/proof.json --model van-der-pol
+	@echo "The picture is demo/van-der-pol.png"
+
+test: $(VENV)/.with-test
+	$(BIN)/pytest -q -n 2
+
+lint: $(VENV)/.with-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.with-package: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.with-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	touch $@

@@ -1,0 +1,60 @@
+"""Regions of attraction and sum-of-squares programs, proved in exact arithmetic."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from lyapsos.algebra.polynomial import Polynomial
+    from lyapsos.analysis.attraction import region_of_attraction
+    from lyapsos.analysis.region import Region
+    from lyapsos.bench.sweeping import sweep
+    from lyapsos.errors import LyapsosError
+    from lyapsos.positivity.sphere import minimize_on_sphere
+    from lyapsos.sos.program import Program
+    from lyapsos.status import Status
+    from lyapsos.systems.library import load
+    from lyapsos.systems.system import System
+    from lyapsos.verification import verify
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "LyapsosError",
+    "Polynomial",
+    "Program",
+    "Region",
+    "Status",
+    "System",
+    "load",
+    "minimize_on_sphere",
+    "region_of_attraction",
+    "sweep",
+    "verify",
+]
+
+# Names load on first use, so that checking a certificate imports no solver.
+_HOMES = {
+    "LyapsosError": "errors",
+    "Polynomial": "algebra.polynomial",
+    "Program": "sos.program",
+    "Region": "analysis.region",
+    "Status": "status",
+    "System": "systems.system",
+    "load": "systems.library",
+    "minimize_on_sphere": "positivity.sphere",
+    "region_of_attraction": "analysis.attraction",
+    "sweep": "bench.sweeping",
+    "verify": "verification",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in ("plot", "positivity"):
+        return import_module(f"lyapsos.{name}")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'lyapsos' has no attribute {name!r}")
+    return getattr(import_module(f"lyapsos.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__", "plot", "positivity"]

@@ -1,0 +1,1 @@
+"""Exact polynomials, the expression parser, and monomials as index arrays."""

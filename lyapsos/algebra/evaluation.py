@@ -1,0 +1,141 @@
+"""Evaluating a syntax tree in some arithmetic: polynomials, series, affine expressions."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from flint import arb, fmpq
+
+from lyapsos.algebra.numbers import MAX_DIGITS
+from lyapsos.algebra.syntax import Call, Expression, Node, Power, Product, Sum
+from lyapsos.algebra.terms import balanced_sum
+from lyapsos.errors import ExpressionError, suggestion
+
+
+class NotPolynomialError(ExpressionError):
+    """`term` is the part of the expression that exact polynomial arithmetic cannot hold."""
+
+    def __init__(self, place: str, term: str) -> None:
+        super().__init__(place, term)
+        self.place, self.term = place, term
+
+    def __str__(self) -> str:
+        return (
+            f"{self.place}: the term '{self.term}' is not a polynomial with rational "
+            "coefficients. Use + - *, whole powers and division by numbers."
+        )
+
+
+class OutsideArithmeticError(Exception):
+    """The operation has no result in this arithmetic."""
+
+
+class UndefinedError(ExpressionError):
+    """An operation failed; the evaluator adds the place and the term to the message."""
+
+
+class Arithmetic:
+    """Exact arithmetic on rationals and on any ring elements that mix with them."""
+
+    def pi(self) -> Any:
+        raise OutsideArithmeticError
+
+    def constant(self, value: Any) -> fmpq | None:
+        """The value as a number, if it is one."""
+        return value if isinstance(value, fmpq) else value._as_number()
+
+    def call(self, function: str, argument: Any) -> Any:
+        number = self.constant(argument)
+        if number is None:
+            raise OutsideArithmeticError
+        if function == "sqrt":
+            return self.power(number, fmpq(1, 2))
+        ball = getattr(arb(number), function)()
+        if not ball.is_finite():
+            raise UndefinedError("is not defined. Check its argument.")
+        whole = ball.unique_fmpz() if ball.is_exact() else None
+        if whole is None:
+            raise OutsideArithmeticError
+        return fmpq(whole)
+
+    def power(self, base: Any, exponent: Any) -> Any:
+        order, number = self.constant(exponent), self.constant(base)
+        if order is None:
+            raise OutsideArithmeticError
+        if number is not None:
+            return _rational_power(number, order)
+        if order.q != 1 or order < 0:
+            raise OutsideArithmeticError
+        return base ** int(order.p)
+
+
+def _rational_power(base: fmpq, exponent: fmpq) -> fmpq:
+    if base == 0 and exponent < 0:
+        raise UndefinedError("divides by zero. Check the divisor.")
+    if base < 0 and exponent.q != 1:
+        raise UndefinedError("is not a real number. Check the sign of the base.")
+    if max(abs(exponent.p), exponent.q) * base.height_bits() > 4 * MAX_DIGITS:
+        if exponent.q != 1:
+            raise OutsideArithmeticError
+        raise UndefinedError("has too many digits to work with. Check the exponent.")
+    if exponent.q != 1:
+        root = fmpq(base.p.root(int(exponent.q)), base.q.root(int(exponent.q)))
+        if root ** int(exponent.q) != base:
+            raise OutsideArithmeticError
+        base = root
+    return base ** int(exponent.p)
+
+
+EXACT = Arithmetic()
+
+
+def require_known(expression: Expression, known: Mapping[str, Any] | dict[str, Any]) -> None:
+    for name in sorted(expression.names):
+        if name not in known and name != "pi":
+            raise ExpressionError(
+                f"{expression.place}: unknown name '{name:.40}'. {suggestion(name, known)}"
+            )
+
+
+def evaluate(
+    expression: Expression, values: Mapping[str, Any], arithmetic: Arithmetic = EXACT
+) -> Any:
+    """The value of the expression; a rational if it involves nothing else."""
+    require_known(expression, values)
+
+    def value_of(node: Node) -> Any:
+        if isinstance(node, str):
+            return values[node] if node in values else pi()
+        if isinstance(node, fmpq):
+            return node
+        if isinstance(node, Sum):
+            parts = [value_of(part) for part in node.added]
+            if node.subtracted:
+                parts.append(-balanced_sum([value_of(part) for part in node.subtracted]))
+            return balanced_sum(parts)
+        try:
+            return operate(node)
+        except OutsideArithmeticError:
+            raise NotPolynomialError(expression.place, expression.excerpt(node.span)) from None
+        except UndefinedError as error:
+            term = expression.excerpt(node.span)
+            raise ExpressionError(f"{expression.place}: '{term}' {error}") from None
+
+    def operate(node: Product | Power | Call) -> Any:
+        if isinstance(node, Call):
+            return arithmetic.call(node.function, value_of(node.argument))
+        if isinstance(node, Power):
+            return arithmetic.power(value_of(node.base), value_of(node.exponent))
+        result = value_of(node.factors[0])
+        for factor in node.factors[1:]:
+            result = result * value_of(factor)
+        for divisor in node.divisors:
+            result = result * arithmetic.power(value_of(divisor), fmpq(-1))
+        return result
+
+    def pi() -> Any:
+        try:
+            return arithmetic.pi()
+        except OutsideArithmeticError:
+            raise NotPolynomialError(expression.place, "pi") from None
+
+    return value_of(expression.tree)

@@ -1,0 +1,78 @@
+"""Monomials as index arrays, for assembling programs without a loop over terms."""
+
+from collections.abc import Collection, Iterable
+from functools import cache
+from itertools import chain, combinations_with_replacement
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lyapsos.algebra.numbers import as_float
+from lyapsos.algebra.polynomial import MAX_VARIABLES, Polynomial, derived, sparse_terms
+from lyapsos.algebra.terms import Monomial
+from lyapsos.errors import ExpressionError
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.intp]
+Keys = NDArray[np.uint64]
+Mask = NDArray[np.bool_]
+
+
+def padded(monomials: Collection[Monomial]) -> Indices:
+    """One row of variable indices for each monomial, filled up with -1."""
+    degrees = np.fromiter(map(len, monomials), np.intp, len(monomials))
+    rows = np.full((len(monomials), max(int(degrees.max(initial=0)), 1)), -1, np.intp)
+    filled = np.arange(rows.shape[1]) < degrees[:, None]
+    rows[filled] = np.fromiter(chain.from_iterable(monomials), np.intp, int(degrees.sum()))
+    return rows
+
+
+def support_of(p: Polynomial) -> Indices:
+    return derived(p, "support", lambda: padded(sparse_terms(p).keys()))
+
+
+@cache
+def _variable_keys() -> Keys:
+    keys = np.random.default_rng(0).integers(2**64, size=MAX_VARIABLES + 1, dtype=np.uint64)
+    keys[-1] = 0
+    return keys
+
+
+def keys_of(monomials: Indices) -> Keys:
+    """A 64-bit key for each monomial, such that a product's key is the sum of its factors'.
+
+    Two of a million monomials collide with odds under 1e-7. A collision could lose a proof
+    but never make one, since the checker does not use keys.
+    """
+    keys: Keys = _variable_keys()[monomials].sum(axis=1, dtype=np.uint64)
+    return keys
+
+
+def coefficients_of(p: Polynomial) -> Floats:
+    values = sparse_terms(p).values()
+    return derived(p, "floats", lambda: np.fromiter(map(as_float, values), float, len(values)))
+
+
+def monomials_between(variables: Iterable[int], least: int, most: int) -> list[Monomial]:
+    ordered = sorted(variables)
+    return [m for d in range(least, most + 1) for m in combinations_with_replacement(ordered, d)]
+
+
+def from_exponents(exponents: Any, size: int, max_degree: int) -> list[Monomial]:
+    try:
+        table = np.asarray(exponents)
+        table = table.reshape(0, size) if table.shape == (0,) else table
+        usable = table.ndim == 2 and table.shape[1] == size
+        usable = usable and bool(((table >= 0) & (table <= max_degree) & (table % 1 == 0)).all())
+    except (TypeError, ValueError):
+        usable = False
+    if not usable or table.sum(axis=1).max(initial=0) > max_degree:
+        raise ExpressionError(
+            f"from_terms, exponents: give one row a term, each of {size} whole numbers "
+            f"that are 0 or more and add up to at most {max_degree}."
+        )
+    rows, columns = np.nonzero(table)
+    factors = np.repeat(columns, table[rows, columns].astype(np.intp)).tolist()
+    ends = np.cumsum(table.sum(axis=1, dtype=np.intp)).tolist()
+    return [tuple(factors[start:end]) for start, end in zip([0, *ends], ends, strict=False)]

@@ -1,0 +1,367 @@
+"""Exact sparse polynomials in named variables."""
+
+import math
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from fractions import Fraction
+from itertools import groupby
+from typing import Any, TypeVar
+
+from flint import fmpq, fmpq_mpoly
+
+from lyapsos.algebra.evaluation import UndefinedError, evaluate
+from lyapsos.algebra.inputs import PrintsAsExpression, as_expression, is_sympy
+from lyapsos.algebra.numbers import MAX_DIGITS, as_fraction, exact, is_number, number_text
+from lyapsos.algebra.syntax import checked_name
+from lyapsos.algebra.terms import (
+    Monomial,
+    Terms,
+    balanced_sum,
+    context,
+    generators,
+    horner,
+    read_terms,
+)
+from lyapsos.errors import ExpressionError, suggestion
+
+MAX_DEGREE = 200
+MAX_TERMS = 10_000_000
+MAX_VARIABLES = 5_000
+
+Names = tuple[str, ...]
+T = TypeVar("T")
+
+
+class Polynomial(PrintsAsExpression):
+    """An immutable polynomial with exact rational coefficients.
+
+    Parameters
+    ----------
+    expression : str, number, sympy expression or Polynomial
+        Text is parsed, never run. A decimal means that decimal: ``0.1`` is 1/10.
+    variables : sequence of str, optional
+        The variables, in order. By default, the names that appear, sorted (x2 before x10).
+
+    Examples
+    --------
+    >>> p = Polynomial("(x + 0.5*y)^2")
+    >>> print(p.diff("y"))
+    x + 0.5*y
+    >>> p([1, 1])
+    Fraction(9, 4)
+    """
+
+    __slots__ = ("_derived", "_flint", "_terms", "_variables")
+    __array_ufunc__ = None  # Makes numpy scalars defer to our reflected operators.
+    _derived: dict[str, Any]
+    _flint: fmpq_mpoly
+    _terms: Terms | None
+    _variables: Names
+
+    def __init__(self, expression: object = 0, variables: Iterable[object] | None = None) -> None:
+        names = None if variables is None else checked_names(variables, "variables")
+        made = as_polynomial(expression, "polynomial", names)
+        self._variables, self._flint, self._terms = made._variables, made._flint, made._terms
+
+    @staticmethod
+    def from_terms(names: Iterable[object], exponents: Any, coefficients: Any) -> "Polynomial":
+        """Build a polynomial from arrays, without parsing.
+
+        Parameters
+        ----------
+        names : sequence of str
+        exponents : array of int, one row a term and one column a variable
+        coefficients : sequence of numbers, one a term. Terms that repeat are added.
+        """
+        from lyapsos.algebra.monomials import from_exponents
+
+        variables = checked_names(names, "from_terms, names")
+        monomials = from_exponents(exponents, len(variables), MAX_DEGREE)
+        try:
+            values = [exact(coefficient) for coefficient in coefficients]
+        except (ExpressionError, TypeError) as error:
+            raise ExpressionError(f"from_terms, coefficients: {error}") from None
+        if len(values) != len(monomials):
+            raise ExpressionError(
+                f"from_terms: {len(monomials)} rows of exponents but {len(values)} coefficients. "
+                "Give one coefficient a row."
+            )
+        terms: Terms = {}
+        for monomial, value in zip(monomials, values, strict=True):
+            terms[monomial] = terms[monomial] + value if monomial in terms else value
+        return from_sparse(variables, terms)
+
+    @property
+    def variables(self) -> Names:
+        """The names of the variables, in the order that points and exponents use."""
+        return self._variables
+
+    @property
+    def degree(self) -> int:
+        """The total degree; 0 for any constant."""
+        return max(int(self._flint.total_degree()), 0)
+
+    def terms(self) -> dict[tuple[int, ...], Fraction]:
+        """The coefficients, by tuple of exponents."""
+        indices = range(len(self._variables))
+        return {
+            tuple(monomial.count(index) for index in indices): as_fraction(coefficient)
+            for monomial, coefficient in sparse_terms(self).items()
+        }
+
+    def diff(self, variable: object) -> "Polynomial":
+        """The partial derivative; zero for a name that is not one of the variables."""
+        name = checked_name(variable, "diff")
+        if name not in self._variables:
+            return self * 0
+        return _wrap(self._variables, self._flint.derivative(self._variables.index(name)))
+
+    def substitute(self, values: Mapping[Any, object]) -> "Polynomial":
+        """Replace variables, all at once, by numbers or expressions."""
+        given = {
+            checked_name(name, "substitute"): as_polynomial(value, f"substitute, {name}")
+            for name, value in values.items()
+        }
+        kept = tuple(name for name in self._variables if name not in given)
+        names = merged_names([kept, *(image._variables for image in given.values())])
+        images = variables_of(names) | {name: in_variables(p, names) for name, p in given.items()}
+        return compose(self, [images[name] for name in self._variables], names)
+
+    def __call__(self, point: Iterable[object] | Mapping[str, object]) -> Fraction:
+        """The exact value at a point: a sequence in the order of `variables`, or a mapping."""
+        if isinstance(point, Mapping):
+            point = [point[name] for name in self._variables if name in point]
+        numbers = [exact(value) for value in (point if isinstance(point, Iterable) else [point])]
+        if len(numbers) != len(self._variables):
+            raise ExpressionError(
+                f"point: it has {len(numbers)} of the {len(self._variables)} values needed. "
+                f"Give one for each of {', '.join(self._variables)}."
+            )
+        return as_fraction(value_at(self, numbers))
+
+    def _as_number(self) -> fmpq | None:
+        return constant_term(self) if self._flint.is_constant() else None
+
+    def _operands(self, other: object) -> tuple[Names, fmpq_mpoly, Any] | None:
+        if isinstance(other, Polynomial):
+            if other._variables is self._variables or other._variables == self._variables:
+                return self._variables, self._flint, other._flint
+            names = merged_names([self._variables, other._variables])
+            return names, in_variables(self, names)._flint, in_variables(other, names)._flint
+        if isinstance(other, fmpq) or is_number(other):
+            return self._variables, self._flint, exact(other)
+        if is_sympy(other):
+            return self._operands(as_polynomial(other, "operand"))
+        return None
+
+    def __add__(self, other: object) -> "Polynomial":
+        operands = self._operands(other)
+        return _wrap(operands[0], operands[1] + operands[2]) if operands else NotImplemented
+
+    def __sub__(self, other: object) -> "Polynomial":
+        operands = self._operands(other)
+        return _wrap(operands[0], operands[1] - operands[2]) if operands else NotImplemented
+
+    def __mul__(self, other: object) -> "Polynomial":
+        operands = self._operands(other)
+        if not operands:
+            return NotImplemented
+        names, left, right = operands
+        if isinstance(right, fmpq_mpoly):
+            degree = left.total_degree() + right.total_degree()
+            _require_expandable(len(names), int(degree), len(left) * len(right))
+        return _wrap(names, left * right)
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+    def __neg__(self) -> "Polynomial":
+        return _wrap(self._variables, -self._flint)
+
+    def __rsub__(self, other: object) -> "Polynomial":
+        return (-self).__add__(other)
+
+    def __truediv__(self, other: object) -> "Polynomial":
+        divisor = as_polynomial(other, "divisor")._as_number()
+        if not divisor:
+            raise ExpressionError(f"Cannot divide by {other}. Divide by a number other than zero.")
+        return self * (1 / divisor)
+
+    def __pow__(self, exponent: int) -> "Polynomial":
+        order = exact(exponent)
+        if order.q != 1 or order < 0:
+            raise ExpressionError(f"Cannot raise to {exponent}. Use a whole power, 0 or more.")
+        power, size = int(order.p), len(self._flint)
+        _require_expandable(len(self._variables), max(self.degree, 1) * power, 1)
+        _require_expandable(
+            len(self._variables), self.degree * power, math.comb(max(size - 1, 0) + power, power)
+        )
+        if power * max((c.height_bits() for c in self._flint.coeffs()), default=0) > 4 * MAX_DIGITS:
+            raise UndefinedError("has too many digits to work with. Check the exponent.")
+        return _wrap(self._variables, self._flint**power)
+
+    def __eq__(self, other: object) -> bool:
+        operands = self._operands(other)
+        return (operands[1] - operands[2]).is_zero() if operands else NotImplemented
+
+    def __hash__(self) -> int:
+        number = self._as_number()
+        return hash((len(self._flint), self.degree) if number is None else as_fraction(number))
+
+    def __bool__(self) -> bool:
+        return not self._flint.is_zero()
+
+    def __str__(self) -> str:
+        return polynomial_text(self, self._variables)
+
+    def __repr__(self) -> str:
+        return f"Polynomial({str(self)!r})"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return from_sparse, (self._variables, sparse_terms(self))
+
+
+def _wrap(names: Names, flint: fmpq_mpoly, terms: Terms | None = None) -> Polynomial:
+    made = object.__new__(Polynomial)
+    made._variables, made._flint, made._terms = names, flint, terms
+    return made
+
+
+def _require_expandable(size: int, degree: int, products: int) -> None:
+    if degree > MAX_DEGREE:
+        raise UndefinedError(f"has a degree above the limit of {MAX_DEGREE}. Check the exponent.")
+    if products > MAX_TERMS and math.comb(size + degree, degree) > MAX_TERMS:
+        raise UndefinedError(f"may expand to over {MAX_TERMS:,} terms. Lower its degree.")
+
+
+def checked_names(names: Iterable[object], place: str) -> Names:
+    if isinstance(names, str):
+        names = names.replace(",", " ").split()
+    if not isinstance(names, Iterable):
+        raise ExpressionError(f"{place}: {names!r:.40} is not a list. Give a list of names.")
+    checked = tuple(checked_name(name, place) for name in names)
+    if len(set(checked)) < len(checked):
+        twice = next(name for name in checked if checked.count(name) > 1)
+        raise ExpressionError(f"{place}: '{twice}' appears twice. List each name once.")
+    if len(checked) > MAX_VARIABLES:
+        raise ExpressionError(f"{place}: over {MAX_VARIABLES} variables. Use a smaller problem.")
+    return checked
+
+
+def sorted_names(names: Iterable[str]) -> Names:
+    def natural(name: str) -> tuple[list[str], str]:
+        return [run.zfill(20) if run.isdigit() else run for run in re.split(r"(\d+)", name)], name
+
+    return tuple(sorted(names, key=natural))
+
+
+def merged_names(groups: Iterable[Names]) -> Names:
+    return tuple(dict.fromkeys(name for group in groups for name in group))
+
+
+def variables_of(names: Names) -> dict[str, Polynomial]:
+    return {name: _wrap(names, x) for name, x in zip(names, generators(len(names)), strict=False)}
+
+
+def constant(names: Names, value: fmpq | int) -> Polynomial:
+    return _wrap(names, context(len(names)).constant(value))
+
+
+def as_polynomial(value: object, place: str, names: Names | None = None) -> Polynomial:
+    """A user's expression as a polynomial: in exactly `names`, if they are given."""
+    if isinstance(value, Polynomial):
+        return value if names is None else in_variables(value, names, place)
+    expression = as_expression(value, place)
+    if names is None:
+        names = checked_names(sorted_names(expression.names - {"pi"}), place)
+    return lifted(evaluate(expression, variables_of(names)), names)
+
+
+def lifted(value: Polynomial | fmpq, names: Names) -> Polynomial:
+    return value if isinstance(value, Polynomial) else constant(names, value)
+
+
+def in_variables(p: Polynomial, names: Names, place: str = "polynomial") -> Polynomial:
+    """The same polynomial, written in the variables `names`."""
+    if p._variables is names or p._variables == names:
+        return p
+    position = {name: index for index, name in enumerate(names)}
+    moved = [position.get(name, -1) for name in p._variables]
+    for index in used_indices(p):
+        if moved[index] < 0:
+            name = p._variables[index]
+            raise ExpressionError(f"{place}: unknown name '{name}'. {suggestion(name, names)}")
+    terms = {tuple(sorted(moved[i] for i in m)): c for m, c in sparse_terms(p).items()}
+    return from_sparse(names, terms)
+
+
+def renamed(p: Polynomial, names: Names) -> Polynomial:
+    return _wrap(names, p._flint, p._terms)
+
+
+def sparse_terms(p: Polynomial) -> Mapping[Monomial, fmpq]:
+    if p._terms is None:
+        p._terms = read_terms(p._flint)
+    return p._terms
+
+
+def derived(p: Polynomial, name: str, compute: Callable[[], T]) -> T:
+    """Something computed from p alone, and kept with it, since a search asks many times."""
+    if not hasattr(p, "_derived"):
+        p._derived = {}
+    if name not in p._derived:
+        p._derived[name] = compute()
+    value: T = p._derived[name]
+    return value
+
+
+def used_indices(p: Polynomial) -> set[int]:
+    return {index for monomial in sparse_terms(p) for index in monomial}
+
+
+def constant_term(p: Polynomial) -> fmpq:
+    return sparse_terms(p).get((), fmpq(0))
+
+
+def from_sparse(names: Names, terms: Mapping[Monomial, fmpq]) -> Polynomial:
+    nonzero = {monomial: coefficient for monomial, coefficient in terms.items() if coefficient}
+    return _wrap(names, horner(nonzero.items(), generators(len(names)), len(names)), nonzero)
+
+
+def total(names: Names, parts: Iterable[Polynomial]) -> Polynomial:
+    return balanced_sum([constant(names, 0), *parts])
+
+
+def squared_length(names: Names) -> Polynomial:
+    return from_sparse(names, {(index, index): fmpq(1) for index in range(len(names))})
+
+
+def compose(p: Polynomial, images: Sequence[Polynomial], names: Names) -> Polynomial:
+    """p with its i-th variable replaced by images[i], which are polynomials in `names`."""
+    terms = sparse_terms(p)
+    used = [images[index] for index in used_indices(p)]
+    widest = max((len(image._flint) for image in used), default=0)
+    degree = max((sum(images[i].degree for i in m) for m in terms if len(m) == p.degree), default=0)
+    _require_expandable(len(names), degree, len(terms) * widest**p.degree // _SHARING)
+    return _wrap(names, horner(terms.items(), [image._flint for image in images], len(names)))
+
+
+# Products of sums repeat monomials, so a plain count of them overstates the result.
+_SHARING = 24
+
+
+def value_at(p: Polynomial, point: Sequence[fmpq]) -> fmpq:
+    return p._flint(*point) if p._variables else constant_term(p)
+
+
+def polynomial_text(p: Polynomial, names: Sequence[str]) -> str:
+    """Exact text, highest degree first, with variable i written as names[i]."""
+    pieces = []
+    for monomial, value in sorted(sparse_terms(p).items(), key=lambda t: (-len(t[0]), t[0])):
+        powers = [(names[index], len(list(run))) for index, run in groupby(monomial)]
+        factors = [name if power == 1 else f"{name}^{power}" for name, power in powers]
+        if abs(value) != 1 or not factors:
+            factors.insert(0, number_text(abs(value)))
+        pieces.append(("- " if value < 0 else "+ ") + "*".join(factors))
+    text = " ".join(pieces) or "+ 0"
+    return text[2:] if text[0] == "+" else "-" + text[2:]

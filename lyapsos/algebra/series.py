@@ -1,0 +1,177 @@
+"""Truncated Taylor series in several variables, with rational coefficients."""
+
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import flint
+from flint import arb, arb_series, fmpq
+
+from lyapsos.algebra.evaluation import Arithmetic, OutsideArithmeticError, UndefinedError
+from lyapsos.algebra.numbers import significant, simplest_within
+from lyapsos.algebra.polynomial import (
+    Names,
+    Polynomial,
+    constant,
+    constant_term,
+    from_sparse,
+    sparse_terms,
+    total,
+)
+
+# Irrational values are carried to 60 digits and reported to 17, so that what should cancel,
+# such as sin(pi), can be told from what is merely small.
+_WORKING_DIGITS = 60
+_KEPT_DIGITS = 17
+_NOISE = fmpq(1, 10**45)
+_FLINT_SETTINGS = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Series:
+    """parts[k] is homogeneous of degree k; higher degrees are dropped."""
+
+    parts: tuple[Polynomial, ...]
+
+    @property
+    def value(self) -> fmpq:
+        return constant_term(self.parts[0])
+
+    def _as_number(self) -> fmpq | None:
+        return None if any(self.parts[1:]) else self.value
+
+    def __add__(self, other: "Series | fmpq") -> "Series":
+        if isinstance(other, Series):
+            return Series(tuple(a + b for a, b in zip(self.parts, other.parts, strict=True)))
+        return Series((self.parts[0] + other, *self.parts[1:]))
+
+    def __mul__(self, other: "Series | fmpq") -> "Series":
+        if not isinstance(other, Series):
+            return Series(tuple(part * other for part in self.parts))
+        parts = [self.parts[0] * 0] * len(self.parts)
+        for i, left in enumerate(self.parts):
+            for j, right in enumerate(other.parts[: len(parts) - i] if left else ()):
+                if right:
+                    parts[i + j] += left * right
+        return Series(tuple(parts))
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+    def __neg__(self) -> "Series":
+        return self * fmpq(-1)
+
+
+class SeriesArithmetic(Arithmetic):
+    """Series of one order in `names`. Remembers whether any irrational value was rounded."""
+
+    def __init__(self, names: Names, order: int) -> None:
+        self.names, self.order = names, order
+        self.rounded = False
+
+    def series(self, value: Series | fmpq, slope: Polynomial | None = None) -> Series:
+        if isinstance(value, Series):
+            return value
+        zero = constant(self.names, 0)
+        return Series((zero + value, slope or zero, *[zero] * self.order)[: self.order + 1])
+
+    def truncated(self, p: Polynomial) -> Series:
+        terms = sparse_terms(p).items()
+        parts = ({m: c for m, c in terms if len(m) == degree} for degree in range(self.order + 1))
+        return Series(tuple(from_sparse(self.names, part) for part in parts))
+
+    def polynomial(self, value: Series | fmpq) -> Polynomial:
+        whole = total(self.names, self.series(value).parts)
+        if not self.rounded or not whole:
+            return whole
+        terms = sparse_terms(whole)
+        floor = _NOISE * max(map(abs, terms.values()))
+        return from_sparse(
+            self.names, {m: self.tidy(c) for m, c in terms.items() if abs(c) > floor}
+        )
+
+    def tidy(self, value: fmpq) -> fmpq:
+        """Shortens what came from a rounded value."""
+        is_long = self.rounded and value.height_bits() > 80
+        return significant(value, _KEPT_DIGITS) if is_long else value
+
+    def pi(self) -> fmpq:
+        return self._expansion(lambda x: x * 0 + arb.pi(), fmpq(0), 0)[0]
+
+    def call(self, function: str, argument: Any) -> Any:
+        if function == "sqrt":
+            return self.power(argument, fmpq(1, 2))
+        if function == "tanh":
+            return self._apply(lambda x: 1 - 2 / ((2 * x).exp() + 1), argument)
+        return self._apply(lambda x: getattr(x, function)(), argument)
+
+    def power(self, base: Any, exponent: Any) -> Any:
+        order = self.constant(exponent)
+        if order is None:
+            return self.call("exp", exponent * self.call("log", base))
+        number = self.constant(base)
+        if number is not None:
+            try:
+                return super().power(number, order)
+            except OutsideArithmeticError:
+                return self._apply(lambda x: (x.log() * arb(order)).exp(), number)
+        if base.value == 0 and (order < 0 or order.q != 1):
+            raise UndefinedError(_NO_SERIES)
+        # The binomial series, which is exact wherever the power of the value itself is.
+        coefficients, choose = [], fmpq(1)
+        for k in range(self.order + 1):
+            coefficients.append(choose * self.power(base.value, order - k) if choose else choose)
+            choose *= (order - k) / (k + 1)
+        return _compose(coefficients, base)
+
+    def _apply(self, function: Callable[[Any], Any], argument: Any) -> Any:
+        number = self.constant(argument)
+        if number is not None:
+            return self._expansion(function, number, 0)[0]
+        return _compose(self._expansion(function, argument.value, self.order), argument)
+
+    def _expansion(self, function: Callable[[Any], Any], at: fmpq, order: int) -> list[fmpq]:
+        with _FLINT_SETTINGS:
+            before = flint.ctx.prec, flint.ctx.cap
+            flint.ctx.prec, flint.ctx.cap = 5 * _WORKING_DIGITS, order + 1
+            try:
+                centre = arb(at)
+                if self.rounded:
+                    centre += arb(0, abs(centre) * arb(10) ** (5 - _WORKING_DIGITS))
+                balls = function(arb_series([centre, 1], prec=order + 1)).coeffs()
+                return [self._rational(ball) for ball in [*balls, *[arb(0)] * order, arb(0)]][
+                    : order + 1
+                ]
+            except (ValueError, ZeroDivisionError):
+                raise UndefinedError(_NO_SERIES) from None
+            finally:
+                flint.ctx.prec, flint.ctx.cap = before
+
+    def _rational(self, ball: Any) -> fmpq:
+        if (
+            not ball.is_finite()
+            or not abs(ball) < arb(10) ** 300
+            or not ball.rad() < 1 + abs(ball.mid()) / 2
+        ):
+            raise UndefinedError(_NO_SERIES)
+        if ball.contains(0) or abs(ball) < arb(10) ** -300:
+            return fmpq(0)
+        mantissa, exponent = ball.mid().man_exp()
+        middle = fmpq(mantissa) * fmpq(2) ** int(exponent)
+        simple = simplest_within(middle, abs(middle) * _NOISE)
+        if simple.height_bits() <= 62:
+            return simple
+        self.rounded = True
+        return significant(middle, _WORKING_DIGITS)
+
+
+_NO_SERIES = "has no Taylor series at the equilibrium. Check the equilibrium and the term."
+
+
+def _compose(coefficients: list[fmpq], inner: Series) -> Any:
+    step = inner + -inner.value
+    result: Any = coefficients[-1]
+    for coefficient in reversed(coefficients[:-1]):
+        result = step * result + coefficient
+    return result

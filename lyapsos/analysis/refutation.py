@@ -1,0 +1,130 @@
+"""Reasons, each checked exactly, why no region can be proved."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from flint import fmpq, fmpq_mat
+
+from lyapsos.algebra.matrices import quadratic_part, to_floats
+from lyapsos.algebra.monomials import Floats
+from lyapsos.algebra.numbers import simplest_within
+from lyapsos.algebra.polynomial import (
+    Polynomial,
+    compose,
+    sparse_terms,
+    squared_length,
+    value_at,
+    variables_of,
+)
+from lyapsos.analysis.ceiling import RaySearch
+from lyapsos.analysis.frame import Frame
+from lyapsos.proof.claims import ClosedLoop
+from lyapsos.proof.conditions import change_of
+from lyapsos.proof.statement import point_text
+from lyapsos.run import Run
+
+_EXACT_EIGENVALUES_UP_TO = 60
+_RAYS_CHECKED = 8
+
+
+class RefutedError(Exception):
+    """The claim is false at every level. `point` shows it, if a point does."""
+
+    def __init__(self, reason: str, point: Sequence[fmpq] | None = None) -> None:
+        super().__init__(reason)
+        self.point = point
+
+
+def growth_rates(A: fmpq_mat, is_discrete: bool) -> Floats:
+    """How far each eigenvalue is on the unstable side, in floating point."""
+    values = np.linalg.eigvals(to_floats(A))
+    rates: Floats = np.abs(values) - 1 if is_discrete else values.real
+    return rates
+
+
+def require_not_unstable(A: fmpq_mat, loop: ClosedLoop) -> None:
+    if A.nrows() > _EXACT_EIGENVALUES_UP_TO or growth_rates(A, bool(loop.dt)).max() < 0:
+        return
+    for root, _ in A.charpoly().complex_roots():
+        if abs(root) > 1 if loop.dt else root.real > 0:
+            value = complex(root)
+            text = f"{value.real:.4g}" + (f" +- {abs(value.imag):.4g}j" if value.imag else "")
+            raise RefutedError(
+                f"The equilibrium is unstable: its linearisation has the eigenvalue {text}. "
+                "It has no region of attraction; check the signs, the feedback and the equilibrium."
+            )
+
+
+def require_positive(frame: Frame, run: Run) -> None:
+    """Looks for a point other than the equilibrium where V <= 0."""
+    search = RaySearch(squared_length(frame.V.variables), -frame.V, np.ones(frame.size), run)
+    rays = np.hstack([_rising_directions(-frame.V), search.rising_rays()[:, :_RAYS_CHECKED]])
+    point = _first(_rising_point(-frame.candidate, frame.deviation(z)) for z in rays.T)
+    if point is None and frame.V.degree > 2 and (crossing := search.lowest()):
+        point = nonnegative_near(-frame.candidate, frame.deviation(crossing.point))
+    if point is not None:
+        value = float(value_at(frame.candidate, point))
+        raise RefutedError(
+            f"V is not positive away from the equilibrium: V = {value:.3g} at "
+            f"{_where(frame.loop, point)}. Give a positive definite V, or none.",
+            point,
+        )
+
+
+def require_initial_decrease(frame: Frame, search: RaySearch) -> None:
+    """Looks for a ray on which V fails to fall, however near the equilibrium."""
+    change = change_of(frame.loop, frame.candidate)
+    rays = np.hstack([_rising_directions(frame.change), search.rising_rays()[:, :_RAYS_CHECKED]])
+    point = _first(_rising_point(change, frame.deviation(z)) for z in rays.T)
+    if point is not None:
+        name = "V(x+) - V(x)" if frame.loop.dt else "dV/dt"
+        raise RefutedError(
+            f"V does not decrease: {name} = {float(value_at(change, point)):.3g} at "
+            f"{_where(frame.loop, point)}, and it is not negative anywhere between there and the "
+            "equilibrium. No level works for this V; give another, or none.",
+            point,
+        )
+
+
+def nonnegative_near(p: Polynomial, point: Sequence[fmpq]) -> list[fmpq] | None:
+    """A point on nearly the same spot of the same ray where p >= 0 exactly."""
+    for digits in (11, 8, 6):
+        for sign in (1, -1):
+            nudged = [value * (1 + fmpq(sign, 10**digits)) for value in point]
+            if value_at(p, nudged) >= 0:
+                return nudged
+    # Where p only touches zero, nothing but the very point will do.
+    simple = [simplest_within(value, max(map(abs, point)) / 10**6) for value in point]
+    return simple if value_at(p, simple) >= 0 else None
+
+
+def _first(points: Iterable[list[fmpq] | None]) -> list[fmpq] | None:
+    return next((point for point in points if point is not None), None)
+
+
+def _rising_directions(p: Polynomial) -> Floats:
+    values, vectors = np.linalg.eigh(to_floats(quadratic_part(p)))
+    return vectors[:, -1:] if values[-1] > 0 else vectors[:, :0]
+
+
+def _rising_point(p: Polynomial, direction: Sequence[fmpq]) -> list[fmpq] | None:
+    """A point of the ray such that p >= 0 all the way from the origin to it."""
+    largest = max(map(abs, direction))
+    simple = [simplest_within(value / largest, fmpq(1, 1000)) for value in direction]
+    r = variables_of(("r",))["r"]
+    for ray in (simple, direction):
+        terms = sparse_terms(compose(p, [r * value for value in ray], ("r",)))
+        by_degree = sorted((len(monomial), c) for monomial, c in terms.items())
+        if not by_degree:
+            return list(ray)
+        (lowest, first), length = by_degree[0], fmpq(1)
+        if first > 0:
+            while sum(-c * length ** (k - lowest) for k, c in by_degree if c < 0) >= first:
+                length /= 10
+            return [value * length for value in ray]
+    return None
+
+
+def _where(loop: ClosedLoop, deviation: Sequence[fmpq]) -> str:
+    point = [centre + value for centre, value in zip(loop.equilibrium, deviation, strict=True)]
+    return point_text(dict(zip(loop.states, point, strict=True)))

@@ -1,0 +1,152 @@
+"""A region of attraction, as a result."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from lyapsos.algebra.monomials import Floats, Mask
+from lyapsos.algebra.numbers import binary, number_text, significant_below
+from lyapsos.algebra.polynomial import Polynomial, compose, variables_of
+from lyapsos.analysis.geometry import Sublevel
+from lyapsos.analysis.levels import Trial
+from lyapsos.errors import OptionError
+from lyapsos.options import whole_number
+from lyapsos.proof.claims import ClosedLoop, RegionClaim
+from lyapsos.proof.result import Result
+from lyapsos.proof.statement import caveats, loop_text, shortened
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, repr=False, kw_only=True, eq=False)
+class Region(Result):
+    """The set {V <= level}. If certified, it is bounded, invariant and attracted.
+
+    Attributes
+    ----------
+    status, message, cone, certificate, seconds, phases
+        As for every result.
+    level : float or None
+        The very level proved; infinite if every state converges; None if nothing is proved.
+    upper_bound : float or None
+        The ceiling: V at `ceiling_point`, where V does not decrease, so that no level from
+        there up can hold. Infinite if the search found no such point.
+    counterexample : tuple of float or None
+        For a refuted V, a state that shows it.
+    history : tuple of Trial
+        With ``method="bisection"``, each trial's `level`, `status`, `degree` and `seconds`.
+    """
+
+    level: float | None = None
+    upper_bound: float | None = None
+    ceiling_point: tuple[float, ...] | None = None
+    counterexample: tuple[float, ...] | None = None
+    history: tuple[Trial, ...] = ()
+    _loop: ClosedLoop
+    _V: Polynomial | None = None
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        return self._loop.states
+
+    @property
+    def equilibrium(self) -> tuple[float, ...]:
+        return tuple(map(float, self._loop.equilibrium))
+
+    @property
+    def scope(self) -> str:
+        """Whether the claim is about the equations as written ("exact") or their "taylor" model."""
+        return self._loop.scope
+
+    @cached_property
+    def V(self) -> Polynomial | None:
+        """The Lyapunov function, in the model's own variables."""
+        if self._V is None or not any(self._loop.equilibrium):
+            return self._V
+        pairs = zip(variables_of(self.states).values(), self._loop.equilibrium, strict=True)
+        return compose(self._V, [x - centre for x, centre in pairs], self.states)
+
+    @property
+    def volume(self) -> float | None:
+        """In closed form for a quadratic V; else by quadrature over rays, random above 2 states."""
+        return None if self.certificate is None else self._set.volume
+
+    def contains(self, point: Any) -> bool | Mask:
+        """Whether a state is in the region; for one row a state, an array of answers.
+
+        A state is a sequence in the order of `states`, or a dict. Near the edge the answer is
+        computed exactly. A region that is not certified contains nothing.
+        """
+        try:
+            listed = [point[x] for x in self.states] if isinstance(point, Mapping) else point
+            points = np.atleast_1d(np.asarray(listed, float))
+        except (KeyError, TypeError, ValueError):
+            points = np.zeros(0)
+        if points.ndim > 2 or points.shape[-1] != len(self.states) or not np.isfinite(points).all():
+            raise OptionError(
+                f"point: {point!r:.60} is not a state. Give a finite number for each of "
+                f"{shortened(', '.join(self.states))}; for several states, one row each."
+            )
+        columns = np.atleast_2d(points).T
+        inside = self._set.contains(columns) if self.certificate else np.zeros(len(columns.T), bool)
+        return inside if points.ndim == 2 else bool(inside[0])
+
+    def sample(self, count: int, *, boundary: bool = False, seed: int | None = 0) -> Floats:
+        """Random states, one a row: uniform in the region, or just inside its `boundary`."""
+        if math.isinf(self._set.level):
+            raise OptionError("sample: the region is the whole space. Draw any states you like.")
+        generator = np.random.default_rng(seed)
+        return self._set.sample(whole_number(count, "count"), boundary, generator).T
+
+    def plot(
+        self,
+        states: Sequence[str] | None = None,
+        *,
+        view: str = "projection",
+        ax: "Axes | None" = None,
+    ) -> "Axes":
+        """Draw the region; see `lyapsos.plot.plot_regions`."""
+        from lyapsos.plot import plot_regions
+
+        return plot_regions(self, states, view=view, ax=ax)
+
+    @cached_property
+    def _set(self) -> Sublevel:
+        if self.certificate is None or not isinstance(self.certificate._claim, RegionClaim):
+            raise OptionError(
+                f"There is no region, since the status is {self.status}. {self.message}"
+            )
+        return Sublevel(self.certificate._claim, self.certificate._proof)
+
+    @property
+    def _V_text(self) -> str | None:
+        return None if self._V is None else loop_text(self._V, self._loop)
+
+    @property
+    def _caveats(self) -> list[str]:
+        return caveats(self._loop)
+
+    def __str__(self) -> str:
+        lines = [f"Region of attraction of {self._loop.name}: {self._verdict()}"]
+        figures = [self.message]
+        if self.level is not None:
+            bound = "" if math.isinf(self.level) else f" <= {self.level}"
+            lines.append(f"V = {shortened(self._V_text or '', 120)}{bound}")
+        if self.level is not None and math.isfinite(self.level):
+            measure = {1: "Length", 2: "Area"}.get(len(self.states), "Volume")
+            figures += [f"{measure} {self.volume:.4g}"] if self.volume else []
+        lines.append("   ".join([*figures, f"{self.seconds:.2f} s"]))
+        return "\n  ".join([*lines, *self._caveats])
+
+
+def ceiling_sentence(ceiling: float) -> str:
+    if math.isinf(ceiling):
+        return "No point was found where V stops decreasing, so higher levels may hold too."
+    return (
+        f"No level above {number_text(-significant_below(-binary(ceiling), 7))} works for this V."
+    )

@@ -1,0 +1,111 @@
+"""The commands' options and their help."""
+
+import argparse
+from collections.abc import Sequence
+from typing import Any
+
+from lyapsos import __version__
+
+_EXITS = "exit code: 0 certified or valid, 1 any other answer, 2 bad input"
+
+
+def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        prog="lyapsos",
+        description="Regions of attraction, proved in exact arithmetic.",
+        epilog=_EXITS,
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"lyapsos {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for add in (_add_roa, _add_verify, _add_models, _add_bench):
+        add(commands)
+    # argparse would take the value in  --V -x^2  for an option.
+    words = iter(argv)
+    return parser.parse_args([f"--V={next(words, '')}" if w == "--V" else w for w in words])
+
+
+def _command(commands: Any, name: str, summary: str, *examples: str) -> argparse.ArgumentParser:
+    listed = "".join(f"  lyapsos {name} {example}\n" for example in examples)
+    parser: argparse.ArgumentParser = commands.add_parser(
+        name,
+        help=summary,
+        description=f"{summary[0].upper()}{summary[1:]}.",
+        epilog=f"examples:\n{listed}\n{_EXITS}" if examples else None,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    parser.add_argument("--json", action="store_true", help="print one JSON object, and no text")
+    return parser
+
+
+def _add_solving(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--taylor", type=int, metavar="ORDER", help="prove the Taylor model of this order")
+    add("--solver", default="auto", help="auto, clarabel, qics, scs, or any that cvxpy has")
+    add("--refine", type=int, default=0, metavar="K", help="rounds of DSOS or SDSOS refinement")
+
+
+def _add_roa(commands: Any) -> None:
+    parser = _command(
+        commands,
+        "roa",
+        "prove a region of attraction",
+        "van-der-pol --plot roa.png --save proof.json",
+        "parrilo --V 'x^2 + y^2' --cone sdsos",
+        "my-robot.toml --taylor 3 --json",
+    )
+    add = parser.add_argument
+    add("model", metavar="MODEL", help="a model file, or a name from `lyapsos models`")
+    add("--V", metavar="EXPRESSION", help="the Lyapunov function (default: from the linearisation)")
+    add("--cone", default="sos", help="sos (the default), sdsos or dsos")
+    add("--method", default="auto", help="auto (the default) or bisection")
+    _add_solving(parser)
+    add(
+        "--sparse",
+        action=argparse.BooleanOptionalAction,
+        help="exploit sparsity (default: if large)",
+    )
+    add("--trim", action="store_true", help="move to the nearest true equilibrium")
+    add("--time-limit", type=float, metavar="SECONDS", help="then return the best level so far")
+    add("--plot", metavar="FILE", help="draw the region, as .png, .svg or .pdf")
+    add("--save", metavar="FILE", help="write the certificate")
+
+
+def _add_verify(commands: Any) -> None:
+    examples = "proof.json", "proof.json --model van-der-pol"
+    parser = _command(commands, "verify", "check a certificate in exact arithmetic", *examples)
+    parser.add_argument("file", metavar="FILE", help="a certificate")
+    parser.add_argument("--model", metavar="MODEL", help="require that it is about this model")
+    parser.add_argument("--trim", action="store_true", help="trim the model first, as roa does")
+
+
+def _add_models(commands: Any) -> None:
+    _command(commands, "models", "list the built-in models")
+
+
+def _add_bench(commands: Any) -> None:
+    parser = _command(
+        commands,
+        "bench",
+        "time suites of problems, or your own models",
+        "quick",
+        "chain --cone sos --save chain.jsonl --plot chain.png",
+        "a.toml b.toml --taylor 3 --scheduler tcp://127.0.0.1:8786",
+    )
+    add = parser.add_argument
+    add(
+        "targets",
+        nargs="*",
+        default=["quick"],
+        metavar="SUITE_OR_MODEL",
+        help="quick (the default), robots, chain, ring, sphere; ring-N, sphere-N; or a model",
+    )
+    add("--cone", action="append", help="a cone, or several with commas (default: all three)")
+    _add_solving(parser)
+    add("--time-limit", type=float, default=600, metavar="SECONDS", help="for each case (600)")
+    add("--memory-limit", type=float, default=8, metavar="GB", help="for each case (8)")
+    add("--save", metavar="FILE", help="append JSON Lines here; cases already in it are skipped")
+    add("--plot", metavar="FILE", help="draw time, memory and level against size")
+    add("--jobs", type=int, default=1, metavar="N", help="cases at a time on this machine (1)")
+    add("--scheduler", metavar="ADDRESS", help="run the cases on this Dask cluster")

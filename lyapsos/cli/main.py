@@ -1,0 +1,30 @@
+"""Runs a command, and turns its end into an exit code."""
+
+import io
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from lyapsos.cli.arguments import parse_arguments
+from lyapsos.errors import LyapsosError
+
+_BAD_INPUT, _INTERRUPTED = 2, 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # A name may not fit the console.
+    arguments = parse_arguments(sys.argv[1:] if argv is None else argv)
+    try:
+        # Each command is imported alone, so that `verify` loads no solver.
+        code: int = import_module(f"lyapsos.cli.{arguments.command}").run(arguments)
+    except LyapsosError as error:
+        print(error, file=sys.stderr)
+        return _BAD_INPUT
+    except MemoryError:
+        print("Memory ran out. Lower the degree, or allow more memory.", file=sys.stderr)
+        return _BAD_INPUT
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+        return _INTERRUPTED
+    return code

@@ -1,0 +1,1 @@
+"""Sparse cone programs, and one thin adapter a solver. Nothing here knows a polynomial."""

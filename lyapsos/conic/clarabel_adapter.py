@@ -1,0 +1,89 @@
+"""Clarabel: an interior-point solver, for linear and second-order cones and small matrices."""
+
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import clarabel
+import numpy as np
+from scipy import sparse
+
+from lyapsos.conic.program import ConicProgram, Outcome, Solution, proposal
+from lyapsos.run import Run
+
+_LARGE = 20_000
+_FINEST = 1e-10
+# Clarabel is given the dual, so its two kinds of infeasibility swap.
+_REFUSALS = {"DualInfeasible": Outcome.INFEASIBLE, "PrimalInfeasible": Outcome.UNBOUNDED}
+
+
+def solve(program: ConicProgram, tolerance: float, run: Run) -> Iterator[Solution]:
+    if len(program.c) > _LARGE and tolerance > _FINEST:
+        yield _solve(program, min(tolerance, 1e-6), run, polish=False)
+    yield _solve(program, _FINEST, run, polish=True)
+
+
+def _solve(program: ConicProgram, tolerance: float, run: Run, polish: bool) -> Solution:
+    settings = clarabel.DefaultSettings()
+    settings.verbose = False
+    settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = tolerance
+    settings.iterative_refinement_enable = polish
+    settings.chordal_decomposition_enable = False
+    is_dense = max(program.semidefinite, default=0) > 12 or len(program.c) > _LARGE
+    settings.direct_solve_method = "faer" if is_dense else "qdldl"
+
+    order = np.arange(len(program.c))
+    for side, span in zip(program.semidefinite, program.matrix_spans, strict=True):
+        order[span] = span.start + np.lexsort(np.triu_indices(side))  # Upper, by columns.
+    cones = [
+        clarabel.ZeroConeT(program.free),
+        clarabel.NonnegativeConeT(program.nonnegative),
+        *[clarabel.SecondOrderConeT(3)] * program.second_order,
+        *map(clarabel.PSDTriangleConeT, program.semidefinite),
+    ]
+    quadratic = sparse.csc_matrix((len(program.b),) * 2)
+    constraints = sparse.csc_matrix(program.A[:, order].T)
+    with _deferred_interrupt() as interrupted:
+        try:
+            solver = clarabel.DefaultSolver(
+                quadratic, -program.b, constraints, program.c[order], cones, settings
+            )
+            solver.set_termination_callback(lambda _: interrupted.is_set() or run.remaining <= 0)
+            answer = solver.solve()
+        except BaseException as panic:
+            if type(panic).__name__ != "PanicException":
+                raise
+            return Solution(Outcome.FAILED, f"Clarabel: {panic}")
+    return _read(answer, order)
+
+
+def _read(answer: Any, order: Any) -> Solution:
+    status = str(answer.status)
+    report = f"Clarabel: {status}"
+    if refusal := _REFUSALS.get(status.removeprefix("Almost")):
+        return Solution(refusal, report)
+    x = np.empty(len(order))
+    x[order] = answer.z
+    gap = abs(answer.obj_val - answer.obj_val_dual) / max(1.0, abs(answer.obj_val))
+    return proposal(report, x, np.array(answer.x), max(gap, answer.r_prim, answer.r_dual))
+
+
+@contextmanager
+def _deferred_interrupt() -> Iterator[threading.Event]:
+    """Ctrl-C cannot cross Clarabel's own code, so it is noted and raised afterwards."""
+    interrupted = threading.Event()
+    is_ours = (
+        threading.current_thread() is threading.main_thread()
+        and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    )
+    if is_ours:
+        signal.signal(signal.SIGINT, lambda *_: interrupted.set())
+    try:
+        yield interrupted
+    finally:
+        if is_ours:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+    if interrupted.is_set():
+        raise KeyboardInterrupt

@@ -1,0 +1,48 @@
+"""SCS: a first-order solver, for large matrices once the program is well scaled."""
+
+import math
+from collections.abc import Iterator
+
+import scs
+from scipy import sparse
+
+from lyapsos.conic.program import ConicProgram, Outcome, Solution, proposal
+from lyapsos.run import Run
+
+_STAGE_ITERATIONS = 2_500
+_FINEST = 1e-9
+_TIGHTENING = 4.0
+_SOLVED, _INTERRUPTED = 1, -5
+# SCS is given the dual, so its two kinds of infeasibility swap.
+_REFUSALS = {-1: Outcome.INFEASIBLE, -2: Outcome.UNBOUNDED}
+
+
+def solve(program: ConicProgram, tolerance: float, run: Run) -> Iterator[Solution]:
+    """Ever more accurate solutions, each started from the last, until progress stalls."""
+    data = {"A": sparse.csc_matrix(program.A.T), "b": program.c, "c": -program.b}
+    cones = {
+        "z": program.free,
+        "l": program.nonnegative,
+        "q": [3] * program.second_order,
+        "s": list(program.semidefinite),
+    }
+    solver = scs.SCS(data, cones, verbose=False, max_iters=_STAGE_ITERATIONS)
+    tolerance, reached = max(tolerance, _FINEST), math.inf
+    while tolerance >= _FINEST:
+        seconds = max(run.remaining, 1e-3) if math.isfinite(run.remaining) else 0.0
+        solver.update(eps_abs=tolerance, eps_rel=tolerance, time_limit_secs=seconds)
+        answer = solver.solve()
+        info = answer["info"]
+        report = f"SCS: {info['status']}"
+        if info["status_val"] == _INTERRUPTED:
+            raise KeyboardInterrupt
+        if info["status_val"] in _REFUSALS:
+            yield Solution(_REFUSALS[info["status_val"]], report)
+            return
+        is_solved = info["status_val"] == _SOLVED
+        error = tolerance if is_solved else max(info["res_pri"], info["res_dual"], info["gap"])
+        yield proposal(report, answer["y"], answer["x"], error)
+        if not error < reached / 2:
+            return
+        reached = error
+        tolerance /= _TIGHTENING if is_solved else 1.0

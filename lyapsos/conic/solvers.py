@@ -1,0 +1,83 @@
+"""Choosing a solver by the shape of the program, and moving on to the next when one fails."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from importlib import import_module
+
+from lyapsos.conic import cvxpy_bridge
+from lyapsos.conic.program import ConicProgram, Outcome, Solution, triangle
+from lyapsos.errors import OptionError
+from lyapsos.memory import fits, require_room
+from lyapsos.run import Run
+
+Adapter = Callable[[ConicProgram, float, Run], Iterator[Solution]]
+
+BUILT_IN = ("clarabel", "qics", "scs")
+
+# Clarabel factors a dense matrix of side N(N+1)/2 for each block of side N. These bound the sum
+# of the cubes of those sides: about 0.2 s and 30 s a solve.
+_CLARABEL_QUICK, _CLARABEL_BEARABLE = 1.5e8, 1e11
+# QICS factors one dense matrix with a row for each equation.
+_QICS_QUICK, _QICS_BEARABLE = 2_000, 6_000
+_FIRST_ORDER_TOLERANCE = 1e-6
+
+
+def checked_solver(solver: object) -> str:
+    if not isinstance(solver, str):
+        raise OptionError(f"solver: {solver!r:.40} is not a name. Give one such as 'auto'.")
+    name = solver.lower()
+    if name not in ("auto", *BUILT_IN):
+        cvxpy_bridge.require_installed(name, ["auto", *BUILT_IN])
+    return name
+
+
+def ranked_solvers(program: ConicProgram, tolerance: float) -> list[str]:
+    """The built-in solvers that can bear the program, the most promising first."""
+    work = sum(float(triangle(side)) ** 3 for side in program.semidefinite)
+    equations = len(program.b)
+    if work <= _CLARABEL_QUICK:
+        order = ["clarabel", "qics", "scs"]
+    elif tolerance >= _FIRST_ORDER_TOLERANCE or equations > _QICS_QUICK:
+        order = ["scs", "qics", "clarabel"]
+    else:
+        order = ["qics", "clarabel", "scs"]
+    bearable = {
+        "clarabel": work <= _CLARABEL_BEARABLE,
+        "qics": equations <= _QICS_BEARABLE and max(program.semidefinite, default=0) > 2,
+        "scs": True,
+    }
+    return [name for name in order if bearable[name] and fits(_dense_bytes(name, program))]
+
+
+def _dense_bytes(name: str, program: ConicProgram) -> float:
+    if name == "clarabel":
+        return 60.0 * sum(triangle(side) ** 2 for side in program.semidefinite)
+    return 40.0 * len(program.b) ** 2 if name == "qics" else 0.0
+
+
+def solutions(program: ConicProgram, solver: str, tolerance: float, run: Run) -> Iterator[Solution]:
+    """Proposals, for as long as the caller wants a better one.
+
+    The sequence ends once a solver finds the program infeasible or unbounded.
+    """
+    require_room(
+        _dense_bytes(solver, program), f"solver: on this program, {solver}", "Use solver='auto'."
+    )
+    for name in ranked_solvers(program, tolerance) if solver == "auto" else [solver]:
+        proposals = _adapter(name)(program, tolerance, run)
+        while True:
+            run.check_time()
+            with run.phase("solve"):
+                solution = next(proposals, None)
+            if solution is None:
+                break
+            yield solution
+            if solution.outcome in (Outcome.INFEASIBLE, Outcome.UNBOUNDED):
+                return
+
+
+def _adapter(name: str) -> Adapter:
+    if name not in BUILT_IN:
+        return partial(cvxpy_bridge.solve, name)
+    adapter: Adapter = import_module(f"lyapsos.conic.{name}_adapter").solve
+    return adapter

@@ -1,0 +1,143 @@
+"""The least value of a form on the unit sphere."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from flint import fmpq
+
+from lyapsos.algebra.descent import descend
+from lyapsos.algebra.monomials import Floats, coefficients_of, monomials_between, support_of
+from lyapsos.algebra.numeric import NumericPolynomial
+from lyapsos.algebra.polynomial import Polynomial, as_polynomial, constant, squared_length, total
+from lyapsos.algebra.relations import BasicSet
+from lyapsos.errors import ExpressionError
+from lyapsos.proof.certificate import Certificate, certified
+from lyapsos.proof.claims import Bound, BoundsClaim
+from lyapsos.proof.conditions import bound_name
+from lyapsos.proof.result import Result
+from lyapsos.proof.witness import Proof
+from lyapsos.run import Run
+from lyapsos.sos.affine import unknown_sum
+from lyapsos.sos.bases import count_between, nonnegative_identity, require_room_for
+from lyapsos.sos.failure import FAILURES, explained
+from lyapsos.sos.layout import Layout
+from lyapsos.sos.rounding import Rounded
+from lyapsos.sos.search import Search
+from lyapsos.sos.settings import Settings, checked_settings
+from lyapsos.status import Status
+
+_STARTS, _STEPS = 16, 60
+_ATTAINED = 1e-3
+
+
+@dataclass(frozen=True, repr=False, kw_only=True, eq=False)
+class Minimum(Result):
+    """The true minimum lies between the two bounds.
+
+    Attributes
+    ----------
+    lower_bound : float or None
+        Proved, if the status is certified.
+    upper_bound : float or None
+        The least value that a local search found.
+    minimizers : tuple of points
+        Where it found that value, if the bounds agree to 0.1%; else empty.
+    variables : tuple of str
+        The order of a point's coordinates.
+    """
+
+    variables: tuple[str, ...]
+    lower_bound: float | None = None
+    upper_bound: float | None = None
+    minimizers: tuple[tuple[float, ...], ...] = ()
+
+    def __str__(self) -> str:
+        return f"Minimum on the sphere: {super().__str__()}   {self.seconds:.2f} s"
+
+
+def minimize_on_sphere(
+    form: object,
+    *,
+    cone: str = "sos",
+    solver: str = "auto",
+    refine: int = 0,
+    time_limit: float | None = None,
+    progress: bool | None = None,
+) -> Minimum:
+    """A proved lower bound on a form where the squares of its variables add up to 1.
+
+    The bound is the largest g with  form - g |x|^degree  in the cone.
+
+    Parameters
+    ----------
+    form : expression
+        A polynomial whose terms all have the same even degree.
+    cone, solver, refine, time_limit, progress
+        As for `Program.solve`.
+
+    Examples
+    --------
+    >>> round(minimize_on_sphere("x^4 + y^4").lower_bound, 6)
+    0.5
+    """
+    settings = checked_settings("Sphere", cone, solver, refine, time_limit, progress)
+    with settings.run as run:
+        p = as_polynomial(form, "form")
+        degrees = np.unique((support_of(p) >= 0).sum(axis=1)).tolist()
+        if not p.variables or len(degrees) > 1 or p.degree % 2:
+            raise ExpressionError(
+                f"form: its terms have degree {', '.join(map(str, degrees or [0]))} in "
+                f"{len(p.variables)} variables. Give a form whose terms all have one even degree."
+            )
+        result = _minimum(p, settings)
+        return replace(result, seconds=run.seconds, phases=run.phases)
+
+
+def _minimum(p: Polynomial, settings: Settings) -> Minimum:
+    names, half, cone = p.variables, p.degree // 2, settings.cone
+    require_room_for([count_between(len(names), half, half)], cone)
+    result = partial(Minimum, cone=cone.name, variables=names)
+    bound = unknown_sum(0, [constant(names, 1)], names)
+    basis = monomials_between(range(len(names)), half, half)
+    try:
+        value, point = _least_found(p, settings.run)
+        expression = p - bound * squared_length(names) ** half
+        identity = nonnegative_identity(expression, [], [(basis, None)], cone)
+        far_below = -2 * float(np.abs(coefficients_of(p)).sum()) or -1.0
+        settings.run.say("solving")
+        search = Search(
+            Layout([identity], 1, {0: fmpq(-1)}), settings, hint={0: far_below}
+        ).refined()
+        proved = search.prove(partial(_certify, p, cone.name))
+        lower = float(proved[0] if proved else search.decisions(search.optimum)[0])
+    except FAILURES as failure:
+        status, message = explained(failure, cone)
+        return result(status=status, message=message)
+    is_attained = value - lower <= _ATTAINED * max(abs(value), 1e-3 * abs(far_below) / len(basis))
+    return result(
+        status=Status.CERTIFIED if proved else Status.NUMERICAL,
+        message=f"It lies between {lower:.7g} and {value:.7g}.",
+        certificate=proved[1] if proved else None,
+        lower_bound=lower,
+        upper_bound=value,
+        minimizers=(tuple(point.tolist()), tuple((-point).tolist())) if is_attained else (),
+    )
+
+
+def _least_found(p: Polynomial, run: Run) -> tuple[float, Floats]:
+    numeric = NumericPolynomial(p)
+    starts = np.random.default_rng(0).standard_normal((len(p.variables), _STARTS))
+    points, values = descend(lambda x: (numeric(x), numeric.gradient(x)), starts, _STEPS, run)
+    return float(values[0]), points[:, 0]
+
+
+def _certify(p: Polynomial, cone: str, rounded: Rounded) -> tuple[fmpq, Certificate] | None:
+    """p - g = (p - g r^k) + g (1 + r + ... + r^(k-1)) (r - 1),  with r = |x|^2."""
+    (bound,), (witness,) = rounded.decisions, rounded.witnesses
+    r = squared_length(p.variables)
+    cofactor = total(p.variables, (r**k for k in range(p.degree // 2))) * bound
+    claim = BoundsClaim(p.variables, [Bound(p, bound, BasicSet((), (r - 1,)))])
+    proof = Proof(cone, {bound_name(0): replace(witness, cofactors=[cofactor])})
+    certificate = certified(claim, proof)
+    return None if certificate is None else (bound, certificate)

@@ -1,0 +1,102 @@
+"""Checker, part 1: a block is a sum of squares of the kind that its cone allows."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+
+from flint import fmpq, fmpz_mat
+
+from lyapsos.algebra.numbers import common_denominator
+from lyapsos.algebra.polynomial import Names, Polynomial, from_sparse, sparse_terms, total
+from lyapsos.algebra.terms import Monomial, Terms
+from lyapsos.proof.witness import Block, Dominant, Entry, RejectedError, Squares
+
+
+def require_in_cone(block: Block, cone: str) -> None:
+    if block.unit <= 0 or block.slack < 0:
+        raise RejectedError("a block has a unit that is not positive, or a negative slack")
+    if isinstance(block, Squares):
+        if cone != "sos":
+            raise RejectedError(f"a block of general squares is not {cone.upper()}")
+        if len(block.weights) != len(block.rows) or any(w <= 0 for w in block.weights):
+            raise RejectedError("each square needs one positive weight")
+        if any(len(row) != len(block.basis) for row in block.rows):
+            raise RejectedError("a square does not have one coefficient a basis element")
+    else:
+        if cone == "dsos" and block.scaling is not None:
+            raise RejectedError("a block that needs a scaling is not DSOS")
+        if any(excess < 0 for excess in _excess(block)):
+            raise RejectedError("a Gram matrix is not diagonally dominant")
+
+
+def _scaling(block: Dominant) -> Sequence[int]:
+    scaling = [1] * len(block.basis) if block.scaling is None else block.scaling
+    if len(scaling) != len(block.basis) or any(d <= 0 for d in scaling):
+        raise RejectedError("a scaling needs one positive number a basis element")
+    return scaling
+
+
+def _excess(block: Dominant) -> list[int]:
+    """e_i = G_ii d_i - sum over j of |G_ij| d_j.  With s the sign of G_ij,
+
+    b'Gb = sum of e_i/d_i b_i^2  +  sum over i < j of |G_ij|/(d_i d_j) (d_j b_i + s d_i b_j)^2.
+    """
+    d, size = _scaling(block), len(block.basis)
+    excess = [0] * size
+    for i, j, value in block.entries:
+        if not 0 <= i <= j < size:
+            raise RejectedError("a Gram entry lies outside the upper triangle")
+        if i == j:
+            excess[i] += value * d[i]
+        else:
+            excess[i] -= abs(value) * d[j]
+            excess[j] -= abs(value) * d[i]
+    return excess
+
+
+def squared_polynomials(block: Block, names: Names) -> Iterator[Polynomial]:
+    """Polynomials whose squares, with positive weights, add up to the block."""
+    b = block.basis
+    if isinstance(block, Squares):
+        for row in block.rows:
+            yield total(names, (q * c for q, c in zip(b, row, strict=True) if c))
+        return
+    d = _scaling(block)
+    yield from (q for q, excess in zip(b, _excess(block), strict=True) if excess > 0)
+    for i, j, value in block.entries:
+        if i != j and value != 0:
+            yield b[i] * d[j] + b[j] * (d[i] if value > 0 else -d[i])
+
+
+def _gram_entries(block: Block) -> Iterable[Entry]:
+    if isinstance(block, Dominant):
+        return block.entries
+    if not block.rows or not block.basis:
+        return []
+    weighted = [[w * c for c in row] for w, row in zip(block.weights, block.rows, strict=True)]
+    gram = (fmpz_mat([list(row) for row in block.rows]).transpose() * fmpz_mat(weighted)).tolist()
+    return ((i, j, int(row[j])) for i, row in enumerate(gram) for j in range(i, len(row)))
+
+
+def quadratic_terms(basis: Sequence[Polynomial], entries: Iterable[Entry], unit: fmpq) -> Terms:
+    """The terms of unit * b'Gb, for the symmetric G with the given upper triangle."""
+    terms = [sparse_terms(b) for b in basis]
+    whole, denominator = common_denominator([c for b in terms for c in b.values()])
+    numerators = iter(whole)
+    scaled = [[(monomial, next(numerators)) for monomial in b] for b in terms]
+    sums: dict[Monomial, int] = defaultdict(int)
+    for i, j, value in entries:
+        both_triangles = value if i == j else 2 * value
+        for left, a in scaled[i]:
+            for right, c in scaled[j]:
+                sums[tuple(sorted(left + right))] += both_triangles * a * c
+    unit = unit / denominator**2
+    return {monomial: unit * value for monomial, value in sums.items()}
+
+
+def block_terms(block: Block) -> Terms:
+    """The block's polynomial, without its slack."""
+    return quadratic_terms(block.basis, _gram_entries(block), block.unit)
+
+
+def sum_of_blocks(blocks: Iterable[Block], names: Names) -> Polynomial:
+    return total(names, (from_sparse(names, block_terms(block)) for block in blocks))

@@ -1,0 +1,92 @@
+"""The certificate, and its file."""
+
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from lyapsos.errors import CertificateError
+from lyapsos.files import PathLike, read_text, write_text
+from lyapsos.proof.checker import check
+from lyapsos.proof.claims import Claim
+from lyapsos.proof.reading import read_claim, read_proof
+from lyapsos.proof.statement import statement
+from lyapsos.proof.witness import Proof
+from lyapsos.proof.writing import Json, claim_json, proof_json
+
+FORMAT = 1
+_MAX_BYTES = 512 << 20
+
+
+@dataclass(frozen=True, repr=False)
+class Certificate:
+    """A claim with its proof. Results make these; `verify` checks them."""
+
+    _claim: Claim
+    _proof: Proof
+
+    @property
+    def claim(self) -> dict[str, Any]:
+        """What is claimed, as text with exact numbers: the ``claim`` of the file."""
+        return claim_json(self._claim)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The contents of the file, as plain data."""
+        return {"format": FORMAT, "claim": self.claim, "proof": proof_json(self._proof)}
+
+    def save(self, path: PathLike) -> None:
+        """Write the certificate as JSON. A file already there is replaced only on success."""
+        # The claim is laid out for people; the proof is long and is kept compact.
+        claim = json.dumps(self.claim, indent=2, ensure_ascii=False).replace("\n", "\n  ")
+        proof = json.dumps(proof_json(self._proof), separators=(",", ":"))
+        write_text(
+            path, f'{{\n  "format": {FORMAT},\n  "claim": {claim},\n  "proof": {proof}\n}}\n'
+        )
+
+    def __repr__(self) -> str:
+        return f"<Certificate: {statement(self._claim)}>"
+
+
+def certified(claim: Claim, proof: Proof) -> Certificate | None:
+    """The only way in which a routine comes by a certificate."""
+    return Certificate(claim, proof) if check(claim, proof) else None
+
+
+def contents(source: object) -> tuple[Claim, Proof]:
+    """The claim and the proof in a Certificate, a file or plain data, as yet unchecked."""
+    if isinstance(source, Certificate):
+        return source._claim, source._proof
+    place = "certificate"
+    if isinstance(source, str | os.PathLike):
+        place, source = str(source), _load_json(source)
+    if not isinstance(source, Mapping) or type(source.get("format")) is not int:
+        raise CertificateError(
+            f"{place}: not a certificate, which is a JSON object with a whole-number 'format'. "
+            "Give the file that --save wrote, or the .certificate of a certified result."
+        )
+    if source["format"] != FORMAT:
+        raise CertificateError(
+            f"{place}: it is of format {source['format']}, and this version of lyapsos reads "
+            f"format {FORMAT}. If the file is newer, upgrade lyapsos."
+        )
+    claim = read_claim(source.get("claim"))
+    return claim, read_proof(source.get("proof"), claim)
+
+
+def _load_json(path: PathLike) -> object:
+    text = read_text(path, CertificateError, _MAX_BYTES)
+    try:
+        return json.loads(text, object_pairs_hook=_without_repeats)
+    except (ValueError, RecursionError) as error:
+        raise CertificateError(
+            f"{path}: not readable as JSON ({error}). It may be truncated; save it again."
+        ) from None
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> Json:
+    # With a key twice, a person could read one value while the checker reads the other.
+    data = dict(pairs)
+    if len(data) < len(pairs):
+        raise ValueError("an object has the same key twice")
+    return data

@@ -1,0 +1,58 @@
+"""The exact checker. It believes the claim's text and rational arithmetic, nothing else."""
+
+from dataclasses import dataclass
+
+from lyapsos.algebra.polynomial import sparse_terms
+from lyapsos.errors import ExpressionError
+from lyapsos.proof.claims import Claim
+from lyapsos.proof.conditions import conditions_of
+from lyapsos.proof.identity import require_proved
+from lyapsos.proof.statement import statement
+from lyapsos.proof.witness import CONES, Proof, RejectedError
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """The answer of `verify`: true or false, with the reason."""
+
+    valid: bool
+    reason: str
+
+    def __bool__(self) -> bool:
+        return self.valid
+
+    def __str__(self) -> str:
+        return f"{'Valid' if self.valid else 'Not valid'}: {self.reason}"
+
+
+def check(claim: Claim, proof: Proof) -> Verdict:
+    try:
+        _require_all(claim, proof)
+    except (RejectedError, ExpressionError) as rejection:
+        return Verdict(False, f"{str(rejection).rstrip('.')}.")
+    return Verdict(True, f"{statement(claim)} Checked in exact arithmetic ({_kind(proof)}).")
+
+
+def _require_all(claim: Claim, proof: Proof) -> None:
+    if proof.cone not in CONES:
+        raise RejectedError(f"the cone {proof.cone!r:.40} is none of {', '.join(CONES)}")
+    conditions = conditions_of(claim, proof)
+    for name in proof.witnesses:
+        if name not in conditions:
+            raise RejectedError(f"the witness {name!r:.40} belongs to no condition of the claim")
+    for name, condition in conditions.items():
+        if name not in proof.witnesses:
+            raise RejectedError(f"the condition '{name}' has no witness")
+        try:
+            require_proved(condition, proof.witnesses[name], proof.cone)
+        except RejectedError as rejection:
+            raise RejectedError(f"the witness of '{name}' fails: {rejection}") from None
+
+
+def _kind(proof: Proof) -> str:
+    witnesses = proof.witnesses.values()
+    blocks = [b for w in witnesses for group in (w.blocks, *w.multipliers) for b in group]
+    changed = proof.cone != "sos" and any(
+        len(sparse_terms(q)) > 1 for block in blocks for q in block.basis
+    )
+    return proof.cone.upper() + (", in a changed basis" if changed else "")

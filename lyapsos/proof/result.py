@@ -1,0 +1,27 @@
+"""What every result has."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from lyapsos.proof.certificate import Certificate
+from lyapsos.status import Status
+
+
+@dataclass(frozen=True, repr=False, kw_only=True, eq=False)
+class Result:
+    status: Status
+    message: str
+    cone: str
+    certificate: Certificate | None = None
+    seconds: float = 0.0
+    phases: Mapping[str, float] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def __str__(self) -> str:
+        return f"{self._verdict()}\n  {self.message}"
+
+    def _verdict(self) -> str:
+        how = ", exact arithmetic" if self.status is Status.CERTIFIED else ""
+        return f"{self.status} ({self.cone.upper()}{how})"

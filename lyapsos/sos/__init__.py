@@ -1,0 +1,1 @@
+"""Programs over polynomials: bases, the three cones, lowering, and rounding to a proof."""

@@ -1,0 +1,27 @@
+"""The status and the message for a search that ended without a proof."""
+
+from lyapsos.run import OutOfTimeError
+from lyapsos.sos.cones import Cone
+from lyapsos.sos.layout import InfeasibleError
+from lyapsos.sos.search import SolverError, UnboundedError
+from lyapsos.status import Status
+
+FAILURES = (InfeasibleError, SolverError, OutOfTimeError)
+
+
+def explained(
+    failure: BaseException, cone: Cone, remedy: str = "a higher degree"
+) -> tuple[Status, str]:
+    if isinstance(failure, InfeasibleError):
+        stronger = "cone='sos', refine=3 or " if cone.depends_on_basis else ""
+        return Status.INFEASIBLE, (
+            f"No {cone.name.upper()} certificate at this degree: {failure}. "
+            f"The claim may still be true; try {stronger}{remedy}."
+        )
+    if isinstance(failure, UnboundedError):
+        return Status.UNKNOWN, "The objective is unbounded. Add a constraint that limits it."
+    if isinstance(failure, OutOfTimeError):
+        return Status.UNKNOWN, "Time ran out before anything was proved. Raise time_limit."
+    return Status.UNKNOWN, (
+        f"The solver failed ({failure}). Try another solver, or rescale the variables."
+    )

@@ -1,0 +1,342 @@
+"""General programs over nonnegative polynomials."""
+
+import uuid
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from functools import partial
+
+from flint import fmpq
+
+from lyapsos.algebra.evaluation import evaluate
+from lyapsos.algebra.inputs import as_expression
+from lyapsos.algebra.monomials import monomials_between
+from lyapsos.algebra.numbers import as_fraction, binary, significant
+from lyapsos.algebra.polynomial import (
+    MAX_DEGREE,
+    Names,
+    Polynomial,
+    as_polynomial,
+    checked_names,
+    constant,
+    constant_term,
+    from_sparse,
+    in_variables,
+    merged_names,
+    sorted_names,
+    variables_of,
+)
+from lyapsos.algebra.relations import BasicSet, read_set
+from lyapsos.algebra.syntax import checked_name
+from lyapsos.errors import ExpressionError, OptionError, suggestion
+from lyapsos.memory import require_room
+from lyapsos.options import whole_number
+from lyapsos.proof.certificate import Certificate, certified
+from lyapsos.proof.claims import Bound, BoundsClaim
+from lyapsos.proof.conditions import bound_name
+from lyapsos.proof.result import Result
+from lyapsos.proof.witness import Proof
+from lyapsos.sos.affine import Affine, rewritten, unknown_sum, value_of, variables_in
+from lyapsos.sos.bases import count_between
+from lyapsos.sos.failure import FAILURES, explained
+from lyapsos.sos.layout import Identity, Layout
+from lyapsos.sos.putinar import Requirement, putinar_identity
+from lyapsos.sos.rounding import Rounded
+from lyapsos.sos.search import Search
+from lyapsos.sos.settings import Settings, checked_settings
+from lyapsos.status import Status
+
+_DENSE_UP_TO = 150
+
+
+@dataclass(frozen=True, repr=False, kw_only=True, eq=False)
+class ProgramResult(Result):
+    """What `Program.solve` gives. Index it by a decision, or by its name, for the value.
+
+    Attributes
+    ----------
+    value : float or None
+        The objective at the decisions found.
+    decisions : dict of str to Fraction or Polynomial
+        The very values that the certificate is about. Empty if none were found.
+    """
+
+    value: float | None = None
+    decisions: Mapping[str, Fraction | Polynomial] = field(default_factory=dict)
+    _values: Sequence[fmpq] = ()
+    _owner: str = ""
+
+    def __getitem__(self, decision: str | Affine) -> Fraction | Polynomial:
+        if self.status not in (Status.CERTIFIED, Status.NUMERICAL):
+            raise OptionError(f"There are no values, since the status is {self.status}. Check it.")
+        if isinstance(decision, Affine) and decision.owner == self._owner:
+            return _plain(value_of(decision, self._values))
+        if not isinstance(decision, str) or decision not in self.decisions:
+            hint = suggestion(str(decision), self.decisions)
+            raise OptionError(f"{decision!r} is not a decision of this program. {hint}")
+        return self.decisions[decision]
+
+    def __str__(self) -> str:
+        objective = "" if self.value is None else f"Objective {self.value:.8g}.   "
+        return f"Program: {super().__str__()}\n  {objective}{self.seconds:.2f} s"
+
+
+class Program:
+    """Decisions, constraints that polynomials in them be nonnegative, and a linear objective.
+
+    Expressions are text, sympy, `Polynomial`, or built from decisions with ``+ - *``. In text
+    and sympy, a decision's name stands for it and every other name is a variable.
+
+    Examples
+    --------
+    >>> program = Program()
+    >>> bound = program.scalar("bound")
+    >>> program.nonnegative("x^4 - 2*x^2 - bound")
+    >>> program.maximize(bound)
+    >>> round(program.solve().value, 6)
+    -1.0
+    """
+
+    def __init__(self) -> None:
+        self._owner = uuid.uuid4().hex
+        self._decisions: dict[str, Affine] = {}
+        self._count = 0
+        self._requirements: list[Requirement] = []
+        self._equations: list[Affine] = []
+        self._objective: Affine | None = None
+        self._sign = 1
+
+    def scalar(self, name: str) -> Affine:
+        """A new real decision."""
+        return self._decide(name, [constant((), 1)], ())
+
+    def polynomial(
+        self,
+        name: str,
+        variables: Iterable[object] | None = None,
+        degree: int | None = None,
+        *,
+        monomials: Iterable[object] | None = None,
+    ) -> Affine:
+        """A new polynomial decision: of at most `degree` in `variables`, or on `monomials`."""
+        if (monomials is None) == (variables is None or degree is None):
+            raise OptionError(f"polynomial {name}: give variables and a degree, or else monomials.")
+        if monomials is not None:
+            listed = monomials.split(",") if isinstance(monomials, str) else monomials
+            basis = [as_polynomial(m, f"{name}, monomials[{k}]") for k, m in enumerate(listed)]
+            return self._decide(name, basis, sorted_names(merged_names(b.variables for b in basis)))
+        names = checked_names(variables or (), f"{name}, variables")
+        most = whole_number(degree, "degree", most=MAX_DEGREE)
+        count = min(count_between(len(names), 0, most), 10**100)
+        require_room(2e3 * count, f"The polynomial {name}", "Lower its degree.")
+        every = monomials_between(range(len(names)), 0, most)
+        return self._decide(name, [from_sparse(names, {m: fmpq(1)}) for m in every], names)
+
+    def nonnegative(
+        self, expression: object, *, on: object = (), degree: int | None = None
+    ) -> None:
+        """Require ``expression >= 0``, everywhere or `on` a set such as ``["x^2 <= 1"]``.
+
+        On a set, `degree` raises the degree of the products of multipliers and constraints.
+        """
+        label = f"constraint {len(self._requirements) + 1}"
+        most = None if degree is None else whole_number(degree, "degree", most=MAX_DEGREE)
+        requirement = Requirement(self._read(expression, label), read_set(on, "on"), most, label)
+        for g in (*requirement.on.inequalities, *requirement.on.equalities):
+            self._require_variables(g.variables, "on")
+        self._requirements.append(requirement)
+
+    def equal(self, left: object, right: object = 0) -> None:
+        """Require two expressions to be the same polynomial."""
+        place = f"equality {len(self._equations) + 1}"
+        self._equations.append(self._read(left, place) - self._read(right, place))
+
+    def minimize(self, objective: object) -> None:
+        """Set the objective: a number that is affine in the decisions."""
+        expression = self._read(objective, "objective")
+        parts = [t.factor * b for t in expression.terms for b in t.basis]
+        if any(p.degree for p in [expression.constant, *parts]):
+            raise ExpressionError(
+                "objective: it depends on a variable, or on a name that is not a decision. "
+                "Use decisions only, or substitute numbers for the variables."
+            )
+        self._objective, self._sign = expression, 1
+
+    def maximize(self, objective: object) -> None:
+        """Set the objective: a number that is affine in the decisions."""
+        self.minimize(objective)
+        self._sign = -1
+
+    def solve(
+        self,
+        cone: str = "sos",
+        *,
+        solver: str = "auto",
+        refine: int = 0,
+        sparse: bool | None = None,
+        time_limit: float | None = None,
+        progress: bool | None = None,
+    ) -> ProgramResult:
+        """Find decisions, and prove every constraint for them in exact arithmetic.
+
+        Parameters
+        ----------
+        cone : {"sos", "sdsos", "dsos"}
+        solver : str
+            "auto", "clarabel", "qics", "scs", or any solver that cvxpy has.
+        refine : int
+            Rounds of basis refinement, for DSOS and SDSOS.
+        sparse : bool, optional
+            Whether to split Gram matrices by the variables and terms that are coupled. That is
+            far cheaper and may prove less. By default large programs try it first.
+        time_limit : float, optional
+            Seconds.
+        progress : bool, optional
+            By default a progress line is shown on a terminal or in a notebook.
+        """
+        settings = checked_settings("Program", cone, solver, refine, time_limit, progress)
+        with settings.run as run:
+            requirements, equations = self._in_common_variables()
+            is_large = any(r.dense_side > _DENSE_UP_TO for r in requirements)
+            for split in [sparse] if sparse is not None else [True, False] if is_large else [False]:
+                result = self._attempt(requirements, equations, settings, split)
+                if result.status in (Status.CERTIFIED, Status.UNKNOWN):
+                    break
+            return replace(result, seconds=run.seconds, phases=run.phases)
+
+    def _decide(self, name: str, basis: Sequence[Polynomial], names: Names) -> Affine:
+        name = checked_name(name, "decision")
+        if name in self._decisions or name in names or name in self._variables():
+            raise OptionError(f"decision: the name '{name}' is already in use. Choose another.")
+        self._require_variables(names, name)
+        written = [in_variables(b, names) for b in basis]
+        self._decisions[name] = unknown_sum(self._count, written, names, self._owner)
+        self._count += len(basis)
+        return self._decisions[name]
+
+    def _require_variables(self, names: Names, place: str) -> None:
+        for name in self._decisions.keys() & set(names):
+            raise ExpressionError(
+                f"{place}: '{name}' is a decision, and here it stands as a variable. "
+                "Sets and monomials hold no decisions; multiply by the decision itself."
+            )
+
+    def _read(self, expression: object, place: str) -> Affine:
+        if isinstance(expression, Affine):
+            if expression.owner not in ("", self._owner):
+                raise OptionError(
+                    f"{place}: it holds decisions of another program. Use this one's."
+                )
+            self._require_variables(variables_in(expression), place)
+            return expression
+        if isinstance(expression, Polynomial) and self._decisions.keys().isdisjoint(
+            expression.variables
+        ):
+            return Affine(expression)
+        parsed = as_expression(expression, place)
+        names = sorted_names(parsed.names - self._decisions.keys() - {"pi"})
+        values = {name: Affine(x) for name, x in variables_of(names).items()} | self._decisions
+        return Affine(constant(names, 0)) + evaluate(parsed, values)
+
+    def _variables(self) -> Names:
+        expressions = [*(r.expression for r in self._requirements), *self._equations]
+        sets = [g.variables for r in self._requirements for part in r.on for g in part]
+        return sorted_names(merged_names([*map(variables_in, expressions), *sets]))
+
+    def _in_common_variables(self) -> tuple[list[Requirement], list[Identity]]:
+        names = self._variables()
+        requirements = [
+            replace(
+                r,
+                expression=rewritten(r.expression, names),
+                on=BasicSet(*(tuple(in_variables(g, names) for g in part) for part in r.on)),
+            )
+            for r in self._requirements
+        ]
+        equations = [
+            Identity(rewritten(expression, names), label=f"equality {index + 1}")
+            for index, expression in enumerate(self._equations)
+        ]
+        return requirements, equations or [Identity(Affine(constant(names, 0)))]
+
+    def _cost(self) -> dict[int, fmpq]:
+        cost: dict[int, fmpq] = {}
+        for term in self._objective.terms if self._objective else ():
+            for k, b in enumerate(term.basis, term.first):
+                cost[k] = cost.get(k, fmpq(0)) + self._sign * constant_term(term.factor * b)
+        return {k: weight for k, weight in cost.items() if weight}
+
+    def _attempt(
+        self,
+        requirements: list[Requirement],
+        equations: list[Identity],
+        settings: Settings,
+        sparse: bool,
+    ) -> ProgramResult:
+        cone, count = settings.cone, self._count
+        identities, cofactors = [], []
+        try:
+            for requirement in requirements:
+                identity, free = putinar_identity(requirement, cone, count, sparse)
+                count += sum(len(cofactor.terms[0].basis) for cofactor in free)
+                identities.append(identity)
+                cofactors.append(free)
+            settings.run.say("solving")
+            layout = Layout([*identities, *equations], count, self._cost())
+            search = Search(layout, settings).refined()
+            accept = partial(_certify, equations[0].names, requirements, cofactors, cone.name)
+            if proved := search.prove(accept):
+                note = " Sparse bases were used; sparse=False may do better." * sparse
+                message = f"Every constraint holds for the decisions found.{note}"
+                return self._result(Status.CERTIFIED, message, cone.name, *proved)
+            found = search.decisions(search.optimum if layout.cost else search.centre)
+        except FAILURES as failure:
+            status, message = explained(failure, cone)
+            return ProgramResult(status=status, message=message, cone=cone.name)
+        message = (
+            "The solver found a solution on the boundary of the cone, and it would not round to "
+            "an exact one. Nothing is proved. Add a small margin to the constraints."
+        )
+        values = [significant(binary(value), 10) for value in found]
+        return self._result(Status.NUMERICAL, message, cone.name, values, None)
+
+    def _result(
+        self,
+        status: Status,
+        message: str,
+        cone: str,
+        values: Sequence[fmpq],
+        certificate: Certificate | None,
+    ) -> ProgramResult:
+        objective = self._objective and value_of(self._objective, values)
+        return ProgramResult(
+            status=status,
+            message=message,
+            cone=cone,
+            certificate=certificate,
+            value=None if objective is None else float(constant_term(objective)),
+            decisions={name: _plain(value_of(d, values)) for name, d in self._decisions.items()},
+            _values=values,
+            _owner=self._owner,
+        )
+
+
+def _certify(
+    names: Names,
+    requirements: Sequence[Requirement],
+    cofactors: Sequence[Sequence[Affine]],
+    cone: str,
+    rounded: Rounded,
+) -> tuple[Sequence[fmpq], Certificate] | None:
+    values = rounded.decisions
+    bounds = [Bound(value_of(r.expression, values), fmpq(0), r.on) for r in requirements]
+    witnesses = {
+        bound_name(index): replace(witness, cofactors=[value_of(c, values) for c in free])
+        for index, (witness, free) in enumerate(zip(rounded.witnesses, cofactors, strict=False))
+    }
+    certificate = certified(BoundsClaim(names, bounds), Proof(cone, witnesses))
+    return None if certificate is None else (values, certificate)
+
+
+def _plain(p: Polynomial) -> Fraction | Polynomial:
+    return p if p.variables else as_fraction(constant_term(p))

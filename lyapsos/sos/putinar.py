@@ -1,0 +1,141 @@
+"""Bases and multipliers for "this is nonnegative on that set", at a given degree."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from flint import fmpq
+
+from lyapsos.algebra.monomials import keys_of, monomials_between, padded, support_of
+from lyapsos.algebra.polynomial import Polynomial, from_sparse, sparse_terms, used_indices
+from lyapsos.algebra.relations import BasicSet
+from lyapsos.algebra.terms import Monomial
+from lyapsos.sos.affine import Affine, unknown_sum
+from lyapsos.sos.bases import (
+    Candidate,
+    count_between,
+    nonnegative_identity,
+    possible_terms,
+    require_room_for,
+    symmetry_of,
+)
+from lyapsos.sos.cones import Cone
+from lyapsos.sos.layout import Identity
+from lyapsos.sos.sparsity import chordal_cliques, term_cliques
+
+_LISTABLE = 500_000
+
+
+@dataclass(frozen=True)
+class Requirement:
+    """expression >= 0 on the set, by an identity whose products have at most `degree`."""
+
+    expression: Affine
+    on: BasicSet
+    degree: int | None = None
+    label: str = "the constraint"
+
+    @property
+    def half_degrees(self) -> tuple[int, int]:
+        """The least and the largest degree of the polynomials that are squared."""
+        constraints = [*self.on.inequalities, *self.on.equalities]
+        degrees = [len(m) for p in possible_terms(self.expression) for m in sparse_terms(p)]
+        highest = max([0, *degrees, *(g.degree for g in constraints)])
+        if constraints:
+            return 0, (max(highest, self.degree or 0) + 1) // 2
+        return (min(degrees, default=0) + 1) // 2, highest // 2
+
+    @property
+    def variables(self) -> list[int]:
+        parts = [*possible_terms(self.expression), *self.on.inequalities, *self.on.equalities]
+        return sorted(set().union(*map(used_indices, parts)))
+
+    @property
+    def dense_side(self) -> int:
+        return count_between(len(self.variables), *self.half_degrees)
+
+
+def putinar_identity(
+    requirement: Requirement, cone: Cone, first_decision: int, sparse: bool
+) -> tuple[Identity, list[Affine]]:
+    """The identity, and the free cofactor of each equality, whose decisions it adds.
+
+    expression - sum of l_k h_k = s0 + sum of s_k g_k,  with every s in the cone.
+    """
+    expression, (inequalities, equalities) = requirement.expression, requirement.on
+    names, (least, half) = expression.constant.variables, requirement.half_degrees
+    groups = _coupled_groups(requirement) if sparse else [requirement.variables]
+    sides = [count_between(len(group), least, half) for group in groups]
+    if inequalities or equalities or sum(sides) > _LISTABLE:
+        require_room_for((side // 4 for side in sides), cone)
+
+    def around(g: Polynomial, most: int) -> list[Monomial]:
+        group = max((v for v in groups if used_indices(g).issubset(v)), key=len)
+        return monomials_between(group, 0, most)
+
+    symmetry, cofactors = symmetry_of(expression, [*inequalities, *equalities]), []
+    for h in equalities:
+        even = [m for m in around(h, 2 * half - h.degree) if not symmetry.signature(m)]
+        basis = [from_sparse(names, {monomial: fmpq(1)}) for monomial in even]
+        cofactors.append(unknown_sum(first_decision, basis, names))
+        expression -= cofactors[-1] * h
+        first_decision += len(basis)
+
+    candidates: list[Candidate] = [(monomials_between(v, least, half), None) for v in groups]
+    if not inequalities:
+        candidates = _within_half_powers(candidates, expression)
+    candidates += [(around(g, (2 * half - g.degree) // 2), k) for k, g in enumerate(inequalities)]
+    if sparse:
+        candidates = _split_by_terms(candidates, expression, inequalities)
+    identity = nonnegative_identity(
+        expression, inequalities, candidates, cone, label=requirement.label
+    )
+    return identity, cofactors
+
+
+def _coupled_groups(requirement: Requirement) -> list[list[int]]:
+    terms = {frozenset(m) for p in possible_terms(requirement.expression) for m in sparse_terms(p)}
+    constraints = map(used_indices, [*requirement.on.inequalities, *requirement.on.equalities])
+    return chordal_cliques(requirement.variables, [*terms, *constraints]) or [[]]
+
+
+def _within_half_powers(candidates: list[Candidate], expression: Affine) -> list[Candidate]:
+    """A sum of squares has twice its squares' degree in each variable."""
+    highest: Counter[int] = Counter()
+    for support in map(support_of, possible_terms(expression)):
+        for factors in support.T:
+            powers = (support == factors[:, None]).sum(axis=1)
+            for index, power in np.unique(np.stack([factors, powers]), axis=1).T.tolist():
+                highest[index] = max(highest[index], power)
+    return [
+        ([m for m in monomials if all(2 * m.count(i) <= highest[i] for i in m)], k)
+        for monomials, k in candidates
+    ]
+
+
+def _split_by_terms(
+    candidates: list[Candidate], expression: Affine, inequalities: Sequence[Polynomial]
+) -> list[Candidate]:
+    present = [keys_of(support_of(p)) for p in (*possible_terms(expression), *inequalities)]
+    squares = [2 * keys_of(padded(monomials)) for monomials, k in candidates if k is None]
+    support = np.unique(np.concatenate(present + squares))
+    factors = {k: keys_of(support_of(g)) for k, g in enumerate(inequalities)}
+    multipliers = [
+        (clique, k)
+        for monomials, k in candidates
+        if k is not None
+        for clique in term_cliques(monomials, support, factors[k])
+    ]
+    # s0 has to absorb every term that the multipliers make.
+    for clique, k in multipliers:
+        keys = keys_of(padded(clique))
+        present.append(np.add.outer(np.add.outer(keys, keys), factors[k]).ravel())
+    support = np.unique(np.concatenate(present + squares))
+    plain: list[Candidate] = [
+        (clique, None)
+        for monomials, k in candidates
+        if k is None
+        for clique in term_cliques(monomials, support, np.zeros(1, np.uint64))
+    ]
+    return [*plain, *multipliers]

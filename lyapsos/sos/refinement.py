@@ -1,0 +1,59 @@
+"""Basis refinement for DSOS and SDSOS: solve again in the basis of the last Cholesky factor.
+
+The last solution is the identity matrix there, which is deep inside both cones. The plain block
+stays beside the new one, so that a round never loses what the plain basis gives.
+"""
+
+import math
+
+import numpy as np
+from flint import fmpq
+
+from lyapsos.algebra.monomials import Floats
+from lyapsos.sos.faces import with_grams
+from lyapsos.sos.layout import Gram, Layout
+from lyapsos.sos.lowering import Lowered, Placed
+
+# A block of side N whose elements have k terms brings (N k)^2 / 2 coefficients.
+_MOST_TERMS = 1_500
+_STEPS = 2**20
+
+
+def refined(lowered: Lowered, point: Floats) -> Layout:
+    replacements: list[list[Gram]] = []
+    for index, block in enumerate(lowered.blocks):
+        if block.gram.changes_basis:
+            replacements.append([])
+        elif block.gram.mix is not None or block.side == 1:
+            replacements.append([block.gram])
+        else:
+            gram = _true_matrix(lowered, block, point)
+            for changed in lowered.blocks[index + 1 : index + 2]:
+                if changed.gram.changes_basis:
+                    gram += _true_matrix(lowered, changed, point)
+            mix = _factor_rows(gram)
+            replacements.append(
+                [block.gram, Gram(block.gram.basis, block.gram.multiplies, mix, True)]
+            )
+    return with_grams(lowered, replacements)
+
+
+def _true_matrix(lowered: Lowered, block: Placed, point: Floats) -> Floats:
+    mix = np.eye(block.side)
+    for row, weights in enumerate(block.gram.mix or ()):
+        mix[row] = 0
+        mix[row, list(weights)] = [float(weight) for weight in weights.values()]
+    matrix: Floats = mix.T @ block.matrix(point) @ mix * lowered.units[block.span.start]
+    return matrix
+
+
+def _factor_rows(gram: Floats) -> list[dict[int, fmpq]]:
+    size = np.abs(gram).max() or 1.0
+    shift = 1e-6 - min(np.linalg.eigvalsh(gram / size)[0], 0.0)
+    factor = np.linalg.cholesky(gram / size + shift * np.eye(len(gram))).T
+    whole = np.rint(factor * _STEPS).astype(np.int64)
+    kept = max(math.ceil(_MOST_TERMS / len(gram)), 2)
+    return [
+        {int(k): fmpq(int(row[k]), _STEPS) for k in np.argsort(-np.abs(row))[:kept] if row[k]}
+        for row in whole
+    ]

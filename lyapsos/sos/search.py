@@ -1,0 +1,228 @@
+"""Solving a layout, and turning the solution into something that the checker accepts."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+
+from lyapsos.algebra.monomials import Floats
+from lyapsos.conic.program import Outcome, Solution
+from lyapsos.conic.solvers import solutions
+from lyapsos.run import OutOfTimeError
+from lyapsos.sos.faces import faces
+from lyapsos.sos.interior import margin_needed, margin_of, projected, pulled_inside
+from lyapsos.sos.layout import InfeasibleError, Layout
+from lyapsos.sos.lifting import Lifted, lifted
+from lyapsos.sos.lowering import Lowered
+from lyapsos.sos.refinement import refined
+from lyapsos.sos.rounding import Rounded, rounded_inside, rounded_on_boundary
+from lyapsos.sos.settings import Settings
+
+T = TypeVar("T")
+
+# No solver does better than this, so there is no point in asking the next.
+_ACCURATE = 2e-8
+_SMALL_UNKNOWNS = 3_000
+_MOST_FACES = 16
+_BOUNDARY_UNKNOWNS = 20_000
+
+
+class SolverError(Exception):
+    """No solver gave a usable answer; the message says what each reported."""
+
+
+class UnboundedError(SolverError):
+    """The objective can be made as good as one likes."""
+
+
+@dataclass(frozen=True)
+class Found:
+    """A point that satisfies the equations. It is inside the cone if `margin` is positive."""
+
+    point: Floats
+    margin: float
+    accuracy: float = 0.0
+    moments: Floats = field(default_factory=lambda: np.zeros(0))
+
+
+class Search:
+    """`gap` is the relative loss in the objective, or the least margin, that is worth resolving.
+
+    `hint` gives decisions at which the Gram matrices are far inside the cone with no multiplier.
+    It saves the solve that would find such a point.
+    """
+
+    def __init__(
+        self,
+        layout: Layout,
+        settings: Settings,
+        gap: float | None = None,
+        hint: Mapping[int, float] | None = None,
+    ) -> None:
+        self.lowered = Lowered(layout)
+        self.settings, self.cone, self.hint = settings, settings.cone, hint
+        self.gap = gap or (1e-7 if self.lowered.size <= _SMALL_UNKNOWNS else 5e-4)
+
+    def refined(self) -> "Search":
+        """The search after the rounds of basis refinement that the settings ask for."""
+        best = self
+        for _ in range(self.settings.refine):
+            found = best.optimum if best.lowered.layout.cost else best.anchor
+            if not best.lowered.layout.cost and best.is_inside(found):
+                break
+            better = best._like(refined(best.lowered, found.point))
+            try:
+                if better.score < best.score:
+                    break
+            except (SolverError, InfeasibleError, OutOfTimeError):
+                break
+            best = better
+        return best
+
+    def _like(self, layout: Layout) -> "Search":
+        return Search(layout, self.settings, self.gap, self.hint)
+
+    @property
+    def score(self) -> float:
+        cost = self.lowered.layout.cost
+        if not cost:
+            return self.centre.margin
+        decisions = self.decisions(self.optimum)
+        return -sum(float(weight) * float(decisions[k]) for k, weight in cost.items())
+
+    def decisions(self, found: Found) -> Floats:
+        return (found.point * self.lowered.units)[: self.lowered.layout.decisions]
+
+    def is_inside(self, found: Found) -> bool:
+        return found.margin > margin_needed(self.lowered, found.point)
+
+    @cached_property
+    def centre(self) -> Found:
+        """The point of largest margin, resolved just far enough to know the margin's sign."""
+        return self._central(cost_weight=0.0)
+
+    def _central(self, cost_weight: float) -> Found:
+        found = None
+        for program, solution in self._solutions(cost_weight, seeks_margin=True):
+            found = self._found(program, solution)
+            claimed = program.margin(solution)
+            if self.is_inside(found) or solution.accuracy <= _ACCURATE:
+                break
+            if claimed < -10 * solution.accuracy:
+                return replace(found, margin=claimed)
+        assert found is not None
+        return found
+
+    @cached_property
+    def anchor(self) -> Found:
+        """A point inside the cone, if there is one, whose cost is not too far from the least."""
+        if self.hint is not None:
+            point = np.zeros(self.lowered.size)
+            for column, value in self.hint.items():
+                point[column] = value / self.lowered.units[column]
+            point = projected(self.lowered, self.cone, point, diagonal_first=True)
+            found = Found(point, margin_of(self.lowered, self.cone, point))
+            if found.margin > 1e-3:
+                return found
+        if self.lowered.layout.cost:
+            with suppress(SolverError):
+                if self.is_inside(found := self._central(cost_weight=1e-3)):
+                    return found
+        return self.centre
+
+    @cached_property
+    def optimum(self) -> Found:
+        """The point of least cost; moved inside the cone, if the program has an inside."""
+        cost, best = self.lowered.cost, None
+        has_inside = self.is_inside(self.anchor)
+        try:
+            for program, solution in self._solutions(1.0, seeks_margin=False):
+                found = self._found(program, solution)
+                if has_inside:
+                    found = self._inside(found, safety=1.0)
+                if best is None or not has_inside or cost @ found.point < cost @ best.point:
+                    best = found
+                bound = program.program.b @ solution.y
+                loss = max(cost @ best.point - bound, solution.accuracy * abs(bound))
+                if loss <= self.gap * max(abs(bound), 1e-3) or solution.accuracy <= _ACCURATE:
+                    break
+        except OutOfTimeError:
+            if best is None:
+                raise
+        assert best is not None
+        return best
+
+    def _inside(self, found: Found, safety: float) -> Found:
+        point = pulled_inside(self.lowered, self.cone, found.point, self.anchor.point, safety)
+        return replace(found, point=point, margin=margin_needed(self.lowered, point) * safety)
+
+    def _found(self, program: Lifted, solution: Solution) -> Found:
+        point = projected(self.lowered, self.cone, program.point(solution))
+        margin = margin_of(self.lowered, self.cone, point)
+        return Found(point, margin, solution.accuracy, program.moments(solution))
+
+    def _solutions(
+        self, cost_weight: float, seeks_margin: bool
+    ) -> Iterator[tuple[Lifted, Solution]]:
+        """At least one usable solution, or an error."""
+        program, run = lifted(self.lowered, self.cone, cost_weight, seeks_margin), self.settings.run
+        conic = program.program
+        if not len(conic.b):
+            if (conic.c[: conic.free] != 0).any():
+                raise UnboundedError
+            zero = np.zeros(len(conic.c))
+            yield program, Solution(Outcome.SOLVED, "", zero, conic.b, accuracy=0.0)
+            return
+        reports, is_solved = [], False
+        for solution in solutions(conic, self.settings.solver, self.gap / 10, run):
+            reports.append(solution.report)
+            if solution.outcome is Outcome.SOLVED:
+                is_solved = True
+                yield program, solution
+            elif solution.outcome is Outcome.INFEASIBLE and not is_solved:
+                raise InfeasibleError("the solver finds that the constraints conflict")
+            elif solution.outcome is Outcome.UNBOUNDED and not is_solved and cost_weight:
+                raise UnboundedError
+        if not is_solved:
+            run.check_time()
+            raise SolverError("; ".join(dict.fromkeys(reports)))
+
+    def require_feasible(self) -> None:
+        found = self.anchor
+        if found.margin < -max(10 * found.accuracy, 1e-7) * np.abs(found.point).max(initial=1):
+            raise InfeasibleError("the solver finds no Gram matrices in the cone")
+
+    def prove(self, accept: Callable[[Rounded], T | None]) -> T | None:
+        """What `accept` makes of the first rounding that it takes, or None if it takes none."""
+        self.require_feasible()
+        for rounded in self._roundings(iter(range(_MOST_FACES))):
+            with self.settings.run.phase("prove"):
+                accepted = None if rounded is None else accept(rounded)
+            if accepted is not None:
+                return accepted
+        return None
+
+    def _roundings(self, budget: Iterator[int]) -> Iterator[Rounded | None]:
+        lowered, has_cost = self.lowered, bool(self.lowered.layout.cost)
+        if self.is_inside(self.anchor):
+            for safety in (1.0, 1e3, 1e6) if has_cost else (math.inf,):
+                found = self._inside(self.optimum, safety) if has_cost else self.anchor
+                with self.settings.run.phase("prove"):
+                    rounded = rounded_inside(lowered, self.cone, found.point)
+                yield rounded
+        if lowered.size > _BOUNDARY_UNKNOWNS:
+            return
+        for tolerance in (1e-4, 1e-7):
+            found = self.optimum if has_cost else self.centre
+            yield rounded_on_boundary(lowered, self.cone, found.point, tolerance)
+        for layout, _ in zip(faces(lowered, self.cone, self.centre.point), budget, strict=False):
+            try:
+                face = Search(layout, self.settings, self.gap)
+                face.require_feasible()
+                yield from face._roundings(budget)
+            except (InfeasibleError, SolverError):
+                continue

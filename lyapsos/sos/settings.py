@@ -1,0 +1,33 @@
+"""The options that every routine which solves has in common."""
+
+from dataclasses import dataclass
+
+from lyapsos.conic.solvers import checked_solver
+from lyapsos.options import whole_number
+from lyapsos.run import Run
+from lyapsos.sos.cones import Cone, cone_named
+
+
+@dataclass(frozen=True)
+class Settings:
+    cone: Cone
+    solver: str
+    refine: int
+    run: Run
+
+
+def checked_settings(
+    title: str,
+    cone: str,
+    solver: str,
+    refine: int,
+    time_limit: float | None,
+    progress: bool | None,
+) -> Settings:
+    chosen, rounds = cone_named(cone), whole_number(refine, "refine", most=100)
+    return Settings(
+        chosen,
+        checked_solver(solver),
+        rounds if chosen.depends_on_basis else 0,
+        Run(title, time_limit, progress),
+    )

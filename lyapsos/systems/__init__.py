@@ -1,0 +1,1 @@
+"""Models: their files, Taylor expansions, feedback and equilibria."""

@@ -1,0 +1,159 @@
+"""A model's equations as polynomials about its equilibrium: exact ones, or Taylor's."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from flint import fmpq, fmpq_mat
+
+from lyapsos.algebra.evaluation import EXACT, Arithmetic, NotPolynomialError, evaluate
+from lyapsos.algebra.matrices import identity
+from lyapsos.algebra.polynomial import Names, Polynomial, lifted, total, variables_of
+from lyapsos.algebra.series import Series, SeriesArithmetic
+from lyapsos.algebra.syntax import Expression
+from lyapsos.errors import ModelError
+from lyapsos.systems.model import Model
+
+Laws = Mapping[str, Expression | Polynomial]
+"""Each input's law: as the user wrote it, or a polynomial in x - equilibrium."""
+
+
+@dataclass(frozen=True)
+class Expansion:
+    """Polynomials that take `names` - `centre` as their argument."""
+
+    names: Names
+    centre: tuple[fmpq, ...]
+    field: tuple[Polynomial, ...]
+    feedback: Mapping[str, Polynomial]
+
+
+def expand(model: Model, order: int | None, laws: Laws | None = None) -> Expansion:
+    """The closed loop under `laws`; with none, the inputs stay variables. No order is exact."""
+    names = model.states if laws is not None else (*model.states, *model.inputs)
+    series = SeriesArithmetic(names, order or 0)
+    constants = parameter_values(model, series)
+    centre = [
+        evaluate(model.equilibrium[name], constants, series)
+        if name in model.equilibrium
+        else fmpq()
+        for name in names
+    ]
+    steps = list(variables_of(names).values())
+    if order is None:
+        centre = [series.tidy(value) for value in centre]
+        return _exact(model, names, centre, steps, laws or {})
+    values = constants | {
+        x: series.series(c, d) for x, c, d in zip(names, centre, steps, strict=True)
+    }
+
+    def value_of(expression: Expression | Polynomial) -> Series:
+        if isinstance(expression, Polynomial):
+            return series.truncated(expression)
+        return series.series(evaluate(expression, values, series))
+
+    inputs = {name: value_of(law) for name, law in (laws or {}).items()}
+    values |= inputs
+    field = _solve_mass(model, [value_of(f) for f in model.dynamics.values()], value_of, series)
+    return Expansion(
+        names,
+        tuple(map(series.tidy, centre)),
+        tuple(map(series.polynomial, field)),
+        {name: series.polynomial(law) for name, law in inputs.items()},
+    )
+
+
+def parameter_values(
+    model: Model, arithmetic: Arithmetic, wanted: Iterable[str] | None = None
+) -> dict[str, Any]:
+    order = model.parameter_order()
+    needed = set(order if wanted is None else wanted)
+    for name in reversed(order):
+        if name in needed:
+            needed |= model.parameters[name].names
+    values: dict[str, Any] = {}
+    for name in filter(needed.__contains__, order):
+        values[name] = evaluate(model.parameters[name], values, arithmetic)
+    return values
+
+
+def _exact(
+    model: Model, names: Names, centre: list[fmpq], steps: list[Polynomial], laws: Laws
+) -> Expansion:
+    masses = [entry for row in model.mass.values() for entry in row.values()]
+    written = [law for law in laws.values() if isinstance(law, Expression)]
+    used = {name for e in (*model.dynamics.values(), *written, *masses) for name in e.names}
+    try:
+        values = parameter_values(model, EXACT, used)
+        values |= {x: d + c for x, c, d in zip(names, centre, steps, strict=True)}
+        inputs = {
+            name: law if isinstance(law, Polynomial) else lifted(evaluate(law, values), names)
+            for name, law in laws.items()
+        }
+        values |= inputs
+        field = [lifted(evaluate(f, values), names) for f in model.dynamics.values()]
+        if model.mass:
+            inverse = _inverse_mass(model, lambda entry: _constant_entry(entry, values))
+            field = _combine(inverse, field, names)
+    except NotPolynomialError as error:
+        raise ModelError(
+            f"{error.place}: the term '{error.term}' is not a polynomial with rational "
+            "coefficients, and only those are proved exactly. Pass --taylor ORDER, or call "
+            "system.taylor(order), for a proof about the Taylor model."
+        ) from None
+    return Expansion(names, tuple(centre), tuple(field), inputs)
+
+
+def _constant_entry(entry: Expression, values: Mapping[str, Any]) -> fmpq:
+    number = EXACT.constant(evaluate(entry, values))
+    if number is None:
+        raise NotPolynomialError(entry.place, f"1/({entry.text:.60})")
+    return number
+
+
+def _inverse_mass(model: Model, value_of: Callable[[Expression], fmpq]) -> fmpq_mat:
+    position = {state: index for index, state in enumerate(model.states)}
+    matrix = identity(len(position))
+    for state, row in model.mass.items():
+        matrix[position[state], position[state]] = 0
+        for other, entry in row.items():
+            matrix[position[state], position[other]] = value_of(entry)
+    try:
+        return matrix.inv()
+    except ZeroDivisionError:
+        raise ModelError(
+            f"{model.source}[mass]: the matrix is singular at the equilibrium. Check its entries."
+        ) from None
+
+
+def _combine(matrix: fmpq_mat, vector: Sequence[Polynomial], names: Names) -> list[Polynomial]:
+    return [
+        total(names, (p * c for p, c in zip(vector, row, strict=True) if c))
+        for row in matrix.tolist()
+    ]
+
+
+def _solve_mass(
+    model: Model,
+    right: list[Series],
+    value_of: Callable[[Expression], Series],
+    series: SeriesArithmetic,
+) -> list[Series]:
+    """M a = right, one degree at a time:  M_0 a_k = right_k - sum over j >= 1 of M_j a_(k-j)."""
+    if not model.mass:
+        return right
+    mass = {entry: value_of(entry) for row in model.mass.values() for entry in row.values()}
+    inverse = _inverse_mass(model, lambda entry: mass[entry].value)
+    solved: list[dict[str, Polynomial]] = []
+    for degree in range(series.order + 1):
+        rest = []
+        for state, side in zip(model.states, right, strict=True):
+            known = [
+                mass[entry].parts[j] * solved[degree - j][other]
+                for other, entry in model.mass.get(state, {}).items()
+                for j in range(1, degree + 1)
+                if mass[entry].parts[j]
+            ]
+            rest.append(side.parts[degree] - total(series.names, known))
+        solved.append(dict(zip(model.states, _combine(inverse, rest, series.names), strict=True)))
+    return [Series(tuple(parts[state] for parts in solved)) for state in model.states]

@@ -1,0 +1,56 @@
+"""Loading a model by its path, or by the name of a built-in one."""
+
+import os
+import re
+from pathlib import Path
+
+from lyapsos.errors import ModelError, suggestion
+from lyapsos.files import PathLike
+from lyapsos.systems.chain import chain_tables
+from lyapsos.systems.model_file import model_from, read_model
+from lyapsos.systems.system import System, wrapped
+
+_CHAIN = re.compile(r"chain-([0-9]{1,6})")
+_MOST_LINKS = 100
+
+
+def _built_in_files() -> dict[str, Path]:
+    package = Path(__file__).parent.parent
+    # A wheel carries the models inside the package; a checkout has them beside it.
+    folder = package / "models" if (package / "models").is_dir() else package.parent / "models"
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+def built_in_models() -> dict[str, str]:
+    """Each name with a line about it: the first line of the file."""
+    files = {
+        name: path.read_text(encoding="utf-8").partition("\n")[0].lstrip("# ")
+        for name, path in _built_in_files().items()
+    }
+    return files | {"chain-N": "An inverted chain of N links under LQR, 2N states. Needs --taylor."}
+
+
+def load(name_or_path: PathLike) -> System:
+    """Read a model file, or give the built-in model of that name. A file of that name wins.
+
+    Examples
+    --------
+    >>> load("van-der-pol").states
+    ('x1', 'x2')
+    """
+    if not isinstance(name_or_path, str | os.PathLike):
+        raise ModelError(f"load: {name_or_path!r:.40} is not a name or a path. Give one as text.")
+    name, files = os.fspath(name_or_path), _built_in_files()
+    if not os.path.isfile(name):
+        if name in files:
+            return wrapped(read_model(files[name], source=name))
+        if chain := _CHAIN.fullmatch(name):
+            if not 2 <= int(chain[1]) <= _MOST_LINKS:
+                raise ModelError(f"{name}: no such chain. Give from 2 to {_MOST_LINKS} links.")
+            return wrapped(model_from(chain_tables(int(chain[1])), f"{name}, "))
+        if not os.path.exists(name):
+            raise ModelError(
+                f"{name}: there is no such file, and no built-in model of that name. "
+                f"{suggestion(name, [*files, 'chain-3'])}"
+            )
+    return wrapped(read_model(name))

@@ -1,0 +1,62 @@
+"""Closing a model's inputs, and stating the closed loop as a certificate does."""
+
+from flint import fmpq
+
+from lyapsos.errors import ModelError
+from lyapsos.proof.claims import ClosedLoop
+from lyapsos.proof.statement import point_text
+from lyapsos.systems.expansion import Laws, expand
+from lyapsos.systems.lqr import lqr_laws
+from lyapsos.systems.model import Model
+from lyapsos.systems.trim import is_at_rest, nearest_equilibrium, residuals
+
+
+def feedback_laws(model: Model) -> Laws:
+    """The law of every input; empty if the loop is open."""
+    if model.lqr is None:
+        return model.feedback
+    return dict(zip(model.inputs, lqr_laws(model, model.lqr, expand(model, 1)), strict=True))
+
+
+def closed_loop(model: Model, laws: Laws) -> ClosedLoop:
+    if model.inputs and not laws:
+        raise ModelError(
+            f"{model.source}the inputs ({', '.join(model.inputs)}) have no feedback. Add an [lqr] "
+            "or a [feedback] table, or call system.with_lqr(Q, R) or system.with_feedback(law)."
+        )
+    loop = expand(model, model.taylor_order, laws)
+    residual = residuals(model, loop)
+    if not is_at_rest(model, loop):
+        raise not_an_equilibrium(model, loop.centre, residual)
+    return ClosedLoop(
+        model.name,
+        model.states,
+        loop.field,
+        loop.centre,
+        residual,
+        model.dt,
+        model.taylor_order,
+        loop.feedback,
+    )
+
+
+def not_an_equilibrium(
+    model: Model, centre: tuple[fmpq, ...], residual: tuple[fmpq, ...]
+) -> ModelError:
+    given = dict(zip(model.states, centre, strict=True))
+    point = f"The point {point_text(given)}" if any(centre) else "The origin"
+    moving = {
+        f"{x}+ - {x}" if model.dt else f"{x}'": rate
+        for x, rate in zip(model.states, residual, strict=True)
+        if rate
+    }
+    nearest = nearest_equilibrium(model)
+    remedy = (
+        "None was found nearby; check the equations and [equilibrium]."
+        if nearest is None
+        else f"The nearest is {point_text(nearest)}; pass --trim, or call system.trim(), to use it."
+    )
+    source = f"{model.source[:-2]}: " if model.source else ""
+    return ModelError(
+        f"{source}{point} is not an equilibrium: {point_text(moving, 3)} there. {remedy}"
+    )

@@ -1,0 +1,85 @@
+"""The linear-quadratic regulator of a model's linearisation, as a rational feedback law."""
+
+import warnings
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from flint import fmpq, fmpq_mat
+
+from lyapsos.algebra.matrices import jacobian, linear_forms, to_floats
+from lyapsos.algebra.numbers import binary, significant
+from lyapsos.algebra.polynomial import Polynomial
+from lyapsos.errors import ModelError
+from lyapsos.systems.expansion import Expansion
+from lyapsos.systems.model import Model, Rows, read_number
+
+_GAIN_DIGITS = 12
+
+
+def read_weights(Q: object, R: object, model: Model) -> tuple[Rows, Rows]:
+    place = f"{model.source}[lqr]"
+    if not model.inputs:
+        raise ModelError(f"{place}: the model has no inputs. List them, as in inputs = ['u'].")
+    return (
+        _weight(Q, len(model.states), f"{place} Q", "state", least=-1e-12),
+        _weight(R, len(model.inputs), f"{place} R", "input", least=1e-14),
+    )
+
+
+def _weight(value: Any, size: int, place: str, unit: str, least: float) -> Rows:
+    """A matrix, its diagonal, or one number for a multiple of the identity."""
+
+    def is_list(item: object) -> bool:
+        return isinstance(item, Iterable) and not isinstance(item, str)
+
+    value = value.tolist() if hasattr(value, "tolist") else value
+    rows = list(value) if is_list(value) else [value] * size
+    if not any(map(is_list, rows)):
+        rows = [[entry if i == j else 0 for j in range(size)] for i, entry in enumerate(rows)]
+    if len(rows) != size or not all(is_list(row) and len(row) == size for row in rows):
+        raise ModelError(
+            f"{place}: its size does not match the model. Give {size} numbers, one for each "
+            f"{unit}, or a matrix of {size} by {size}."
+        )
+    matrix = fmpq_mat([[read_number(entry, place) for entry in row] for row in rows])
+    floats = to_floats(matrix)
+    scale = np.sqrt(np.where(floats.diagonal() == 0, 1.0, np.abs(floats.diagonal())))
+    floats /= np.outer(scale, scale)
+    if np.abs(floats - floats.T).max() > 1e-10 or np.linalg.eigvalsh(floats)[0] < least:
+        kind = "definite" if least > 0 else "semidefinite"
+        raise ModelError(f"{place}: it is not symmetric and positive {kind}. Check its entries.")
+    return tuple(map(tuple, ((matrix + matrix.transpose()) / 2).tolist()))
+
+
+def linear_part(open_loop: Expansion) -> tuple[fmpq_mat, fmpq_mat]:
+    size = len(open_loop.field)
+    return (
+        jacobian(open_loop.field, range(size)),
+        jacobian(open_loop.field, range(size, len(open_loop.names))),
+    )
+
+
+def lqr_laws(model: Model, weights: tuple[Rows, Rows], open_loop: Expansion) -> list[Polynomial]:
+    """u = u0 - K (x - x0), as polynomials in x - x0. K is rounded here, before any proof."""
+    from scipy.linalg import solve_continuous_are, solve_discrete_are
+
+    A, B = map(to_floats, linear_part(open_loop))
+    Q, R = (np.array(weight, float) for weight in weights)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            S = (solve_discrete_are if model.dt else solve_continuous_are)(A, B, Q, R)
+        left, right = (R + B.T @ S @ B, B.T @ S @ A) if model.dt else (R, B.T @ S)
+        gain = np.linalg.solve(left, right)
+    except ValueError:
+        raise ModelError(
+            f"{model.source}[lqr]: the Riccati equation has no stabilising solution. Check that "
+            "the inputs can stabilise the linearisation, and that Q weighs every undamped state."
+        ) from None
+    effect = np.abs(gain) / np.sqrt(np.where(S.diagonal() > 0, S.diagonal(), 1.0))
+    gain[effect < 10.0**-_GAIN_DIGITS * effect.max(axis=1, keepdims=True)] = 0
+    rounded = [[-significant(binary(entry), _GAIN_DIGITS) for entry in row] for row in gain]
+    rest: tuple[fmpq, ...] = open_loop.centre[len(A) :]
+    forms = linear_forms(fmpq_mat(rounded), model.states)
+    return [form + offset for form, offset in zip(forms, rest, strict=True)]

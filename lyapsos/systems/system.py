@@ -1,0 +1,223 @@
+"""The public model."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from lyapsos.algebra.matrices import to_floats
+from lyapsos.algebra.polynomial import Polynomial
+from lyapsos.errors import ModelError
+from lyapsos.files import PathLike, write_text
+from lyapsos.proof.claims import ClosedLoop
+from lyapsos.proof.statement import shifted_text, shortened
+from lyapsos.systems.expansion import Laws, expand
+from lyapsos.systems.loop import closed_loop, feedback_laws
+from lyapsos.systems.lqr import linear_part, read_weights
+from lyapsos.systems.model import Model, read_table
+from lyapsos.systems.model_file import checked_order, model_from, model_text, texts
+from lyapsos.systems.trim import moved_to, nearest_equilibrium
+
+if TYPE_CHECKING:
+    import control
+
+
+@dataclass(frozen=True, init=False, repr=False, eq=False)
+class System:
+    """An immutable model: x' = f(x, u), or x+ = f(x, u) when `dt` is positive.
+
+    Expressions are text, sympy, numbers or `Polynomial`. Text is parsed, never run.
+
+    Parameters
+    ----------
+    dynamics : dict
+        Each state's name with its right-hand side. Their order is the order of the states.
+    inputs : sequence of str
+    parameters : dict
+        Named constants. One may be defined by others.
+    equilibrium : dict or sequence
+        Values of states and inputs; zero where left out.
+    feedback : dict or sequence
+        A law for each input, in the states.
+    input_limits, uncertain : dict
+        Refused in this version, which cannot prove anything about them.
+    mass : dict of dict
+        For mechanics: the sum over j of ``mass[i][j] * x_j'`` is ``dynamics[i]``.
+    dt : number
+        The step, or 0 for continuous time.
+    name : str
+
+    Examples
+    --------
+    >>> System({"x": "-x + a*x^3"}, parameters={"a": 4}).states
+    ('x',)
+    """
+
+    _model: Model
+
+    def __init__(
+        self,
+        dynamics: Mapping[Any, object],
+        *,
+        inputs: Iterable[object] = (),
+        parameters: Mapping[Any, object] | None = None,
+        equilibrium: object = None,
+        feedback: object = None,
+        input_limits: Mapping[Any, object] | None = None,
+        uncertain: Mapping[Any, object] | None = None,
+        mass: Mapping[Any, Mapping[Any, object]] | None = None,
+        dt: float | bool | None = 0,
+        name: str = "system",
+    ) -> None:
+        tables = {
+            "dynamics": dynamics,
+            "parameters": parameters,
+            "equilibrium": equilibrium,
+            "feedback": feedback,
+            "input_limits": input_limits,
+            "uncertain": uncertain,
+            "mass": mass,
+        }
+        model = model_from({"name": name, "inputs": inputs, "dt": dt, **tables})
+        object.__setattr__(self, "_model", model)
+
+    @property
+    def name(self) -> str:
+        return self._model.name
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        return self._model.states
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        return self._model.inputs
+
+    @property
+    def dt(self) -> float:
+        return float(self._model.dt)
+
+    @property
+    def parameters(self) -> dict[str, str]:
+        """Each parameter's definition, as text."""
+        return texts(self._model.parameters)
+
+    @property
+    def dynamics(self) -> dict[str, str]:
+        """Each state's right-hand side as text: as written, or the Taylor polynomial."""
+        if self._model.taylor_order is None:
+            return texts(self._model.dynamics)
+        expansion = expand(self._model, self._model.taylor_order)
+        pairs = zip(self.states, expansion.field, strict=True)
+        return {state: shifted_text(f, expansion.centre) for state, f in pairs}
+
+    @property
+    def feedback(self) -> dict[str, str]:
+        """Each input's law as text, that of the LQR included. Empty for an open loop."""
+        centre = expand(self._model, 0).centre[: len(self.states)]
+        return {
+            name: shifted_text(law, centre) if isinstance(law, Polynomial) else law.text
+            for name, law in self._laws.items()
+        }
+
+    @property
+    def equilibrium(self) -> dict[str, float]:
+        """The value of each state and input."""
+        expansion = expand(self._model, 0, self._model.feedback or None)
+        values = dict(zip(expansion.names, expansion.centre, strict=True))
+        values |= {name: law._as_number() for name, law in expansion.feedback.items()}
+        return {name: float(value) for name, value in values.items()}
+
+    def taylor(self, order: int) -> "System":
+        """The model with its closed loop truncated at `order` about the equilibrium.
+
+        What is proved about it has ``scope="taylor"``, and may not hold for the original.
+        """
+        return wrapped(replace(self._model, taylor_order=checked_order(order, "taylor")))
+
+    def with_feedback(self, law: object) -> "System":
+        """The model closed by `law`: a dict by input, a list, or one expression for one input."""
+        laws = read_table(law, "[feedback]", self.inputs)
+        return wrapped(replace(self._model, feedback=laws, lqr=None))
+
+    def with_lqr(self, Q: object, R: object) -> "System":
+        """The model closed by the LQR of its linearisation. A weight may be just its diagonal."""
+        return wrapped(replace(self._model, feedback={}, lqr=read_weights(Q, R, self._model)))
+
+    def trim(self) -> "System":
+        """The model about the true equilibrium nearest to the given one.
+
+        Without a feedback law, the inputs alone are changed if that is enough.
+        """
+        point = nearest_equilibrium(self._model)
+        if point is None:
+            raise ModelError(
+                f"{self._model.source}trim: no equilibrium was found near the given one. "
+                "Give a closer one in [equilibrium], or check the equations."
+            )
+        return wrapped(moved_to(self._model, point))
+
+    def linearize(self) -> "control.StateSpace":
+        """The exact Jacobians at the equilibrium, with every state as an output.
+
+        The inputs are left open, whatever the feedback.
+        """
+        import control
+
+        inputs = {name: self.equilibrium[name] for name in self._model.feedback}
+        A, B = map(to_floats, linear_part(expand(moved_to(self._model, inputs), 1)))
+        if B.shape == (1, 0):
+            B = np.zeros((1, 1))  # python-control has no system of one state and no input.
+        labels = {"states": self.states, "outputs": self.states, "inputs": self.inputs or len(B.T)}
+        return control.ss(A, B, np.eye(len(A)), np.zeros(B.shape), self.dt, **labels)
+
+    def save(self, path: PathLike) -> None:
+        """Write a model file that `load` reads back to an equal system."""
+        write_text(path, model_text(self._model))
+
+    @cached_property
+    def _laws(self) -> Laws:
+        return feedback_laws(self._model)
+
+    @cached_property
+    def _loop(self) -> ClosedLoop:
+        return closed_loop(self._model, self._laws)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, System) and (self.states, self._model) == (
+            other.states,
+            other._model,
+        )
+
+    def __hash__(self) -> int:
+        return hash((self.name, self.states))
+
+    def __repr__(self) -> str:
+        model = self._model
+        lines = [f"{x}{'+' if model.dt else chr(39)} = {f.text}" for x, f in model.dynamics.items()]
+        notes = [
+            *([f"Taylor order {model.taylor_order}"] if model.taylor_order else []),
+            *(["LQR"] if model.lqr else []),
+            *(["with a mass matrix on the left"] if model.mass else []),
+        ]
+        lines += [f"{u} = {law.text}" for u, law in model.feedback.items()]
+        shown = [shortened(" ".join(line.split()), 96) for line in lines[:12]]
+        title = ", ".join([f"System {self.name}", *notes])
+        return "\n  ".join([title, *shown, *["..."] * (len(lines) > 12)])
+
+
+def wrapped(model: Model) -> System:
+    system = object.__new__(System)
+    object.__setattr__(system, "_model", model)
+    return system
+
+
+def checked_system(system: object) -> System:
+    if not isinstance(system, System):
+        raise ModelError(
+            f"system: {system!r:.40} is not a System. Make one with lyapsos.System({{...}}) "
+            "or lyapsos.load(name_or_path)."
+        )
+    return system

@@ -1,0 +1,105 @@
+"""Finding the true equilibrium nearest to the one that a model gives."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+from flint import fmpq
+
+from lyapsos.algebra.inputs import as_expression
+from lyapsos.algebra.matrices import jacobian, to_floats
+from lyapsos.algebra.monomials import Floats
+from lyapsos.algebra.numbers import as_float, binary, significant, simplest_within
+from lyapsos.algebra.polynomial import constant_term
+from lyapsos.errors import ExpressionError, ModelError
+from lyapsos.proof.conditions import is_noise
+from lyapsos.systems.expansion import Expansion, expand
+from lyapsos.systems.model import Model
+
+Point = dict[str, fmpq]
+
+_DIGITS = 17
+_NEWTON_STEPS = 120
+_FURTHER_STARTS = (0.1, -0.1, 1.0, -1.0, 10.0, -10.0)
+
+
+def is_at_rest(model: Model, expansion: Expansion) -> bool:
+    """Whether the field at the centre is zero, or only rounding noise."""
+    pairs = zip(residuals(model, expansion), expansion.field, strict=True)
+    return all(is_noise(residual, f, expansion.centre) for residual, f in pairs)
+
+
+def residuals(model: Model, expansion: Expansion) -> tuple[fmpq, ...]:
+    pairs = zip(expansion.field, expansion.centre, strict=False)
+    return tuple(constant_term(f) - (centre if model.dt else 0) for f, centre in pairs)
+
+
+def moved_to(model: Model, point: Mapping[str, fmpq]) -> Model:
+    """The entries that move are replaced; the others keep their expressions, such as pi."""
+    table = {x: as_expression(v, f"{model.source}[equilibrium] {x}") for x, v in point.items()}
+    return replace(model, equilibrium={**model.equilibrium, **table})
+
+
+def nearest_equilibrium(model: Model) -> Point | None:
+    """The values that have to change. In an open loop, the inputs alone are tried first."""
+    first = _linearised(model, {})
+    start = dict(zip(first.names, first.centre, strict=True))
+    everything = list(range(len(start)))
+    if not any(residuals(model, first)):
+        return {}
+    for free in filter(None, (everything[len(model.states) :], everything)):
+        if (found := _newton(model, start, start, free)) is not None:
+            return found
+    direction = np.random.default_rng(0).uniform(0.5, 1.0, len(start))
+    candidates = []
+    for size in _FURTHER_STARTS:
+        nudged = {
+            x: v + binary(size * d) for (x, v), d in zip(start.items(), direction, strict=True)
+        }
+        if (found := _newton(model, start, nudged, everything)) is not None:
+            candidates.append(found)
+    return min(candidates, key=lambda p: sum((p[x] - start[x]) ** 2 for x in p), default=None)
+
+
+def _linearised(model: Model, point: Point) -> Expansion:
+    return expand(moved_to(model, point), 1, model.feedback or None)
+
+
+def _newton(model: Model, given: Point, start: Point, free: list[int]) -> Point | None:
+    """Damped least-norm steps, with residuals in exact arithmetic."""
+    names = list(given)
+
+    def changes(point: Point) -> Point:
+        return {x: value for x, value in point.items() if value != given[x]}
+
+    def evaluated(point: Point) -> tuple[Floats, Floats]:
+        try:
+            expansion = _linearised(model, changes(point))
+            slopes = to_floats(jacobian(expansion.field, range(len(names))))
+            slopes -= np.eye(*slopes.shape) if model.dt else 0
+            return np.array([as_float(r) for r in residuals(model, expansion)]), slopes[:, free]
+        except (ExpressionError, ModelError):  # A step may leave the domain of a function.
+            return np.full(len(model.states), np.inf), np.zeros((len(model.states), len(free)))
+
+    point, (residual, slopes) = start, evaluated(start)
+    for _ in range(_NEWTON_STEPS if np.isfinite(residual).all() else 0):
+        rows = np.abs(slopes).max(axis=1)
+        rows[rows == 0] = 1
+        step = np.linalg.lstsq(slopes / rows[:, None], -residual / rows, rcond=None)[0]
+        for length in 0.25 ** np.arange(6):
+            trial = dict(point)
+            for index, change in zip(free, step * length, strict=True):
+                trial[names[index]] = significant(point[names[index]] + binary(change), _DIGITS)
+            outcome = evaluated(trial)
+            if np.abs(outcome[0] / rows).sum() < np.abs(residual / rows).sum():
+                point, (residual, slopes) = trial, outcome
+                break
+        else:
+            break
+    simple = {
+        x: simplest_within(v, fmpq(1, 10**12) * max(abs(v), 1)) for x, v in changes(point).items()
+    }
+    if not evaluated(given | simple)[0].any():
+        return changes(given | simple)
+    is_found = np.isfinite(residual).all() and is_at_rest(model, _linearised(model, changes(point)))
+    return changes(point) if is_found else None
