@@ -21,6 +21,7 @@ from lyapsos.algebra.terms import (
     generators,
     horner,
     read_terms,
+    substituted,
 )
 from lyapsos.errors import ExpressionError, suggestion
 
@@ -51,17 +52,18 @@ class Polynomial(PrintsAsExpression):
     Fraction(9, 4)
     """
 
-    __slots__ = ("_derived", "_flint", "_terms", "_variables")
+    __slots__ = ("_built", "_derived", "_terms", "_variables")
     __array_ufunc__ = None  # Makes numpy scalars defer to our reflected operators.
     _derived: dict[str, Any]
-    _flint: fmpq_mpoly
+    # At least one of the two forms is there, and the other is made from it on demand.
+    _built: fmpq_mpoly | None
     _terms: Terms | None
     _variables: Names
 
     def __init__(self, expression: object = 0, variables: Iterable[object] | None = None) -> None:
         names = None if variables is None else checked_names(variables, "variables")
         made = as_polynomial(expression, "polynomial", names)
-        self._variables, self._flint, self._terms = made._variables, made._flint, made._terms
+        self._variables, self._built, self._terms = made._variables, made._built, made._terms
 
     @staticmethod
     def from_terms(names: Iterable[object], exponents: Any, coefficients: Any) -> "Polynomial":
@@ -99,7 +101,16 @@ class Polynomial(PrintsAsExpression):
     @property
     def degree(self) -> int:
         """The total degree; 0 for any constant."""
-        return max(int(self._flint.total_degree()), 0)
+        if self._built is not None:
+            return max(int(self._built.total_degree()), 0)
+        return derived(self, "degree", lambda: max(map(len, sparse_terms(self)), default=0))
+
+    @property
+    def _flint(self) -> fmpq_mpoly:
+        if self._built is None:
+            size = len(self._variables)
+            self._built = context(size).constant(0) + horner(sparse_terms(self), generators(size))
+        return self._built
 
     def terms(self) -> dict[tuple[int, ...], Fraction]:
         """The coefficients, by tuple of exponents."""
@@ -209,7 +220,7 @@ class Polynomial(PrintsAsExpression):
         return hash((len(self._flint), self.degree) if number is None else as_fraction(number))
 
     def __bool__(self) -> bool:
-        return not self._flint.is_zero()
+        return bool(self._terms) if self._built is None else not self._built.is_zero()
 
     def __str__(self) -> str:
         return polynomial_text(self, self._variables)
@@ -221,9 +232,9 @@ class Polynomial(PrintsAsExpression):
         return from_sparse, (self._variables, sparse_terms(self))
 
 
-def _wrap(names: Names, flint: fmpq_mpoly, terms: Terms | None = None) -> Polynomial:
+def _wrap(names: Names, flint: fmpq_mpoly | None, terms: Terms | None = None) -> Polynomial:
     made = object.__new__(Polynomial)
-    made._variables, made._flint, made._terms = names, flint, terms
+    made._variables, made._built, made._terms = names, flint, terms
     return made
 
 
@@ -295,10 +306,6 @@ def in_variables(p: Polynomial, names: Names, place: str = "polynomial") -> Poly
     return from_sparse(names, terms)
 
 
-def renamed(p: Polynomial, names: Names) -> Polynomial:
-    return _wrap(names, p._flint, p._terms)
-
-
 def sparse_terms(p: Polynomial) -> Mapping[Monomial, fmpq]:
     if p._terms is None:
         p._terms = read_terms(p._flint)
@@ -325,7 +332,7 @@ def constant_term(p: Polynomial) -> fmpq:
 
 def from_sparse(names: Names, terms: Mapping[Monomial, fmpq]) -> Polynomial:
     nonzero = {monomial: coefficient for monomial, coefficient in terms.items() if coefficient}
-    return _wrap(names, horner(nonzero.items(), generators(len(names)), len(names)), nonzero)
+    return _wrap(names, None, nonzero)
 
 
 def total(names: Names, parts: Iterable[Polynomial]) -> Polynomial:
@@ -338,12 +345,18 @@ def squared_length(names: Names) -> Polynomial:
 
 def compose(p: Polynomial, images: Sequence[Polynomial], names: Names) -> Polynomial:
     """p with its i-th variable replaced by images[i], which are polynomials in `names`."""
-    terms = sparse_terms(p)
-    used = [images[index] for index in used_indices(p)]
-    widest = max((len(image._flint) for image in used), default=0)
-    degree = max((sum(images[i].degree for i in m) for m in terms if len(m) == p.degree), default=0)
+    terms, parts = sparse_terms(p), [sparse_terms(image) for image in images]
+    degrees = [image.degree for image in images]
+    degree = max((sum(map(degrees.__getitem__, monomial)) for monomial in terms), default=0)
+    widest = max(map(len, parts), default=0)
     _require_expandable(len(names), degree, len(terms) * widest**p.degree // _SHARING)
-    return _wrap(names, horner(terms.items(), [image._flint for image in images], len(names)))
+    return from_sparse(names, substituted(terms, parts, len(names)))
+
+
+def dilated(p: Polynomial, factor: fmpq) -> Polynomial:
+    """p(factor * x)."""
+    powers = [factor**k for k in range(p.degree + 1)]
+    return from_sparse(p.variables, {m: c * powers[len(m)] for m, c in sparse_terms(p).items()})
 
 
 # Products of sums repeat monomials, so a plain count of them overstates the result.
@@ -351,7 +364,8 @@ _SHARING = 24
 
 
 def value_at(p: Polynomial, point: Sequence[fmpq]) -> fmpq:
-    return p._flint(*point) if p._variables else constant_term(p)
+    products = (math.prod(map(point.__getitem__, m), start=c) for m, c in sparse_terms(p).items())
+    return sum(products, fmpq(0))
 
 
 def polynomial_text(p: Polynomial, names: Sequence[str]) -> str:

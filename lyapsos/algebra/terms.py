@@ -4,12 +4,14 @@ A monomial is the sorted tuple of its factors' indices: x0^2*x3 is (0, 0, 3).
 """
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache, lru_cache
 from itertools import groupby
 from typing import Any, TypeVar
 
-from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
+from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx, fmpz, fmpz_mpoly, fmpz_mpoly_ctx
+
+from lyapsos.algebra.numbers import common_denominator
 
 Monomial = tuple[int, ...]
 Terms = dict[Monomial, fmpq]
@@ -43,7 +45,7 @@ def _factors(text: str) -> Monomial:
     return (int(index),) * int(power or 1)
 
 
-def read_terms(polynomial: fmpq_mpoly) -> Terms:
+def read_terms(polynomial: fmpq_mpoly | fmpz_mpoly) -> Terms:
     """Reads the printed form: `monoms()` builds one object per term *and* variable."""
     if polynomial.is_zero():
         return {}
@@ -54,27 +56,45 @@ def read_terms(polynomial: fmpq_mpoly) -> Terms:
     return dict(zip(monomials, polynomial.coeffs(), strict=True))
 
 
-def horner(
-    terms: Iterable[tuple[Monomial, fmpq]], images: Sequence[fmpq_mpoly], size: int
-) -> fmpq_mpoly:
-    """The sum of the terms with variable i replaced by images[i], in `size` variables."""
+def horner(terms: Mapping[Monomial, Any], images: Sequence[Any]) -> Any:
+    """The sum of the terms with variable i replaced by images[i]; a number if that is constant."""
 
-    def tail(group: list[tuple[Monomial, fmpq]], depth: int) -> Any:
+    def tail(group: list[Monomial], depth: int) -> Any:
         parts: list[Any] = []
-        for head, members in groupby(group, key=lambda term: term[0][depth : depth + 1]):
+        for head, members in groupby(group, key=lambda monomial: monomial[depth : depth + 1]):
             rest = list(members)
             if not head:
-                parts += [coefficient for _, coefficient in rest]
-            elif len(rest) == 1 and len(rest[0][0]) == depth + 1:
-                parts.append(images[head[0]] * rest[0][1])
+                parts.append(terms[rest[0]])
+            elif len(rest) == 1 and len(rest[0]) == depth + 1:
+                parts.append(images[head[0]] * terms[rest[0]])
             else:
                 parts.append(images[head[0]] * tail(rest, depth + 1))
         return balanced_sum(parts)
 
-    ordered = sorted(terms, key=lambda term: term[0])
-    total = tail(ordered, 0) if ordered else fmpq(0)
-    return total if isinstance(total, fmpq_mpoly) else context(size).constant(total)
+    return tail(sorted(terms), 0) if terms else 0
 
 
-def times(left: Monomial, right: Monomial) -> Monomial:
-    return tuple(sorted(left + right))
+def substituted(
+    terms: Mapping[Monomial, fmpq], images: Sequence[Mapping[Monomial, fmpq]], size: int
+) -> Terms:
+    """Variable i replaced by images[i]. It is done in integers, which need no common divisors."""
+    ring = fmpz_mpoly_ctx.get(("x", max(size, 1)), "deglex")
+    variables, zero = ring.gens(), ring.constant(0)
+    top, bottom = common_denominator([c for image in images for c in image.values()])
+    numerators = iter(top)
+    whole = [zero + horner({m: next(numerators) for m in image}, variables) for image in images]
+    coefficients, denominator = common_denominator(list(terms.values()))
+    degree = max(map(len, terms), default=0)
+    padding = [bottom ** (degree - k) for k in range(degree + 1)]
+    scaled = {m: c * padding[len(m)] for m, c in zip(terms, coefficients, strict=True)}
+    divisor = fmpz(denominator * padding[0])
+    return {m: fmpq(c, divisor) for m, c in read_terms(zero + horner(scaled, whole)).items()}
+
+
+def product(left: Mapping[Monomial, fmpq], right: Mapping[Monomial, fmpq]) -> Terms:
+    terms: Terms = {}
+    for a, c in left.items():
+        for b, d in right.items():
+            monomial = tuple(sorted(a + b))
+            terms[monomial] = terms[monomial] + c * d if monomial in terms else c * d
+    return terms

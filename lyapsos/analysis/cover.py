@@ -9,7 +9,7 @@ from lyapsos.sos.sparsity import chordal_cliques, maximal
 
 Group = Sequence[int]
 
-_WIDEST_WINDOW = 12
+_WIDEST_WINDOW = 8
 
 
 @dataclass(frozen=True)
@@ -39,35 +39,40 @@ def splits_of(V: Polynomial) -> Iterator[list[list[int]]]:
     graph.add_edges_from((i, j) for term in terms for i in term for j in term if i < j)
     chordal = chordal_cliques(everything, terms)
     # A graph of small width has few cliques; any other may have exponentially many.
-    if max(map(len, chordal)) <= 2 * _WIDEST_WINDOW and not nx.is_chordal(graph):
+    if max(map(len, chordal)) <= 3 * _WIDEST_WINDOW and not nx.is_chordal(graph):
         yield sorted(map(sorted, nx.find_cliques(graph)))
     yield chordal
 
 
-def sparse_cover(change: Polynomial, blocks: Sequence[Group]) -> Cover:
-    """Each nonlinear term of the change is bounded by the blocks of V around it."""
-    touching: dict[int, list[int]] = defaultdict(list)
+def sparse_cover(change: Polynomial, blocks: Sequence[Group], reach: int) -> Cover:
+    """Each nonlinear term of the change is bounded by the blocks of V around it.
+
+    Those are the blocks that hold its variables, or ones within `reach` couplings of them.
+    """
+    touching: dict[int, set[int]] = defaultdict(set)
     for index, block in enumerate(blocks):
         for variable in block:
-            touching[variable].append(index)
-    windows = maximal(_window(term, blocks, touching) for term in couplings(change, 3))
-    groups = [sorted({v for index in window for v in blocks[index]}) for window in windows]
+            touching[variable].add(index)
+    neighbours: dict[int, set[int]] = defaultdict(set)
+    for term in couplings(change):
+        for variable in term:
+            neighbours[variable] |= term
+
+    def window(term: frozenset[int]) -> set[int]:
+        chosen: set[int] = set()
+        variables: set[int] = set()
+        near = term
+        for _ in range(reach + 1):
+            around = set().union(*(touching[variable] for variable in near)) - chosen
+            for index in sorted(around, key=lambda k: (-len(near.intersection(blocks[k])), k)):
+                is_needed = not term.intersection(blocks[index]) <= variables
+                if is_needed or len(variables.union(blocks[index])) <= _WIDEST_WINDOW:
+                    chosen.add(index)
+                    variables.update(blocks[index])
+            near = near.union(*(neighbours[variable] for variable in near))
+        return chosen
+
+    windows = maximal(map(window, couplings(change, 3)))
+    groups = [sorted({v for index in chosen for v in blocks[index]}) for chosen in windows]
     bags = chordal_cliques(range(len(change.variables)), [*couplings(change), *groups])
-    return Cover(groups, [sorted(window) for window in windows], bags)
-
-
-def _window(
-    term: frozenset[int], blocks: Sequence[Group], touching: dict[int, list[int]]
-) -> set[int]:
-    around = sorted(
-        {index for variable in term for index in touching[variable]},
-        key=lambda index: (-len(term.intersection(blocks[index])), index),
-    )
-    window: set[int] = set()
-    variables: set[int] = set()
-    for index in around:
-        is_needed = not term.intersection(blocks[index]) <= variables
-        if is_needed or len(variables.union(blocks[index])) <= _WIDEST_WINDOW:
-            window.add(index)
-            variables.update(blocks[index])
-    return window
+    return Cover(groups, [sorted(chosen) for chosen in windows], bags)

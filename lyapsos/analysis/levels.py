@@ -9,7 +9,7 @@ from flint import fmpq
 
 from lyapsos.algebra.numbers import binary, significant_below
 from lyapsos.analysis.moments import obstacle_directions
-from lyapsos.analysis.programs import LEAST_GAP, LEVEL_DIGITS, Programs
+from lyapsos.analysis.programs import LEAST_GAP, LEVEL_DIGITS, Programs, positivity_witness
 from lyapsos.analysis.survey import Survey
 from lyapsos.errors import TooLargeError
 from lyapsos.proof.certificate import Certificate
@@ -22,11 +22,13 @@ from lyapsos.status import Status
 
 # By the side of the Gram matrix: how near the ceiling is near enough.
 _GAPS = ((24, LEAST_GAP), (140, 3e-4), (math.inf, 3e-3))
+_SPARSE_GAP = 1e-2
 _MOST_RAISES = 3
 # A degree is raised only while the Gram matrix stays below this side.
 _RAISE_UP_TO = 125
 # The cheaper cones are chosen for their speed, so they repeat only small solves.
 _REPEAT_UP_TO = 60
+_SPARSE_RAISE_UP_TO = 10
 _FALLBACKS = (0.9, 0.5, 0.1, 1e-2, 1e-4, 1e-6)
 _GROWTH = (1.0, 1e2, 1e4, 1e6)
 _FAILED = -0.03
@@ -51,7 +53,7 @@ class LevelSearch:
         self.history: list[Trial] = []
         self.failure: Exception = InfeasibleError("no level could be proved")
         self._survey, self._bisects, self._run = survey, bisects, settings.run
-        self._programs = Programs(survey.frame, settings, sparse)
+        self._settings, self._sparse = settings, sparse
         self._aim = math.inf
 
     def search(self) -> None:
@@ -71,8 +73,9 @@ class LevelSearch:
 
     def _aim_at(self, level: float) -> None:
         self._aim = level
-        self._programs = replace(self._programs, frame=self._survey.frame.fitted(level))
-        self._programs.positive  # noqa: B018  Without this there is no point in any level.
+        frame = self._survey.frame.fitted(level)
+        positive = positivity_witness(frame, self._settings, self._sparse)
+        self._programs = Programs(frame, self._settings, self._sparse, positive)
 
     @property
     def _top(self) -> float:
@@ -82,11 +85,15 @@ class LevelSearch:
         return self.level < self._top * (1 - gap)
 
     def _gap(self, half: int) -> float:
+        if self._sparse:
+            return _SPARSE_GAP
         return next(gap for side, gap in _GAPS if self._programs.side(half) <= side)
 
     def _halves(self, is_global: bool = False) -> list[int]:
         least, programs = self._programs.least_half(is_global), self._programs
         limit = _REPEAT_UP_TO if programs.settings.cone.depends_on_basis else _RAISE_UP_TO
+        if self._sparse:
+            limit = _SPARSE_RAISE_UP_TO
         raised = range(least + 1, least + _MOST_RAISES + 1)
         return [least, *(half for half in raised if programs.side(half) <= limit)]
 
@@ -104,6 +111,10 @@ class LevelSearch:
                 except TooLargeError:
                     if not self.level:
                         raise
+        if self._sparse and not programs.reach and self._is_short(2.5 * _SPARSE_GAP):
+            self._programs = replace(programs, reach=1)
+            if self._programs.cover.groups != programs.cover.groups:
+                self._climb()
 
     def _keep(self, certificate: Certificate | None) -> bool:
         if certificate is not None and isinstance(claim := certificate._claim, RegionClaim):
@@ -130,15 +141,18 @@ class LevelSearch:
         if not self._programs.sparse:
             self._survey.look_along(obstacle_directions(search, found, self._programs.frame.size))
 
-    def _posed(self, level: fmpq | None, half: int) -> Search:
+    def _posed(self, level: fmpq | None, half: int, has_fallback: bool) -> Search:
         shown = "every state" if level is None else f"level {float(level):.6g}"
         self._run.say(f"{shown}, degree {2 * half}; proved {self.level:.6g}")
-        return self._programs.at_level(level, half, self._gap(half))
+        gap = self._gap(half)
+        return self._programs.at_level(level, half, gap, floor=gap / 50 * has_fallback)
 
     def _try(self, level: fmpq | None, half: int) -> bool:
         start, status = time.perf_counter(), Status.UNKNOWN
         try:
-            if self._keep(self._programs.certify_level(level, self._posed(level, half))):
+            if self._keep(
+                self._programs.certify_level(level, self._posed(level, half, self.level > 0))
+            ):
                 status = Status.CERTIFIED
         except (InfeasibleError, SolverError) as failure:
             self.failure = failure
@@ -192,7 +206,7 @@ class LevelSearch:
     def _margin(self, level: fmpq, half: int, promising: dict[fmpq, Search]) -> float:
         """Positive if the level looks provable."""
         try:
-            search = self._posed(level, half)
+            search = self._posed(level, half, bool(self.level or promising))
             found = search.centre
             if search.is_inside(found):
                 promising[level] = search

@@ -74,17 +74,15 @@ class Programs:
     frame: Frame
     settings: Settings
     sparse: bool
-
-    @cached_property
-    def positive(self) -> Witness:
-        return positivity_witness(self.frame, self.settings, self.sparse)
+    positive: Witness
+    reach: int = 0
 
     @cached_property
     def cover(self) -> Cover:
         if not self.sparse:
             return Cover([range(self.frame.size)])
         blocks = [set().union(*map(used_indices, block.basis)) for block in self.positive.blocks]
-        return sparse_cover(self.frame.change, [sorted(block) for block in blocks])
+        return sparse_cover(self.frame.change, [sorted(block) for block in blocks], self.reach)
 
     @cached_property
     def _parts(self) -> list[Polynomial]:
@@ -98,10 +96,9 @@ class Programs:
         return max((change.degree + 1) // 2, room)
 
     def side(self, half: int) -> int:
-        """The side of one Gram matrix with as many entries as the program's have together."""
-        return math.isqrt(sum(count_between(len(g), 1, half) ** 2 for g in self.cover.groups))
+        return count_between(max(map(len, self.cover.groups), default=0), 1, half)
 
-    def at_level(self, level: fmpq | None, half: int, gap: float) -> Search:
+    def at_level(self, level: fmpq | None, half: int, gap: float, floor: float) -> Search:
         """Is there a proof of this level?  s1 is 1 plus an unknown, and s2 is unknown."""
         change, inequalities = self.frame.change, [self.frame.change]
         candidates = self._squares(half)
@@ -114,7 +111,7 @@ class Programs:
         identity = nonnegative_identity(
             Affine(-change), inequalities, candidates, self.settings.cone, scale=self._scale
         )
-        return Search(Layout([identity]), self.settings, gap).refined()
+        return Search(Layout([identity]), self.settings, gap, floor=floor).refined()
 
     def certify_level(self, level: fmpq | None, search: Search) -> Certificate | None:
         def accept(rounded: Rounded) -> Certificate | None:

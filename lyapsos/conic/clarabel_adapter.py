@@ -20,7 +20,7 @@ _REFUSALS = {"DualInfeasible": Outcome.INFEASIBLE, "PrimalInfeasible": Outcome.U
 
 
 def solve(program: ConicProgram, tolerance: float, run: Run) -> Iterator[Solution]:
-    if len(program.c) > _LARGE and tolerance > _FINEST:
+    if program.A.nnz > _LARGE and tolerance > _FINEST:
         yield _solve(program, min(tolerance, 1e-6), run, polish=False)
     yield _solve(program, _FINEST, run, polish=True)
 
@@ -31,7 +31,7 @@ def _solve(program: ConicProgram, tolerance: float, run: Run, polish: bool) -> S
     settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = tolerance
     settings.iterative_refinement_enable = polish
     settings.chordal_decomposition_enable = False
-    is_dense = max(program.semidefinite, default=0) > 12 or len(program.c) > _LARGE
+    is_dense = max(program.semidefinite, default=0) > 12 or program.A.nnz > _LARGE
     settings.direct_solve_method = "faer" if is_dense else "qdldl"
 
     order = np.arange(len(program.c))

@@ -20,6 +20,8 @@ _CLARABEL_QUICK, _CLARABEL_BEARABLE = 1.5e8, 1e11
 # QICS factors one dense matrix with a row for each equation.
 _QICS_QUICK, _QICS_BEARABLE = 2_000, 6_000
 _FIRST_ORDER_TOLERANCE = 1e-6
+# Columns this full, as a changed basis makes them, fill every factorisation. SCS makes just one.
+_CROWDED_ENTRIES, _CROWDED_COLUMN = 200_000, 15
 
 
 def checked_solver(solver: object) -> str:
@@ -35,9 +37,10 @@ def ranked_solvers(program: ConicProgram, tolerance: float) -> list[str]:
     """The built-in solvers that can bear the program, the most promising first."""
     work = sum(float(triangle(side)) ** 3 for side in program.semidefinite)
     equations = len(program.b)
-    if work <= _CLARABEL_QUICK:
+    is_crowded = program.A.nnz > max(_CROWDED_ENTRIES, _CROWDED_COLUMN * len(program.c))
+    if work <= _CLARABEL_QUICK and not is_crowded:
         order = ["clarabel", "qics", "scs"]
-    elif tolerance >= _FIRST_ORDER_TOLERANCE or equations > _QICS_QUICK:
+    elif is_crowded or tolerance >= _FIRST_ORDER_TOLERANCE or equations > _QICS_QUICK:
         order = ["scs", "qics", "clarabel"]
     else:
         order = ["qics", "clarabel", "scs"]

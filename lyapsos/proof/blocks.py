@@ -90,7 +90,7 @@ def quadratic_terms(basis: Sequence[Polynomial], entries: Iterable[Entry], unit:
             for right, c in scaled[j]:
                 sums[tuple(sorted(left + right))] += both_triangles * a * c
     unit = unit / denominator**2
-    return {monomial: unit * value for monomial, value in sums.items()}
+    return {monomial: unit * value for monomial, value in sums.items() if value}
 
 
 def block_terms(block: Block) -> Terms:

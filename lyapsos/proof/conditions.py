@@ -14,7 +14,7 @@ from lyapsos.algebra.polynomial import (
     constant_term,
     sparse_terms,
     total,
-    variables_of,
+    dilated,
 )
 from lyapsos.algebra.relations import BasicSet
 from lyapsos.proof.blocks import sum_of_blocks
@@ -143,6 +143,5 @@ def restated(
     names = proof_variables(len(coordinates))
     if radius == 1:
         return compose(V, coordinates, names), compose(change_of(loop, V), coordinates, names)
-    scaled = [z * radius for z in variables_of(names).values()]
     V, change = restated(loop, V, coordinates, fmpq(1))
-    return compose(V, scaled, names), compose(change, scaled, names)
+    return dilated(V, radius), dilated(change, radius)

@@ -6,15 +6,14 @@ from itertools import chain
 
 from flint import fmpq, fmpq_mat
 
-from lyapsos.algebra.polynomial import Polynomial, sparse_terms, total
+from lyapsos.algebra.polynomial import Polynomial, sparse_terms
 from lyapsos.algebra.relations import BasicSet
-from lyapsos.algebra.terms import Monomial, Terms
+from lyapsos.algebra.terms import Monomial, Terms, product
 from lyapsos.proof.blocks import (
     block_terms,
     quadratic_terms,
     require_in_cone,
     squared_polynomials,
-    sum_of_blocks,
 )
 from lyapsos.proof.witness import Block, RejectedError, Witness
 
@@ -46,17 +45,14 @@ def require_proved(condition: Condition, witness: Witness, cone: str) -> None:
     for block in blocks:
         require_in_cone(block, cone)
 
-    # Each of these products is nonnegative on the set, so there  polynomial >= rest.
-    products = [
-        *(
-            sum_of_blocks(s, names) * g
-            for s, g in zip(witness.multipliers, inequalities, strict=True)
-        ),
-        *(cofactor * h for cofactor, h in zip(witness.cofactors, equalities, strict=True)),
-    ]
-    rest = condition.polynomial - total(names, products)
+    # Each of these products is nonnegative on the set, so there  polynomial >= what is left.
+    remainder = dict(sparse_terms(condition.polynomial))
+    for multiplier, g in zip(witness.multipliers, inequalities, strict=True):
+        for block in multiplier:
+            _subtract(remainder, product(block_terms(block), sparse_terms(g)))
+    for cofactor, h in zip(witness.cofactors, equalities, strict=True):
+        _subtract(remainder, product(sparse_terms(cofactor), sparse_terms(h)))
 
-    remainder = dict(sparse_terms(rest))
     for block in witness.blocks:
         _subtract(remainder, block_terms(block))
         if block.slack:
@@ -64,7 +60,7 @@ def require_proved(condition: Condition, witness: Witness, cone: str) -> None:
             _subtract(remainder, quadratic_terms(block.basis, diagonal, block.slack))
     spare = _pay(remainder, witness.blocks)
 
-    # Now  rest >= blocks + a positive multiple of the square of each spare element.
+    # Now  polynomial >= blocks + a positive multiple of the square of each spare element.
     if condition.definite and not _pin_origin(spare, len(names)):
         squared = chain.from_iterable(squared_polynomials(b, names) for b in witness.blocks)
         if not _pin_origin(chain(spare, squared), len(names)):

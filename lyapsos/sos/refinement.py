@@ -15,7 +15,7 @@ from lyapsos.sos.layout import Gram, Layout
 from lyapsos.sos.lowering import Lowered, Placed
 
 # A block of side N whose elements have k terms brings (N k)^2 / 2 coefficients.
-_MOST_TERMS = 1_500
+_MOST_TERMS = 600
 _STEPS = 2**20
 
 

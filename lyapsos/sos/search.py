@@ -50,7 +50,8 @@ class Found:
 
 
 class Search:
-    """`gap` is the relative loss in the objective, or the least margin, that is worth resolving.
+    """`gap` is the relative loss in the objective that is accepted. A margin that is still not
+    positive at an accuracy of `floor` is given up.
 
     `hint` gives decisions at which the Gram matrices are far inside the cone with no multiplier.
     It saves the solve that would find such a point.
@@ -62,9 +63,11 @@ class Search:
         settings: Settings,
         gap: float | None = None,
         hint: Mapping[int, float] | None = None,
+        floor: float = 0.0,
     ) -> None:
         self.lowered = Lowered(layout)
         self.settings, self.cone, self.hint = settings, settings.cone, hint
+        self.floor = floor
         self.gap = gap or (1e-7 if self.lowered.size <= _SMALL_UNKNOWNS else 5e-4)
 
     def refined(self) -> "Search":
@@ -84,7 +87,7 @@ class Search:
         return best
 
     def _like(self, layout: Layout) -> "Search":
-        return Search(layout, self.settings, self.gap, self.hint)
+        return Search(layout, self.settings, self.gap, self.hint, self.floor)
 
     @property
     def score(self) -> float:
@@ -110,7 +113,7 @@ class Search:
         for program, solution in self._solutions(cost_weight, seeks_margin=True):
             found = self._found(program, solution)
             claimed = program.margin(solution)
-            if self.is_inside(found) or solution.accuracy <= _ACCURATE:
+            if self.is_inside(found) or solution.accuracy <= max(self.floor, _ACCURATE):
                 break
             if claimed < -10 * solution.accuracy:
                 return replace(found, margin=claimed)

@@ -31,10 +31,13 @@ _AT_LINE = re.compile(r"at line (\d+)")
 
 
 def read_model(path: PathLike, source: str | None = None) -> Model:
-    place = source or str(path)
     text = read_text(path, ModelError, _MAX_BYTES)
+    return model_from_text(text, source or str(path), Path(path).stem)
+
+
+def model_from_text(text: str, place: str, default_name: str) -> Model:
     data = _folded(_parsed(text, place), [*_SETTINGS, *_TABLES, *_NOT_HONOURED], place, text)
-    return model_from({"name": Path(path).stem, **data}, f"{place}, ")
+    return model_from({"name": default_name, **data}, f"{place}, ")
 
 
 def _parsed(text: str, place: str) -> dict[str, Any]:

@@ -1,0 +1,1 @@
+"""Running many problems: sweeps, and the benchmark runner."""

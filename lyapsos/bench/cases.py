@@ -1,0 +1,85 @@
+"""What to run: the named suites, and users' models, across cones."""
+
+import hashlib
+import os
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+from lyapsos.errors import OptionError, suggestion
+from lyapsos.systems.library import built_in_models, load
+from lyapsos.systems.model_file import model_text
+
+_GENERATED = re.compile(r"(ring|sphere)-([1-9][0-9]{0,3})")
+SUITES = {
+    "quick": ("parrilo", "van-der-pol", "chain-2", "sphere-6"),
+    "robots": ("pendulum", "gtm-short-period", "chain-2", "chain-3"),
+    "chain": tuple(f"chain-{links}" for links in (2, 3, 4, 6, 8, 11, 15)),
+    "ring": ("ring-25", "ring-50", "ring-250"),
+    "sphere": tuple(f"sphere-{size}" for size in (10, 15, 20, 30, 40, 50, 60)),
+}
+# These would take SOS an hour. Naming one runs it all the same.
+_LEFT_OUT_OF_SUITES = {("sphere-50", "sos"), ("sphere-60", "sos")}
+_BUILT_IN_TAYLOR_ORDER = 3
+
+
+@dataclass(frozen=True)
+class Case:
+    """It carries its `model` as text, so a worker on another machine needs no files."""
+
+    problem: str = ""
+    family: str = ""
+    size: int = 0
+    model: str | None = None
+    cone: str = "sos"
+    solver: str = "auto"
+    refine: int = 0
+    taylor: int | None = None
+    time_limit: float = 600.0
+    memory_limit: float = 8.0
+
+    @property
+    def key(self) -> str:
+        """Tells cases apart by all that decides the answer, the model's contents included."""
+        parts = self.problem, self.model, self.cone, self.solver, self.refine, self.taylor
+        return hashlib.sha256("\n".join(map(str, parts)).encode()).hexdigest()[:16]
+
+
+def cases_for(targets: Iterable[str], cones: Sequence[str], options: Case) -> list[Case]:
+    """Every problem in every cone, once. Bad names and files are reported before any run."""
+    cases = []
+    for target in targets:
+        is_suite = target in SUITES and not os.path.isfile(target)
+        for problem in SUITES[target] if is_suite else [target]:
+            case = _case(problem, options)
+            cases += [
+                replace(case, cone=cone)
+                for cone in cones
+                if not (is_suite and (problem, cone) in _LEFT_OUT_OF_SUITES)
+            ]
+    return list(dict.fromkeys(cases))
+
+
+def _case(problem: str, options: Case) -> Case:
+    is_file = os.path.exists(problem)
+    if not is_file and (generated := _GENERATED.fullmatch(problem)):
+        size = int(generated[2]) * (2 if generated[1] == "ring" else 1)
+        return replace(options, problem=problem, family=generated[1], size=size, taylor=None)
+    models = built_in_models()
+    is_chain = not is_file and problem.startswith("chain-")
+    if not (is_file or is_chain or problem in models):
+        raise OptionError(
+            f"{problem}: there is no such suite, file or built-in model. "
+            f"{suggestion(problem, [*SUITES, *models])}"
+        )
+    system, order = load(problem), options.taylor
+    if order is None and not is_file and "--taylor" in models["chain-N" if is_chain else problem]:
+        order = _BUILT_IN_TAYLOR_ORDER
+    return replace(
+        options,
+        problem=problem,
+        family="chain" if is_chain else "model",
+        size=len(system.states),
+        model=model_text(system._model),
+        taylor=order,
+    )
