@@ -24,8 +24,8 @@ class Run:
     def __init__(
         self, title: str = "", time_limit: float | None = None, progress: bool | None = False
     ) -> None:
-        limit = math.inf if time_limit is None else time_limit
-        if isinstance(limit, bool) or not isinstance(limit, Real) or not limit > 0:
+        limit: object = math.inf if time_limit is None else time_limit
+        if isinstance(limit, bool) or not isinstance(limit, Real) or not float(limit) > 0:
             raise OptionError(
                 f"time_limit: {time_limit!r} is not a positive number of seconds. "
                 "Give one, or leave it out for no limit."

@@ -13,7 +13,7 @@ from lyapsos.algebra.polynomial import MAX_VARIABLES, Polynomial, derived, spars
 from lyapsos.algebra.terms import Monomial
 from lyapsos.errors import ExpressionError
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating[Any]]
 Indices = NDArray[np.intp]
 Keys = NDArray[np.uint64]
 Mask = NDArray[np.bool_]

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from dataclasses import dataclass, field
-from typing import NamedTuple, NoReturn
+from typing import NamedTuple, NoReturn, TypeAlias
 
 from flint import fmpq
 
@@ -50,7 +50,7 @@ class Call(NamedTuple):
     span: Span
 
 
-Node = fmpq | str | Sum | Product | Power | Call
+Node: TypeAlias = fmpq | str | Sum | Product | Power | Call
 
 
 @dataclass(frozen=True)

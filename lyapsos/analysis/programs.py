@@ -132,7 +132,11 @@ class Programs:
         level = unknown_sum(0, [constant(names, 1)], names)
         candidates = [*self._squares(half), self._multiplier(0, range(len(names)), 0, half, change)]
         identity = nonnegative_identity(
-            (V - level) * weight, [change], candidates, self.settings.cone, scale=self._scale
+            (Affine(V) - level) * weight,
+            [change],
+            candidates,
+            self.settings.cone,
+            scale=self._scale,
         )
         layout = Layout([identity], 1, {0: fmpq(-1)})
         return Search(layout, self.settings, gap, hint={0: -scale}).refined()

@@ -165,7 +165,8 @@ def _draw_flow(ax: Axes, region: Region, shown: list[int], centre: Floats, reach
         arrows = moves / lengths / count
         ax.quiver(*places, *arrows, angles="xy", scale_units="xy", scale=0.7, color=_FLOW)
     elif moves.any():
-        ax.streamplot(*places, *moves, color=_FLOW, linewidth=0.6, arrowsize=0.8, zorder=1)
+        (x, y), (u, v) = places, moves
+        ax.streamplot(x, y, u, v, color=_FLOW, linewidth=0.6, arrowsize=0.8, zorder=1)
 
 
 def _dress(

@@ -18,7 +18,7 @@ from lyapsos.proof.conditions import bound_name
 from lyapsos.proof.result import Result
 from lyapsos.proof.witness import Proof
 from lyapsos.run import Run
-from lyapsos.sos.affine import unknown_sum
+from lyapsos.sos.affine import Affine, unknown_sum
 from lyapsos.sos.bases import count_between, nonnegative_identity, require_room_for
 from lyapsos.sos.failure import FAILURES, explained
 from lyapsos.sos.layout import Layout
@@ -29,6 +29,7 @@ from lyapsos.status import Status
 
 _STARTS, _STEPS = 16, 60
 _ATTAINED = 1e-3
+_SMALL_SIDE = 80
 
 
 @dataclass(frozen=True, repr=False, kw_only=True, eq=False)
@@ -102,12 +103,13 @@ def _minimum(p: Polynomial, settings: Settings) -> Minimum:
     basis = monomials_between(range(len(names)), half, half)
     try:
         value, point = _least_found(p, settings.run)
-        expression = p - bound * squared_length(names) ** half
+        expression = Affine(p) - bound * squared_length(names) ** half
         identity = nonnegative_identity(expression, [], [(basis, None)], cone)
         far_below = -2 * float(np.abs(coefficients_of(p)).sum()) or -1.0
         settings.run.say("solving")
+        gap = 1e-5 if len(basis) <= _SMALL_SIDE else 5e-4
         search = Search(
-            Layout([identity], 1, {0: fmpq(-1)}), settings, hint={0: far_below}
+            Layout([identity], 1, {0: fmpq(-1)}), settings, gap, {0: far_below}
         ).refined()
         proved = search.prove(partial(_certify, p, cone.name))
         lower = float(proved[0] if proved else search.decisions(search.optimum)[0])

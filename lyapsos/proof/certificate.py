@@ -6,13 +6,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from lyapsos.errors import CertificateError
+from lyapsos.errors import CertificateError, ExpressionError
 from lyapsos.files import PathLike, read_text, write_text
 from lyapsos.proof.checker import check
 from lyapsos.proof.claims import Claim
 from lyapsos.proof.reading import read_claim, read_proof
 from lyapsos.proof.statement import statement
-from lyapsos.proof.witness import Proof
+from lyapsos.proof.witness import Proof, RejectedError
 from lyapsos.proof.writing import Json, claim_json, proof_json
 
 FORMAT = 1
@@ -70,8 +70,11 @@ def contents(source: object) -> tuple[Claim, Proof]:
             f"{place}: it is of format {source['format']}, and this version of lyapsos reads "
             f"format {FORMAT}. If the file is newer, upgrade lyapsos."
         )
-    claim = read_claim(source.get("claim"))
-    return claim, read_proof(source.get("proof"), claim)
+    try:
+        claim = read_claim(source.get("claim"))
+        return claim, read_proof(source.get("proof"), claim)
+    except ExpressionError as error:
+        raise RejectedError(str(error)) from None
 
 
 def _load_json(path: PathLike) -> object:

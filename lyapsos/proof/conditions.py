@@ -12,9 +12,9 @@ from lyapsos.algebra.polynomial import (
     compose,
     constant,
     constant_term,
+    dilated,
     sparse_terms,
     total,
-    dilated,
 )
 from lyapsos.algebra.relations import BasicSet
 from lyapsos.proof.blocks import sum_of_blocks

@@ -24,7 +24,7 @@ class Equation(NamedTuple):
 def satisfy(
     equations: Sequence[Equation], values: MutableMapping[int, fmpq], units: Floats
 ) -> bool:
-    """Changes `values` in place. `units` are their typical sizes, and guide the choice of pivots."""
+    """Changes `values` in place. `units`, their typical sizes, guide the choice of pivots."""
     sizes = [{k: as_float(c) * units[k] for k, c in e.coefficients.items()} for e in equations]
     pivots = _private_pivots(sizes)
     coupled = [row for row in range(len(equations)) if row not in pivots]

@@ -63,7 +63,7 @@ def margin_needed(lowered: Lowered, point: Floats) -> float:
 def pulled_inside(
     lowered: Lowered, cone: Cone, point: Floats, anchor: Floats, safety: float
 ) -> Floats:
-    """About the first point with margin enough, on the way from `point` to the interior `anchor`."""
+    """About the first point with margin enough, on the way to the interior `anchor`."""
     needed = safety * margin_needed(lowered, point)
     here, there = margin_of(lowered, cone, point), margin_of(lowered, cone, anchor)
     if here >= needed:

@@ -97,7 +97,7 @@ class Lowered:
         wanted = polynomial_entries(identity.expression.constant)
         keys, rows = np.unique(np.concatenate([made.keys, wanted.keys]), return_inverse=True)
         matrix = _summed(made, rows[: len(made.keys)], (len(keys), self.size))
-        target = np.bincount(rows[len(made.keys) :], wanted.values, len(keys))
+        target = np.bincount(rows[len(made.keys) :], wanted.values, len(keys)).astype(float)
         if target[np.diff(matrix.indptr) == 0].any():
             raise InfeasibleError(f"{identity.label} has a term that nothing can produce")
 

@@ -308,7 +308,7 @@ class Program:
         values: Sequence[fmpq],
         certificate: Certificate | None,
     ) -> ProgramResult:
-        objective = self._objective and value_of(self._objective, values)
+        objective = None if self._objective is None else value_of(self._objective, values)
         return ProgramResult(
             status=status,
             message=message,

@@ -124,7 +124,7 @@ class Search:
     def anchor(self) -> Found:
         """A point inside the cone, if there is one, whose cost is not too far from the least."""
         if self.hint is not None:
-            point = np.zeros(self.lowered.size)
+            point: Floats = np.zeros(self.lowered.size)
             for column, value in self.hint.items():
                 point[column] = value / self.lowered.units[column]
             point = projected(self.lowered, self.cone, point, diagonal_first=True)
@@ -149,8 +149,8 @@ class Search:
                     found = self._inside(found, safety=1.0)
                 if best is None or not has_inside or cost @ found.point < cost @ best.point:
                     best = found
-                bound = program.program.b @ solution.y
-                loss = max(cost @ best.point - bound, solution.accuracy * abs(bound))
+                bound = float(program.program.b @ solution.y)
+                loss = max(float(cost @ best.point) - bound, solution.accuracy * abs(bound))
                 if loss <= self.gap * max(abs(bound), 1e-3) or solution.accuracy <= _ACCURATE:
                     break
         except OutOfTimeError:

@@ -46,8 +46,9 @@ def _parsed(text: str, place: str) -> dict[str, Any]:
     except (ValueError, RecursionError) as error:
         number = _AT_LINE.search(str(error))
         line = text.split("\n")[int(number[1]) - 1] if number else text.rstrip().rpartition("\n")[2]
+        remedy = _toml_remedy(line, error)
         raise ModelError(
-            f"{place}: not valid TOML: {error}, in {line.strip()!r:.80}. {_toml_remedy(line, error)}"
+            f"{place}: not valid TOML: {error}, in {line.strip()!r:.80}. {remedy}"
         ) from None
 
 
@@ -72,9 +73,8 @@ def _folded(
         line = f", line {text.count(chr(10), 0, match.start()) + 1}" if match else ""
         name = usual.get(str(key).casefold())
         if name is None:
-            raise ModelError(
-                f"{place}{line}: unknown table or key {key!r:.40}. {suggestion(key, usual.values())}"
-            )
+            remedy = suggestion(key, usual.values())
+            raise ModelError(f"{place}{line}: unknown table or key {key!r:.40}. {remedy}")
         if name in folded:
             raise ModelError(f"{place}{line}: '{name}' is given twice. Keep one.")
         folded[name] = value

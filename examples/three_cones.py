@@ -1,0 +1,12 @@
+"""The regions that SOS, SDSOS and DSOS prove for one Lyapunov function, on one figure."""
+
+import lyapsos as ls
+from lyapsos.plot import plot_regions
+
+system = ls.load("van-der-pol")
+regions = [ls.region_of_attraction(system, cone=cone) for cone in ("sos", "sdsos", "dsos")]
+for region in regions:
+    print(region)
+    assert ls.verify(region.certificate, system)
+
+plot_regions(regions).figure.savefig("three-cones.png", dpi=110)

@@ -1,0 +1,103 @@
+"""One suite of problems with known answers, on every adapter."""
+
+import importlib.util
+import sys
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+import lyapsos as ls
+from lyapsos.conic import clarabel_adapter, cvxpy_bridge
+from lyapsos.conic.program import ConicProgram, Outcome, Solution, triangle, unpacking
+from lyapsos.conic.solvers import ranked_solvers, solutions
+from lyapsos.run import Run
+
+SOLVERS = ["clarabel", "scs", "qics", "bridge"]
+MATRIX = np.array([[2.0, -1, 0.5, 3], [-1, 4, 2, 0], [0.5, 2, -1, 1], [3, 0, 1, 5]])
+
+
+def program(c, A, b, **cones):
+    return ConicProgram(
+        np.array(c, float), sparse.csc_array(A, dtype=float), np.array(b, float), **cones
+    )
+
+
+def solve(problem, solver):
+    if solver == "bridge":
+        return next(cvxpy_bridge.solve("clarabel", problem, 1e-8, Run()))
+    return next(solutions(problem, solver, 1e-8, Run()))
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+class TestEveryAdapter:
+    def test_linear_program_with_a_square_matrix_and_a_free_variable(self, solver):
+        A = [[1, 1, 0], [0, 2, 1], [0, 0, 1]]
+        solution = solve(program([1, 3, 1], A, [-1, 4, 2], free=1, nonnegative=2), solver)
+        assert solution.x == pytest.approx([-2, 1, 2], abs=1e-5)
+
+    def test_second_order_cones(self, solver):
+        A = np.eye(6)[[1, 2, 4, 5]]
+        solution = solve(program([1, 0, 0, 1, 0, 0], A, [3, 4, 5, 12], second_order=2), solver)
+        assert solution.x == pytest.approx([5, 3, 4, 13, 5, 12], abs=1e-4)
+
+    def test_least_eigenvalue(self, solver):
+        pack = unpacking(4).T
+        problem = program(pack @ MATRIX.ravel(), [pack @ np.eye(4).ravel()], [1], semidefinite=(4,))
+        solution = solve(problem, solver)
+        values, vectors = np.linalg.eigh(MATRIX)
+        assert solution.y == pytest.approx(values[:1], abs=1e-5)
+        expected = np.outer(vectors[:, 0], vectors[:, 0]).ravel()
+        assert unpacking(4) @ solution.x == pytest.approx(expected, abs=1e-4)
+
+    def test_infeasible(self, solver):
+        problem = program([1, 1], [[1, 1]], [-1], nonnegative=2)
+        assert solve(problem, solver).outcome is Outcome.INFEASIBLE
+
+    def test_unbounded(self, solver):
+        problem = program([-1, 0], [[1, -1]], [1], nonnegative=2)
+        assert solve(problem, solver).outcome is Outcome.UNBOUNDED
+
+
+@pytest.mark.parametrize(
+    ("side", "equations", "expected"),
+    [
+        (10, 35, ["clarabel", "qics", "scs"]),
+        (55, 715, ["qics", "clarabel", "scs"]),
+        (465, 40_920, ["scs"]),
+    ],
+)
+def test_auto_picks_by_shape(side, equations, expected):
+    size = triangle(side)
+    problem = program(np.zeros(size), (equations, size), np.zeros(equations), semidefinite=(side,))
+    assert ranked_solvers(problem, 1e-8) == expected
+
+
+def test_auto_tries_the_next_solver_after_a_failure(monkeypatch):
+    monkeypatch.setattr(
+        clarabel_adapter, "solve", lambda *_: iter([Solution(Outcome.FAILED, "broke")])
+    )
+    assert ls.minimize_on_sphere("x^4 + y^4").lower_bound == pytest.approx(0.5, abs=1e-4)
+    named = ls.minimize_on_sphere("x^4 + y^4", solver="clarabel")
+    assert (named.status, "broke" in named.message) == ("unknown", True)
+
+
+def test_a_cvxpy_solver_by_name():
+    result = ls.minimize_on_sphere("x^4 + y^4", cone="dsos", solver="SCIPY")
+    assert (result.status, result.lower_bound) == ("certified", pytest.approx(0.5, abs=1e-5))
+    with pytest.raises(ls.LyapsosError, match="cannot handle the cones"):
+        ls.minimize_on_sphere("x^4 + y^4", solver="scipy")
+
+
+def test_mosek_without_a_licence_or_without_the_package(monkeypatch, tmp_path):
+    monkeypatch.setenv("MOSEKLM_LICENSE_FILE", str(tmp_path / "none.lic"))
+    remedy = "no valid licence" if importlib.util.find_spec("mosek") else r"lyapsos\[mosek\]"
+    with pytest.raises(ls.LyapsosError, match=remedy):
+        ls.minimize_on_sphere("x^4 + y^4", solver="mosek")
+
+
+def test_a_missing_cvxpy_names_the_extra_and_auto_does_not_notice(monkeypatch):
+    monkeypatch.setitem(sys.modules, "cvxpy", None)
+    with pytest.raises(ls.LyapsosError, match=r"Did you mean 'clarabel'.*lyapsos\[cvxpy\]"):
+        ls.minimize_on_sphere("x^2", solver="clarabell")
+    assert ls.minimize_on_sphere("x^2").status == "certified"
