@@ -1,6 +1,7 @@
 """Checking a certificate, alone or against a model. No solver is imported for it."""
 
 import os
+from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -28,25 +29,29 @@ def verify(certificate: object, system: object = None) -> Verdict:
     certificate : Certificate, path or dict
     system : System, path or built-in name, optional
         Also require that the claim is about this model. For a claim with ``scope="taylor"``,
-        the model is expanded to the claim's order, and the verdict says so.
+        a model that is not polynomial is expanded to the claim's order.
 
     Returns
     -------
     Verdict
-        True or false, with `.reason`.
+        True or false, with `.reason`, and the `.scope` of a valid claim.
 
     Raises
     ------
     CertificateError
         If the file is not a certificate at all, or is of a newer format.
     """
+    prefix = note = ""
     try:
         claim, proof = contents(certificate)
         if system is not None:
-            _require_about(claim, _as_system(system))
+            model = _as_system(system)
+            prefix = f"the certificate is not about the model {model.name}: "
+            note = _require_about(claim, model)
     except RejectedError as rejection:
-        return Verdict(False, f"{str(rejection).rstrip('.')}.")
-    return check(claim, proof)
+        return Verdict(False, f"{prefix}{str(rejection).rstrip('.')}.")
+    verdict = check(claim, proof)
+    return replace(verdict, reason=verdict.reason + note) if verdict else verdict
 
 
 def _as_system(system: object) -> "System":
@@ -56,51 +61,50 @@ def _as_system(system: object) -> "System":
     return load(system) if isinstance(system, str | os.PathLike) else checked_system(system)
 
 
-def _require_about(claim: Claim, system: "System") -> None:
-    other = f"the certificate is not about the model {system.name}"
+def _require_about(claim: Claim, system: "System") -> str:
+    """Returns a note for the verdict, if the match needs one."""
     if not isinstance(claim, RegionClaim):
-        raise RejectedError(f"{other}: its claim has no dynamics")
+        raise RejectedError("its claim has no dynamics")
     claimed = claim.loop
     if sorted(claimed.states) != sorted(system.states):
-        raise RejectedError(f"{other}: its states are {', '.join(claimed.states):.200}")
+        raise RejectedError(f"its states are {', '.join(claimed.states):.200}")
     try:
-        actual = _loop_to_compare(claimed, system)
+        actual, note = _loop_to_compare(claimed, system)
     except ModelError as error:
-        raise RejectedError(f"{other}, which has no such closed loop. {error}") from None
+        raise RejectedError(f"the model has no such closed loop. {error}") from None
     if actual.dt != claimed.dt:
-        raise RejectedError(f"{other}: the time step differs")
+        raise RejectedError("the time step differs")
     for state, f, centre in zip(claimed.states, claimed.dynamics, claimed.equilibrium, strict=True):
         index = actual.states.index(state)
         if centre != actual.equilibrium[index]:
-            raise RejectedError(f"{other}: the equilibrium of {state} differs")
-        if in_variables(f, actual.states) != actual.dynamics[index]:
-            raise RejectedError(f"{other}: the equation of {state} differs")
+            raise RejectedError(f"the equilibrium of {state} differs")
+        if f != actual.dynamics[index]:
+            raise RejectedError(f"the equation of {state} differs")
+    if claimed.feedback and claimed.feedback != actual.feedback:
+        raise RejectedError("the feedback differs")
+    return note
 
 
-def _loop_to_compare(claimed: ClosedLoop, system: "System") -> ClosedLoop:
+def _loop_to_compare(claimed: ClosedLoop, system: "System") -> tuple[ClosedLoop, str]:
     from lyapsos.systems.loop import closed_loop
-    from lyapsos.systems.model_file import MAX_TAYLOR_ORDER
 
-    order = system._model.taylor_order or claimed.taylor_order
-    if order is not None and not 1 <= order <= MAX_TAYLOR_ORDER:
-        raise RejectedError("claim.taylor_order is out of range")
-    model = replace(system._model, taylor_order=order)
-    actual = closed_loop(model, system._laws)
-    is_same_law = (
-        model.lqr
-        and actual.feedback.keys() == claimed.feedback.keys()
-        and all(
-            _is_close(in_variables(law, actual.states), actual.feedback[name])
-            for name, law in claimed.feedback.items()
-        )
-    )
-    if is_same_law and actual.feedback != claimed.feedback:
-        laws = {name: in_variables(law, actual.states) for name, law in claimed.feedback.items()}
-        return closed_loop(model, laws)
-    return actual
+    model, laws, note = system._model, system._laws, ""
+    recorded = {name: in_variables(law, system.states) for name, law in claimed.feedback.items()}
+    is_near = bool(model.lqr) and recorded.keys() == laws.keys()
+    if is_near and recorded != laws and all(_is_close(recorded[u], laws[u]) for u in laws):
+        laws, note = recorded, " It holds for its own gains, which are within 1e-6 of the model's."
+    if model.taylor_order is None and claimed.taylor_order is not None:
+        # Only a model that cannot be proved as written is expanded for the certificate's sake.
+        with suppress(ModelError):
+            return closed_loop(model, laws), note
+        model = replace(model, taylor_order=claimed.taylor_order)
+    if model.taylor_order != claimed.taylor_order:
+        raise RejectedError("the Taylor order differs")
+    return closed_loop(model, laws), note
 
 
-def _is_close(law: Polynomial, other: Polynomial) -> bool:
+def _is_close(law: Polynomial, other: object) -> bool:
+    assert isinstance(other, Polynomial)
     gains = sparse_terms(other)
     differences = sparse_terms(law - other)
     return all(abs(d) <= _SAME_GAIN * abs(gains.get(m, 0)) for m, d in differences.items())

@@ -28,6 +28,8 @@ from lyapsos.errors import ExpressionError, suggestion
 MAX_DEGREE = 200
 MAX_TERMS = 10_000_000
 MAX_VARIABLES = 5_000
+_MAX_BITS = 2**31
+_FEW_PRODUCTS = 100
 
 Names = tuple[str, ...]
 T = TypeVar("T")
@@ -180,7 +182,9 @@ class Polynomial(PrintsAsExpression):
         names, left, right = operands
         if isinstance(right, fmpq_mpoly):
             degree = left.total_degree() + right.total_degree()
-            _require_expandable(len(names), int(degree), len(left) * len(right))
+            products = len(left) * len(right)
+            bits = _bits(left) + _bits(right) if products > _FEW_PRODUCTS else 0
+            _require_expandable(len(names), int(degree), products, bits)
         return _wrap(names, left * right)
 
     __radd__ = __add__
@@ -204,10 +208,10 @@ class Polynomial(PrintsAsExpression):
             raise ExpressionError(f"Cannot raise to {exponent}. Use a whole power, 0 or more.")
         power, size = int(order.p), len(self._flint)
         _require_expandable(len(self._variables), max(self.degree, 1) * power, 1)
-        _require_expandable(
-            len(self._variables), self.degree * power, math.comb(max(size - 1, 0) + power, power)
-        )
-        if power * max((c.height_bits() for c in self._flint.coeffs()), default=0) > 4 * MAX_DIGITS:
+        bits = power * _bits(self._flint)
+        products = math.comb(max(size - 1, 0) + power, power)
+        _require_expandable(len(self._variables), self.degree * power, products, bits)
+        if bits > 4 * MAX_DIGITS:
             raise UndefinedError("has too many digits to work with. Check the exponent.")
         return _wrap(self._variables, self._flint**power)
 
@@ -238,11 +242,21 @@ def _wrap(names: Names, flint: fmpq_mpoly | None, terms: Terms | None = None) ->
     return made
 
 
-def _require_expandable(size: int, degree: int, products: int) -> None:
+def _bits(p: fmpq_mpoly) -> int:
+    return max((c.height_bits() for c in p.coeffs()), default=0)
+
+
+def _require_expandable(size: int, degree: int, products: int, bits: int = 0) -> None:
+    """FLINT ends the process when memory runs out, so sizes are checked beforehand."""
     if degree > MAX_DEGREE:
         raise UndefinedError(f"has a degree above the limit of {MAX_DEGREE}. Check the exponent.")
-    if products > MAX_TERMS and math.comb(size + degree, degree) > MAX_TERMS:
-        raise UndefinedError(f"may expand to over {MAX_TERMS:,} terms. Lower its degree.")
+    if products > _FEW_PRODUCTS:
+        terms = min(products, math.comb(size + degree, degree))
+        if terms > MAX_TERMS or terms * bits > _MAX_BITS:
+            raise UndefinedError(
+                f"may expand to over {MAX_TERMS:,} terms or {_MAX_BITS // 8 >> 20} MB. "
+                "Lower its degree."
+            )
 
 
 def checked_names(names: Iterable[object], place: str) -> Names:
@@ -251,11 +265,11 @@ def checked_names(names: Iterable[object], place: str) -> Names:
     if not isinstance(names, Iterable):
         raise ExpressionError(f"{place}: {names!r:.40} is not a list. Give a list of names.")
     checked = tuple(checked_name(name, place) for name in names)
+    if len(checked) > MAX_VARIABLES:
+        raise ExpressionError(f"{place}: over {MAX_VARIABLES} variables. Use a smaller problem.")
     if len(set(checked)) < len(checked):
         twice = next(name for name in checked if checked.count(name) > 1)
         raise ExpressionError(f"{place}: '{twice}' appears twice. List each name once.")
-    if len(checked) > MAX_VARIABLES:
-        raise ExpressionError(f"{place}: over {MAX_VARIABLES} variables. Use a smaller problem.")
     return checked
 
 
@@ -349,7 +363,9 @@ def compose(p: Polynomial, images: Sequence[Polynomial], names: Names) -> Polyno
     degrees = [image.degree for image in images]
     degree = max((sum(map(degrees.__getitem__, monomial)) for monomial in terms), default=0)
     widest = max(map(len, parts), default=0)
-    _require_expandable(len(names), degree, len(terms) * widest**p.degree // _SHARING)
+    height = max((c.height_bits() for part in parts for c in part.values()), default=0)
+    products = len(terms) * widest**p.degree // _SHARING
+    _require_expandable(len(names), degree, products, height * p.degree)
     return from_sparse(names, substituted(terms, parts, len(names)))
 
 

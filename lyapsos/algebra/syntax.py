@@ -11,11 +11,12 @@ from lyapsos.algebra.numbers import read_number
 from lyapsos.errors import ExpressionError, suggestion
 
 FUNCTIONS = ("sin", "cos", "tan", "exp", "log", "sqrt", "tanh", "atan")
-MAX_NESTING = 100
+MAX_NESTING = 64
 
 _ALIASES = {"ln": "log", "arctan": "atan"}
 _SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻"
 _RAISED = re.compile(f"[{_SUPERSCRIPTS}]+")
+_AMBIGUOUS = re.compile(rf"[0-9]\u00b7[0-9]|[{_SUPERSCRIPTS}]\s*(?:\.?\^|\*\*)")
 _LOWERED = str.maketrans(_SUPERSCRIPTS, "0123456789-")
 # Minus signs, dashes and multiplication signs as they come out of a paper.
 _TYPESET = str.maketrans("\u2212\u2013\u2010\u2011\u00d7\u00b7\u22c5\u2217", "----****")
@@ -82,6 +83,10 @@ def checked_name(name: object, place: str) -> str:
 
 def parse(text: str, place: str) -> Expression:
     if not text.isascii():
+        if unclear := _AMBIGUOUS.search(text):
+            raise ExpressionError(
+                f"{place}: {unclear[0]!r} can be read in two ways. Write it with . * ^ or brackets."
+            )
         text = unicodedata.normalize("NFC", text).translate(_TYPESET)
         text = _RAISED.sub(lambda raised: f"^({raised[0].translate(_LOWERED)})", text)
     text = text.strip().removesuffix(";").rstrip()

@@ -4,10 +4,10 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
 from flint import fmpq
 
-from lyapsos.algebra.matrices import jacobian, to_floats
+from lyapsos.algebra.matrices import jacobian
+from lyapsos.algebra.numbers import binary
 from lyapsos.algebra.polynomial import Polynomial
 from lyapsos.analysis.candidate import given_candidate, linear_candidate
 from lyapsos.analysis.cover import couplings
@@ -20,6 +20,7 @@ from lyapsos.analysis.survey import Survey
 from lyapsos.options import one_of
 from lyapsos.proof.claims import ClosedLoop
 from lyapsos.proof.conditions import change_of
+from lyapsos.proof.equilibrium import is_shift_negligible
 from lyapsos.run import OutOfTimeError
 from lyapsos.sos.bases import count_between, require_room_for
 from lyapsos.sos.failure import FAILURES, explained
@@ -144,22 +145,15 @@ class _Attempt:
         run.say("looking for the ceiling")
         self.survey = Survey(self.loop, V, sparse, run)
         self.survey.find_ceiling()
-        self._require_negligible_residual(self.survey)
+        # In very small units, what passes for rounding noise can be as large as the region.
+        ceiling = self.survey.ceiling
+        if not is_shift_negligible(
+            self.loop, V, None if math.isinf(ceiling) else binary(ceiling / 100)
+        ):
+            raise not_an_equilibrium(self.model, self.loop.equilibrium, self.loop.residual)
         self.levels = LevelSearch(self.survey, self.settings, sparse, bisects)
         self.levels.search()
         return self.levels
-
-    def _require_negligible_residual(self, survey: Survey) -> None:
-        """In very small units, what passes for rounding noise can be as large as the region."""
-        loop = self.loop
-        if not any(loop.residual) or self.V is None:
-            return
-        A = to_floats(jacobian(loop.dynamics, range(len(loop.states))))
-        A -= np.eye(len(A)) if loop.dt else 0
-        offset = np.linalg.lstsq(A, np.array(loop.residual, float), rcond=None)[0]
-        height = float(self.V(offset))
-        if height > 1e-8 * survey.ceiling:
-            raise not_an_equilibrium(self.model, loop.equilibrium, loop.residual)
 
     def _ended(self, failure: Exception, note: str = "") -> Region:
         levels = self.levels

@@ -22,7 +22,7 @@ from lyapsos.analysis.frame import is_positive_definite
 from lyapsos.analysis.refutation import growth_rates
 from lyapsos.errors import ExpressionError
 from lyapsos.proof.claims import ClosedLoop
-from lyapsos.proof.conditions import is_noise
+from lyapsos.proof.equilibrium import is_noise
 from lyapsos.proof.statement import point_text
 from lyapsos.systems.expansion import parameter_values
 from lyapsos.systems.model import Model, Rows

@@ -78,6 +78,7 @@ def _add_verify(commands: Any) -> None:
     parser.add_argument("file", metavar="FILE", help="a certificate")
     parser.add_argument("--model", metavar="MODEL", help="require that it is about this model")
     parser.add_argument("--trim", action="store_true", help="trim the model first, as roa does")
+    parser.add_argument("--taylor", type=int, metavar="ORDER", help="truncate the model first")
 
 
 def _add_models(commands: Any) -> None:

@@ -6,14 +6,14 @@ from pathlib import Path
 
 from lyapsos.analysis.attraction import region_of_attraction
 from lyapsos.analysis.region import Region
+from lyapsos.cli.loading import loaded
 from lyapsos.cli.output import print_json
 from lyapsos.files import require_distinct, require_writable
 from lyapsos.status import Status
-from lyapsos.systems.library import load
 
 
 def run(arguments: Namespace) -> int:
-    system = load(arguments.model)
+    system = loaded(arguments.model, arguments)
     require_distinct(
         [arguments.model] * Path(arguments.model).is_file(), arguments.save, arguments.plot
     )
@@ -23,10 +23,6 @@ def run(arguments: Namespace) -> int:
         from lyapsos.plot.figures import require_figure_path
 
         require_figure_path(arguments.plot)
-    if arguments.trim:
-        system = system.trim()
-    if arguments.taylor is not None:
-        system = system.taylor(arguments.taylor)
     region = region_of_attraction(
         system,
         arguments.V,

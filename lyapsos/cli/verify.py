@@ -1,6 +1,7 @@
 """`lyapsos verify`."""
 
 from argparse import Namespace
+from dataclasses import asdict
 
 from lyapsos.cli.output import print_json
 from lyapsos.errors import OptionError
@@ -8,16 +9,16 @@ from lyapsos.verification import verify
 
 
 def run(arguments: Namespace) -> int:
-    system = arguments.model
-    if arguments.trim:
-        from lyapsos.systems.library import load
+    systems = None
+    if arguments.model is not None:
+        from lyapsos.cli.loading import loaded
 
-        if system is None:
-            raise OptionError("--trim: there is no model to trim. Give one with --model.")
-        system = load(system).trim()
-    verdict = verify(arguments.file, system)
+        systems = loaded(arguments.model, arguments)
+    elif arguments.trim or arguments.taylor is not None:
+        raise OptionError("--trim and --taylor act on a model. Give one with --model.")
+    verdict = verify(arguments.file, systems)
     if arguments.json:
-        print_json({"valid": verdict.valid, "reason": verdict.reason})
+        print_json(asdict(verdict))
     else:
         print(verdict)
     return 0 if verdict else 1

@@ -21,7 +21,7 @@ _REFUSALS = {"DualInfeasible": Outcome.INFEASIBLE, "PrimalInfeasible": Outcome.U
 
 def solve(program: ConicProgram, tolerance: float, run: Run) -> Iterator[Solution]:
     if program.A.nnz > _LARGE and tolerance > _FINEST:
-        yield _solve(program, min(tolerance, 1e-6), run, polish=False)
+        yield _solve(program, min(tolerance, 5e-5), run, polish=False)
     yield _solve(program, _FINEST, run, polish=True)
 
 

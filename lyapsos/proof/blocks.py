@@ -10,6 +10,8 @@ from lyapsos.algebra.polynomial import Names, Polynomial, from_sparse, sparse_te
 from lyapsos.algebra.terms import Monomial, Terms
 from lyapsos.proof.witness import Block, Dominant, Entry, RejectedError, Squares
 
+_MOST_PRODUCTS = 16_000_000
+
 
 def require_in_cone(block: Block, cone: str) -> None:
     if block.unit <= 0 or block.slack < 0:
@@ -93,8 +95,14 @@ def quadratic_terms(basis: Sequence[Polynomial], entries: Iterable[Entry], unit:
     return {monomial: unit * value for monomial, value in sums.items() if value}
 
 
+def require_affordable(products: int) -> None:
+    if products > _MOST_PRODUCTS:
+        raise RejectedError(f"it takes over {_MOST_PRODUCTS:,} products to expand one block")
+
+
 def block_terms(block: Block) -> Terms:
     """The block's polynomial, without its slack."""
+    require_affordable(sum(max(len(sparse_terms(b)), 1) for b in block.basis) ** 2)
     return quadratic_terms(block.basis, _gram_entries(block), block.unit)
 
 

@@ -70,6 +70,8 @@ def contents(source: object) -> tuple[Claim, Proof]:
             f"{place}: it is of format {source['format']}, and this version of lyapsos reads "
             f"format {FORMAT}. If the file is newer, upgrade lyapsos."
         )
+    for key in source.keys() - {"format", "claim", "proof"}:
+        raise RejectedError(f"the certificate has the unknown key {key!r:.40}")
     try:
         claim = read_claim(source.get("claim"))
         return claim, read_proof(source.get("proof"), claim)

@@ -13,10 +13,11 @@ from lyapsos.proof.witness import CONES, Proof, RejectedError
 
 @dataclass(frozen=True)
 class Verdict:
-    """The answer of `verify`: true or false, with the reason."""
+    """The answer of `verify`: true or false, with the reason, and the scope of a valid claim."""
 
     valid: bool
     reason: str
+    scope: str | None = None
 
     def __bool__(self) -> bool:
         return self.valid
@@ -28,9 +29,13 @@ class Verdict:
 def check(claim: Claim, proof: Proof) -> Verdict:
     try:
         _require_all(claim, proof)
-    except (RejectedError, ExpressionError) as rejection:
+    except RejectedError as rejection:
         return Verdict(False, f"{str(rejection).rstrip('.')}.")
-    return Verdict(True, f"{statement(claim)} Checked in exact arithmetic ({_kind(proof)}).")
+    except ExpressionError as error:
+        return Verdict(False, f"a polynomial in the check {error}")
+    return Verdict(
+        True, f"{statement(claim)} Checked in exact arithmetic ({_kind(proof)}).", claim.scope
+    )
 
 
 def _require_all(claim: Claim, proof: Proof) -> None:
@@ -52,7 +57,8 @@ def _require_all(claim: Claim, proof: Proof) -> None:
 def _kind(proof: Proof) -> str:
     witnesses = proof.witnesses.values()
     blocks = [b for w in witnesses for group in (w.blocks, *w.multipliers) for b in group]
-    changed = proof.cone != "sos" and any(
-        len(sparse_terms(q)) > 1 for block in blocks for q in block.basis
-    )
-    return proof.cone.upper() + (", in a changed basis" if changed else "")
+    basis = [list(sparse_terms(q).values()) for block in blocks for q in block.basis]
+    is_mixed = proof.cone != "sos" and any(len(terms) > 1 for terms in basis)
+    # A proof in its own coordinates has chosen the scale of its basis anyway.
+    is_scaled = proof.cone == "dsos" and not proof.coordinates and any(t != [1] for t in basis)
+    return proof.cone.upper() + (", in a changed basis" if is_mixed or is_scaled else "")

@@ -8,6 +8,8 @@ from flint import fmpq
 from lyapsos.algebra.polynomial import Names, Polynomial
 from lyapsos.algebra.relations import BasicSet
 
+MAX_TAYLOR_ORDER = 30
+
 
 @dataclass(frozen=True)
 class ClosedLoop:
@@ -39,6 +41,10 @@ class RegionClaim:
     V: Polynomial
     level: fmpq | None
 
+    @property
+    def scope(self) -> str:
+        return self.loop.scope
+
 
 @dataclass(frozen=True)
 class Bound:
@@ -53,6 +59,7 @@ class Bound:
 class BoundsClaim:
     variables: Names
     bounds: Sequence[Bound]
+    scope = "exact"
 
 
 Claim = RegionClaim | BoundsClaim

@@ -1,6 +1,5 @@
 """Checker, part 3: what must be shown, derived from the claim alone."""
 
-import math
 from collections.abc import Sequence
 from functools import lru_cache
 
@@ -11,18 +10,16 @@ from lyapsos.algebra.polynomial import (
     Polynomial,
     compose,
     constant,
-    constant_term,
     dilated,
     sparse_terms,
     total,
 )
 from lyapsos.algebra.relations import BasicSet
-from lyapsos.proof.blocks import sum_of_blocks
+from lyapsos.proof.blocks import require_in_cone, sum_of_blocks
 from lyapsos.proof.claims import BoundsClaim, Claim, ClosedLoop, RegionClaim
+from lyapsos.proof.equilibrium import require_at_rest, require_in_states
 from lyapsos.proof.identity import Condition
 from lyapsos.proof.witness import Block, Proof, RejectedError
-
-_NOISE = fmpq(1, 10**9)
 
 
 def conditions_of(claim: Claim, proof: Proof) -> dict[str, Condition]:
@@ -52,9 +49,7 @@ def _region_conditions(claim: RegionClaim, proof: Proof) -> dict[str, Condition]
     """
     if claim.level is not None and claim.level <= 0:
         raise RejectedError("the level is not positive")
-    if constant_term(claim.V) != 0:
-        raise RejectedError("V is not zero at the equilibrium")
-    _require_equilibrium(claim.loop)
+    require_at_rest(claim.loop, claim.V, claim.level)
     _require_invertible(proof.coordinates, len(claim.loop.states), proof.radius)
     V, change = restated(claim.loop, claim.V, tuple(proof.coordinates), proof.radius)
 
@@ -73,34 +68,9 @@ def window_sum(blocks: Sequence[Block], window: Sequence[int], names: Names) -> 
     """At most V, since "positive" shows that V is at least the sum of all its blocks."""
     if len(set(window)) < len(window) or not all(0 <= k < len(blocks) for k in window):
         raise RejectedError("a window repeats a block of V or names one that is not there")
+    for k in window:
+        require_in_cone(blocks[k], "sos")
     return sum_of_blocks((blocks[k] for k in window), names)
-
-
-def _require_equilibrium(loop: ClosedLoop) -> None:
-    for state, f, centre, removed in zip(
-        loop.states, loop.dynamics, loop.equilibrium, loop.residual, strict=True
-    ):
-        if constant_term(f) - (centre if loop.dt else 0) != removed:
-            raise RejectedError(f"the equation of {state} is not at rest at the equilibrium")
-        if not is_noise(removed, f, loop.equilibrium):
-            raise RejectedError(f"the residual removed from {state} is more than rounding noise")
-
-
-def is_noise(residual: fmpq, f: Polynomial, equilibrium: Sequence[fmpq]) -> bool:
-    """Whether the residual is at most 1e-9 of the size of f's lowest non-constant terms.
-
-    Each state counts as its equilibrium value, or as 1 if that is smaller.
-    """
-    if residual == 0:
-        return True
-    terms = {monomial: c for monomial, c in sparse_terms(f).items() if monomial}
-    lowest = min(map(len, terms), default=0)
-    sizes = [
-        math.prod((max(abs(equilibrium[i]), fmpq(1)) for i in monomial), start=abs(c))
-        for monomial, c in terms.items()
-        if len(monomial) == lowest
-    ]
-    return bool(abs(residual) <= _NOISE * sum(sizes, fmpq(0)))
 
 
 def _require_invertible(coordinates: Sequence[Polynomial], size: int, radius: fmpq) -> None:
@@ -129,6 +99,7 @@ def deviation_field(loop: ClosedLoop) -> list[Polynomial]:
 @lru_cache(maxsize=1)
 def change_of(loop: ClosedLoop, V: Polynomial) -> Polynomial:
     """dV/dt, or V(x+) - V(x) in discrete time."""
+    require_in_states(loop, V)
     field = deviation_field(loop)
     if loop.dt:
         return compose(V, field, loop.states) - V
@@ -142,6 +113,7 @@ def restated(
     """V and its change, as polynomials in the proof's variables."""
     names = proof_variables(len(coordinates))
     if radius == 1:
+        require_in_states(loop, V)
         return compose(V, coordinates, names), compose(change_of(loop, V), coordinates, names)
     V, change = restated(loop, V, coordinates, fmpq(1))
     return dilated(V, radius), dilated(change, radius)

@@ -1,6 +1,6 @@
 """Checker, part 2: a witness shows that a polynomial is nonnegative on a set."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain
 
@@ -12,6 +12,7 @@ from lyapsos.algebra.terms import Monomial, Terms, product
 from lyapsos.proof.blocks import (
     block_terms,
     quadratic_terms,
+    require_affordable,
     require_in_cone,
     squared_polynomials,
 )
@@ -49,9 +50,9 @@ def require_proved(condition: Condition, witness: Witness, cone: str) -> None:
     remainder = dict(sparse_terms(condition.polynomial))
     for multiplier, g in zip(witness.multipliers, inequalities, strict=True):
         for block in multiplier:
-            _subtract(remainder, product(block_terms(block), sparse_terms(g)))
+            _subtract(remainder, _times(block_terms(block), g))
     for cofactor, h in zip(witness.cofactors, equalities, strict=True):
-        _subtract(remainder, product(sparse_terms(cofactor), sparse_terms(h)))
+        _subtract(remainder, _times(sparse_terms(cofactor), h))
 
     for block in witness.blocks:
         _subtract(remainder, block_terms(block))
@@ -73,6 +74,11 @@ def is_proved(condition: Condition, witness: Witness, cone: str) -> bool:
     except RejectedError:
         return False
     return True
+
+
+def _times(terms: Mapping[Monomial, fmpq], p: Polynomial) -> Terms:
+    require_affordable(len(terms) * len(sparse_terms(p)))
+    return product(terms, sparse_terms(p))
 
 
 def _subtract(remainder: Terms, terms: Terms) -> None:

@@ -10,9 +10,16 @@ from lyapsos.algebra.evaluation import evaluate
 from lyapsos.algebra.numbers import read_number
 from lyapsos.algebra.polynomial import Names, Polynomial, checked_names, lifted, variables_of
 from lyapsos.algebra.relations import read_set
-from lyapsos.algebra.syntax import parse
+from lyapsos.algebra.syntax import checked_name, parse
 from lyapsos.errors import ExpressionError
-from lyapsos.proof.claims import Bound, BoundsClaim, Claim, ClosedLoop, RegionClaim
+from lyapsos.proof.claims import (
+    MAX_TAYLOR_ORDER,
+    Bound,
+    BoundsClaim,
+    Claim,
+    ClosedLoop,
+    RegionClaim,
+)
 from lyapsos.proof.conditions import proof_variables
 from lyapsos.proof.witness import Block, Dominant, Proof, RejectedError, Squares, Witness
 
@@ -54,10 +61,12 @@ def _region_claim(data: dict[str, Any]) -> RegionClaim:
         dt=_number(data["dt"], "claim.dt"),
         taylor_order=None if order is None else _typed(order, int, "claim.taylor_order"),
         feedback={
-            name: polynomial(law, "claim.feedback")
+            checked_name(name, "claim.feedback"): polynomial(law, "claim.feedback")
             for name, law in _typed(data["feedback"], dict, "claim.feedback").items()
         },
     )
+    if order is not None and not 1 <= order <= MAX_TAYLOR_ORDER:
+        raise RejectedError("claim.taylor_order is out of range")
     if loop.dt < 0:
         raise RejectedError("claim.dt is negative")
     if data["scope"] != loop.scope:
@@ -181,7 +190,7 @@ def _names(items: object, place: str) -> Names:
 
 def _number(value: object, place: str) -> fmpq:
     try:
-        return read_number(str(value) if type(value) is int else _typed(value, str, place))
+        return fmpq(value) if type(value) is int else read_number(_typed(value, str, place))
     except ExpressionError as error:
         raise RejectedError(f"{place}: {error}") from None
 

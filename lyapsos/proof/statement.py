@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from flint import fmpq
 
-from lyapsos.algebra.numbers import number_text
+from lyapsos.algebra.numbers import number_text, significant
 from lyapsos.algebra.polynomial import Polynomial, polynomial_text
 from lyapsos.proof.claims import Bound, BoundsClaim, Claim, ClosedLoop
 
@@ -39,12 +39,14 @@ def caveats(loop: ClosedLoop) -> list[str]:
             "not the equations as written."
         )
     removed = [
-        f"{float(value):.2g} from {state}"
+        f"{number_text(significant(value, 2))} from {state}"
         for state, value in zip(loop.states, loop.residual, strict=True)
         if value
     ]
     if removed:
-        notes.append(f"Rounding noise removed at the equilibrium: {shortened(', '.join(removed))}.")
+        notes.append(
+            f"Rounding noise removed from the equations first: {shortened(', '.join(removed))}."
+        )
     return notes
 
 

@@ -13,10 +13,9 @@ from lyapsos.algebra.polynomial import checked_names
 from lyapsos.errors import ModelError, suggestion
 from lyapsos.files import PathLike, read_text
 from lyapsos.options import whole_number
+from lyapsos.proof.claims import MAX_TAYLOR_ORDER
 from lyapsos.systems.lqr import read_weights
 from lyapsos.systems.model import Model, Rows, Table, read_dt, read_table
-
-MAX_TAYLOR_ORDER = 30
 
 _MAX_BYTES = 64 << 20
 _SETTINGS = ("name", "inputs", "dt", "taylor")

@@ -12,7 +12,7 @@ from lyapsos.algebra.monomials import Floats
 from lyapsos.algebra.numbers import as_float, binary, significant, simplest_within
 from lyapsos.algebra.polynomial import constant_term
 from lyapsos.errors import ExpressionError, ModelError
-from lyapsos.proof.conditions import is_noise
+from lyapsos.proof.equilibrium import is_noise
 from lyapsos.systems.expansion import Expansion, expand
 from lyapsos.systems.model import Model
 

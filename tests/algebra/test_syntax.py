@@ -44,6 +44,8 @@ def test_a_sum_of_100000_terms():
         ("2x", "Did you mean '2\\*x'"),
         ("0,5*x", "decimals with a point"),
         ("(x + 1", "never closed"),
+        ("0·5*x", "two ways"),
+        ("x²^3", "two ways"),
         ("x +", "is missing"),
         ("", "empty"),
         ("sinn(x)", "Did you mean 'sin'"),

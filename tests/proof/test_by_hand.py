@@ -95,3 +95,60 @@ def test_an_indefinite_gram_matrix_is_rejected_under_any_scaling():
         }
         claim = {"kind": "bounds", "variables": ["x", "y"], "bounds": [bound]}
         assert not ls.verify({"format": 1, "claim": claim, "proof": proof})
+
+
+def decay(**claim):
+    """x' = -x is globally stable."""
+    decrease = witness([squares("z1", unit=2)], [squares("1")])
+    data = region({"x": "-x"}, "x^2", "inf", [squares("z1")], decrease)
+    data["claim"] |= claim
+    return data
+
+
+def test_the_recorded_feedback_must_be_the_models():
+    system = ls.System({"x": "x + u"}, inputs=["u"], feedback={"u": "-2*x"})
+    assert ls.verify(decay(feedback={"u": "-2*x"}), system)
+    assert "feedback differs" in ls.verify(decay(feedback={"u": "100*x"}), system).reason
+
+
+def test_gains_that_differ_in_their_last_digits_are_mentioned():
+    system = ls.System({"x": "u"}, inputs=["u"]).with_lqr("1 + 1e-8", 1)
+    assert "its own gains" in ls.verify(decay(feedback={"u": "-x"}), system).reason
+
+
+def test_a_certificate_cannot_choose_how_the_model_is_truncated():
+    linearised = decay(scope="taylor", taylor_order=1)
+    cubic_model, sine = ls.System({"x": "-x + x^3"}), ls.System({"x": "-sin(x)"})
+    assert not ls.verify(linearised, cubic_model)
+    assert ls.verify(linearised, cubic_model.taylor(1)).scope == "taylor"
+    assert not ls.verify(decay(), sine.taylor(1))
+    assert not ls.verify(decay(scope="taylor", taylor_order=25), sine.taylor(1))
+
+
+@pytest.mark.parametrize(
+    ("dynamics", "residual", "dt", "level"),
+    [("x + 1e-10*(5 - x)", "5e-10", "1", "inf"), ("1e-9 - x + 1e9*x^2", "1e-9", "0", "2.5e-19")],
+)
+def test_a_residual_that_moves_the_equilibrium_is_not_noise(dynamics, residual, dt, level):
+    forged = decay(dynamics={"x": dynamics}, removed_residual={"x": residual}, dt=dt, level=level)
+    assert "moves the equilibrium" in ls.verify(forged).reason
+
+
+@pytest.mark.parametrize(
+    "block",
+    [
+        {"basis": ["(1e600*z1 + 1e600*z2 + 1e600*z3 + 1)^200"], "unit": "1", "gram": []},
+        {"basis": ["1"] * 25_000, "unit": "1", "squares": [[1] * 25_000], "weights": [1]},
+        {"basis": ["(z1 + z2 + z3 + 1)^40"], "unit": "1", "gram": [[0, 0, 1]]},
+        {"basis": ["z1"], "unit": "1", "gram": [[0, 5, 1]]},
+    ],
+    ids=["long numbers", "wide", "many terms", "out of range"],
+)
+def test_a_small_file_built_to_be_costly_is_rejected(block):
+    forged = region(dict.fromkeys("xyz", "0"), "x^2", "1", [block], witness([], [], [], []))
+    forged["proof"]["windows"] = [[0]]
+    assert not ls.verify(forged)
+
+
+def test_a_decoy_beside_the_claim_is_rejected():
+    assert "unknown key" in ls.verify({"claim ": {}, **decay()}).reason
