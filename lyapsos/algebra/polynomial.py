@@ -168,6 +168,8 @@ class Polynomial(PrintsAsExpression):
         return None
 
     def __add__(self, other: object) -> "Polynomial":
+        if isinstance(other, Polynomial) and not other and other._variables == self._variables:
+            return self  # Keeps what has been derived from it.
         operands = self._operands(other)
         return _wrap(operands[0], operands[1] + operands[2]) if operands else NotImplemented
 

@@ -96,20 +96,25 @@ def scaled_frame(loop: ClosedLoop, V: Polynomial) -> Frame:
 def diagonal_frame(loop: ClosedLoop, V: Polynomial) -> Frame:
     """V's quadratic part is |z|^2 and its change's is diagonal; or, failing that, V's is."""
     P = quadratic_part(V)
-    if is_positive_definite(P):
-        matrix = _diagonalising(P, quadratic_part(change_of(loop, V)))
+    if (whitening := _true_whitening(P)) is not None:
+        matrix = _diagonalising(P, whitening, quadratic_part(change_of(loop, V)))
     else:
-        sizes = np.abs([as_float(P[i, i]) or 1.0 for i in range(P.nrows())])
-        matrix = _diagonalising(from_floats(np.diag(sizes)), P)
+        sizes = from_floats(np.diag(np.abs([as_float(P[i, i]) or 1.0 for i in range(P.nrows())])))
+        matrix = _diagonalising(sizes, _whitening(sizes), P)
     return Frame(loop, V, tuple(linear_forms(matrix, proof_variables(P.nrows()))))
 
 
 def is_positive_definite(matrix: fmpq_mat) -> bool:
     """Decided in floating point after an exact congruence, so conditioning does not matter."""
+    return _true_whitening(matrix) is not None
+
+
+def _true_whitening(matrix: fmpq_mat) -> fmpq_mat | None:
     if any(matrix[i, i] <= 0 for i in range(matrix.nrows())) or matrix.det() <= 0:
-        return False
+        return None
     whitening = _whitening(matrix)
-    return bool(np.linalg.eigvalsh(to_floats(whitening.transpose() * matrix * whitening))[0] > 0.5)
+    least = np.linalg.eigvalsh(to_floats(whitening.transpose() * matrix * whitening))[0]
+    return whitening if least > 0.5 else None
 
 
 def _whitening(metric: fmpq_mat) -> fmpq_mat:
@@ -117,7 +122,7 @@ def _whitening(metric: fmpq_mat) -> fmpq_mat:
     whitening = identity(metric.nrows())
     for _ in range(6):
         floats = to_floats(whitening.transpose() * metric * whitening)
-        if np.abs(floats - np.eye(len(floats))).max() < 1e-12:
+        if np.abs(floats - np.eye(len(floats))).max() < 1e-11:
             break
         scale = 1 / np.sqrt(np.maximum(np.abs(floats.diagonal()), 1e-300))
         values, vectors = np.linalg.eigh(floats * np.outer(scale, scale))
@@ -126,9 +131,8 @@ def _whitening(metric: fmpq_mat) -> fmpq_mat:
     return whitening
 
 
-def _diagonalising(metric: fmpq_mat, form: fmpq_mat) -> fmpq_mat:
+def _diagonalising(metric: fmpq_mat, whitening: fmpq_mat, form: fmpq_mat) -> fmpq_mat:
     """The generalised eigenvectors. Those of the form's kernel lie in it exactly."""
-    whitening = _whitening(metric)
     values, vectors = np.linalg.eigh(to_floats(whitening.transpose() * form * whitening))
     matrix = whitening * from_floats(vectors)
     widths = np.sqrt([as_float(metric[i, i]) for i in range(metric.nrows())])
@@ -137,7 +141,7 @@ def _diagonalising(metric: fmpq_mat, form: fmpq_mat) -> fmpq_mat:
     rows = [
         [round_to(v, step) for v in row] for row, step in zip(matrix.tolist(), steps, strict=True)
     ]
-    if kernel := null_vectors(form):
+    if np.abs(values).min() <= 1e-9 * np.abs(values).max() and (kernel := null_vectors(form)):
         basis = fmpq_mat(kernel).transpose()
         weights = _whitening(basis.transpose() * metric * basis)
         if len(kernel) == 1 or stretch < 1e3:

@@ -111,7 +111,7 @@ class Programs:
         identity = nonnegative_identity(
             Affine(-change), inequalities, candidates, self.settings.cone, scale=self._scale
         )
-        return Search(Layout([identity]), self.settings, gap, floor=floor).refined()
+        return Search(Layout([identity]), self.settings, gap, floor=floor).rescaled().refined()
 
     def certify_level(self, level: fmpq | None, search: Search) -> Certificate | None:
         def accept(rounded: Rounded) -> Certificate | None:
@@ -139,7 +139,7 @@ class Programs:
             scale=self._scale,
         )
         layout = Layout([identity], 1, {0: fmpq(-1)})
-        return Search(layout, self.settings, gap, hint={0: -scale}).refined()
+        return Search(layout, self.settings, gap, hint={0: -scale}).rescaled().refined()
 
     def certify_largest(self, half: int, search: Search) -> Certificate | None:
         if search.decisions(search.optimum)[0] <= 0:

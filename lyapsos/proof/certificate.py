@@ -8,7 +8,7 @@ from typing import Any
 
 from lyapsos.errors import CertificateError, ExpressionError
 from lyapsos.files import PathLike, read_text, write_text
-from lyapsos.proof.checker import check
+from lyapsos.proof.checker import fault_in
 from lyapsos.proof.claims import Claim
 from lyapsos.proof.reading import read_claim, read_proof
 from lyapsos.proof.statement import statement
@@ -50,7 +50,7 @@ class Certificate:
 
 def certified(claim: Claim, proof: Proof) -> Certificate | None:
     """The only way in which a routine comes by a certificate."""
-    return Certificate(claim, proof) if check(claim, proof) else None
+    return Certificate(claim, proof) if fault_in(claim, proof) is None else None
 
 
 def contents(source: object) -> tuple[Claim, Proof]:

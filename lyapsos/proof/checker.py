@@ -27,15 +27,21 @@ class Verdict:
 
 
 def check(claim: Claim, proof: Proof) -> Verdict:
+    if fault := fault_in(claim, proof):
+        return Verdict(False, fault)
+    reason = f"{statement(claim)} Checked in exact arithmetic ({_kind(proof)})."
+    return Verdict(True, reason, claim.scope)
+
+
+def fault_in(claim: Claim, proof: Proof) -> str | None:
+    """Why the proof does not establish the claim; None if it does."""
     try:
         _require_all(claim, proof)
     except RejectedError as rejection:
-        return Verdict(False, f"{str(rejection).rstrip('.')}.")
+        return f"{str(rejection).rstrip('.')}."
     except ExpressionError as error:
-        return Verdict(False, f"a polynomial in the check {error}")
-    return Verdict(
-        True, f"{statement(claim)} Checked in exact arithmetic ({_kind(proof)}).", claim.scope
-    )
+        return f"a polynomial in the check {error}"
+    return None
 
 
 def _require_all(claim: Claim, proof: Proof) -> None:

@@ -1,8 +1,4 @@
-"""Basis refinement for DSOS and SDSOS: solve again in the basis of the last Cholesky factor.
-
-The last solution is the identity matrix there, which is deep inside both cones. The plain block
-stays beside the new one, so that a round never loses what the plain basis gives.
-"""
+"""Better bases for DSOS and SDSOS, from the last solution."""
 
 import math
 
@@ -10,6 +6,7 @@ import numpy as np
 from flint import fmpq
 
 from lyapsos.algebra.monomials import Floats
+from lyapsos.algebra.numbers import short_binary
 from lyapsos.sos.faces import with_grams
 from lyapsos.sos.layout import Gram, Layout
 from lyapsos.sos.lowering import Lowered, Placed
@@ -17,9 +14,33 @@ from lyapsos.sos.lowering import Lowered, Placed
 # A block of side N whose elements have k terms brings (N k)^2 / 2 coefficients.
 _MOST_TERMS = 600
 _STEPS = 2**20
+_DAMPING = 0.1
+
+
+def rescaled(lowered: Lowered, moments: Floats) -> Layout:
+    """Elements whose squares are dear, by the dual solution, shrink a little; cheap ones grow.
+
+    DSOS pays for a product b_i b_j with equal shares of b_i^2 and b_j^2, which is the best
+    bargain when they cost the same.
+    """
+    prices = lowered.matrix.T @ (moments / lowered.row_scales)
+    replacements = []
+    for block in lowered.blocks:
+        gram, price = block.gram, prices[block.span][block.is_diagonal]
+        if gram.can_hold_slack and price.mean() > 0:
+            logarithms = np.log(np.maximum(price, 1e-3 * price.mean()))
+            factors = map(short_binary, np.exp(_DAMPING * (logarithms.mean() - logarithms)))
+            pairs = zip(gram.basis, factors, strict=True)
+            gram = Gram([{m: c * factor for m, c in element.items()} for element, factor in pairs])
+        replacements.append([gram])
+    return with_grams(lowered, replacements)
 
 
 def refined(lowered: Lowered, point: Floats) -> Layout:
+    """Adds a block in the basis of the last Cholesky factor, where that solution is the identity.
+
+    The plain block stays beside it, so that a round never loses what the plain basis gives.
+    """
     replacements: list[list[Gram]] = []
     for index, block in enumerate(lowered.blocks):
         if block.gram.changes_basis:

@@ -18,7 +18,7 @@ from lyapsos.sos.interior import margin_needed, margin_of, projected, pulled_ins
 from lyapsos.sos.layout import InfeasibleError, Layout
 from lyapsos.sos.lifting import Lifted, lifted
 from lyapsos.sos.lowering import Lowered
-from lyapsos.sos.refinement import refined
+from lyapsos.sos.refinement import refined, rescaled
 from lyapsos.sos.rounding import Rounded, rounded_inside, rounded_on_boundary
 from lyapsos.sos.settings import Settings
 
@@ -28,6 +28,7 @@ T = TypeVar("T")
 _ACCURATE = 2e-8
 _SMALL_UNKNOWNS = 3_000
 _MOST_FACES = 16
+_RESCALINGS = 2
 _BOUNDARY_UNKNOWNS = 20_000
 
 
@@ -72,12 +73,20 @@ class Search:
 
     def refined(self) -> "Search":
         """The search after the rounds of basis refinement that the settings ask for."""
-        best = self
-        for _ in range(self.settings.refine):
-            found = best.optimum if best.lowered.layout.cost else best.anchor
-            if not best.lowered.layout.cost and best.is_inside(found):
+        return self._improved(lambda lowered, at: refined(lowered, at.point), self.settings.refine)
+
+    def rescaled(self) -> "Search":
+        """The search in a basis whose elements are scaled to suit the cone, if that matters."""
+        rounds = _RESCALINGS if self.cone.depends_on_scale else 0
+        return self._improved(lambda lowered, at: rescaled(lowered, at.moments), rounds)
+
+    def _improved(self, change: Callable[[Lowered, Found], Layout], rounds: int) -> "Search":
+        best, has_cost = self, bool(self.lowered.layout.cost)
+        for _ in range(rounds):
+            found = best.optimum if has_cost else best.anchor
+            if not (has_cost or found.margin < -_ACCURATE) or not len(found.moments):
                 break
-            better = best._like(refined(best.lowered, found.point))
+            better = best._like(change(best.lowered, found))
             try:
                 if better.score < best.score:
                     break
