@@ -1,4 +1,4 @@
-"""Regions of attraction and sum-of-squares programs, proved in exact arithmetic."""
+"""Lyapunov functions, regions of attraction and controllers, proved in exact arithmetic."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -6,12 +6,16 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from lyapsos.algebra.polynomial import Polynomial
     from lyapsos.analysis.attraction import region_of_attraction
+    from lyapsos.analysis.lyapunov import check_lyapunov, find_lyapunov
     from lyapsos.analysis.region import Region
+    from lyapsos.analysis.stability import stability_lmi
     from lyapsos.bench.sweeping import sweep
     from lyapsos.errors import LyapsosError
     from lyapsos.positivity.sphere import minimize_on_sphere
     from lyapsos.sos.program import Program
     from lyapsos.status import Status
+    from lyapsos.synthesis.hinf import fixed_order_hinf
+    from lyapsos.synthesis.state_feedback import state_feedback_lmi
     from lyapsos.systems.library import load
     from lyapsos.systems.system import System
     from lyapsos.verification import verify
@@ -25,9 +29,14 @@ __all__ = [
     "Region",
     "Status",
     "System",
+    "check_lyapunov",
+    "find_lyapunov",
+    "fixed_order_hinf",
     "load",
     "minimize_on_sphere",
     "region_of_attraction",
+    "stability_lmi",
+    "state_feedback_lmi",
     "sweep",
     "verify",
 ]
@@ -40,6 +49,11 @@ _HOMES = {
     "Region": "analysis.region",
     "Status": "status",
     "System": "systems.system",
+    "check_lyapunov": "analysis.lyapunov",
+    "find_lyapunov": "analysis.lyapunov",
+    "stability_lmi": "analysis.stability",
+    "state_feedback_lmi": "synthesis.state_feedback",
+    "fixed_order_hinf": "synthesis.hinf",
     "load": "systems.library",
     "minimize_on_sphere": "positivity.sphere",
     "region_of_attraction": "analysis.attraction",

@@ -50,14 +50,6 @@ def quadratic_part(p: Polynomial) -> fmpq_mat:
     return matrix
 
 
-def quadratic_form(matrix: fmpq_mat, names: Names) -> Polynomial:
-    size = len(names)
-    pairs = ((i, j) for i in range(size) for j in range(i, size))
-    return from_sparse(
-        names, {(i, j): matrix[i, j] + (matrix[j, i] if i != j else 0) for i, j in pairs}
-    )
-
-
 def null_vectors(matrix: fmpq_mat) -> list[list[fmpq]]:
     """A basis of the kernel, each vector scaled so that its largest entry is one."""
     basis, count = matrix.numer_denom()[0].nullspace()

@@ -7,7 +7,7 @@ from fractions import Fraction
 from itertools import groupby
 from typing import Any, TypeVar
 
-from flint import fmpq, fmpq_mpoly
+from flint import fmpq, fmpq_mat, fmpq_mpoly
 
 from lyapsos.algebra.evaluation import UndefinedError, evaluate
 from lyapsos.algebra.inputs import PrintsAsExpression, as_expression, is_sympy
@@ -355,6 +355,12 @@ def total(names: Names, parts: Iterable[Polynomial]) -> Polynomial:
     return balanced_sum([constant(names, 0), *parts])
 
 
+def quadratic_form(matrix: fmpq_mat, names: Names) -> Polynomial:
+    rows = matrix.tolist()
+    pairs = ((i, j) for i in range(len(rows)) for j in range(i, len(rows)))
+    return from_sparse(names, {(i, j): rows[i][j] + rows[j][i] * (i != j) for i, j in pairs})
+
+
 def squared_length(names: Names) -> Polynomial:
     return from_sparse(names, {(index, index): fmpq(1) for index in range(len(names))})
 
@@ -369,6 +375,22 @@ def compose(p: Polynomial, images: Sequence[Polynomial], names: Names) -> Polyno
     products = len(terms) * widest**p.degree // _SHARING
     _require_expandable(len(names), degree, products, height * p.degree)
     return from_sparse(names, substituted(terms, parts, len(names)))
+
+
+def is_multiple(p: Polynomial, divisors: Sequence[Polynomial]) -> bool:
+    """Whether dividing by each in turn leaves nothing. If so, p is a combination of them."""
+    rest = p._flint
+    for divisor in filter(None, [*divisors, *divisors]):
+        rest %= divisor._flint
+    return rest.is_zero()
+
+
+def shifted(p: Polynomial, offset: Sequence[fmpq]) -> Polynomial:
+    """p(x + offset)."""
+    if not any(offset):
+        return p
+    pairs = zip(variables_of(p.variables).values(), offset, strict=True)
+    return compose(p, [x + step for x, step in pairs], p.variables)
 
 
 def dilated(p: Polynomial, factor: fmpq) -> Polynomial:

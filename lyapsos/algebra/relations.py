@@ -1,12 +1,12 @@
 """Sets written as relations, such as ``x^2 + y^2 <= 5`` or ``s^2 + c^2 == 1``."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 from lyapsos.algebra.inputs import is_sympy
-from lyapsos.algebra.polynomial import Names, Polynomial, as_polynomial
+from lyapsos.algebra.polynomial import Polynomial, as_polynomial
 from lyapsos.errors import ExpressionError
 
 _COMPARISON = re.compile(r"(<=|>=|==|!=|[<>=≤≥])")
@@ -23,7 +23,9 @@ class BasicSet(NamedTuple):
         return [f"{g} >= 0" for g in self.inequalities] + [f"{h} == 0" for h in self.equalities]
 
 
-def read_set(relations: object, place: str, names: Names | None = None) -> BasicSet:
+def read_set(
+    relations: object, place: str, read: Callable[[object, str], Polynomial] = as_polynomial
+) -> BasicSet:
     """One relation or several. A chain such as ``-1 <= x <= 1`` counts as two."""
     if isinstance(relations, str) or not isinstance(relations, Iterable):
         relations = [relations]
@@ -31,7 +33,7 @@ def read_set(relations: object, place: str, names: Names | None = None) -> Basic
     for index, relation in enumerate(relations):
         here = f"{place}[{index}]"
         sides, comparisons = _split(relation, here)
-        values = [as_polynomial(side, here, names) for side in sides]
+        values = [read(side, here) for side in sides]
         for (left, right), comparison in zip(pairwise(values), comparisons, strict=True):
             if comparison == "==":
                 equalities.append(left - right)

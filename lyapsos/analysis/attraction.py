@@ -1,10 +1,7 @@
 """The region of attraction that one Lyapunov function proves."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
-
-from flint import fmpq
 
 from lyapsos.algebra.matrices import jacobian
 from lyapsos.algebra.numbers import binary
@@ -13,14 +10,15 @@ from lyapsos.analysis.candidate import given_candidate, linear_candidate
 from lyapsos.analysis.cover import couplings
 from lyapsos.analysis.levels import LevelSearch
 from lyapsos.analysis.marginal import searched_candidate
+from lyapsos.analysis.outcome import state_at
 from lyapsos.analysis.programs import SIZE_REMEDY
 from lyapsos.analysis.refutation import RefutedError, require_not_unstable
 from lyapsos.analysis.region import Region, ceiling_sentence
 from lyapsos.analysis.survey import Survey
 from lyapsos.options import one_of
 from lyapsos.proof.claims import ClosedLoop
-from lyapsos.proof.conditions import change_of
 from lyapsos.proof.equilibrium import is_shift_negligible
+from lyapsos.proof.motion import change_of
 from lyapsos.run import OutOfTimeError
 from lyapsos.sos.bases import count_between, require_room_for
 from lyapsos.sos.failure import FAILURES, explained
@@ -38,7 +36,7 @@ _NO_CANDIDATE = (
 
 
 def region_of_attraction(
-    system: System,
+    system: object,
     V: object = None,
     *,
     method: str = "auto",
@@ -55,7 +53,7 @@ def region_of_attraction(
 
     Parameters
     ----------
-    system : System
+    system : System or python-control system
         Polynomial, or a Taylor model, with its inputs closed.
     V : expression, optional
         A polynomial in the states that is zero at the equilibrium. By default the Riccati cost
@@ -111,7 +109,7 @@ class _Attempt:
             levels = self._search(self.V, sparse, bisects)
         except RefutedError as refuted:
             result = self._result(Status.REFUTED, str(refuted))
-            return replace(result, counterexample=self._state(refuted.point))
+            return replace(result, counterexample=state_at(self.loop, refuted.point))
         except KeyboardInterrupt:
             if not (self.levels and self.levels.certificate):
                 raise
@@ -172,16 +170,11 @@ class _Attempt:
             message=message,
             cone=self.settings.cone.name,
             upper_bound=survey.ceiling if survey else None,
-            ceiling_point=self._state(survey.point) if survey else None,
+            ceiling_point=state_at(self.loop, survey.point) if survey else None,
             history=tuple(self.levels.history) if self.levels else (),
-            _loop=self.loop,
+            _loops=(self.loop,),
             _V=self.V,
         )
-
-    def _state(self, deviation: Sequence[fmpq] | None) -> tuple[float, ...] | None:
-        if deviation is None:
-            return None
-        return tuple(float(c + d) for c, d in zip(self.loop.equilibrium, deviation, strict=True))
 
 
 def _require_room(size: int, degree: int, settings: Settings) -> None:

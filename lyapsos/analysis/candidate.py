@@ -7,42 +7,45 @@ from flint import fmpq, fmpq_mat
 
 from lyapsos.algebra.evaluation import evaluate
 from lyapsos.algebra.inputs import as_expression
-from lyapsos.algebra.matrices import from_floats, identity, jacobian, quadratic_form, to_floats
+from lyapsos.algebra.matrices import from_floats, identity, jacobian, to_floats
 from lyapsos.algebra.numbers import binary, last_place, round_to
 from lyapsos.algebra.polynomial import (
     Polynomial,
     from_sparse,
     in_variables,
     lifted,
+    quadratic_form,
     sparse_terms,
     variables_of,
 )
 from lyapsos.algebra.series import SeriesArithmetic
 from lyapsos.analysis.frame import is_positive_definite
-from lyapsos.analysis.refutation import growth_rates
+from lyapsos.analysis.spectrum import slowest_mode
 from lyapsos.errors import ExpressionError
-from lyapsos.proof.claims import ClosedLoop
+from lyapsos.proof.claims import ClosedLoop, Rows
 from lyapsos.proof.equilibrium import is_noise
 from lyapsos.proof.statement import point_text
 from lyapsos.systems.expansion import parameter_values
-from lyapsos.systems.model import Model, Rows
+from lyapsos.systems.model import Model
 
 _DIGITS_TRIED = range(3, 61, 3)
 _RESIDUAL = 1e-7
 
 
-def given_candidate(V: object, model: Model, loop: ClosedLoop) -> Polynomial:
-    """The user's V as a polynomial in x - equilibrium. It may name parameters and pi."""
-    if isinstance(V, Polynomial) and not any(loop.equilibrium):
-        shifted = in_variables(V, loop.states, "V")
-    else:
-        expression, series = as_expression(V, "V"), SeriesArithmetic(loop.states, 0)
-        constants = parameter_values(model, series) | {"pi": series.pi()}
-        values = {name: series.tidy(value) for name, value in constants.items()}
-        steps = zip(variables_of(loop.states).items(), loop.equilibrium, strict=True)
-        values |= {x: step + centre for (x, step), centre in steps}
-        shifted = lifted(evaluate(expression, values), loop.states)
+def about_equilibrium(value: object, place: str, model: Model, loop: ClosedLoop) -> Polynomial:
+    """The user's expression as a polynomial in x - equilibrium. It may name parameters and pi."""
+    if isinstance(value, Polynomial) and not any(loop.equilibrium):
+        return in_variables(value, loop.states, place)
+    expression, series = as_expression(value, place), SeriesArithmetic(loop.states, 0)
+    constants = {"pi": series.pi()} | parameter_values(model, series)
+    values = {name: series.tidy(number) for name, number in constants.items()}
+    steps = zip(variables_of(loop.states).items(), loop.equilibrium, strict=True)
+    values |= {x: step + centre for (x, step), centre in steps}
+    return lifted(evaluate(expression, values), loop.states)
 
+
+def given_candidate(V: object, model: Model, loop: ClosedLoop) -> Polynomial:
+    shifted = about_equilibrium(V, "V", model, loop)
     # A V that was multiplied out about a rounded equilibrium keeps traces of the rounding.
     terms = sparse_terms(shifted)
     centred = from_sparse(loop.states, {m: c for m, c in terms.items() if len(m) > 1})
@@ -65,7 +68,7 @@ def linear_candidate(model: Model, loop: ClosedLoop, A: fmpq_mat) -> Polynomial 
     P has the fewest digits that change the rate by less than 1e-7.
     """
     is_discrete, size = bool(loop.dt), A.nrows()
-    if growth_rates(A, is_discrete).max() >= 0:
+    if slowest_mode(to_floats(A), float(loop.dt))[0] <= 0:
         return None
     W = identity(size) if model.lqr is None else _running_cost(model.lqr, loop)
     scale = 1 / np.sqrt(to_floats(W).diagonal())

@@ -20,7 +20,9 @@ from lyapsos.algebra.numbers import as_float, binary, round_to, short_binary
 from lyapsos.algebra.numeric import NumericPolynomial, positive_roots
 from lyapsos.algebra.polynomial import Polynomial, compose, sparse_terms, value_at, variables_of
 from lyapsos.proof.claims import ClosedLoop
-from lyapsos.proof.conditions import change_of, proof_variables, restated
+from lyapsos.proof.coordinates import proof_variables
+from lyapsos.proof.motion import change_of
+from lyapsos.proof.region import restated
 
 # V is |z|^2 to this many bits, which puts the difference below what a solver is shown.
 _BITS = 34

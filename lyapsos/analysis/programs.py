@@ -23,8 +23,8 @@ from lyapsos.analysis.frame import Frame
 from lyapsos.proof.blocks import sum_of_blocks
 from lyapsos.proof.certificate import Certificate, certified
 from lyapsos.proof.claims import RegionClaim
-from lyapsos.proof.conditions import window_sum
 from lyapsos.proof.identity import Condition, is_proved
+from lyapsos.proof.region import window_sum
 from lyapsos.proof.witness import Block, Dominant, Proof, Witness
 from lyapsos.sos.affine import Affine, unknown_sum
 from lyapsos.sos.bases import Candidate, count_between, nonnegative_identity, require_room_for

@@ -18,12 +18,12 @@ from lyapsos.algebra.polynomial import (
 )
 from lyapsos.analysis.ceiling import RaySearch
 from lyapsos.analysis.frame import Frame
+from lyapsos.analysis.spectrum import EXACT_UP_TO, eigenvalue_text, slowest_mode
 from lyapsos.proof.claims import ClosedLoop
-from lyapsos.proof.conditions import change_of
+from lyapsos.proof.motion import change_of
 from lyapsos.proof.statement import point_text
 from lyapsos.run import Run
 
-_EXACT_EIGENVALUES_UP_TO = 60
 _RAYS_CHECKED = 8
 
 
@@ -35,20 +35,12 @@ class RefutedError(Exception):
         self.point = point
 
 
-def growth_rates(A: fmpq_mat, is_discrete: bool) -> Floats:
-    """How far each eigenvalue is on the unstable side, in floating point."""
-    values = np.linalg.eigvals(to_floats(A))
-    rates: Floats = np.abs(values) - 1 if is_discrete else values.real
-    return rates
-
-
 def require_not_unstable(A: fmpq_mat, loop: ClosedLoop) -> None:
-    if A.nrows() > _EXACT_EIGENVALUES_UP_TO or growth_rates(A, bool(loop.dt)).max() < 0:
+    if A.nrows() > EXACT_UP_TO or slowest_mode(to_floats(A), float(loop.dt))[0] > 0:
         return
     for root, _ in A.charpoly().complex_roots():
         if abs(root) > 1 if loop.dt else root.real > 0:
-            value = complex(root)
-            text = f"{value.real:.4g}" + (f" +- {abs(value.imag):.4g}j" if value.imag else "")
+            text = eigenvalue_text(complex(root))
             raise RefutedError(
                 f"The equilibrium is unstable: its linearisation has the eigenvalue {text}. "
                 "It has no region of attraction; check the signs, the feedback and the equilibrium."
@@ -66,7 +58,7 @@ def require_positive(frame: Frame, run: Run) -> None:
         value = float(value_at(frame.candidate, point))
         raise RefutedError(
             f"V is not positive away from the equilibrium: V = {value:.3g} at "
-            f"{_where(frame.loop, point)}. Give a positive definite V, or none.",
+            f"{state_text(frame.loop, point)}. Give a positive definite V, or none.",
             point,
         )
 
@@ -80,8 +72,8 @@ def require_initial_decrease(frame: Frame, search: RaySearch) -> None:
         name = "V(x+) - V(x)" if frame.loop.dt else "dV/dt"
         raise RefutedError(
             f"V does not decrease: {name} = {float(value_at(change, point)):.3g} at "
-            f"{_where(frame.loop, point)}, and it is not negative anywhere between there and the "
-            "equilibrium. No level works for this V; give another, or none.",
+            f"{state_text(frame.loop, point)}, and it is not negative anywhere between there "
+            "and the equilibrium. No level works for this V; give another, or none.",
             point,
         )
 
@@ -125,6 +117,6 @@ def _rising_point(p: Polynomial, direction: Sequence[fmpq]) -> list[fmpq] | None
     return None
 
 
-def _where(loop: ClosedLoop, deviation: Sequence[fmpq]) -> str:
+def state_text(loop: ClosedLoop, deviation: Sequence[fmpq]) -> str:
     point = [centre + value for centre, value in zip(loop.equilibrium, deviation, strict=True)]
     return point_text(dict(zip(loop.states, point, strict=True)))

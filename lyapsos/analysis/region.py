@@ -10,27 +10,30 @@ import numpy as np
 
 from lyapsos.algebra.monomials import Floats, Mask
 from lyapsos.algebra.numbers import binary, number_text, significant_below
-from lyapsos.algebra.polynomial import Polynomial, compose, variables_of
 from lyapsos.analysis.geometry import Sublevel
 from lyapsos.analysis.levels import Trial
+from lyapsos.analysis.outcome import LoopResult
 from lyapsos.errors import OptionError
 from lyapsos.options import whole_number
-from lyapsos.proof.claims import ClosedLoop, RegionClaim
-from lyapsos.proof.result import Result
-from lyapsos.proof.statement import caveats, loop_text, shortened
+from lyapsos.proof.claims import RegionClaim
+from lyapsos.proof.statement import shortened
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, repr=False, kw_only=True, eq=False)
-class Region(Result):
+class Region(LoopResult):
     """The set {V <= level}. If certified, it is bounded, invariant and attracted.
 
     Attributes
     ----------
     status, message, cone, certificate, seconds, phases
         As for every result.
+    V : Polynomial or None
+        The Lyapunov function, in the model's own variables.
+    scope : {"exact", "taylor"}
+    states, equilibrium : tuple
     level : float or None
         The very level proved; infinite if every state converges; None if nothing is proved.
     upper_bound : float or None
@@ -45,31 +48,7 @@ class Region(Result):
     level: float | None = None
     upper_bound: float | None = None
     ceiling_point: tuple[float, ...] | None = None
-    counterexample: tuple[float, ...] | None = None
     history: tuple[Trial, ...] = ()
-    _loop: ClosedLoop
-    _V: Polynomial | None = None
-
-    @property
-    def states(self) -> tuple[str, ...]:
-        return self._loop.states
-
-    @property
-    def equilibrium(self) -> tuple[float, ...]:
-        return tuple(map(float, self._loop.equilibrium))
-
-    @property
-    def scope(self) -> str:
-        """Whether the claim is about the equations as written ("exact") or their "taylor" model."""
-        return self._loop.scope
-
-    @cached_property
-    def V(self) -> Polynomial | None:
-        """The Lyapunov function, in the model's own variables."""
-        if self._V is None or not any(self._loop.equilibrium):
-            return self._V
-        pairs = zip(variables_of(self.states).values(), self._loop.equilibrium, strict=True)
-        return compose(self._V, [x - centre for x, centre in pairs], self.states)
 
     @property
     def volume(self) -> float | None:
@@ -123,16 +102,8 @@ class Region(Result):
             )
         return Sublevel(self.certificate._claim, self.certificate._proof)
 
-    @property
-    def _V_text(self) -> str | None:
-        return None if self._V is None else loop_text(self._V, self._loop)
-
-    @property
-    def _caveats(self) -> list[str]:
-        return caveats(self._loop)
-
     def __str__(self) -> str:
-        lines = [f"Region of attraction of {self._loop.name}: {self._verdict()}"]
+        lines = [f"Region of attraction of {self._loops[0].name}: {self._verdict()}"]
         figures = [self.message]
         if self.level is not None:
             bound = "" if math.isinf(self.level) else f" <= {self.level}"

@@ -18,7 +18,7 @@ from lyapsos.analysis.refutation import (
     require_positive,
 )
 from lyapsos.proof.claims import ClosedLoop
-from lyapsos.proof.conditions import change_of
+from lyapsos.proof.motion import change_of
 from lyapsos.run import Run
 
 

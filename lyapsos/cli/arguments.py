@@ -6,6 +6,7 @@ from typing import Any
 
 from lyapsos import __version__
 
+_TAKE_TEXT = ("--V", "--on", "--monomials")
 _EXITS = "exit code: 0 certified or valid, 1 any other answer, 2 bad input"
 
 
@@ -18,11 +19,11 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
     )
     parser.add_argument("--version", action="version", version=f"lyapsos {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for add in (_add_roa, _add_verify, _add_models, _add_bench):
+    for add in (_add_roa, _add_lyapunov, _add_verify, _add_models, _add_bench):
         add(commands)
     # argparse would take the value in  --V -x^2  for an option.
     words = iter(argv)
-    return parser.parse_args([f"--V={next(words, '')}" if w == "--V" else w for w in words])
+    return parser.parse_args([f"{w}={next(words, '')}" if w in _TAKE_TEXT else w for w in words])
 
 
 def _command(commands: Any, name: str, summary: str, *examples: str) -> argparse.ArgumentParser:
@@ -46,6 +47,15 @@ def _add_solving(parser: argparse.ArgumentParser) -> None:
     add("--refine", type=int, default=0, metavar="K", help="rounds of DSOS or SDSOS refinement")
 
 
+def _add_proving(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--cone", default="sos", help="sos (the default), sdsos or dsos")
+    _add_solving(parser)
+    add("--trim", action="store_true", help="move to the nearest true equilibrium")
+    add("--time-limit", type=float, metavar="SECONDS", help="then return the best proof so far")
+    add("--save", metavar="FILE", help="write the certificate")
+
+
 def _add_roa(commands: Any) -> None:
     parser = _command(
         commands,
@@ -58,25 +68,51 @@ def _add_roa(commands: Any) -> None:
     add = parser.add_argument
     add("model", metavar="MODEL", help="a model file, or a name from `lyapsos models`")
     add("--V", metavar="EXPRESSION", help="the Lyapunov function (default: from the linearisation)")
-    add("--cone", default="sos", help="sos (the default), sdsos or dsos")
     add("--method", default="auto", help="auto (the default) or bisection")
-    _add_solving(parser)
+    _add_proving(parser)
     add(
         "--sparse",
         action=argparse.BooleanOptionalAction,
         help="exploit sparsity (default: if large)",
     )
-    add("--trim", action="store_true", help="move to the nearest true equilibrium")
-    add("--time-limit", type=float, metavar="SECONDS", help="then return the best level so far")
     add("--plot", metavar="FILE", help="draw the region, as .png, .svg or .pdf")
-    add("--save", metavar="FILE", help="write the certificate")
+
+
+def _add_lyapunov(commands: Any) -> None:
+    parser = _command(
+        commands,
+        "lyapunov",
+        "find a Lyapunov function, or check one",
+        "van-der-pol --on 'x1^2 + x2^2 <= 1' --save proof.json",
+        "mode-a.toml mode-b.toml --degree 4",
+        "model.toml --V 'x^2 + 2*y^2'",
+    )
+    add = parser.add_argument
+    add("models", nargs="+", metavar="MODEL", help="several models ask for one V for them all")
+    add("--V", metavar="EXPRESSION", help="check this function, rather than search for one")
+    add("--degree", type=int, help="V's even degree (default: from 2 upward)")
+    add("--monomials", metavar="LIST", help="V's terms, with commas between them")
+    add(
+        "--on",
+        action="append",
+        default=[],
+        metavar="RELATION",
+        help="a constraint; may be repeated",
+    )
+    add("--decay", type=float, metavar="RATE", help="V must shrink like exp(-2*RATE*t)")
+    _add_proving(parser)
 
 
 def _add_verify(commands: Any) -> None:
     examples = "proof.json", "proof.json --model van-der-pol"
     parser = _command(commands, "verify", "check a certificate in exact arithmetic", *examples)
     parser.add_argument("file", metavar="FILE", help="a certificate")
-    parser.add_argument("--model", metavar="MODEL", help="require that it is about this model")
+    parser.add_argument(
+        "--model",
+        action="append",
+        metavar="MODEL",
+        help="require that it is about this model; repeat it for switching",
+    )
     parser.add_argument("--trim", action="store_true", help="trim the model first, as roa does")
     parser.add_argument("--taylor", type=int, metavar="ORDER", help="truncate the model first")
 

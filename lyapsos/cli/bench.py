@@ -9,9 +9,9 @@ from lyapsos.bench.cases import Case, cases_for
 from lyapsos.bench.report import scaling_figure, table
 from lyapsos.bench.runner import run_cases
 from lyapsos.cli.output import print_json
+from lyapsos.cli.reporting import require_outputs
 from lyapsos.conic.solvers import checked_solver
 from lyapsos.errors import OptionError
-from lyapsos.files import require_distinct
 from lyapsos.options import whole_number
 from lyapsos.sos.cones import cone_named
 from lyapsos.systems.model_file import checked_order
@@ -22,11 +22,7 @@ def run(arguments: Namespace) -> int:
     cones = [cone_named(name.strip()).name for name in named]
     cases = cases_for(arguments.targets, cones, _options(arguments))
     jobs = whole_number(arguments.jobs, "--jobs", least=1)
-    require_distinct(arguments.targets, arguments.save, arguments.plot)
-    if arguments.plot:
-        from lyapsos.plot.figures import require_figure_path
-
-        require_figure_path(arguments.plot)
+    require_outputs(arguments.targets, arguments.save, arguments.plot)
 
     # Threads are enough, since each only waits for its case's process.
     with ThreadPoolExecutor(jobs) as threads:

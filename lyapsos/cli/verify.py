@@ -13,7 +13,7 @@ def run(arguments: Namespace) -> int:
     if arguments.model is not None:
         from lyapsos.cli.loading import loaded
 
-        systems = loaded(arguments.model, arguments)
+        systems = [loaded(name, arguments) for name in arguments.model]
     elif arguments.trim or arguments.taylor is not None:
         raise OptionError("--trim and --taylor act on a model. Give one with --model.")
     verdict = verify(arguments.file, systems)

@@ -150,7 +150,7 @@ def _draw_marks(
 
 
 def _draw_flow(ax: Axes, region: Region, shown: list[int], centre: Floats, reach: Floats) -> None:
-    loop = region._loop
+    loop = region._loops[0]
     count = 200 if len(shown) == 1 else 17 if loop.dt else 60
     ticks = [np.linspace(-r, r, count) for r in reach]
     offsets = np.array(np.meshgrid(*ticks))
@@ -178,9 +178,9 @@ def _dress(
         ax.set(ylabel=names[1], ylim=(centre[1] - reach[1], centre[1] + reach[1]))
     elif view == "projection":
         ax.set_yticks([])
-    order = region._loop.taylor_order
+    order = region._loops[0].taylor_order
     notes = [f"Taylor model of order {order}"] * bool(order) + [view] * bool(view)
-    ax.set_title(literal(region._loop.name) + (f" ({', '.join(notes)})" if notes else ""))
+    ax.set_title(literal(region._loops[0].name) + (f" ({', '.join(notes)})" if notes else ""))
 
 
 def _extend_legend(ax: Axes, handles: list[Artist]) -> None:

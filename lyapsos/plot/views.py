@@ -7,7 +7,7 @@ from lyapsos.algebra.monomials import Floats
 from lyapsos.algebra.numeric import NumericPolynomial
 from lyapsos.analysis.geometry import Sublevel
 from lyapsos.proof.claims import ClosedLoop
-from lyapsos.proof.conditions import deviation_field
+from lyapsos.proof.motion import deviation_field
 
 _GRID = 161
 _SHADOW_GRID = 71

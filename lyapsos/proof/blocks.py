@@ -1,4 +1,4 @@
-"""Checker, part 1: a block is a sum of squares of the kind that its cone allows."""
+"""Checker: a block is a sum of squares of the kind that its cone allows."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -102,7 +102,11 @@ def require_affordable(products: int) -> None:
 
 def block_terms(block: Block) -> Terms:
     """The block's polynomial, without its slack."""
-    require_affordable(sum(max(len(sparse_terms(b)), 1) for b in block.basis) ** 2)
+    sizes = [max(len(sparse_terms(b)), 1) for b in block.basis]
+    if isinstance(block, Squares):
+        require_affordable(sum(sizes) ** 2)
+    else:
+        require_affordable(sum(sizes[i] * sizes[j] for i, j, _ in block.entries))
     return quadratic_terms(block.basis, _gram_entries(block), block.unit)
 
 

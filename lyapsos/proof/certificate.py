@@ -9,8 +9,9 @@ from typing import Any
 from lyapsos.errors import CertificateError, ExpressionError
 from lyapsos.files import PathLike, read_text, write_text
 from lyapsos.proof.checker import fault_in
+from lyapsos.proof.claim_reading import read_claim
 from lyapsos.proof.claims import Claim
-from lyapsos.proof.reading import read_claim, read_proof
+from lyapsos.proof.proof_reading import read_proof
 from lyapsos.proof.statement import statement
 from lyapsos.proof.witness import Proof, RejectedError
 from lyapsos.proof.writing import Json, claim_json, proof_json

@@ -10,12 +10,16 @@ from lyapsos.algebra.relations import BasicSet
 
 MAX_TAYLOR_ORDER = 30
 
+Rows = tuple[tuple[fmpq, ...], ...]
+"""A matrix in a form that pickles, which FLINT's own does not."""
+
 
 @dataclass(frozen=True)
 class ClosedLoop:
     """x' = dynamics, or x+ = dynamics when dt > 0, less the constants in `residual`.
 
-    Every polynomial here and in a `RegionClaim` takes x - equilibrium as its argument.
+    Every polynomial here, and in a claim about the loop, takes x - equilibrium as its argument.
+    With a `denominator`, which is 1 at the equilibrium, `dynamics` are its numerators.
     `feedback` records the law that is already substituted into `dynamics`.
     """
 
@@ -27,6 +31,7 @@ class ClosedLoop:
     dt: fmpq
     taylor_order: int | None = None
     feedback: Mapping[str, Polynomial] = field(default_factory=dict, compare=False)
+    denominator: Polynomial | None = None
 
     @property
     def scope(self) -> str:
@@ -62,4 +67,55 @@ class BoundsClaim:
     scope = "exact"
 
 
-Claim = RegionClaim | BoundsClaim
+@dataclass(frozen=True)
+class LyapunovClaim:
+    """On the set, V is positive away from the equilibrium, and along each loop its change is at
+    most -rate * V. If `is_strict`, the change is negative away from the equilibrium.
+    """
+
+    loops: tuple[ClosedLoop, ...]
+    V: Polynomial
+    on: BasicSet
+    rate: fmpq
+    is_strict: bool
+
+    @property
+    def scope(self) -> str:
+        return "exact" if all(loop.scope == "exact" for loop in self.loops) else "taylor"
+
+
+@dataclass(frozen=True)
+class LinearClaim:
+    """P is positive definite, and along each A - BK the change of x'Px is below -rate * x'Px.
+
+    K has a norm of at most `max_gain`. From any x with x' ellipsoid x <= 1, input k stays within
+    max_input[k].
+    """
+
+    A: tuple[Rows, ...]
+    B: tuple[Rows, ...]
+    P: Rows
+    K: Rows | None
+    dt: fmpq
+    rate: fmpq
+    max_gain: fmpq | None = None
+    max_input: tuple[fmpq, ...] = ()
+    ellipsoid: Rows | None = None
+    scope = "exact"
+
+
+@dataclass(frozen=True)
+class HinfClaim:
+    """Under negative feedback the loop is stable, and its sensitivities are within `bounds`.
+
+    The plant b_k/a is (a, b_1, ...) and the controller y_k/x is (x, y_1, ...), with coefficients
+    in ascending order. With d = a x + sum of b_k y_k, the bounds are on a x/d, then on b_k y_k/d.
+    """
+
+    plant: Rows
+    controller: Rows
+    bounds: tuple[fmpq | None, ...]
+    scope = "exact"
+
+
+Claim = RegionClaim | BoundsClaim | LyapunovClaim | LinearClaim | HinfClaim

@@ -1,4 +1,4 @@
-"""Checker, part 4: the claim's equilibrium is one, up to recorded rounding noise."""
+"""Checker: the claim's equilibrium is one, up to recorded rounding noise."""
 
 import math
 from collections.abc import Sequence
@@ -16,7 +16,7 @@ _SHIFT_HEIGHT = fmpq(1, 10**6)
 
 def require_in_states(loop: ClosedLoop, V: Polynomial) -> None:
     """Substitution goes by position, while polynomials compare by name."""
-    if any(p.variables != loop.states for p in (V, *loop.dynamics)):
+    if any(p.variables != loop.states for p in (V, *loop.dynamics, loop.denominator or V)):
         raise RejectedError("V and the dynamics are not written in the claim's states")
 
 
@@ -24,6 +24,8 @@ def require_at_rest(loop: ClosedLoop, V: Polynomial, level: fmpq | None) -> None
     require_in_states(loop, V)
     if constant_term(V) != 0:
         raise RejectedError("V is not zero at the equilibrium")
+    if loop.denominator is not None and constant_term(loop.denominator) != 1:
+        raise RejectedError("the denominator is not 1 at the equilibrium")
     for state, f, centre, removed in zip(
         loop.states, loop.dynamics, loop.equilibrium, loop.residual, strict=True
     ):
@@ -58,7 +60,8 @@ def is_shift_negligible(loop: ClosedLoop, V: Polynomial, level: fmpq | None) -> 
         return True
     size = len(loop.states)
     slopes, residual = fmpq_mat(size, size), fmpq_mat(size, 1, list(loop.residual))
-    for i, terms in enumerate(map(sparse_terms, loop.dynamics)):
+    for i, f in enumerate(loop.dynamics):
+        terms = sparse_terms(f - (loop.denominator or 1) * constant_term(f))
         for j in range(size):
             slopes[i, j] = terms.get((j,), 0) - (1 if loop.dt and i == j else 0)
     if slopes.det() == 0:

@@ -1,4 +1,4 @@
-"""Checker, part 2: a witness shows that a polynomial is nonnegative on a set."""
+"""Checker: a witness shows that a polynomial is nonnegative on a set."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -100,6 +100,7 @@ def _pay(remainder: Terms, blocks: Sequence[Block]) -> list[Polynomial]:
         if any(len(sparse_terms(b)) != 1 for b in block.basis):
             raise RejectedError("a block with slack has a basis element that is not one term")
         basis = [(m, abs(c)) for b in block.basis for m, c in sparse_terms(b).items()]
+        require_affordable(len(basis) ** 2)
         owed = [_ZERO] * len(basis)
         for i, (left, a) in enumerate(basis if unpaid else ()):
             for j, (right, b) in enumerate(basis[i:], i):

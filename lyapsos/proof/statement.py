@@ -6,7 +6,17 @@ from flint import fmpq
 
 from lyapsos.algebra.numbers import number_text, significant
 from lyapsos.algebra.polynomial import Polynomial, polynomial_text
-from lyapsos.proof.claims import Bound, BoundsClaim, Claim, ClosedLoop
+from lyapsos.algebra.relations import BasicSet
+from lyapsos.proof.claims import (
+    Bound,
+    Claim,
+    ClosedLoop,
+    HinfClaim,
+    LinearClaim,
+    LyapunovClaim,
+    RegionClaim,
+)
+from lyapsos.proof.lyapunov import DECREASING, NOT_INCREASING, stability_of
 
 
 def shifted_text(p: Polynomial, centre: Sequence[fmpq]) -> str:
@@ -50,17 +60,76 @@ def caveats(loop: ClosedLoop) -> list[str]:
     return notes
 
 
+def set_texts(on: BasicSet, loop: ClosedLoop) -> list[str]:
+    signed = [*((g, ">=") for g in on.inequalities), *((h, "==") for h in on.equalities)]
+    return [f"{loop_text(p, loop)} {sign} 0" for p, sign in signed]
+
+
 def statement(claim: Claim) -> str:
-    if isinstance(claim, BoundsClaim):
-        if len(claim.bounds) == 1:
-            return _bound_statement(claim.bounds[0])
-        return f"each of the {len(claim.bounds)} inequalities in the claim holds."
-    if claim.level is None:
-        region = "every state"
-    else:
-        V = shortened(loop_text(claim.V, claim.loop))
-        region = f"every state with {V} <= {number_text(claim.level)}"
+    match claim:
+        case RegionClaim():
+            return _region_statement(claim)
+        case LyapunovClaim():
+            notes = dict.fromkeys(note for loop in claim.loops for note in caveats(loop))
+            return " ".join([lyapunov_statement(claim), *notes])
+        case LinearClaim():
+            return _linear_statement(claim)
+        case HinfClaim():
+            return _hinf_statement(claim)
+    if len(claim.bounds) == 1:
+        return _bound_statement(claim.bounds[0])
+    return f"each of the {len(claim.bounds)} inequalities in the claim holds."
+
+
+def _region_statement(claim: RegionClaim) -> str:
+    region = "every state"
+    if claim.level is not None:
+        region += f" with {shortened(loop_text(claim.V, claim.loop))} <= {number_text(claim.level)}"
     return " ".join([f"{region} converges to the equilibrium.", *caveats(claim.loop)])
+
+
+def lyapunov_statement(claim: LyapunovClaim) -> str:
+    stability, where = stability_of(claim), " and ".join(set_texts(claim.on, claim.loops[0]))
+    switching = " under any switching" * (len(claim.loops) > 1)
+    falls = "decreases" if claim.is_strict else "does not increase"
+    pace = _pace(claim.rate, claim.loops[0].dt)
+    if stability in (DECREASING, NOT_INCREASING):
+        return (
+            f"V is positive and {falls}{pace}{switching} where {shortened(where)}. "
+            "Trajectories may leave that set, so nothing follows about stability."
+        )
+    among = " among the states that satisfy the equalities" * bool(claim.on.equalities)
+    text = f"the equilibrium is {stability}{switching}{among}: V {falls}{pace}"
+    text += f" where {shortened(where)}." if where else " everywhere."
+    if not claim.is_strict:
+        return f"{text} That trajectories converge is not proved."
+    return text + " That set is not claimed to be attracted." * bool(claim.on.inequalities)
+
+
+def _pace(rate: fmpq, dt: fmpq) -> str:
+    if not rate:
+        return ""
+    return f" by at least {number_text(rate)}*V {'a step' if dt else 'per unit time'}"
+
+
+def _linear_statement(claim: LinearClaim) -> str:
+    matrix = "A" if claim.K is None else "A - BK"
+    count = len(claim.A)
+    subject = matrix if count == 1 else f"every {matrix} in the polytope of {count} vertices"
+    text = f"{subject} is stable: V = x'Px decreases{_pace(claim.rate, claim.dt)}."
+    if claim.max_gain is not None:
+        text += f" The norm of K is at most {number_text(claim.max_gain)}."
+    if claim.max_input:
+        bounds = shortened(", ".join(map(number_text, claim.max_input)))
+        text += f" From the ellipsoid, the inputs stay within {bounds}."
+    return text
+
+
+def _hinf_statement(claim: HinfClaim) -> str:
+    names = ["S", *(f"T{k}" for k in range(1, len(claim.bounds)))]
+    pairs = zip(names, claim.bounds, strict=True)
+    bounds = [f"|{name}| <= {number_text(bound)}" for name, bound in pairs if bound is not None]
+    return f"the closed loop is stable{', with ' * bool(bounds)}{' and '.join(bounds)}."
 
 
 def _bound_statement(bound: Bound) -> str:

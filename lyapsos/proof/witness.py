@@ -64,6 +64,8 @@ class Proof:
     A region's witnesses are in the variables z, with
     state i = equilibrium i + coordinates[i](radius * z). Each of its `windows` lists blocks
     of the witness "positive"; they add up to a part of V, which the level bounds too.
+    `floor` is a lower bound on the denominators of a Lyapunov claim, and `central` the central
+    polynomial of an H-infinity one.
     """
 
     cone: str
@@ -71,3 +73,5 @@ class Proof:
     coordinates: Sequence[Polynomial] = ()
     radius: fmpq = field(default_factory=lambda: fmpq(1))
     windows: Sequence[Sequence[int]] = ()
+    floor: fmpq = field(default_factory=lambda: fmpq(1))
+    central: Sequence[fmpq] = ()

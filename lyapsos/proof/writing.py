@@ -1,45 +1,87 @@
 """A claim and its proof as the JSON of format 1."""
 
+from collections.abc import Iterable
+from dataclasses import fields
 from typing import Any
 
 from flint import fmpz
 
 from lyapsos.algebra.numbers import number_text
-from lyapsos.proof.claims import BoundsClaim, Claim
-from lyapsos.proof.statement import loop_text
+from lyapsos.proof.claims import (
+    Claim,
+    ClosedLoop,
+    HinfClaim,
+    LinearClaim,
+    LyapunovClaim,
+    RegionClaim,
+)
+from lyapsos.proof.lyapunov import stability_of
+from lyapsos.proof.statement import loop_text, set_texts
 from lyapsos.proof.witness import Block, Proof, Squares, Witness
 
 Json = dict[str, Any]
 
 
 def claim_json(claim: Claim) -> Json:
-    if isinstance(claim, BoundsClaim):
-        bounds = [
-            {
-                "polynomial": str(bound.polynomial),
-                "at_least": number_text(bound.at_least),
-                "on": bound.on.texts(),
+    match claim:
+        case RegionClaim():
+            return {
+                "kind": "region",
+                **_loop_json(claim.loop),
+                "V": loop_text(claim.V, claim.loop),
+                "level": "inf" if claim.level is None else number_text(claim.level),
             }
-            for bound in claim.bounds
-        ]
-        return {"kind": "bounds", "variables": list(claim.variables), "bounds": bounds}
-    loop = claim.loop
-    states = loop.states
+        case LyapunovClaim():
+            first, *others = claim.loops
+            return {
+                "kind": "lyapunov",
+                **_loop_json(first),
+                "scope": claim.scope,
+                "switches_with": [_loop_json(loop) for loop in others],
+                "V": loop_text(claim.V, first),
+                "on": set_texts(claim.on, first),
+                "rate": number_text(claim.rate),
+                "stability": stability_of(claim),
+            }
+        case LinearClaim() | HinfClaim():
+            kind = "linear" if isinstance(claim, LinearClaim) else "hinf"
+            entries = {field.name: _numbers(getattr(claim, field.name)) for field in fields(claim)}
+            return {"kind": kind, "scope": claim.scope, **entries}
+    bounds = [
+        {
+            "polynomial": str(bound.polynomial),
+            "at_least": number_text(bound.at_least),
+            "on": bound.on.texts(),
+        }
+        for bound in claim.bounds
+    ]
+    return {"kind": "bounds", "variables": list(claim.variables), "bounds": bounds}
+
+
+def _numbers(value: Any) -> Any:
+    if isinstance(value, tuple | list):
+        return [_numbers(entry) for entry in value]
+    return None if value is None else number_text(value)
+
+
+def _loop_json(loop: ClosedLoop) -> Json:
+    def by_state(values: Iterable[str]) -> dict[str, str]:
+        return dict(zip(loop.states, values, strict=True))
+
+    dynamics = [loop_text(f, loop) for f in loop.dynamics]
+    if loop.denominator is not None:
+        dynamics = [f"({f})/({loop_text(loop.denominator, loop)})" for f in dynamics]
+    residuals = by_state(map(number_text, loop.residual))
     return {
-        "kind": "region",
         "name": loop.name,
         "scope": loop.scope,
         "taylor_order": loop.taylor_order,
         "dt": number_text(loop.dt),
-        "states": list(states),
-        "equilibrium": {x: number_text(c) for x, c in zip(states, loop.equilibrium, strict=True)},
+        "states": list(loop.states),
+        "equilibrium": by_state(map(number_text, loop.equilibrium)),
         "feedback": {u: loop_text(law, loop) for u, law in loop.feedback.items()},
-        "dynamics": {x: loop_text(f, loop) for x, f in zip(states, loop.dynamics, strict=True)},
-        "removed_residual": {
-            x: number_text(r) for x, r in zip(states, loop.residual, strict=True) if r
-        },
-        "V": loop_text(claim.V, loop),
-        "level": "inf" if claim.level is None else number_text(claim.level),
+        "dynamics": by_state(dynamics),
+        "removed_residual": {x: residual for x, residual in residuals.items() if residual != "0"},
     }
 
 
@@ -50,6 +92,10 @@ def proof_json(proof: Proof) -> Json:
         data["radius"] = number_text(proof.radius)
     if proof.windows:
         data["windows"] = [list(window) for window in proof.windows]
+    if proof.floor != 1:
+        data["floor"] = number_text(proof.floor)
+    if proof.central:
+        data["central"] = _numbers(proof.central)
     data["conditions"] = {name: _witness_json(w) for name, w in proof.witnesses.items()}
     return data
 

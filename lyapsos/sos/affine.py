@@ -145,3 +145,12 @@ def value_of(expression: Affine, decisions: Sequence[fmpq]) -> Polynomial:
         for t in expression.terms
     ]
     return expression.constant + total(names, parts)
+
+
+def is_zero(expression: Affine) -> bool:
+    """Whatever the decisions are."""
+    by_decision: dict[int, Polynomial] = {}
+    for term in expression.terms:
+        for k, b in enumerate(term.basis, term.first):
+            by_decision[k] = term.factor * b + by_decision.get(k, 0)
+    return not (expression.constant or any(by_decision.values()))

@@ -17,6 +17,8 @@ from lyapsos.sos.symmetry import SignSymmetry
 
 Candidate = tuple[Sequence[Monomial], int | None]
 """The monomials of one Gram matrix, and the number of the inequality that it multiplies."""
+Scale = Callable[[Monomial, int | None], fmpq]
+"""The coefficient that a monomial has in the basis, for the same number."""
 
 _REMEDY = "Lower the degree, use fewer variables, or couple fewer of them in each term."
 
@@ -56,7 +58,7 @@ def nonnegative_identity(
     candidates: Iterable[Candidate],
     cone: Cone,
     *,
-    scale: Callable[[Monomial, int | None], fmpq] = lambda *_: fmpq(1),
+    scale: Scale | None = None,
     label: str = "the constraint",
 ) -> Identity:
     """expression = s0 + sum of s_k * inequalities[k], with every s in the cone.
@@ -73,5 +75,5 @@ def nonnegative_identity(
         if k is not None
     )
     require_room_for((len(part) for part, _ in split), cone, products)
-    grams = [Gram([{m: scale(m, k)} for m in part], k) for part, k in split]
+    grams = [Gram([{m: scale(m, k) if scale else fmpq(1)} for m in part], k) for part, k in split]
     return pruned(Identity(expression, grams, inequalities, label))

@@ -1,17 +1,18 @@
 """General programs over nonnegative polynomials."""
 
 import uuid
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from fractions import Fraction
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import partial
+from itertools import product
+from typing import Any
 
 from flint import fmpq
 
 from lyapsos.algebra.evaluation import evaluate
 from lyapsos.algebra.inputs import as_expression
 from lyapsos.algebra.monomials import monomials_between
-from lyapsos.algebra.numbers import as_fraction, binary, significant
+from lyapsos.algebra.numbers import binary, significant
 from lyapsos.algebra.polynomial import (
     MAX_DEGREE,
     Names,
@@ -28,57 +29,23 @@ from lyapsos.algebra.polynomial import (
 )
 from lyapsos.algebra.relations import BasicSet, read_set
 from lyapsos.algebra.syntax import checked_name
-from lyapsos.errors import ExpressionError, OptionError, suggestion
+from lyapsos.errors import ExpressionError, OptionError
 from lyapsos.memory import require_room
 from lyapsos.options import whole_number
 from lyapsos.proof.certificate import Certificate, certified
 from lyapsos.proof.claims import Bound, BoundsClaim
 from lyapsos.proof.conditions import bound_name
-from lyapsos.proof.result import Result
 from lyapsos.proof.witness import Proof
-from lyapsos.sos.affine import Affine, rewritten, unknown_sum, value_of, variables_in
+from lyapsos.sos.affine import Affine, is_zero, rewritten, unknown_sum, value_of, variables_in
 from lyapsos.sos.bases import count_between
 from lyapsos.sos.failure import FAILURES, explained
-from lyapsos.sos.layout import Identity, Layout
-from lyapsos.sos.putinar import Requirement, putinar_identity
+from lyapsos.sos.layout import Identity
+from lyapsos.sos.program_result import ProgramResult, plain
+from lyapsos.sos.putinar import Posed, Requirement, sparsity_to_try
 from lyapsos.sos.rounding import Rounded
 from lyapsos.sos.search import Search
 from lyapsos.sos.settings import Settings, checked_settings
 from lyapsos.status import Status
-
-_DENSE_UP_TO = 150
-
-
-@dataclass(frozen=True, repr=False, kw_only=True, eq=False)
-class ProgramResult(Result):
-    """What `Program.solve` gives. Index it by a decision, or by its name, for the value.
-
-    Attributes
-    ----------
-    value : float or None
-        The objective at the decisions found.
-    decisions : dict of str to Fraction or Polynomial
-        The very values that the certificate is about. Empty if none were found.
-    """
-
-    value: float | None = None
-    decisions: Mapping[str, Fraction | Polynomial] = field(default_factory=dict)
-    _values: Sequence[fmpq] = ()
-    _owner: str = ""
-
-    def __getitem__(self, decision: str | Affine) -> Fraction | Polynomial:
-        if self.status not in (Status.CERTIFIED, Status.NUMERICAL):
-            raise OptionError(f"There are no values, since the status is {self.status}. Check it.")
-        if isinstance(decision, Affine) and decision.owner == self._owner:
-            return _plain(value_of(decision, self._values))
-        if not isinstance(decision, str) or decision not in self.decisions:
-            hint = suggestion(str(decision), self.decisions)
-            raise OptionError(f"{decision!r} is not a decision of this program. {hint}")
-        return self.decisions[decision]
-
-    def __str__(self) -> str:
-        objective = "" if self.value is None else f"Objective {self.value:.8g}.   "
-        return f"Program: {super().__str__()}\n  {objective}{self.seconds:.2f} s"
 
 
 class Program:
@@ -139,12 +106,46 @@ class Program:
 
         On a set, `degree` raises the degree of the products of multipliers and constraints.
         """
-        label = f"constraint {len(self._requirements) + 1}"
+        self._require(self._read(expression, self._next_label), on, degree)
+
+    def semidefinite(self, matrix: Any, *, on: object = (), degree: int | None = None) -> None:
+        """Require a symmetric matrix of expressions to be positive semidefinite, as `nonnegative`.
+
+        The certificate is about the form y'My, in further variables ``_y1``, ``_y2``, and so on.
+        """
+        label = self._next_label
+        rows = matrix.tolist() if hasattr(matrix, "tolist") else matrix
+        is_nested = isinstance(rows, list | tuple) and all(
+            isinstance(r, list | tuple) for r in rows
+        )
+        if not (is_nested and rows and all(len(row) == len(rows) for row in rows)):
+            raise OptionError(f"{label}: not a square matrix. Give a list of rows of one length.")
+        entries = [[self._read(entry, label) for entry in row] for row in rows]
+        form_in = tuple(f"_y{k + 1}" for k in range(len(rows)))
+        y, form = list(variables_of(form_in).values()), Affine(constant(form_in, 0))
+        for i, j in product(range(len(rows)), repeat=2):
+            if not is_zero(entries[i][j] - entries[j][i]) or {*variables_in(entries[i][j])} & {
+                *form_in
+            }:
+                raise OptionError(
+                    f"{label}: entry ({i}, {j}) differs from entry ({j}, {i}), or uses a name such "
+                    "as _y1. Give a symmetric matrix in other variables."
+                )
+            form += entries[i][j] * (y[i] * y[j])
+        self._require(form, on, degree, form_in)
+
+    @property
+    def _next_label(self) -> str:
+        return f"constraint {len(self._requirements) + 1}"
+
+    def _require(
+        self, expression: Affine, on: object, degree: int | None, form_in: Names = ()
+    ) -> None:
         most = None if degree is None else whole_number(degree, "degree", most=MAX_DEGREE)
-        requirement = Requirement(self._read(expression, label), read_set(on, "on"), most, label)
-        for g in (*requirement.on.inequalities, *requirement.on.equalities):
+        where = read_set(on, "on")
+        for g in (*where.inequalities, *where.equalities):
             self._require_variables(g.variables, "on")
-        self._requirements.append(requirement)
+        self._requirements.append(Requirement(expression, where, most, self._next_label, form_in))
 
     def equal(self, left: object, right: object = 0) -> None:
         """Require two expressions to be the same polynomial."""
@@ -197,8 +198,7 @@ class Program:
         settings = checked_settings("Program", cone, solver, refine, time_limit, progress)
         with settings.run as run:
             requirements, equations = self._in_common_variables()
-            is_large = any(r.dense_side > _DENSE_UP_TO for r in requirements)
-            for split in [sparse] if sparse is not None else [True, False] if is_large else [False]:
+            for split in sparsity_to_try(requirements) if sparse is None else [sparse]:
                 result = self._attempt(requirements, equations, settings, split)
                 if result.status in (Status.CERTIFIED, Status.UNKNOWN):
                     break
@@ -273,18 +273,13 @@ class Program:
         settings: Settings,
         sparse: bool,
     ) -> ProgramResult:
-        cone, count = settings.cone, self._count
-        identities, cofactors = [], []
+        cone = settings.cone
         try:
-            for requirement in requirements:
-                identity, free = putinar_identity(requirement, cone, count, sparse)
-                count += sum(len(cofactor.terms[0].basis) for cofactor in free)
-                identities.append(identity)
-                cofactors.append(free)
+            posed = Posed(requirements, equations, self._count, cone, sparse)
+            layout = replace(posed.layout, cost=self._cost())
             settings.run.say("solving")
-            layout = Layout([*identities, *equations], count, self._cost())
             search = Search(layout, settings).refined()
-            accept = partial(_certify, equations[0].names, requirements, cofactors, cone.name)
+            accept = partial(_certify, equations[0].names, requirements, posed, cone.name)
             if proved := search.prove(accept):
                 note = " Sparse bases were used; sparse=False may do better." * sparse
                 message = f"Every constraint holds for the decisions found.{note}"
@@ -315,7 +310,7 @@ class Program:
             cone=cone,
             certificate=certificate,
             value=None if objective is None else float(constant_term(objective)),
-            decisions={name: _plain(value_of(d, values)) for name, d in self._decisions.items()},
+            decisions={name: plain(value_of(d, values)) for name, d in self._decisions.items()},
             _values=values,
             _owner=self._owner,
         )
@@ -324,19 +319,12 @@ class Program:
 def _certify(
     names: Names,
     requirements: Sequence[Requirement],
-    cofactors: Sequence[Sequence[Affine]],
+    posed: Posed,
     cone: str,
     rounded: Rounded,
 ) -> tuple[Sequence[fmpq], Certificate] | None:
     values = rounded.decisions
     bounds = [Bound(value_of(r.expression, values), fmpq(0), r.on) for r in requirements]
-    witnesses = {
-        bound_name(index): replace(witness, cofactors=[value_of(c, values) for c in free])
-        for index, (witness, free) in enumerate(zip(rounded.witnesses, cofactors, strict=False))
-    }
+    witnesses = {bound_name(k): witness for k, witness in enumerate(posed.witnesses(rounded))}
     certificate = certified(BoundsClaim(names, bounds), Proof(cone, witnesses))
     return None if certificate is None else (values, certificate)
-
-
-def _plain(p: Polynomial) -> Fraction | Polynomial:
-    return p if p.variables else as_fraction(constant_term(p))

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from flint import fmpq
@@ -11,9 +11,11 @@ from lyapsos.algebra.monomials import keys_of, monomials_between, padded, suppor
 from lyapsos.algebra.polynomial import Polynomial, from_sparse, sparse_terms, used_indices
 from lyapsos.algebra.relations import BasicSet
 from lyapsos.algebra.terms import Monomial
-from lyapsos.sos.affine import Affine, unknown_sum
+from lyapsos.proof.witness import Witness
+from lyapsos.sos.affine import Affine, unknown_sum, value_of
 from lyapsos.sos.bases import (
     Candidate,
+    Scale,
     count_between,
     nonnegative_identity,
     possible_terms,
@@ -21,26 +23,38 @@ from lyapsos.sos.bases import (
     symmetry_of,
 )
 from lyapsos.sos.cones import Cone
-from lyapsos.sos.layout import Identity
+from lyapsos.sos.layout import Identity, Layout
+from lyapsos.sos.rounding import Rounded
 from lyapsos.sos.sparsity import chordal_cliques, term_cliques
 
+_DENSE_UP_TO = 150
 _LISTABLE = 500_000
 
 
 @dataclass(frozen=True)
 class Requirement:
-    """expression >= 0 on the set, by an identity whose products have at most `degree`."""
+    """expression >= 0 on the set, by an identity whose products have at most `degree`.
+
+    A matrix M is required as the form y'My. Its variables y are `form_in`, and degrees omit them.
+    """
 
     expression: Affine
     on: BasicSet
     degree: int | None = None
     label: str = "the constraint"
+    form_in: tuple[str, ...] = ()
+    scale: Scale | None = None
+
+    @property
+    def form_indices(self) -> list[int]:
+        return [self.expression.constant.variables.index(name) for name in self.form_in]
 
     @property
     def half_degrees(self) -> tuple[int, int]:
         """The least and the largest degree of the polynomials that are squared."""
         constraints = [*self.on.inequalities, *self.on.equalities]
-        degrees = [len(m) for p in possible_terms(self.expression) for m in sparse_terms(p)]
+        terms = (m for p in possible_terms(self.expression) for m in sparse_terms(p))
+        degrees = [len(m) - 2 * bool(self.form_in) for m in terms]
         highest = max([0, *degrees, *(g.degree for g in constraints)])
         if constraints:
             return 0, (max(highest, self.degree or 0) + 1) // 2
@@ -49,14 +63,44 @@ class Requirement:
     @property
     def variables(self) -> list[int]:
         parts = [*possible_terms(self.expression), *self.on.inequalities, *self.on.equalities]
-        return sorted(set().union(*map(used_indices, parts)))
+        return sorted(set().union(*map(used_indices, parts)).difference(self.form_indices))
 
     @property
     def dense_side(self) -> int:
-        return count_between(len(self.variables), *self.half_degrees)
+        return count_between(len(self.variables), *self.half_degrees) * max(len(self.form_in), 1)
 
 
-def putinar_identity(
+class Posed:
+    """Requirements and equations as a layout, and the way back from a rounding to witnesses."""
+
+    def __init__(
+        self,
+        requirements: Sequence[Requirement],
+        equations: Sequence[Identity],
+        decisions: int,
+        cone: Cone,
+        sparse: bool,
+    ) -> None:
+        identities, self._cofactors = [], []
+        for requirement in requirements:
+            identity, free = _putinar_identity(requirement, cone, decisions, sparse)
+            decisions += sum(len(cofactor.terms[0].basis) for cofactor in free)
+            identities.append(identity)
+            self._cofactors.append(free)
+        self.layout = Layout([*identities, *equations], decisions)
+
+    def witnesses(self, rounded: Rounded) -> list[Witness]:
+        return [
+            replace(witness, cofactors=[value_of(cofactor, rounded.decisions) for cofactor in free])
+            for witness, free in zip(rounded.witnesses, self._cofactors, strict=False)
+        ]
+
+
+def sparsity_to_try(requirements: Sequence[Requirement]) -> list[bool]:
+    return [True, False] if any(r.dense_side > _DENSE_UP_TO for r in requirements) else [False]
+
+
+def _putinar_identity(
     requirement: Requirement, cone: Cone, first_decision: int, sparse: bool
 ) -> tuple[Identity, list[Affine]]:
     """The identity, and the free cofactor of each equality, whose decisions it adds.
@@ -65,31 +109,40 @@ def putinar_identity(
     """
     expression, (inequalities, equalities) = requirement.expression, requirement.on
     names, (least, half) = expression.constant.variables, requirement.half_degrees
+    form = requirement.form_indices
+    sparse = sparse and not form
     groups = _coupled_groups(requirement) if sparse else [requirement.variables]
     sides = [count_between(len(group), least, half) for group in groups]
     if inequalities or equalities or sum(sides) > _LISTABLE:
         require_room_for((side // 4 for side in sides), cone)
 
-    def around(g: Polynomial, most: int) -> list[Monomial]:
-        group = max((v for v in groups if used_indices(g).issubset(v)), key=len)
-        return monomials_between(group, 0, most)
+    def listed(group: list[int], fewest: int, most: int, in_form: int = 1) -> list[Monomial]:
+        factors = monomials_between(form, in_form, in_form) or [()]
+        return [
+            tuple(sorted(m + y)) for m in monomials_between(group, fewest, most) for y in factors
+        ]
+
+    def around(g: Polynomial, most: int, in_form: int = 1) -> list[Monomial]:
+        return listed(
+            max((v for v in groups if used_indices(g).issubset(v)), key=len), 0, most, in_form
+        )
 
     symmetry, cofactors = symmetry_of(expression, [*inequalities, *equalities]), []
     for h in equalities:
-        even = [m for m in around(h, 2 * half - h.degree) if not symmetry.signature(m)]
+        even = [m for m in around(h, 2 * half - h.degree, 2) if not symmetry.signature(m)]
         basis = [from_sparse(names, {monomial: fmpq(1)}) for monomial in even]
         cofactors.append(unknown_sum(first_decision, basis, names))
         expression -= cofactors[-1] * h
         first_decision += len(basis)
 
-    candidates: list[Candidate] = [(monomials_between(v, least, half), None) for v in groups]
+    candidates: list[Candidate] = [(listed(v, least, half), None) for v in groups]
     if not inequalities:
         candidates = _within_half_powers(candidates, expression)
     candidates += [(around(g, (2 * half - g.degree) // 2), k) for k, g in enumerate(inequalities)]
     if sparse:
         candidates = _split_by_terms(candidates, expression, inequalities)
     identity = nonnegative_identity(
-        expression, inequalities, candidates, cone, label=requirement.label
+        expression, inequalities, candidates, cone, scale=requirement.scale, label=requirement.label
     )
     return identity, cofactors
 

@@ -68,7 +68,7 @@ def _short_decisions(lowered: Lowered, point: Floats, margin: float) -> dict[int
     """The decisions as decimals, with as few digits as the margin affords."""
     count = lowered.layout.decisions
     influence = abs(lowered.matrix[:, :count]).sum() if count else 0.0
-    step = min(margin / 20 / max(influence, 1.0), 1e-7)
+    step = min(margin / 20 / max(influence, 1.0), 1e-7 if lowered.layout.cost else 1e-3)
     return {
         column: round_to(binary(point[column] * unit), last_place(binary(step * unit), 1))
         for column, unit in enumerate(lowered.units[:count])

@@ -8,7 +8,8 @@ from flint import fmpq, fmpq_mat
 
 from lyapsos.algebra.evaluation import EXACT, Arithmetic, NotPolynomialError, evaluate
 from lyapsos.algebra.matrices import identity
-from lyapsos.algebra.polynomial import Names, Polynomial, lifted, total, variables_of
+from lyapsos.algebra.polynomial import Names, Polynomial, total, variables_of
+from lyapsos.algebra.rational import Quotient, as_quotient, over_common_denominator
 from lyapsos.algebra.series import Series, SeriesArithmetic
 from lyapsos.algebra.syntax import Expression
 from lyapsos.errors import ModelError
@@ -26,10 +27,16 @@ class Expansion:
     centre: tuple[fmpq, ...]
     field: tuple[Polynomial, ...]
     feedback: Mapping[str, Polynomial]
+    denominator: Polynomial | None = None
 
 
-def expand(model: Model, order: int | None, laws: Laws | None = None) -> Expansion:
-    """The closed loop under `laws`; with none, the inputs stay variables. No order is exact."""
+def expand(
+    model: Model, order: int | None, laws: Laws | None = None, arithmetic: Arithmetic = EXACT
+) -> Expansion:
+    """The closed loop under `laws`; with none, the inputs stay variables.
+
+    With no order it is exact, as far as `arithmetic` reaches.
+    """
     names = model.states if laws is not None else (*model.states, *model.inputs)
     series = SeriesArithmetic(names, order or 0)
     constants = parameter_values(model, series)
@@ -42,7 +49,7 @@ def expand(model: Model, order: int | None, laws: Laws | None = None) -> Expansi
     steps = list(variables_of(names).values())
     if order is None:
         centre = [series.tidy(value) for value in centre]
-        return _exact(model, names, centre, steps, laws or {})
+        return _exact(model, names, centre, steps, laws or {}, arithmetic)
     values = constants | {
         x: series.series(c, d) for x, c, d in zip(names, centre, steps, strict=True)
     }
@@ -78,30 +85,41 @@ def parameter_values(
 
 
 def _exact(
-    model: Model, names: Names, centre: list[fmpq], steps: list[Polynomial], laws: Laws
+    model: Model,
+    names: Names,
+    centre: list[fmpq],
+    steps: list[Polynomial],
+    laws: Laws,
+    arithmetic: Arithmetic,
 ) -> Expansion:
+    def value_of(expression: Expression) -> Any:
+        return evaluate(expression, values, arithmetic)
+
     masses = [entry for row in model.mass.values() for entry in row.values()]
     written = [law for law in laws.values() if isinstance(law, Expression)]
     used = {name for e in (*model.dynamics.values(), *written, *masses) for name in e.names}
     try:
         values = parameter_values(model, EXACT, used)
-        values |= {x: d + c for x, c, d in zip(names, centre, steps, strict=True)}
+        values |= {x: Quotient(d + c) for x, c, d in zip(names, centre, steps, strict=True)}
         inputs = {
-            name: law if isinstance(law, Polynomial) else lifted(evaluate(law, values), names)
+            name: as_quotient(law if isinstance(law, Polynomial) else value_of(law), names)
             for name, law in laws.items()
         }
         values |= inputs
-        field = [lifted(evaluate(f, values), names) for f in model.dynamics.values()]
+        quotients = [as_quotient(value_of(f), names) for f in model.dynamics.values()]
+        field, denominator = over_common_denominator(quotients, names)
         if model.mass:
             inverse = _inverse_mass(model, lambda entry: _constant_entry(entry, values))
-            field = _combine(inverse, field, names)
+            field = tuple(_combine(inverse, field, names))
     except NotPolynomialError as error:
         raise ModelError(
             f"{error.place}: the term '{error.term}' is not a polynomial with rational "
             "coefficients, and only those are proved exactly. Pass --taylor ORDER, or call "
             "system.taylor(order), for a proof about the Taylor model."
         ) from None
-    return Expansion(names, tuple(centre), tuple(field), inputs)
+    recorded = {name: law.top for name, law in inputs.items()}
+    is_plain = not any(law.divisors for law in inputs.values())
+    return Expansion(names, tuple(centre), field, recorded if is_plain else {}, denominator)
 
 
 def _constant_entry(entry: Expression, values: Mapping[str, Any]) -> fmpq:

@@ -2,6 +2,7 @@
 
 from flint import fmpq
 
+from lyapsos.algebra.evaluation import EXACT, Arithmetic
 from lyapsos.errors import ModelError
 from lyapsos.proof.claims import ClosedLoop
 from lyapsos.proof.statement import point_text
@@ -18,13 +19,13 @@ def feedback_laws(model: Model) -> Laws:
     return dict(zip(model.inputs, lqr_laws(model, model.lqr, expand(model, 1)), strict=True))
 
 
-def closed_loop(model: Model, laws: Laws) -> ClosedLoop:
+def closed_loop(model: Model, laws: Laws, arithmetic: Arithmetic = EXACT) -> ClosedLoop:
     if model.inputs and not laws:
         raise ModelError(
             f"{model.source}the inputs ({', '.join(model.inputs)}) have no feedback. Add an [lqr] "
             "or a [feedback] table, or call system.with_lqr(Q, R) or system.with_feedback(law)."
         )
-    loop = expand(model, model.taylor_order, laws)
+    loop = expand(model, model.taylor_order, laws, arithmetic)
     residual = residuals(model, loop)
     if not is_at_rest(model, loop):
         raise not_an_equilibrium(model, loop.centre, residual)
@@ -37,6 +38,7 @@ def closed_loop(model: Model, laws: Laws) -> ClosedLoop:
         model.dt,
         model.taylor_order,
         loop.feedback,
+        loop.denominator,
     )
 
 

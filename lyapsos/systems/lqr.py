@@ -8,11 +8,13 @@ import numpy as np
 from flint import fmpq, fmpq_mat
 
 from lyapsos.algebra.matrices import jacobian, linear_forms, to_floats
+from lyapsos.algebra.monomials import Floats
 from lyapsos.algebra.numbers import binary, significant
 from lyapsos.algebra.polynomial import Polynomial
 from lyapsos.errors import ModelError
+from lyapsos.proof.claims import Rows
 from lyapsos.systems.expansion import Expansion
-from lyapsos.systems.model import Model, Rows, read_number
+from lyapsos.systems.model import Model, read_number
 
 _GAIN_DIGITS = 12
 
@@ -22,12 +24,12 @@ def read_weights(Q: object, R: object, model: Model) -> tuple[Rows, Rows]:
     if not model.inputs:
         raise ModelError(f"{place}: the model has no inputs. List them, as in inputs = ['u'].")
     return (
-        _weight(Q, len(model.states), f"{place} Q", "state", least=-1e-12),
-        _weight(R, len(model.inputs), f"{place} R", "input", least=1e-14),
+        read_weight(Q, len(model.states), f"{place} Q", "state", least=-1e-12),
+        read_weight(R, len(model.inputs), f"{place} R", "input", least=1e-14),
     )
 
 
-def _weight(value: Any, size: int, place: str, unit: str, least: float) -> Rows:
+def read_weight(value: Any, size: int, place: str, unit: str, least: float) -> Rows:
     """A matrix, its diagonal, or one number for a multiple of the identity."""
 
     def is_list(item: object) -> bool:
@@ -60,18 +62,23 @@ def linear_part(open_loop: Expansion) -> tuple[fmpq_mat, fmpq_mat]:
     )
 
 
-def lqr_laws(model: Model, weights: tuple[Rows, Rows], open_loop: Expansion) -> list[Polynomial]:
-    """u = u0 - K (x - x0), as polynomials in x - x0. K is rounded here, before any proof."""
+def riccati(A: Floats, B: Floats, Q: Floats, R: Floats, is_discrete: bool) -> tuple[Floats, Floats]:
+    """The cost matrix and the gain."""
     from scipy.linalg import solve_continuous_are, solve_discrete_are
 
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        S = (solve_discrete_are if is_discrete else solve_continuous_are)(A, B, Q, R)
+    left, right = (R + B.T @ S @ B, B.T @ S @ A) if is_discrete else (R, B.T @ S)
+    return S, np.linalg.solve(left, right)
+
+
+def lqr_laws(model: Model, weights: tuple[Rows, Rows], open_loop: Expansion) -> list[Polynomial]:
+    """u = u0 - K (x - x0), as polynomials in x - x0. K is rounded here, before any proof."""
     A, B = map(to_floats, linear_part(open_loop))
     Q, R = (np.array(weight, float) for weight in weights)
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            S = (solve_discrete_are if model.dt else solve_continuous_are)(A, B, Q, R)
-        left, right = (R + B.T @ S @ B, B.T @ S @ A) if model.dt else (R, B.T @ S)
-        gain = np.linalg.solve(left, right)
+        S, gain = riccati(A, B, Q, R, bool(model.dt))
     except ValueError:
         raise ModelError(
             f"{model.source}[lqr]: the Riccati equation has no stabilising solution. Check that "

@@ -12,9 +12,9 @@ from lyapsos.algebra.inputs import as_expression, is_sympy
 from lyapsos.algebra.polynomial import Names, Polynomial, as_polynomial, checked_names
 from lyapsos.algebra.syntax import Expression
 from lyapsos.errors import ModelError, suggestion
+from lyapsos.proof.claims import Rows
 
 Table = Mapping[str, Expression]
-Rows = tuple[tuple[fmpq, ...], ...]
 
 
 @dataclass(frozen=True)

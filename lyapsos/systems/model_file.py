@@ -13,9 +13,9 @@ from lyapsos.algebra.polynomial import checked_names
 from lyapsos.errors import ModelError, suggestion
 from lyapsos.files import PathLike, read_text
 from lyapsos.options import whole_number
-from lyapsos.proof.claims import MAX_TAYLOR_ORDER
+from lyapsos.proof.claims import MAX_TAYLOR_ORDER, Rows
 from lyapsos.systems.lqr import read_weights
-from lyapsos.systems.model import Model, Rows, Table, read_dt, read_table
+from lyapsos.systems.model import Model, Table, read_dt, read_table
 
 _MAX_BYTES = 64 << 20
 _SETTINGS = ("name", "inputs", "dt", "taylor")

@@ -14,10 +14,13 @@ from lyapsos.files import PathLike, write_text
 from lyapsos.proof.claims import ClosedLoop
 from lyapsos.proof.statement import shifted_text, shortened
 from lyapsos.systems.expansion import Laws, expand
+from lyapsos.systems.floats import FloatField
+from lyapsos.systems.from_control import model_of
 from lyapsos.systems.loop import closed_loop, feedback_laws
 from lyapsos.systems.lqr import linear_part, read_weights
 from lyapsos.systems.model import Model, read_table
 from lyapsos.systems.model_file import checked_order, model_from, model_text, texts
+from lyapsos.systems.plants import is_control
 from lyapsos.systems.trim import moved_to, nearest_equilibrium
 
 if TYPE_CHECKING:
@@ -82,6 +85,31 @@ class System:
         }
         model = model_from({"name": name, "inputs": inputs, "dt": dt, **tables})
         object.__setattr__(self, "_model", model)
+
+    @staticmethod
+    def from_control(
+        sys: "control.InputOutputSystem",
+        equilibrium: object = None,
+        u0: object = None,
+        *,
+        params: Mapping[str, Any] | None = None,
+        name: str | None = None,
+    ) -> "System":
+        """The model of a python-control StateSpace, TransferFunction or nonlinear system.
+
+        An update function is run once on symbols, and the equations that result are checked
+        against it at sample points. A label such as ``x[0]`` becomes the name ``x0``.
+
+        Parameters
+        ----------
+        sys : control.InputOutputSystem
+        equilibrium, u0 : sequence or dict, optional
+            The states and the inputs at the equilibrium; zero by default.
+        params : dict, optional
+            Overrides the system's own parameters.
+        name : str, optional
+        """
+        return wrapped(model_of(sys, equilibrium, u0, params, name))
 
     @property
     def name(self) -> str:
@@ -173,6 +201,31 @@ class System:
         labels = {"states": self.states, "outputs": self.states, "inputs": self.inputs or len(B.T)}
         return control.ss(A, B, np.eye(len(A)), np.zeros(B.shape), self.dt, **labels)
 
+    def to_control(self) -> "control.NonlinearIOSystem":
+        """The model as a python-control system, with every state as an output.
+
+        A feedback or an LQR is part of it, and then it has no inputs. A Taylor model stays one.
+        """
+        import control
+
+        model, laws = self._model, self.feedback
+        if model.taylor_order is not None:
+            taylor = expand(model, model.taylor_order, self._laws or None)
+            field = dict(
+                zip(
+                    self.states, (shifted_text(f, taylor.centre) for f in taylor.field), strict=True
+                )
+            )
+            model = replace(model, dynamics=read_table(field, "[dynamics]"), mass={})
+        return control.nlsys(
+            FloatField(model, laws),
+            inputs=0 if laws else list(self.inputs) or 0,
+            states=list(self.states),
+            outputs=list(self.states),
+            dt=self.dt,
+            name=self.name.replace(".", "_"),
+        )
+
     def save(self, path: PathLike) -> None:
         """Write a model file that `load` reads back to an equal system."""
         write_text(path, model_text(self._model))
@@ -215,9 +268,11 @@ def wrapped(model: Model) -> System:
 
 
 def checked_system(system: object) -> System:
+    if is_control(system):
+        return System.from_control(system)
     if not isinstance(system, System):
         raise ModelError(
             f"system: {system!r:.40} is not a System. Make one with lyapsos.System({{...}}) "
-            "or lyapsos.load(name_or_path)."
+            "or lyapsos.load(name_or_path), or give a python-control system."
         )
     return system

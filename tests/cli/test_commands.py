@@ -114,3 +114,20 @@ def test_bench_prints_a_table_and_draws_it(lyapsos):
     _, out, err = lyapsos(*words, "--json")
     assert "2 of 2 cases are taken from b.jsonl" in err
     assert json.loads(out)["rows"][0]["ceiling"] == pytest.approx(0.5)
+
+
+def test_lyapunov_searches_checks_and_switches(lyapsos):
+    Path("a.toml").write_text('[dynamics]\nx = "-x + x^3"')
+    Path("b.toml").write_text('[dynamics]\nx = "-x^3"')
+    code, out, _ = lyapsos(
+        "lyapunov", "a.toml", "b.toml", "--on", "-0.5 <= x <= 0.5", "--json", "--save", "p.json"
+    )
+    data = json.loads(out)
+    assert (code, list(data), data["stability"]) == (
+        0,
+        [*KEYS, "stability"],
+        "locally asymptotically stable",
+    )
+    assert lyapsos("verify", "p.json", "--model", "a.toml", "--model", "b.toml")[0] == 0
+    code, out, _ = lyapsos("lyapunov", "a.toml", "--V", "x^2", "--json")
+    assert (code, abs(json.loads(out)["counterexample"][0]) > 1) == (1, True)

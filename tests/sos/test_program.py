@@ -214,3 +214,36 @@ def test_a_program_too_large_for_memory_is_refused_with_an_estimate(no_solver):
     p = " + ".join(f"x{i}^12" for i in range(60))
     with pytest.raises(ls.LyapsosError, match=r"needs about \S+ GB.*Lower the degree"):
         nonnegative(f"{p} + 1", sparse=False)
+
+
+@pytest.mark.parametrize(
+    ("matrix", "on", "status"),
+    [
+        ([["x^2 - 2*x + 2", "x"], ["x", "x^2"]], (), "certified"),
+        (
+            [
+                ["a^2 + 2*b^2", "-a*b", "-a*c"],
+                ["-a*b", "b^2 + 2*c^2", "-b*c"],
+                ["-a*c", "-b*c", "c^2 + 2*a^2"],
+            ],
+            (),
+            "infeasible",
+        ),
+        ([[1, "x"], ["x", 1]], (), "infeasible"),
+        ([[1, "x"], ["x", 1]], "x^2 <= 1", "certified"),
+        ([["1 + c", "s"], ["s", "1 - c"]], "s^2 + c^2 == 1", "certified"),
+    ],
+)
+def test_polynomial_matrices(matrix, on, status):
+    program = Program()
+    program.semidefinite(matrix, on=on)
+    assert program.solve().status == status
+
+
+def test_the_least_eigenvalue_of_a_matrix_over_an_interval():
+    program = Program()
+    program.maximize(program.scalar("t"))
+    program.semidefinite([["2 - t", "x"], ["x", "2 - t"]], on="x^2 <= 0.25")
+    assert 1.49999 < program.solve().value <= 1.5
+    with pytest.raises(ls.LyapsosError, match="symmetric"):
+        program.semidefinite([[1, "t"], [0, 1]])

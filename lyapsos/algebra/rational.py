@@ -1,0 +1,87 @@
+"""Quotients of polynomials. Nothing is cancelled, so a denominator marks every division."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from flint import fmpq
+
+from lyapsos.algebra.evaluation import Arithmetic, UndefinedError
+from lyapsos.algebra.polynomial import Names, Polynomial, constant, constant_term, lifted
+
+
+@dataclass(frozen=True)
+class Quotient:
+    """top / the product of `divisors`, each of which is 1 at the origin."""
+
+    top: Polynomial
+    divisors: Counter[Polynomial] = field(default_factory=Counter)
+
+    def over(self, divisors: Counter[Polynomial]) -> Polynomial:
+        """The numerator over a multiple of the denominator."""
+        return math.prod((divisors - self.divisors).elements(), start=self.top)
+
+    def _as_number(self) -> fmpq | None:
+        return None if self.divisors else self.top._as_number()
+
+    def __add__(self, other: "Quotient | fmpq") -> "Quotient":
+        addend = other if isinstance(other, Quotient) else Quotient(self.top * 0 + other)
+        common = self.divisors | addend.divisors
+        return Quotient(self.over(common) + addend.over(common), common)
+
+    def __mul__(self, other: "Quotient | fmpq") -> "Quotient":
+        if isinstance(other, Quotient):
+            return Quotient(self.top * other.top, self.divisors + other.divisors)
+        return Quotient(self.top * other, self.divisors)
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+    def __neg__(self) -> "Quotient":
+        return self * fmpq(-1)
+
+    def __pow__(self, power: int) -> "Quotient":
+        top = self.top**power
+        if power == 0:
+            return Quotient(_product(self.divisors, top), self.divisors)
+        return Quotient(top, Counter({d: k * power for d, k in self.divisors.items()}))
+
+    def inverse(self) -> "Quotient":
+        """n/d becomes d^2 / (n d), which is still undefined where d is zero."""
+        value = constant_term(self.top)
+        if value == 0:
+            raise UndefinedError("divides by zero at the equilibrium. Check the divisor.")
+        top = _product(self.divisors + self.divisors, constant(self.top.variables, 1 / value))
+        return Quotient(top, self.divisors + Counter([self.top * (1 / value)]))
+
+
+def _product(divisors: Counter[Polynomial], start: Polynomial) -> Polynomial:
+    return math.prod(divisors.elements(), start=start)
+
+
+class QuotientArithmetic(Arithmetic):
+    def power(self, base: Any, exponent: Any) -> Any:
+        order = self.constant(exponent)
+        if order is not None and order < 0 and self.constant(base) is None:
+            return super().power(base.inverse(), -order)
+        return super().power(base, exponent)
+
+
+QUOTIENTS = QuotientArithmetic()
+
+
+def as_quotient(value: Quotient | Polynomial | fmpq, names: Names) -> Quotient:
+    return value if isinstance(value, Quotient) else Quotient(lifted(value, names))
+
+
+def over_common_denominator(
+    values: Sequence[Quotient], names: Names
+) -> tuple[tuple[Polynomial, ...], Polynomial | None]:
+    """The numerators, and their denominator if there is one."""
+    common: Counter[Polynomial] = Counter()
+    for value in values:
+        common |= value.divisors
+    numerators = tuple(value.over(common) for value in values)
+    return numerators, _product(common, constant(names, 1)) if common else None

@@ -1,0 +1,40 @@
+"""A typical size for each state, from the coefficients of the model alone."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from flint import fmpq
+
+from lyapsos.algebra.monomials import Floats, coefficients_of, support_of
+from lyapsos.algebra.polynomial import Polynomial
+from lyapsos.proof.claims import ClosedLoop
+from lyapsos.proof.motion import deviation_field
+
+# Milder scales are left alone, so that DSOS keeps its plain basis.
+_WORTH_SCALING = 5
+_RIDGE = 1e-3
+
+
+def natural_units(loops: Sequence[ClosedLoop], constraints: Sequence[Polynomial]) -> list[fmpq]:
+    """Powers of two that make the terms of the field, and of each constraint, of one size."""
+    size = len(loops[0].states)
+    field = [_logarithms(f, size, i) for loop in loops for i, f in enumerate(deviation_field(loop))]
+    groups = [np.vstack(field), *(_logarithms(g, size, None) for g in constraints)]
+    rows = np.vstack([np.zeros((0, size + 1)), *(g - g.mean(axis=0) for g in groups if len(g))])
+    powers, sizes = rows[:, :-1], rows[:, -1]
+    exponents = np.linalg.solve(powers.T @ powers + _RIDGE * np.eye(size), -powers.T @ sizes)
+    if np.abs(exponents).max() < _WORTH_SCALING:
+        exponents[:] = 0
+    return [fmpq(2) ** round(exponent) for exponent in exponents.tolist()]
+
+
+def _logarithms(p: Polynomial, size: int, rate_of: int | None) -> Floats:
+    """For each term, its power of each variable's unit, and last the log of its coefficient."""
+    support = support_of(p)
+    rows = np.zeros((len(support), size + 1))
+    for variables in support.T:
+        rows[np.arange(len(support)), variables] += 1
+    rows[:, -1] = np.log2(np.abs(coefficients_of(p)))
+    if rate_of is not None:
+        rows[:, rate_of] -= 1
+    return rows

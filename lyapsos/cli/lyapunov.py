@@ -1,0 +1,32 @@
+"""`lyapsos lyapunov`."""
+
+from argparse import Namespace
+from functools import partial
+
+from lyapsos.analysis.lyapunov import check_lyapunov, find_lyapunov
+from lyapsos.cli.loading import loaded
+from lyapsos.cli.reporting import report, require_outputs
+from lyapsos.errors import OptionError
+
+
+def run(arguments: Namespace) -> int:
+    systems = [loaded(name, arguments) for name in arguments.models]
+    require_outputs(arguments.models, arguments.save)
+    if arguments.V is None:
+        routine = partial(find_lyapunov, degree=arguments.degree, monomials=arguments.monomials)
+    elif arguments.degree is None and arguments.monomials is None:
+        routine = partial(check_lyapunov, V=arguments.V)
+    else:
+        raise OptionError(
+            "--V gives the function, so --degree and --monomials do not apply. Drop one."
+        )
+    result = routine(
+        systems,
+        on=arguments.on,
+        decay=arguments.decay,
+        cone=arguments.cone,
+        solver=arguments.solver,
+        refine=arguments.refine,
+        time_limit=arguments.time_limit,
+    )
+    return report(result, arguments, {"stability": result.stability})

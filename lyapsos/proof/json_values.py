@@ -1,0 +1,71 @@
+"""Values of a certificate's JSON. Anything unexpected is rejected, with its place."""
+
+from collections.abc import Callable, Collection
+from functools import cache
+from typing import Any, TypeVar
+
+from flint import fmpq
+
+from lyapsos.algebra.evaluation import evaluate
+from lyapsos.algebra.numbers import read_number
+from lyapsos.algebra.polynomial import Names, Polynomial, checked_names, lifted, variables_of
+from lyapsos.algebra.syntax import parse
+from lyapsos.errors import ExpressionError
+from lyapsos.proof.witness import RejectedError
+
+T = TypeVar("T")
+Reader = Callable[[object, str], Polynomial]
+
+_KINDS = {dict: "an object", list: "a list", str: "text", int: "a whole number"}
+
+
+def reader(names: Names, centre: tuple[fmpq, ...] = ()) -> Reader:
+    """Reads text in `names` as a polynomial in names - centre."""
+    values = variables_of(names)
+    values |= {x: values[x] + c for x, c in zip(names, centre, strict=False) if c}
+
+    @cache
+    def read(text: str) -> Polynomial:
+        return lifted(evaluate(parse(text, "the expression"), values), names)
+
+    def polynomial(text: object, place: str) -> Polynomial:
+        try:
+            return read(typed(text, str, place))
+        except ExpressionError as error:
+            raise RejectedError(f"{place}, {error}") from None
+
+    return polynomial
+
+
+def typed(value: object, kind: type[T], place: str) -> T:
+    if not isinstance(value, kind) or isinstance(value, bool):
+        raise RejectedError(f"{place} is not {_KINDS[kind]}")
+    return value
+
+
+def keyed(
+    value: object, place: str, required: Collection[str], optional: Collection[str] = ()
+) -> dict[str, Any]:
+    # An unknown key might restrict or extend the claim, so it is never skipped.
+    data = typed(value, dict, place)
+    for key in required:
+        if key not in data:
+            raise RejectedError(f"{place} has no '{key}'")
+    for key in data.keys() - {*required, *optional}:
+        raise RejectedError(f"{place} has the unknown key {key!r:.40}")
+    return data
+
+
+def each(items: object, place: str, read: Callable[[object, str], T]) -> list[T]:
+    return [read(item, f"{place}[{k}]") for k, item in enumerate(typed(items, list, place))]
+
+
+def names_in(items: object, place: str) -> Names:
+    return checked_names(each(items, place, lambda item, at: typed(item, str, at)), place)
+
+
+def number_in(value: object, place: str) -> fmpq:
+    try:
+        return fmpq(value) if type(value) is int else read_number(typed(value, str, place))
+    except ExpressionError as error:
+        raise RejectedError(f"{place}: {error}") from None

@@ -1,0 +1,46 @@
+"""Checker: what a quadratic Lyapunov function of linear systems has to satisfy."""
+
+from collections.abc import Iterator
+
+from flint import fmpq_mat
+
+from lyapsos.algebra.polynomial import quadratic_form
+from lyapsos.algebra.relations import BasicSet
+from lyapsos.proof.claims import LinearClaim
+from lyapsos.proof.coordinates import coordinate_matrix, proof_variables
+from lyapsos.proof.identity import Condition
+from lyapsos.proof.witness import Proof, RejectedError
+
+
+def linear_conditions(claim: LinearClaim, proof: Proof) -> dict[str, Condition]:
+    """Each matrix of `positive_matrices` is positive definite, in the proof's coordinates."""
+    names = proof_variables(len(claim.P))
+    T = coordinate_matrix(proof.coordinates, len(claim.P), proof.radius)
+    return {
+        name: Condition(
+            quadratic_form(T.transpose() * matrix * T, names), BasicSet(), definite=True
+        )
+        for name, matrix in positive_matrices(claim)
+    }
+
+
+def positive_matrices(claim: LinearClaim) -> Iterator[tuple[str, fmpq_mat]]:
+    """Being convex in A and B, each "decrease" holds between the vertices too."""
+    P, K = fmpq_mat(claim.P), None if claim.K is None else fmpq_mat(claim.K)
+    if P.transpose() != P or min(claim.rate, claim.max_gain or 0, *claim.max_input) < 0:
+        raise RejectedError("P is not symmetric, or the rate or a bound is negative")
+    yield "positive", P
+    for number, open_loop in enumerate(map(fmpq_mat, claim.A), 1):
+        A = open_loop if K is None else open_loop - fmpq_mat(claim.B[number - 1]) * K
+        change = A.transpose() * P * A - P if claim.dt else A.transpose() * P + P * A
+        yield f"decrease {number}", -change - P * claim.rate
+    if K is not None and claim.max_gain is not None:
+        gap = -K.transpose() * K
+        for i in range(gap.nrows()):
+            gap[i, i] += claim.max_gain**2
+        yield "gain", gap
+    if K is not None and claim.ellipsoid is not None:
+        # x'Ex <= 1 gives x'Px <= 1, which stays so, and there |u_k| <= max_input[k].
+        yield "ellipsoid", fmpq_mat(claim.ellipsoid) - P
+        for number, (row, bound) in enumerate(zip(K.tolist(), claim.max_input, strict=True), 1):
+            yield f"input {number}", P * bound**2 - fmpq_mat([row]).transpose() * fmpq_mat([row])

@@ -1,0 +1,96 @@
+"""Checker: what a Lyapunov function has to satisfy, and what then follows."""
+
+from flint import fmpq
+
+from lyapsos.algebra.polynomial import (
+    Polynomial,
+    compose,
+    constant_term,
+    from_sparse,
+    is_multiple,
+    sparse_terms,
+    total,
+)
+from lyapsos.algebra.relations import BasicSet
+from lyapsos.proof.claims import ClosedLoop, LyapunovClaim
+from lyapsos.proof.equilibrium import require_at_rest
+from lyapsos.proof.identity import Condition
+from lyapsos.proof.motion import change_of, deviation_field
+from lyapsos.proof.witness import Proof, RejectedError
+
+GLOBAL = "globally asymptotically stable"
+LOCAL = "locally asymptotically stable"
+STABLE = "stable"
+DECREASING = "decreasing on the set"
+NOT_INCREASING = "not increasing on the set"
+
+
+def lyapunov_conditions(claim: LyapunovClaim, proof: Proof) -> dict[str, Condition]:
+    """On the set, V is positive away from the equilibrium and each system lowers it.
+
+    "denominator": the system is defined on the set, so clearing its denominator keeps signs.
+    """
+    first = claim.loops[0]
+    for loop in claim.loops:
+        require_at_rest(loop, claim.V, None)
+        if (loop.equilibrium, loop.dt) != (first.equilibrium, first.dt):
+            raise RejectedError("the systems differ in their equilibrium or their time step")
+    if not holds_origin(claim.on):
+        raise RejectedError("the equilibrium is not in the set")
+    if claim.rate < 0 or proof.floor <= 0:
+        raise RejectedError(
+            "the rate is negative, or the floor of the denominators is not positive"
+        )
+    conditions = {"positive": Condition(claim.V, claim.on, definite=True)}
+    for number, loop in enumerate(claim.loops, 1):
+        # A positive rate makes the fall strict by itself, since V is positive.
+        needs_margin = claim.is_strict and claim.rate == 0
+        fall = cleared_fall(loop, claim.V, claim.rate, claim.V.degree)
+        conditions[f"decrease {number}"] = Condition(fall, claim.on, needs_margin)
+        if loop.denominator is not None:
+            conditions[f"denominator {number}"] = Condition(
+                loop.denominator - proof.floor, claim.on
+            )
+    return conditions
+
+
+def holds_origin(on: BasicSet) -> bool:
+    inside = all(constant_term(g) >= 0 for g in on.inequalities)
+    return inside and not any(map(constant_term, on.equalities))
+
+
+def cleared_fall(loop: ClosedLoop, V: Polynomial, rate: fmpq, degree: int) -> Polynomial:
+    """-(change of V + rate * V), times a power of the denominator. `degree` is at least V's."""
+    d, names = loop.denominator, loop.states
+    if d is None:
+        return -change_of(loop, V) - V * rate
+    if not loop.dt:
+        return -change_of(loop, V) - V * d * rate
+    terms, field = sparse_terms(V).items(), deviation_field(loop)
+    parts = [from_sparse(names, {m: c for m, c in terms if len(m) == k}) for k in range(degree + 1)]
+    after = total(
+        names, (compose(p, field, names) * d ** (degree - k) for k, p in enumerate(parts))
+    )
+    return V * d**degree * (1 - rate) - after
+
+
+def is_trapping(loops: tuple[ClosedLoop, ...], on: BasicSet) -> bool:
+    """Whether a trajectory that is in the set and near the equilibrium cannot just leave it.
+
+    The equilibrium must be strictly inside each inequality. The change of each equality must
+    be a combination of the equalities, which by Gronwall's lemma then stay zero.
+    """
+    return all(constant_term(g) > 0 for g in on.inequalities) and all(
+        is_multiple(cleared_fall(loop, h, fmpq(0), h.degree), on.equalities)
+        for loop in loops
+        for h in on.equalities
+    )
+
+
+def stability_of(claim: LyapunovClaim) -> str:
+    """What Lyapunov's theorems give. With equalities, it is about the states that satisfy them."""
+    if not is_trapping(claim.loops, claim.on):
+        return DECREASING if claim.is_strict else NOT_INCREASING
+    if not claim.is_strict:
+        return STABLE
+    return LOCAL if any(claim.on) else GLOBAL

@@ -1,0 +1,65 @@
+"""Checker: what a region of attraction has to satisfy."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+from flint import fmpq
+
+from lyapsos.algebra.polynomial import Names, Polynomial, compose, constant, dilated
+from lyapsos.algebra.relations import BasicSet
+from lyapsos.proof.blocks import require_in_cone, sum_of_blocks
+from lyapsos.proof.claims import ClosedLoop, RegionClaim
+from lyapsos.proof.coordinates import coordinate_matrix, proof_variables
+from lyapsos.proof.equilibrium import require_at_rest, require_in_states
+from lyapsos.proof.identity import Condition
+from lyapsos.proof.motion import change_of
+from lyapsos.proof.witness import Block, Proof, RejectedError
+
+
+def region_conditions(claim: RegionClaim, proof: Proof) -> dict[str, Condition]:
+    """Lyapunov's theorem, for R = {V <= level}.
+
+    "positive": V is positive away from the equilibrium and its sublevel sets are bounded.
+    "decrease": 0 > 0 at every point of R, other than the equilibrium, where V does not fall.
+    So there is no such point, and R is invariant and attracted.
+    """
+    if claim.level is not None and claim.level <= 0:
+        raise RejectedError("the level is not positive")
+    if claim.loop.denominator is not None:
+        raise RejectedError("the dynamics of a region are not polynomial")
+    require_at_rest(claim.loop, claim.V, claim.level)
+    coordinate_matrix(proof.coordinates, len(claim.loop.states), proof.radius)
+    V, change = restated(claim.loop, claim.V, tuple(proof.coordinates), proof.radius)
+
+    inequalities = [change]
+    if claim.level is not None:
+        blocks = proof.witnesses["positive"].blocks if "positive" in proof.witnesses else ()
+        parts = [window_sum(blocks, window, V.variables) for window in proof.windows]
+        inequalities += [claim.level - part for part in (V, *parts)]
+    return {
+        "positive": Condition(V, BasicSet(), definite=True),
+        "decrease": Condition(constant(V.variables, 0), BasicSet(tuple(inequalities)), True),
+    }
+
+
+def window_sum(blocks: Sequence[Block], window: Sequence[int], names: Names) -> Polynomial:
+    """At most V, since "positive" shows that V is at least the sum of all its blocks."""
+    if len(set(window)) < len(window) or not all(0 <= k < len(blocks) for k in window):
+        raise RejectedError("a window repeats a block of V or names one that is not there")
+    for k in window:
+        require_in_cone(blocks[k], "sos")
+    return sum_of_blocks((blocks[k] for k in window), names)
+
+
+# Remembered for the same reason as `change_of`.
+@lru_cache(maxsize=4)
+def restated(
+    loop: ClosedLoop, V: Polynomial, coordinates: tuple[Polynomial, ...], radius: fmpq
+) -> tuple[Polynomial, Polynomial]:
+    """V and its change, as polynomials in the proof's variables."""
+    names = proof_variables(len(coordinates))
+    if radius == 1:
+        require_in_states(loop, V)
+        return compose(V, coordinates, names), compose(change_of(loop, V), coordinates, names)
+    V, change = restated(loop, V, coordinates, fmpq(1))
+    return dilated(V, radius), dilated(change, radius)
