@@ -3,10 +3,10 @@
 import lyapsos as ls
 from lyapsos.plot import plot_regions
 
-system = ls.load("van-der-pol")
+system = ls.load("chain-3").taylor(3)
 regions = [ls.region_of_attraction(system, cone=cone) for cone in ("sos", "sdsos", "dsos")]
 for region in regions:
     print(region)
     assert ls.verify(region.certificate, system)
 
-plot_regions(regions).figure.savefig("three-cones.png", dpi=110)
+plot_regions(regions, ["q3", "w3"], view="slice").figure.savefig("three-cones.png", dpi=110)

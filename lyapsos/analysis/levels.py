@@ -9,7 +9,7 @@ from flint import fmpq
 
 from lyapsos.algebra.numbers import binary, significant_below
 from lyapsos.analysis.moments import obstacle_directions
-from lyapsos.analysis.programs import LEAST_GAP, LEVEL_DIGITS, Programs, positivity_witness
+from lyapsos.analysis.programs import LEVEL_DIGITS, Programs, positivity_witness
 from lyapsos.analysis.survey import Survey
 from lyapsos.errors import TooLargeError
 from lyapsos.proof.certificate import Certificate
@@ -20,14 +20,17 @@ from lyapsos.sos.search import Found, Search, SolverError
 from lyapsos.sos.settings import Settings
 from lyapsos.status import Status
 
+# A level stays this far below the ceiling, so that it is below one quoted to six digits too.
+_LEAST_GAP = 1e-5
 # By the side of the Gram matrix: how near the ceiling is near enough.
-_GAPS = ((24, LEAST_GAP), (140, 3e-4), (math.inf, 3e-3))
+_GAPS = ((24, _LEAST_GAP), (140, 3e-4), (math.inf, 3e-3))
 _SPARSE_GAP = 1e-2
 _MOST_RAISES = 3
 # A degree is raised only while the Gram matrix stays below this side.
 _RAISE_UP_TO = 125
 # The cheaper cones are chosen for their speed, so they repeat only small solves.
-_REPEAT_UP_TO = 60
+_REPEAT_UP_TO = 36
+_CHEAP_ROOT_GAP = 1e-3
 _SPARSE_RAISE_UP_TO = 10
 _FALLBACKS = (0.9, 0.5, 0.1, 1e-2, 1e-4, 1e-6)
 _GROWTH = (1.0, 1e2, 1e4, 1e6)
@@ -54,7 +57,7 @@ class LevelSearch:
         self.failure: Exception = InfeasibleError("no level could be proved")
         self._survey, self._bisects, self._run = survey, bisects, settings.run
         self._settings, self._sparse = settings, sparse
-        self._aim = math.inf
+        self._aim, self._is_cheap = math.inf, settings.cone.depends_on_basis
 
     def search(self) -> None:
         survey = self._survey
@@ -91,7 +94,7 @@ class LevelSearch:
 
     def _halves(self, is_global: bool = False) -> list[int]:
         least, programs = self._programs.least_half(is_global), self._programs
-        limit = _REPEAT_UP_TO if programs.settings.cone.depends_on_basis else _RAISE_UP_TO
+        limit = _REPEAT_UP_TO if self._is_cheap else _RAISE_UP_TO
         if self._sparse:
             limit = _SPARSE_RAISE_UP_TO
         raised = range(least + 1, least + _MOST_RAISES + 1)
@@ -101,8 +104,7 @@ class LevelSearch:
         programs, halves = self._programs, self._halves()
         if not (self._bisects or programs.sparse or programs.frame.is_degenerate):
             self._solve_directly(halves[0])
-            is_cheap = programs.settings.cone.depends_on_basis
-            if self.level and is_cheap and programs.side(halves[0]) > _REPEAT_UP_TO:
+            if self.level and self._is_cheap and programs.side(halves[0]) > _REPEAT_UP_TO:
                 return
         for half in halves:
             if self._is_short(2.5 * self._gap(half)):
@@ -111,7 +113,8 @@ class LevelSearch:
                 except TooLargeError:
                     if not self.level:
                         raise
-        if self._sparse and not programs.reach and self._is_short(2.5 * _SPARSE_GAP):
+        can_widen = self._sparse and not programs.reach and not (self._is_cheap and self.level)
+        if can_widen and self._is_short(2.5 * _SPARSE_GAP):
             self._programs = replace(programs, reach=1)
             if self._programs.cover.groups != programs.cover.groups:
                 self._climb()
@@ -129,7 +132,8 @@ class LevelSearch:
             search = self._programs.largest_level(half, self._gap(half), self._top)
             found = search.optimum
             self._run.say("checking the proof")
-            self._keep(self._programs.certify_largest(half, search))
+            cap = _short(min(self._survey.suspected, 1e300) * (1 - _LEAST_GAP))
+            self._keep(self._programs.certify_largest(half, search, cap))
         except (InfeasibleError, SolverError) as failure:
             self.failure = failure
             return
@@ -194,6 +198,7 @@ class LevelSearch:
             high = self._top * (1 - gap)
             if margin(high) > 0:
                 return
+        gap = max(gap, _CHEAP_ROOT_GAP * self._is_cheap)
         lower = [self.level * (1 + gap)] if self.level else [high * part for part in _FALLBACKS]
         for low in (level for level in lower if level < high):
             if margin(low) > 0:

@@ -8,7 +8,7 @@ from functools import cached_property, partial
 from flint import fmpq
 
 from lyapsos.algebra.monomials import monomials_between
-from lyapsos.algebra.numbers import binary, short_binary, significant_below
+from lyapsos.algebra.numbers import short_binary, significant_below
 from lyapsos.algebra.polynomial import (
     Polynomial,
     constant,
@@ -34,8 +34,6 @@ from lyapsos.sos.search import Search
 from lyapsos.sos.settings import Settings
 
 LEVEL_DIGITS = 7
-# A level stays this far below the best, so that it is below a ceiling quoted to six digits too.
-LEAST_GAP = 1e-5
 _POSITIVITY_REFINEMENTS = 5
 _CHANGE = 0  # The number of the inequality "change >= 0" in the checker's condition.
 
@@ -111,7 +109,7 @@ class Programs:
         identity = nonnegative_identity(
             Affine(-change), inequalities, candidates, self.settings.cone, scale=self._scale
         )
-        return Search(Layout([identity]), self.settings, gap, floor=floor).rescaled().refined()
+        return Search(Layout([identity]), self.settings, gap, floor=floor).rescaled(1).refined()
 
     def certify_level(self, level: fmpq | None, search: Search) -> Certificate | None:
         def accept(rounded: Rounded) -> Certificate | None:
@@ -139,18 +137,18 @@ class Programs:
             scale=self._scale,
         )
         layout = Layout([identity], 1, {0: fmpq(-1)})
-        return Search(layout, self.settings, gap, hint={0: -scale}).rescaled().refined()
+        return Search(layout, self.settings, gap, hint={0: -scale}).rescaled(2).refined()
 
-    def certify_largest(self, half: int, search: Search) -> Certificate | None:
+    def certify_largest(self, half: int, search: Search, cap: fmpq) -> Certificate | None:
         if search.decisions(search.optimum)[0] <= 0:
             return None
-        return search.prove(partial(self._accept_largest, self._weight(half)))
+        return search.prove(partial(self._accept_largest, self._weight(half), cap))
 
-    def _accept_largest(self, weight: Dominant, rounded: Rounded) -> Certificate | None:
+    def _accept_largest(self, weight: Dominant, cap: fmpq, rounded: Rounded) -> Certificate | None:
         (found,), (witness,) = rounded.decisions, rounded.witnesses
         if found <= 0:
             return None
-        level = significant_below(found * (1 - binary(LEAST_GAP)), LEVEL_DIGITS)
+        level = min(significant_below(found * fmpq(10**9 - 1, 10**9), LEVEL_DIGITS), cap)
         given_up = replace(weight, unit=found - level)
         return self._certified(level, [*witness.blocks, given_up], [*witness.multipliers, [weight]])
 

@@ -28,7 +28,6 @@ T = TypeVar("T")
 _ACCURATE = 2e-8
 _SMALL_UNKNOWNS = 3_000
 _MOST_FACES = 16
-_RESCALINGS = 2
 _BOUNDARY_UNKNOWNS = 20_000
 
 
@@ -75,9 +74,9 @@ class Search:
         """The search after the rounds of basis refinement that the settings ask for."""
         return self._improved(lambda lowered, at: refined(lowered, at.point), self.settings.refine)
 
-    def rescaled(self) -> "Search":
+    def rescaled(self, most_rounds: int) -> "Search":
         """The search in a basis whose elements are scaled to suit the cone, if that matters."""
-        rounds = _RESCALINGS if self.cone.depends_on_scale else 0
+        rounds = most_rounds if self.cone.depends_on_scale else 0
         return self._improved(lambda lowered, at: rescaled(lowered, at.moments), rounds)
 
     def _improved(self, change: Callable[[Lowered, Found], Layout], rounds: int) -> "Search":
