@@ -9,4 +9,4 @@ for region in regions:
     print(region)
     assert ls.verify(region.certificate, system)
 
-plot_regions(regions, ["q3", "w3"], view="slice").figure.savefig("three-cones.png", dpi=110)
+plot_regions(regions, ["q3", "w3"]).figure.savefig("three-cones.png", dpi=110)

@@ -7,10 +7,13 @@ if TYPE_CHECKING:
     from lyapsos.algebra.polynomial import Polynomial
     from lyapsos.analysis.attraction import region_of_attraction
     from lyapsos.analysis.lyapunov import check_lyapunov, find_lyapunov
+    from lyapsos.analysis.maximize import maximize_region
     from lyapsos.analysis.region import Region
     from lyapsos.analysis.stability import stability_lmi
     from lyapsos.bench.sweeping import sweep
     from lyapsos.errors import LyapsosError
+    from lyapsos.positivity.lasserre import minimize
+    from lyapsos.positivity.nonnegative import prove_empty, prove_nonnegative
     from lyapsos.positivity.sphere import minimize_on_sphere
     from lyapsos.sos.program import Program
     from lyapsos.status import Status
@@ -33,7 +36,11 @@ __all__ = [
     "find_lyapunov",
     "fixed_order_hinf",
     "load",
+    "maximize_region",
+    "minimize",
     "minimize_on_sphere",
+    "prove_empty",
+    "prove_nonnegative",
     "region_of_attraction",
     "stability_lmi",
     "state_feedback_lmi",
@@ -55,7 +62,11 @@ _HOMES = {
     "state_feedback_lmi": "synthesis.state_feedback",
     "fixed_order_hinf": "synthesis.hinf",
     "load": "systems.library",
+    "maximize_region": "analysis.maximize",
     "minimize_on_sphere": "positivity.sphere",
+    "minimize": "positivity.lasserre",
+    "prove_nonnegative": "positivity.nonnegative",
+    "prove_empty": "positivity.nonnegative",
     "region_of_attraction": "analysis.attraction",
     "sweep": "bench.sweeping",
     "verify": "verification",

@@ -78,6 +78,15 @@ class Run:
         finally:
             self._spent[name] += time.perf_counter() - start
 
+    @contextmanager
+    def without_limit(self) -> Iterator[None]:
+        """For the short steps without which there would be no answer at all."""
+        deadline, self._deadline = self._deadline, math.inf
+        try:
+            yield
+        finally:
+            self._deadline = deadline
+
     def _show(self, delay: float) -> None:
         # A thread draws the line, so that its clock runs on during one long solver call.
         if delay and self._finished.wait(delay):

@@ -71,6 +71,12 @@ def as_float(value: fmpq) -> float:
         ) from None
 
 
+def float_below(value: fmpq) -> float:
+    """The nearest float that is not above the value."""
+    nearest = as_float(value)
+    return nearest if binary(nearest) <= value else math.nextafter(nearest, -math.inf)
+
+
 def binary(value: float) -> fmpq:
     """The float's own value, for numbers that nobody typed."""
     return fmpq(*float(value).as_integer_ratio())

@@ -377,6 +377,10 @@ def compose(p: Polynomial, images: Sequence[Polynomial], names: Names) -> Polyno
     return from_sparse(names, substituted(terms, parts, len(names)))
 
 
+def linear_factors(p: Polynomial) -> list[Polynomial]:
+    return [_wrap(p.variables, q) for q, _ in p._flint.factor()[1] if q.total_degree() == 1]
+
+
 def is_multiple(p: Polynomial, divisors: Sequence[Polynomial]) -> bool:
     """Whether dividing by each in turn leaves nothing. If so, p is a combination of them."""
     rest = p._flint

@@ -14,7 +14,7 @@ from lyapsos.algebra.polynomial import Names, Polynomial, constant, constant_ter
 
 @dataclass(frozen=True)
 class Quotient:
-    """top / the product of `divisors`, each of which is 1 at the origin."""
+    """top / the product of `divisors`, each 1 at the origin unless it is 0 there."""
 
     top: Polynomial
     divisors: Counter[Polynomial] = field(default_factory=Counter)
@@ -50,9 +50,7 @@ class Quotient:
 
     def inverse(self) -> "Quotient":
         """n/d becomes d^2 / (n d), which is still undefined where d is zero."""
-        value = constant_term(self.top)
-        if value == 0:
-            raise UndefinedError("divides by zero at the equilibrium. Check the divisor.")
+        value = constant_term(self.top) or fmpq(1)
         top = _product(self.divisors + self.divisors, constant(self.top.variables, 1 / value))
         return Quotient(top, self.divisors + Counter([self.top * (1 / value)]))
 
@@ -62,14 +60,19 @@ def _product(divisors: Counter[Polynomial], start: Polynomial) -> Polynomial:
 
 
 class QuotientArithmetic(Arithmetic):
+    def __init__(self, is_about_equilibrium: bool) -> None:
+        self._is_about_equilibrium = is_about_equilibrium
+
     def power(self, base: Any, exponent: Any) -> Any:
         order = self.constant(exponent)
         if order is not None and order < 0 and self.constant(base) is None:
+            if not base.top or (self._is_about_equilibrium and not constant_term(base.top)):
+                raise UndefinedError("divides by zero at the equilibrium. Check the divisor.")
             return super().power(base.inverse(), -order)
         return super().power(base, exponent)
 
 
-QUOTIENTS = QuotientArithmetic()
+QUOTIENTS, QUOTIENTS_ANYWHERE = QuotientArithmetic(True), QuotientArithmetic(False)
 
 
 def as_quotient(value: Quotient | Polynomial | fmpq, names: Names) -> Quotient:

@@ -1,5 +1,6 @@
 """Truncated Taylor series in several variables, with rational coefficients."""
 
+import math
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ from flint import arb, arb_series, fmpq
 from lyapsos.algebra.evaluation import Arithmetic, OutsideArithmeticError, UndefinedError
 from lyapsos.algebra.numbers import significant, simplest_within
 from lyapsos.algebra.polynomial import (
+    MAX_DEGREE,
     Names,
     Polynomial,
     constant,
@@ -36,12 +38,15 @@ class Series:
 
     @property
     def value(self) -> fmpq:
+        """The part of degree zero, which uncertain parameters may keep from being a number."""
+        if self.parts[0].degree:
+            raise OutsideArithmeticError
         return constant_term(self.parts[0])
 
     def _as_number(self) -> fmpq | None:
-        return None if any(self.parts[1:]) else self.value
+        return None if any(self.parts[1:]) or self.parts[0].degree else self.value
 
-    def __add__(self, other: "Series | fmpq") -> "Series":
+    def __add__(self, other: "Series | Polynomial | fmpq") -> "Series":
         if isinstance(other, Series):
             return Series(tuple(a + b for a, b in zip(self.parts, other.parts, strict=True)))
         return Series((self.parts[0] + other, *self.parts[1:]))
@@ -116,6 +121,8 @@ class SeriesArithmetic(Arithmetic):
                 return super().power(number, order)
             except OutsideArithmeticError:
                 return self._apply(lambda x: (x.log() * arb(order)).exp(), number)
+        if base.parts[0].degree and order.q == 1 and 0 <= order <= MAX_DEGREE:
+            return math.prod([base] * int(order.p), start=fmpq(1))
         if base.value == 0 and (order < 0 or order.q != 1):
             raise UndefinedError(_NO_SERIES)
         # The binomial series, which is exact wherever the power of the value itself is.

@@ -1,27 +1,24 @@
 """The region of attraction that one Lyapunov function proves."""
 
-import math
 from dataclasses import replace
 
 from lyapsos.algebra.matrices import jacobian
-from lyapsos.algebra.numbers import binary
 from lyapsos.algebra.polynomial import Polynomial
 from lyapsos.analysis.candidate import given_candidate, linear_candidate
 from lyapsos.analysis.cover import couplings
-from lyapsos.analysis.levels import LevelSearch
+from lyapsos.analysis.highest_level import HighestLevel, MovedEquilibriumError, all_pieces
 from lyapsos.analysis.marginal import searched_candidate
 from lyapsos.analysis.outcome import state_at
 from lyapsos.analysis.programs import SIZE_REMEDY
 from lyapsos.analysis.refutation import RefutedError, require_not_unstable
-from lyapsos.analysis.region import Region, ceiling_sentence
-from lyapsos.analysis.survey import Survey
+from lyapsos.analysis.region import Region, certified_region, with_ceiling
 from lyapsos.options import one_of
 from lyapsos.proof.claims import ClosedLoop
-from lyapsos.proof.equilibrium import is_shift_negligible
 from lyapsos.proof.motion import change_of
 from lyapsos.run import OutOfTimeError
 from lyapsos.sos.bases import count_between, require_room_for
 from lyapsos.sos.failure import FAILURES, explained
+from lyapsos.sos.layout import InfeasibleError
 from lyapsos.sos.settings import Settings, checked_settings
 from lyapsos.sos.sparsity import chordal_cliques
 from lyapsos.status import Status
@@ -87,94 +84,82 @@ def region_of_attraction(
         if V is None and system._model.taylor_order:
             _require_room(len(system.states), system._model.taylor_order + 1, settings)
         run.say("expanding the model")
-        attempt = _Attempt(system, settings)
+        attempt = Attempt(system, settings)
         region = attempt.region(V, sparse, bisects)
         return replace(region, seconds=run.seconds, phases=run.phases)
 
 
-class _Attempt:
+class Attempt:
     """Keeps what is known so far, so that any early end still gives a whole result."""
 
     def __init__(self, system: System, settings: Settings) -> None:
         self.model, self.loop, self.settings = system._model, system._loop, settings
-        self.V: Polynomial | None = None
-        self.survey: Survey | None = None
-        self.levels: LevelSearch | None = None
+        self.highest: HighestLevel | None = None
+        self._V: Polynomial | None = None
 
-    def region(self, V: object, sparse: bool | None, bisects: bool) -> Region:
+    def region(self, V: object, sparse: bool | None = None, bisects: bool = False) -> Region:
         try:
-            self.V = self._candidate(V)
-            if self.V is None:
-                return self._result(Status.INFEASIBLE, _NO_CANDIDATE)
-            levels = self._search(self.V, sparse, bisects)
+            self._search(V, sparse, bisects)
         except RefutedError as refuted:
-            result = self._result(Status.REFUTED, str(refuted))
+            result = self._unproved(Status.REFUTED, str(refuted))
             return replace(result, counterexample=state_at(self.loop, refuted.point))
+        except MovedEquilibriumError:
+            raise not_an_equilibrium(
+                self.model, self.loop.equilibrium, self.loop.residual
+            ) from None
         except KeyboardInterrupt:
-            if not (self.levels and self.levels.certificate):
+            if not (self.highest and (certificate := self.highest.certificate())):
                 raise
-            return self._ended(OutOfTimeError(), " The search was interrupted.")
+            return certified_region(certificate, self.highest, " The search was interrupted.")
         except FAILURES as failure:
             is_late = isinstance(failure, OutOfTimeError)
             return self._ended(failure, " Time ran out; a higher level may hold." * is_late)
-        return self._ended(levels.failure)
+        if self._V is None:
+            return self._unproved(Status.INFEASIBLE, _NO_CANDIDATE)
+        return self._ended(InfeasibleError("no level could be proved"))
 
-    def _candidate(self, V: object) -> Polynomial | None:
-        given = None if V is None else given_candidate(V, self.model, self.loop)
+    def _search(self, V: object, sparse: bool | None, bisects: bool) -> None:
+        self._V = None if V is None else given_candidate(V, self.model, self.loop)
         A = jacobian(self.loop.dynamics, range(len(self.loop.states)))
         require_not_unstable(A, self.loop)
-        if given is not None:
-            return given
-        _require_room(A.nrows(), max(f.degree for f in self.loop.dynamics) + 1, self.settings)
+        if self._V is not None:
+            return self._find_level(self._V, sparse, bisects)
+        _require_room(A.nrows(), self.loop.degree + 1, self.settings)
         self.settings.run.say("choosing V")
-        linear = linear_candidate(self.model, self.loop, A)
-        return linear or searched_candidate(self.loop, self.settings)
+        self._V = linear_candidate(self.model, self.loop, A)
+        try:
+            if self._V is not None:
+                return self._find_level(self._V, sparse, bisects)
+        except RefutedError:
+            # The V of one value of the parameters need not serve the others.
+            if self.loop.family is None or not (
+                common := searched_candidate(self.loop, self.settings)
+            ):
+                raise
+            self._V = common
+        self._V = self._V or searched_candidate(self.loop, self.settings)
+        return None if self._V is None else self._find_level(self._V, sparse, bisects)
 
-    def _search(self, V: Polynomial, sparse: bool | None, bisects: bool) -> LevelSearch:
-        run, size = self.settings.run, len(self.loop.states)
-        slope = max(1, *(f.degree for f in self.loop.dynamics))
+    def _find_level(self, V: Polynomial, sparse: bool | None, bisects: bool) -> None:
+        size, slope = len(self.loop.states), self.loop.degree
         degree = V.degree * slope if self.loop.dt else V.degree + slope - 1
         if sparse is None:
-            sparse = count_between(size, 1, (degree + 1) // 2) > _DENSE_UP_TO and _is_sparse(
-                self.loop, V
-            )
+            is_large = count_between(size, 1, (degree + 1) // 2) > _DENSE_UP_TO
+            sparse = is_large and _is_sparse(all_pieces(self.loop, V.degree)[-1], V)
         if not sparse:
             _require_room(size, degree, self.settings)
-        run.say("looking for the ceiling")
-        self.survey = Survey(self.loop, V, sparse, run)
-        self.survey.find_ceiling()
-        # In very small units, what passes for rounding noise can be as large as the region.
-        ceiling = self.survey.ceiling
-        if not is_shift_negligible(
-            self.loop, V, None if math.isinf(ceiling) else binary(ceiling / 100)
-        ):
-            raise not_an_equilibrium(self.model, self.loop.equilibrium, self.loop.residual)
-        self.levels = LevelSearch(self.survey, self.settings, sparse, bisects)
-        self.levels.search()
-        return self.levels
+        self.highest = HighestLevel(self.loop, V, self.settings, sparse, bisects)
+        self.highest.search()
 
     def _ended(self, failure: Exception, note: str = "") -> Region:
-        levels = self.levels
-        if levels is None or levels.certificate is None or self.survey is None:
-            status, message = explained(failure, self.settings.cone, remedy="another V")
-            return self._result(status, message)
-        is_global = math.isinf(levels.level)
-        message = "Every state converges." if is_global else ceiling_sentence(self.survey.ceiling)
-        result = self._result(Status.CERTIFIED, message + note)
-        return replace(result, level=levels.level, certificate=levels.certificate)
+        if self.highest and (certificate := self.highest.certificate()):
+            return certified_region(certificate, self.highest, note)
+        result = self._unproved(*explained(failure, self.settings.cone, remedy="another V"))
+        return with_ceiling(result, self.highest)
 
-    def _result(self, status: Status, message: str) -> Region:
-        survey = self.survey if self.levels else None
-        return Region(
-            status=status,
-            message=message,
-            cone=self.settings.cone.name,
-            upper_bound=survey.ceiling if survey else None,
-            ceiling_point=state_at(self.loop, survey.point) if survey else None,
-            history=tuple(self.levels.history) if self.levels else (),
-            _loops=(self.loop,),
-            _V=self.V,
-        )
+    def _unproved(self, status: Status, message: str) -> Region:
+        cone = self.settings.cone.name
+        return Region(status=status, message=message, cone=cone, _loops=(self.loop,), _V=self._V)
 
 
 def _require_room(size: int, degree: int, settings: Settings) -> None:

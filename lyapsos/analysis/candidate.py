@@ -39,13 +39,17 @@ def about_equilibrium(value: object, place: str, model: Model, loop: ClosedLoop)
     expression, series = as_expression(value, place), SeriesArithmetic(loop.states, 0)
     constants = {"pi": series.pi()} | parameter_values(model, series)
     values = {name: series.tidy(number) for name, number in constants.items()}
+    for name in sorted(expression.names & model.uncertain.keys()):
+        raise ExpressionError(
+            f"{place}: it uses the uncertain parameter {name}. Put a number there."
+        )
     steps = zip(variables_of(loop.states).items(), loop.equilibrium, strict=True)
     values |= {x: step + centre for (x, step), centre in steps}
     return lifted(evaluate(expression, values), loop.states)
 
 
-def given_candidate(V: object, model: Model, loop: ClosedLoop) -> Polynomial:
-    shifted = about_equilibrium(V, "V", model, loop)
+def given_candidate(V: object, model: Model, loop: ClosedLoop, place: str = "V") -> Polynomial:
+    shifted = about_equilibrium(V, place, model, loop)
     # A V that was multiplied out about a rounded equilibrium keeps traces of the rounding.
     terms = sparse_terms(shifted)
     centred = from_sparse(loop.states, {m: c for m, c in terms.items() if len(m) > 1})
@@ -55,8 +59,8 @@ def given_candidate(V: object, model: Model, loop: ClosedLoop) -> Polynomial:
     ):
         where = point_text(dict(zip(loop.states, loop.equilibrium, strict=True)), 17)
         raise ExpressionError(
-            f"V: it is not centred on the equilibrium ({where}), where it and its gradient must "
-            "be zero. Write it in the states' differences from that point."
+            f"{place}: it is not centred on the equilibrium ({where}), where it and its "
+            "gradient must be zero. Write it in the differences from that point."
         )
     return centred
 

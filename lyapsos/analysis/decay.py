@@ -1,6 +1,7 @@
 """The decay rate of a state, and the rate at which a quadratic V then falls."""
 
 import math
+from typing import Any
 
 from flint import fmpq
 
@@ -8,10 +9,10 @@ from lyapsos.algebra.numbers import binary, exact, is_number, significant_below
 from lyapsos.errors import OptionError
 
 
-def checked_decay(decay: object) -> fmpq:
+def checked_decay(decay: Any) -> fmpq:
     if decay is None:
         return fmpq(0)
-    if not is_number(decay) or not 0 <= float(decay) < math.inf:  # type: ignore[arg-type]
+    if not is_number(decay) or not 0 <= decay < 1e100:
         raise OptionError(
             f"decay: cannot be {decay!r:.40}. Give a rate of 0 or more, per unit time."
         )
@@ -22,7 +23,9 @@ def rate_for(decay: fmpq, dt: fmpq) -> fmpq:
     """The share of V lost per unit time, or per step, if V shrinks like exp(-2 decay t)."""
     if not dt or not decay:
         return 2 * decay
-    exponent = min(2 * float(decay * dt), 700.0)
+    exponent = 2 * float(decay * dt)
+    if exponent > 700:
+        raise OptionError(f"decay: {float(decay):g} is beyond any step's reach. Give a lower rate.")
     # Rounded to the safe side, in whichever of the share lost and the share kept is smaller.
     if exponent < 1:
         return -significant_below(binary(math.expm1(-exponent) * (1 + 1e-14)), 12)

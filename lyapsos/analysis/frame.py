@@ -106,6 +106,16 @@ def diagonal_frame(loop: ClosedLoop, V: Polynomial) -> Frame:
     return Frame(loop, V, tuple(linear_forms(matrix, proof_variables(P.nrows()))))
 
 
+def shape_axes(V: Polynomial, shape: Polynomial) -> list[Polynomial]:
+    """A change of a frame's variables that makes both quadratic parts diagonal."""
+    P = quadratic_part(V)
+    whitening = _true_whitening(P)
+    if whitening is None:
+        return list(variables_of(V.variables).values())
+    size = short_binary(math.sqrt(np.median(to_floats(P).diagonal())))
+    return linear_forms(_diagonalising(P, whitening, quadratic_part(shape)) * size, V.variables)
+
+
 def is_positive_definite(matrix: fmpq_mat) -> bool:
     """Decided in floating point after an exact congruence, so conditioning does not matter."""
     return _true_whitening(matrix) is not None

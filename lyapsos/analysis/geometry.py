@@ -18,6 +18,18 @@ _PLANE_RAYS = 4_096
 _RANDOM_RAYS = 40_000
 
 
+def even_rays(size: int, count: int) -> Floats:
+    """Equally spaced directions on the line and in the plane; above that, `count` random ones."""
+    if size > 2:
+        return normalised(np.random.default_rng(0).standard_normal((size, count)))
+    angles = np.linspace(0, 2 * np.pi, _PLANE_RAYS if size == 2 else 2, endpoint=False)
+    return np.array([np.cos(angles), np.sin(angles)])[:size]
+
+
+def log_ball_volume(size: int) -> float:
+    return size / 2 * math.log(math.pi) - math.lgamma(size / 2 + 1)
+
+
 class Sublevel:
     """Points are columns. x = centre + axes @ z, and in z the set is roughly the unit ball."""
 
@@ -62,19 +74,14 @@ class Sublevel:
 
     @cached_property
     def _survey(self) -> tuple[Floats, Floats]:
-        if self.size <= 2:
-            angles = np.linspace(0, 2 * np.pi, _PLANE_RAYS if self.size == 2 else 2, endpoint=False)
-            rays = np.array([np.cos(angles), np.sin(angles)])[: self.size]
-        else:
-            rays = normalised(np.random.default_rng(0).standard_normal((self.size, _RANDOM_RAYS)))
+        rays = even_rays(self.size, _RANDOM_RAYS)
         return rays, self._edges(rays)
 
     @cached_property
     def volume(self) -> float:
         if math.isinf(self.level):
             return math.inf
-        ball = self.size / 2 * math.log(math.pi) - math.lgamma(self.size / 2 + 1)
-        logarithm = ball + float(np.linalg.slogdet(self.axes)[1])
+        logarithm = log_ball_volume(self.size) + float(np.linalg.slogdet(self.axes)[1])
         if not self.is_ellipsoid:
             shells = np.nan_to_num(self._survey[1], posinf=0.0) ** self.size
             logarithm += math.log((shells[::2].sum() - shells[1::2].sum()) / shells.shape[1])

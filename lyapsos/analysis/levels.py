@@ -32,7 +32,7 @@ _RAISE_UP_TO = 125
 _REPEAT_UP_TO = 36
 _CHEAP_ROOT_GAP = 1e-3
 _SPARSE_RAISE_UP_TO = 10
-_FALLBACKS = (0.9, 0.5, 0.1, 1e-2, 1e-4, 1e-6)
+_FALLBACKS = (0.99, 0.9, 0.5, 0.1, 1e-2, 1e-4, 1e-6)
 _GROWTH = (1.0, 1e2, 1e4, 1e6)
 _FAILED = -0.03
 
@@ -50,17 +50,23 @@ class Trial:
 class LevelSearch:
     """Holds the best certificate so far, so that a search cut short still has an answer."""
 
-    def __init__(self, survey: Survey, settings: Settings, sparse: bool, bisects: bool) -> None:
+    def __init__(
+        self, survey: Survey, settings: Settings, sparse: bool, bisects: bool, enough: float
+    ) -> None:
         self.certificate: Certificate | None = None
         self.level = 0.0
         self.history: list[Trial] = []
         self.failure: Exception = InfeasibleError("no level could be proved")
         self._survey, self._bisects, self._run = survey, bisects, settings.run
-        self._settings, self._sparse = settings, sparse
+        self._settings, self._sparse, self._enough = settings, sparse, enough
         self._aim, self._is_cheap = math.inf, settings.cone.depends_on_basis
 
     def search(self) -> None:
         survey = self._survey
+        if math.isfinite(self._enough):
+            self._aim_at(min(survey.suspected, 2 * self._enough))
+            self._climb()
+            return
         if math.isinf(survey.ceiling):
             self._aim_at(survey.typical_level)
             for half in self._halves(is_global=True):
@@ -85,7 +91,7 @@ class LevelSearch:
         return min(self._aim, self._survey.suspected)
 
     def _is_short(self, gap: float) -> bool:
-        return self.level < self._top * (1 - gap)
+        return self.level < min(self._top * (1 - gap), self._enough)
 
     def _gap(self, half: int) -> float:
         if self._sparse:
@@ -168,7 +174,11 @@ class LevelSearch:
 
     def _bisect(self, half: int) -> None:
         high = self._top
-        while high - self.level > 2 * self._gap(half) * high and high > _FALLBACKS[-1] * self._top:
+        while (
+            self._is_short(0)
+            and high - self.level > 2 * self._gap(half) * high
+            and high > _FALLBACKS[-1] * self._top
+        ):
             middle = _short((self.level + high) / 2)
             if not self._try(middle, half):
                 high = float(middle)
@@ -194,8 +204,8 @@ class LevelSearch:
             return margins[level]
 
         high = math.inf
-        while self._top * (1 - gap) < high * (1 - gap / 4):
-            high = self._top * (1 - gap)
+        while (first := min(self._top * (1 - gap), self._enough * 1.000001)) < high * (1 - gap / 4):
+            high = first
             if margin(high) > 0:
                 return
         gap = max(gap, _CHEAP_ROOT_GAP * self._is_cheap)

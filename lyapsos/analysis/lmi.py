@@ -19,7 +19,7 @@ from lyapsos.analysis.refutation import RefutedError
 from lyapsos.proof.certificate import Certificate
 from lyapsos.proof.claims import LinearClaim, Rows
 from lyapsos.proof.result import Result
-from lyapsos.proof.statement import statement
+from lyapsos.proof.statement import sentence
 from lyapsos.sos.failure import FAILURES, explained
 from lyapsos.sos.layout import InfeasibleError, Layout
 from lyapsos.sos.search import Search, SolverError
@@ -113,11 +113,10 @@ class Lmi(ABC):
         )
         if self._best is None or not isinstance(claim := self._best[1]._claim, LinearClaim):
             return result
-        text = statement(claim)
         return replace(
             result,
             status=Status.CERTIFIED,
-            message=text[0].upper() + text[1:] + self._note,
+            message=sentence(claim) + self._note,
             certificate=self._best[1],
             P=_array(claim.P),
             K=None if claim.K is None else _array(claim.K),
@@ -129,7 +128,7 @@ class Lmi(ABC):
 
     def _maximise(self, limit: float) -> None:
         gap = 1e-5 if self.size <= _DENSE_COORDINATES_UP_TO else 1e-3
-        low, high = 0.0, limit
+        low, high = 0.0, min(limit, 300 / self.dt) if self.dt and math.isfinite(limit) else limit
         if math.isinf(limit):
             high = 1 / self.dt / 8 if self.dt else float(np.linalg.norm(self.A[0], 2)) or 1.0
             for _ in range(_DOUBLINGS):
@@ -137,7 +136,7 @@ class Lmi(ABC):
                     break
                 low, high = high, 2 * high
             else:
-                self._note = " No largest decay rate was met; bound the gain to get one."
+                self._note = " Nothing was found to limit the decay rate."
                 return
         elif self._try(_short(high * (1 - gap))):
             return

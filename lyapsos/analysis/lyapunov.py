@@ -6,13 +6,14 @@ from functools import cached_property, partial
 
 from flint import fmpq
 
+from lyapsos.algebra.counterexample import find_point
 from lyapsos.algebra.matrices import jacobian
 from lyapsos.algebra.polynomial import MAX_DEGREE, Polynomial, constant_term, in_variables, value_at
 from lyapsos.algebra.rational import QUOTIENTS
 from lyapsos.algebra.relations import BasicSet, read_set
 from lyapsos.analysis.candidate import about_equilibrium, given_candidate
-from lyapsos.analysis.counterexample import find_point
 from lyapsos.analysis.decay import checked_decay, rate_for
+from lyapsos.analysis.highest_level import all_pieces, corner_of
 from lyapsos.analysis.lyapunov_search import AFFORDABLE_SIDE, LyapunovSearch
 from lyapsos.analysis.outcome import LoopResult, state_at
 from lyapsos.analysis.refutation import RefutedError, require_not_unstable, state_text
@@ -41,7 +42,8 @@ class Lyapunov(LoopResult):
     stability : str or None
         "globally asymptotically stable", "locally asymptotically stable" or "stable". If
         trajectories may leave the set at once: "decreasing on the set" or
-        "not increasing on the set". None if nothing is proved.
+        "not increasing on the set". With equalities in the set, the first three end in
+        " within the equalities". None if nothing is proved.
     V, counterexample, scope, states, equilibrium
         As for a `Region`.
     """
@@ -164,6 +166,7 @@ class _Question:
 
     def basis(self, monomials: Iterable[object]) -> list[Polynomial]:
         listed = monomials.split(",") if isinstance(monomials, str) else monomials
+        listed = listed if isinstance(listed, Iterable) else []
         basis = [self._read(m, f"monomials[{k}]") for k, m in enumerate(listed)]
         if not basis or not all(basis):
             raise OptionError("monomials: the list is empty, or holds a zero. Give V's terms.")
@@ -198,16 +201,19 @@ class _Question:
 
     def _refute(self, V: Polynomial) -> None:
         look = partial(find_point, on=self.on, units=self.search.units, run=self._settings.run)
-        if point := look(-V, holds=lambda x: value_at(V, x) <= 0):
+        if point := look(-V, holds=lambda x: any(x) and value_at(V, x) <= 0):
             value, where = float(value_at(V, point)), state_text(self.loops[0], point)
             raise RefutedError(
                 f"V is not positive: V = {value:.3g} at {where}. Give another.", point
             )
-        for loop in self.loops:
-            fall = cleared_fall(loop, V, self.search.rate, V.degree)
+        # In discrete time the rate was rounded up, which is safe for proofs but not here.
+        rate = self.search.rate * (1 - fmpq(1, 10**10) * bool(self.loops[0].dt))
+        for loop in _true_loops(self.loops, V.degree):
+            fall = cleared_fall(loop, V, rate, V.degree)
             if point := look(-fall, holds=partial(_rises, fall, loop.denominator)):
                 how = "falls too slowly" if self.search.rate else "increases"
                 whose = f" under {loop.name}" * (len(self.loops) > 1)
+                whose += f" with {point_text(corner)}" if (corner := corner_of(loop)) else ""
                 raise RefutedError(
                     f"V {how}{whose} at {state_text(loop, point)}. "
                     "Give another V, or a smaller set.",
@@ -249,6 +255,10 @@ class _Question:
         )
 
 
+def _true_loops(loops: Sequence[ClosedLoop], degree: int) -> list[ClosedLoop]:
+    return [p for loop in loops for p in all_pieces(loop, degree) if corner_of(p) is not None]
+
+
 def _rises(fall: Polynomial, denominator: Polynomial | None, point: list[fmpq]) -> bool:
     return bool(
         value_at(fall, point) < 0 and (denominator is None or value_at(denominator, point) > 0)
@@ -264,9 +274,15 @@ def _like(loop: ClosedLoop, first: ClosedLoop) -> ClosedLoop:
             "time step. A common V needs them all the same."
         )
     order = [loop.states.index(state) for state in states]
+    if family := loop.family:
+        names = (*states, *family.parameters)
+        family = replace(
+            family, dynamics=tuple(in_variables(family.dynamics[k], names) for k in order)
+        )
     return replace(
         loop,
         states=states,
+        family=family,
         dynamics=tuple(in_variables(loop.dynamics[k], states) for k in order),
         equilibrium=first.equilibrium,
         residual=tuple(loop.residual[k] for k in order),

@@ -12,11 +12,13 @@ from lyapsos.algebra.monomials import monomials_between
 from lyapsos.algebra.polynomial import Polynomial, constant, from_sparse, sparse_terms
 from lyapsos.algebra.relations import BasicSet
 from lyapsos.algebra.terms import Monomial
+from lyapsos.analysis.highest_level import all_pieces
 from lyapsos.analysis.units import natural_units
 from lyapsos.proof.certificate import Certificate, certified
 from lyapsos.proof.claims import ClosedLoop, LyapunovClaim
 from lyapsos.proof.lyapunov import cleared_fall
 from lyapsos.proof.motion import deviation_field
+from lyapsos.proof.uncertainty import parameter_degrees
 from lyapsos.proof.witness import Proof, Witness
 from lyapsos.sos.affine import Affine, unknown_sum, value_of
 from lyapsos.sos.bases import count_between, require_room_for
@@ -26,6 +28,7 @@ from lyapsos.sos.rounding import Rounded
 from lyapsos.sos.search import Search, SolverError
 from lyapsos.sos.settings import Settings
 
+_MOST_PIECES = 32
 _FLOORS = (fmpq(1, 2), fmpq(1, 1000), fmpq(1, 10**6))
 # On a set, the multipliers' degree is raised once, while the Gram matrix stays below this side.
 AFFORDABLE_SIDE = 130
@@ -39,6 +42,8 @@ class LyapunovSearch:
     ) -> None:
         self.loops, self.on, self.rate, self.settings = tuple(loops), on, rate, settings
         self.names = loops[0].states
+        self._splits: list[tuple[int, int]] = []
+        self._degree = 0
         self.units = natural_units(loops, [*on.inequalities, *on.equalities])
         self.best: Certificate | None = None
         self.failure: Exception = InfeasibleError("no solution is strictly positive and rounds")
@@ -58,7 +63,9 @@ class LyapunovSearch:
         degrees = {
             len(m) for loop in self.loops for f in deviation_field(loop) for m in sparse_terms(f)
         }
-        is_plain = not any(self.on) and all(loop.denominator is None for loop in self.loops)
+        is_plain = not any(self.on) and not any(
+            loop.denominator or loop.family for loop in self.loops
+        )
         # A homogeneous system that has a polynomial V has a homogeneous one, its top part.
         is_homogeneous = is_plain and (
             degrees == {1} or (len(degrees) == 1 and not self.loops[0].dt)
@@ -71,19 +78,41 @@ class LyapunovSearch:
     def on_basis(self, basis: Sequence[Polynomial]) -> bool:
         """V is in the cone everywhere, and has the mean of |x|^2 over a box, so it is not zero."""
         names, degree = self.names, max(b.degree for b in basis)
+        self._degree = degree
         V = unknown_sum(0, basis, names)
         falls = [
             unknown_sum(0, [cleared_fall(loop, b, self.rate, degree) for b in basis], names)
-            for loop in self.loops
+            for loop in self._pieces()
         ]
         means = [constant(names, self._mean(b)) for b in basis]
         size = Identity(unknown_sum(0, means, names) - fmpq(len(names), 3), label="the size of V")
-        return self._attempt(V, BasicSet(), falls, [size], len(basis))
+        found = self._attempt(V, BasicSet(), falls, [size], len(basis))
+        return found or (self._split() and self.on_basis(basis))
 
     def given(self, V: Polynomial) -> bool:
-        falls = [Affine(cleared_fall(loop, V, self.rate, V.degree)) for loop in self.loops]
+        self._degree = V.degree
+        falls = [Affine(cleared_fall(loop, V, self.rate, V.degree)) for loop in self._pieces()]
         sets = [BasicSet(), self.on] if any(self.on) else [self.on]
-        return any(self._attempt(Affine(V), positive_on, falls, [], 0) for positive_on in sets)
+        found = any(self._attempt(Affine(V), positive_on, falls, [], 0) for positive_on in sets)
+        return found or (self._split() and self.given(V))
+
+    def _pieces(self) -> list[ClosedLoop]:
+        return [
+            piece for loop in self.loops for piece in all_pieces(loop, self._degree, self._splits)
+        ]
+
+    def _split(self) -> bool:
+        """Halves every box along the next parameter that enters other than linearly, if it pays."""
+        degrees = [parameter_degrees(loop, self._degree) for loop in self.loops if loop.family]
+        curved = [k for k, each in enumerate(zip(*degrees, strict=False)) if max(each) > 1]
+        boxes = len(self._splits) + 1
+        if not curved or 2 * len(self._pieces()) > _MOST_PIECES:
+            return False
+        self._splits = [
+            *self._splits,
+            *((b, curved[boxes.bit_length() % len(curved)]) for b in range(boxes)),
+        ]
+        return True
 
     def _mean(self, p: Polynomial) -> fmpq:
         def moment(m: Monomial) -> fmpq:
@@ -135,6 +164,9 @@ class LyapunovSearch:
         named = {f"decrease {number}": w for number, w in enumerate(decreases, 1)}
         proof = replace(
             denominators, witnesses={"positive": positive, **named, **denominators.witnesses}
+        )
+        proof = replace(
+            proof, degree=self._degree * (found.degree < self._degree), splits=self._splits
         )
         claim = LyapunovClaim(self.loops, found, self.on, self.rate, is_strict=True)
         if strict := certified(claim, proof):

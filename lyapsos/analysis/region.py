@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -11,12 +11,16 @@ import numpy as np
 from lyapsos.algebra.monomials import Floats, Mask
 from lyapsos.algebra.numbers import binary, number_text, significant_below
 from lyapsos.analysis.geometry import Sublevel
+from lyapsos.analysis.growth import Round
+from lyapsos.analysis.highest_level import HighestLevel, region_claim
 from lyapsos.analysis.levels import Trial
-from lyapsos.analysis.outcome import LoopResult
+from lyapsos.analysis.outcome import LoopResult, state_at
 from lyapsos.errors import OptionError
 from lyapsos.options import whole_number
+from lyapsos.proof.certificate import Certificate
 from lyapsos.proof.claims import RegionClaim
 from lyapsos.proof.statement import shortened
+from lyapsos.status import Status
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -41,14 +45,23 @@ class Region(LoopResult):
         there up can hold. Infinite if the search found no such point.
     counterexample : tuple of float or None
         For a refuted V, a state that shows it.
-    history : tuple of Trial
+    beta : float or None
+        With a shape: {shape <= beta} is proved to lie in the region.
+    beta_upper_bound, divergent_start
+        The least value of the shape at which a simulation failed to come back, and that start.
+        No V can pass it. None if no such start was found.
+    history : tuple
+        For `maximize_region`, each round's `degree`, `size`, `is_proved` and `seconds`.
         With ``method="bisection"``, each trial's `level`, `status`, `degree` and `seconds`.
     """
 
     level: float | None = None
     upper_bound: float | None = None
     ceiling_point: tuple[float, ...] | None = None
-    history: tuple[Trial, ...] = ()
+    beta: float | None = None
+    beta_upper_bound: float | None = None
+    divergent_start: tuple[float, ...] | None = None
+    history: tuple[Trial | Round, ...] = ()
 
     @property
     def volume(self) -> float | None:
@@ -102,6 +115,10 @@ class Region(LoopResult):
             )
         return Sublevel(self.certificate._claim, self.certificate._proof)
 
+    @property
+    def _was_grown(self) -> bool:
+        return any(isinstance(step, Round) for step in self.history)
+
     def __str__(self) -> str:
         lines = [f"Region of attraction of {self._loops[0].name}: {self._verdict()}"]
         figures = [self.message]
@@ -111,13 +128,48 @@ class Region(LoopResult):
         if self.level is not None and math.isfinite(self.level):
             measure = {1: "Length", 2: "Area"}.get(len(self.states), "Volume")
             figures += [f"{measure} {self.volume:.4g}"] if self.volume else []
+        if self.beta is not None and math.isfinite(self.beta):
+            lines.append(f"It contains shape <= {self.beta}.")
+        if self.beta_upper_bound is not None:
+            bound = _rounded_up(self.beta_upper_bound, 5)
+            lines[-1] += (
+                f" In simulation a start with shape = {bound} diverges, so no V passes that."
+            )
         lines.append("   ".join([*figures, f"{self.seconds:.2f} s"]))
         return "\n  ".join([*lines, *self._caveats])
 
 
-def ceiling_sentence(ceiling: float) -> str:
-    if math.isinf(ceiling):
-        return "No point was found where V stops decreasing, so higher levels may hold too."
-    return (
-        f"No level above {number_text(-significant_below(-binary(ceiling), 7))} works for this V."
+def with_ceiling(region: Region, search: HighestLevel | None) -> Region:
+    if search is None:
+        return region
+    point = state_at(search.loop, search.ceiling_point)
+    return replace(region, upper_bound=search.ceiling, ceiling_point=point, history=search.history)
+
+
+def certified_region(certificate: Certificate, search: HighestLevel | None, note: str) -> Region:
+    """`search` is the one that found the level, unless that came from elsewhere."""
+    claim = region_claim(certificate)
+    ceiling = search.ceiling if search else None
+    if claim.level is None:
+        message = "Every state converges."
+    elif ceiling is None:
+        message = "No larger region than the start was found."
+    elif math.isinf(ceiling):
+        message = "No point was found where V stops decreasing, so higher levels may hold too."
+    else:
+        message = f"No level above {_rounded_up(ceiling)} works for this V."
+    region = Region(
+        status=Status.CERTIFIED,
+        message=message + note,
+        cone=certificate._proof.cone,
+        certificate=certificate,
+        level=float(claim.level or math.inf),
+        beta=None if claim.shape is None else float(claim.beta or math.inf),
+        _loops=(claim.loop,),
+        _V=claim.V,
     )
+    return with_ceiling(region, search)
+
+
+def _rounded_up(value: float, digits: int = 7) -> str:
+    return number_text(-significant_below(-binary(value), digits))

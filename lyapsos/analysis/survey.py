@@ -28,11 +28,19 @@ class Survey:
     `suspected` is the same without the exact check, which a point that only touches fails.
     """
 
-    def __init__(self, loop: ClosedLoop, V: Polynomial, sparse: bool, run: Run) -> None:
+    def __init__(
+        self,
+        loop: ClosedLoop,
+        V: Polynomial,
+        sparse: bool,
+        run: Run,
+        coordinates: Sequence[Polynomial] = (),
+    ) -> None:
         self.ceiling = self.suspected = math.inf
         self.point: Sequence[fmpq] | None = None
         self._run = run
-        self._start(scaled_frame(loop, V) if sparse else diagonal_frame(loop, V))
+        choose = scaled_frame if sparse else diagonal_frame
+        self._start(Frame(loop, V, tuple(coordinates)) if coordinates else choose(loop, V))
         require_positive(self.frame, run)
         require_initial_decrease(self.frame, self._search)
 

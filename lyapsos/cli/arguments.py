@@ -6,7 +6,7 @@ from typing import Any
 
 from lyapsos import __version__
 
-_TAKE_TEXT = ("--V", "--on", "--monomials")
+_TAKE_TEXT = ("--V", "--on", "--monomials", "--shape")
 _EXITS = "exit code: 0 certified or valid, 1 any other answer, 2 bad input"
 
 
@@ -19,7 +19,7 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
     )
     parser.add_argument("--version", action="version", version=f"lyapsos {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for add in (_add_roa, _add_lyapunov, _add_verify, _add_models, _add_bench):
+    for add in (_add_roa, _add_grow, _add_lyapunov, _add_verify, _add_models, _add_bench):
         add(commands)
     # argparse would take the value in  --V -x^2  for an option.
     words = iter(argv)
@@ -76,6 +76,25 @@ def _add_roa(commands: Any) -> None:
         help="exploit sparsity (default: if large)",
     )
     add("--plot", metavar="FILE", help="draw the region, as .png, .svg or .pdf")
+
+
+def _add_grow(commands: Any) -> None:
+    parser = _command(
+        commands,
+        "grow",
+        "search for the V that proves the largest region",
+        "van-der-pol --degree 6 --plot grown.png",
+        "van-der-pol --degree 4 --shape 'x1^2 + x2^2' --save proof.json",
+        "model.toml --degree 4 --start proof.json --time-limit 600",
+    )
+    add = parser.add_argument
+    add("model", metavar="MODEL", help="a model file, or a name from `lyapsos models`")
+    add("--degree", type=int, default=2, help="V's even degree (2)")
+    add("--shape", metavar="EXPRESSION", help="maximise beta in {shape <= beta}, not the volume")
+    add("--start", metavar="FILE", help="go on from this certificate")
+    add("--V", metavar="EXPRESSION", help="go on from this Lyapunov function")
+    _add_proving(parser)
+    add("--plot", metavar="FILE", help="draw the region and its growth, as .png, .svg or .pdf")
 
 
 def _add_lyapunov(commands: Any) -> None:

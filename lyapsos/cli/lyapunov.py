@@ -5,7 +5,7 @@ from functools import partial
 
 from lyapsos.analysis.lyapunov import check_lyapunov, find_lyapunov
 from lyapsos.cli.loading import loaded
-from lyapsos.cli.reporting import report, require_outputs
+from lyapsos.cli.reporting import report, require_outputs, solving_options
 from lyapsos.errors import OptionError
 
 
@@ -20,13 +20,5 @@ def run(arguments: Namespace) -> int:
         raise OptionError(
             "--V gives the function, so --degree and --monomials do not apply. Drop one."
         )
-    result = routine(
-        systems,
-        on=arguments.on,
-        decay=arguments.decay,
-        cone=arguments.cone,
-        solver=arguments.solver,
-        refine=arguments.refine,
-        time_limit=arguments.time_limit,
-    )
+    result = routine(systems, on=arguments.on, decay=arguments.decay, **solving_options(arguments))
     return report(result, arguments, {"stability": result.stability})

@@ -4,6 +4,7 @@ import os
 import sys
 from argparse import Namespace
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 from lyapsos.analysis.outcome import LoopResult
 from lyapsos.cli.output import print_json
@@ -19,6 +20,10 @@ def require_outputs(models: Iterable[str], save: str | None, plot: str | None = 
         from lyapsos.plot.figures import require_figure_path
 
         require_figure_path(plot)
+
+
+def solving_options(arguments: Namespace) -> dict[str, Any]:
+    return {name: getattr(arguments, name) for name in ("cone", "solver", "refine", "time_limit")}
 
 
 def report(result: LoopResult, arguments: Namespace, own: Mapping[str, object]) -> int:

@@ -18,7 +18,7 @@ BUILT_IN = ("clarabel", "qics", "scs")
 # of the cubes of those sides: about 0.2 s and 30 s a solve.
 _CLARABEL_QUICK, _CLARABEL_BEARABLE = 1.5e8, 1e11
 # QICS factors one dense matrix with a row for each equation.
-_QICS_QUICK, _QICS_BEARABLE = 2_000, 6_000
+_QICS_QUICK, _QICS_BEARABLE = 4_500, 8_000
 _FIRST_ORDER_TOLERANCE = 1e-6
 # Columns this full, as a changed basis makes them, fill every factorisation. SCS makes just one.
 _CROWDED_ENTRIES, _CROWDED_COLUMN = 200_000, 15

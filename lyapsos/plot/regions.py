@@ -2,18 +2,20 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
-from matplotlib.patches import Patch
+from matplotlib.patches import Patch, Rectangle
 
 from lyapsos.algebra.monomials import Floats
 from lyapsos.algebra.polynomial import checked_names
 from lyapsos.analysis.region import Region
 from lyapsos.errors import OptionError, suggestion
 from lyapsos.options import one_of
+from lyapsos.plot.evidence import draw_evidence
 from lyapsos.plot.figures import axes_or_new, literal
 from lyapsos.plot.views import View, motion
 
@@ -57,11 +59,13 @@ def plot_regions(
     ax = axes_or_new(ax)
     taken = sum(artist.get_gid() == "region" for artist in ax.get_children())
     centre = np.array(first.equilibrium)[shown]
-    reaches, handles = [], []
+    reaches, handles, corner = [], [], "upper left"
     for index, region in enumerate(listed):
         colour = f"C{(taken + index) % 10}"
         if region.level is not None and math.isfinite(region.level):
             edge = _draw(ax, View(region._set, shown, is_slice), colour)
+            if np.prod(edge - centre[:, None], axis=0).sum() < 0:
+                corner = "upper right"  # The region leans to the left.
             reaches.append(np.abs(edge - centre[:, None]).max(axis=1))
         label = literal(labels[index] if labels else _label(region))
         handles.append(Patch(facecolor=to_rgba(colour, _FILL), edgecolor=colour, label=label))
@@ -76,13 +80,17 @@ def plot_regions(
         reach = np.maximum(reach, np.abs(limits - centre[:, None]).max(axis=1))
     for index, region in enumerate(listed):
         if region.level == math.inf:
-            ax.axvspan(
-                0, 1, transform=ax.transAxes, color=handles[index].get_facecolor(), gid="region"
+            fill = handles[index].get_facecolor()
+            ax.add_artist(
+                Rectangle((0, 0), 1, 1, transform=ax.transAxes, facecolor=fill, gid="region")
             )
     if is_slice and not taken:
         _draw_flow(ax, first, shown, centre, reach)
+    grown = [region for region in listed if region._was_grown and region.level != math.inf]
+    if grown:
+        marks += draw_evidence(ax, grown[0], shown, is_slice, centre, reach)
     _dress(ax, first, shown, centre, reach, "" if is_whole else view.lower())
-    _extend_legend(ax, [*handles, *marks])
+    _extend_legend(ax, [*handles, *marks], corner)
     return ax
 
 
@@ -183,9 +191,9 @@ def _dress(
     ax.set_title(literal(region._loops[0].name) + (f" ({', '.join(notes)})" if notes else ""))
 
 
-def _extend_legend(ax: Axes, handles: list[Artist]) -> None:
+def _extend_legend(ax: Axes, handles: list[Artist], corner: Any) -> None:
     old = ax.get_legend()
     kept = zip(old.get_texts(), old.legend_handles, strict=True) if old else ()
     entries = {text.get_text(): handle for text, handle in kept if handle}
     entries |= {str(handle.get_label()): handle for handle in handles}
-    ax.legend(entries.values(), entries.keys(), loc="upper left", fontsize="small", framealpha=0.95)
+    ax.legend(entries.values(), entries.keys(), loc=corner, fontsize="small", framealpha=0.95)

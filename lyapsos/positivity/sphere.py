@@ -1,6 +1,6 @@
 """The least value of a form on the unit sphere."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -12,10 +12,10 @@ from lyapsos.algebra.numeric import NumericPolynomial
 from lyapsos.algebra.polynomial import Polynomial, as_polynomial, constant, squared_length, total
 from lyapsos.algebra.relations import BasicSet
 from lyapsos.errors import ExpressionError
+from lyapsos.positivity.results import Minimum
+from lyapsos.proof.bounds import bound_name
 from lyapsos.proof.certificate import Certificate, certified
 from lyapsos.proof.claims import Bound, BoundsClaim
-from lyapsos.proof.conditions import bound_name
-from lyapsos.proof.result import Result
 from lyapsos.proof.witness import Proof
 from lyapsos.run import Run
 from lyapsos.sos.affine import Affine, unknown_sum
@@ -30,31 +30,6 @@ from lyapsos.status import Status
 _STARTS, _STEPS = 16, 60
 _ATTAINED = 1e-3
 _SMALL_SIDE = 80
-
-
-@dataclass(frozen=True, repr=False, kw_only=True, eq=False)
-class Minimum(Result):
-    """The true minimum lies between the two bounds.
-
-    Attributes
-    ----------
-    lower_bound : float or None
-        Proved, if the status is certified.
-    upper_bound : float or None
-        The least value that a local search found.
-    minimizers : tuple of points
-        Where it found that value, if the bounds agree to 0.1%; else empty.
-    variables : tuple of str
-        The order of a point's coordinates.
-    """
-
-    variables: tuple[str, ...]
-    lower_bound: float | None = None
-    upper_bound: float | None = None
-    minimizers: tuple[tuple[float, ...], ...] = ()
-
-    def __str__(self) -> str:
-        return f"Minimum on the sphere: {super().__str__()}   {self.seconds:.2f} s"
 
 
 def minimize_on_sphere(
@@ -98,7 +73,7 @@ def minimize_on_sphere(
 def _minimum(p: Polynomial, settings: Settings) -> Minimum:
     names, half, cone = p.variables, p.degree // 2, settings.cone
     require_room_for([count_between(len(names), half, half)], cone)
-    result = partial(Minimum, cone=cone.name, variables=names)
+    result = partial(Minimum, cone=cone.name, variables=names, _title="Minimum on the sphere")
     bound = unknown_sum(0, [constant(names, 1)], names)
     basis = monomials_between(range(len(names)), half, half)
     try:

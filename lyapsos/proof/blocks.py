@@ -55,18 +55,24 @@ def _excess(block: Dominant) -> list[int]:
     return excess
 
 
-def squared_polynomials(block: Block, names: Names) -> Iterator[Polynomial]:
-    """Polynomials whose squares, with positive weights, add up to the block."""
+def weighted_squares(block: Block, names: Names) -> Iterator[tuple[fmpq, Polynomial]]:
+    """Positive weights w and polynomials q, whose w q^2 add up to the block."""
     b = block.basis
     if isinstance(block, Squares):
-        for row in block.rows:
-            yield total(names, (q * c for q, c in zip(b, row, strict=True) if c))
+        for row, weight in zip(block.rows, block.weights, strict=True):
+            yield (
+                block.unit * weight,
+                total(names, (q * c for q, c in zip(b, row, strict=True) if c)),
+            )
         return
     d = _scaling(block)
-    yield from (q for q, excess in zip(b, _excess(block), strict=True) if excess > 0)
+    yield from ((block.unit * e / d[i], b[i]) for i, e in enumerate(_excess(block)) if e > 0)
     for i, j, value in block.entries:
         if i != j and value != 0:
-            yield b[i] * d[j] + b[j] * (d[i] if value > 0 else -d[i])
+            yield (
+                block.unit * abs(value) / (d[i] * d[j]),
+                b[i] * d[j] + b[j] * (d[i] if value > 0 else -d[i]),
+            )
 
 
 def _gram_entries(block: Block) -> Iterable[Entry]:

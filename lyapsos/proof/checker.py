@@ -1,14 +1,16 @@
 """The exact checker. It believes the claim's text and rational arithmetic, nothing else."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from lyapsos.algebra.polynomial import sparse_terms
 from lyapsos.errors import ExpressionError
-from lyapsos.proof.claims import Claim
+from lyapsos.proof.bounds import require_on_intervals
+from lyapsos.proof.claims import BoundsClaim, Claim, RegionClaim
 from lyapsos.proof.conditions import conditions_of
 from lyapsos.proof.identity import require_proved
+from lyapsos.proof.region import piece_claims
 from lyapsos.proof.statement import statement
-from lyapsos.proof.witness import CONES, Proof, RejectedError
+from lyapsos.proof.witness import CONES, EXACT, Proof, RejectedError
 
 
 @dataclass(frozen=True)
@@ -45,9 +47,14 @@ def fault_in(claim: Claim, proof: Proof) -> str | None:
 
 
 def _require_all(claim: Claim, proof: Proof) -> None:
+    if proof.cone == EXACT and isinstance(claim, BoundsClaim) and not proof.witnesses:
+        require_on_intervals(claim)
+        return
     if proof.cone not in CONES:
         raise RejectedError(f"the cone {proof.cone!r:.40} is none of {', '.join(CONES)}")
     conditions = conditions_of(claim, proof)
+    for piece, own in piece_claims(claim, proof) if isinstance(claim, RegionClaim) else ():
+        _require_all(piece, replace(own, cone=proof.cone))
     for name in proof.witnesses:
         if name not in conditions:
             raise RejectedError(f"the witness {name!r:.40} belongs to no condition of the claim")
@@ -61,7 +68,10 @@ def _require_all(claim: Claim, proof: Proof) -> None:
 
 
 def _kind(proof: Proof) -> str:
-    witnesses = proof.witnesses.values()
+    if proof.cone == EXACT:
+        return "Sturm's theorem"
+    proofs = [proof, *(own for _, own in proof.pieces)]
+    witnesses = [witness for each in proofs for witness in each.witnesses.values()]
     blocks = [b for w in witnesses for group in (w.blocks, *w.multipliers) for b in group]
     basis = [list(sparse_terms(q).values()) for block in blocks for q in block.basis]
     is_mixed = proof.cone != "sos" and any(len(terms) > 1 for terms in basis)

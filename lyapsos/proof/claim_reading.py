@@ -1,13 +1,20 @@
 """The `claim` of format 1."""
 
 from collections.abc import Callable
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 from flint import fmpq
 
 from lyapsos.algebra.evaluation import evaluate
-from lyapsos.algebra.polynomial import MAX_DEGREE, Names, Polynomial, variables_of
+from lyapsos.algebra.polynomial import (
+    MAX_DEGREE,
+    Names,
+    Polynomial,
+    in_variables,
+    used_indices,
+    variables_of,
+)
 from lyapsos.algebra.rational import QUOTIENTS, Quotient, as_quotient, over_common_denominator
 from lyapsos.algebra.relations import read_set
 from lyapsos.algebra.syntax import checked_name, parse
@@ -17,27 +24,29 @@ from lyapsos.proof.claims import (
     BoundsClaim,
     Claim,
     ClosedLoop,
+    Family,
     HinfClaim,
     LinearClaim,
     LyapunovClaim,
     RegionClaim,
     Rows,
 )
-from lyapsos.proof.json_values import each, keyed, names_in, number_in, reader, typed
-from lyapsos.proof.lyapunov import NOT_INCREASING, STABLE, stability_of
+from lyapsos.proof.json_values import each, keyed, level_in, names_in, number_in, reader, typed
+from lyapsos.proof.lyapunov import NOT_INCREASING, STABLE, WITHIN, stability_of
+from lyapsos.proof.uncertainty import with_family
 from lyapsos.proof.witness import RejectedError
 
 Json = dict[str, Any]
 
 _LOOP_KEYS = (
     *("name", "scope", "taylor_order", "dt", "states", "equilibrium"),
-    *("feedback", "dynamics", "removed_residual"),
+    *("feedback", "uncertain", "dynamics", "removed_residual"),
 )
 
 
 def read_claim(data: object) -> Claim:
     readers: dict[str, tuple[Callable[[Json], Claim], tuple[str, ...]]] = {
-        "region": (_region_claim, (*_LOOP_KEYS, "V", "level")),
+        "region": (_region_claim, (*_LOOP_KEYS, "V", "level", "shape", "beta")),
         "lyapunov": (
             _lyapunov_claim,
             (*_LOOP_KEYS, "switches_with", "V", "on", "rate", "stability"),
@@ -70,8 +79,17 @@ def _loop(data: Json, place: str) -> ClosedLoop:
         and not 1 <= typed(order, int, f"{place}.taylor_order") <= MAX_TAYLOR_ORDER
     ):
         raise RejectedError(f"{place}.taylor_order is out of range")
-    dynamics, denominator = _field(data["dynamics"], f"{place}.dynamics", states, equilibrium)
-    return ClosedLoop(
+    ranges = typed(data["uncertain"], dict, f"{place}.uncertain")
+    names = names_in([*states, *ranges], f"{place}.uncertain")
+    box = _rows(list(ranges.values()), f"{place}.uncertain", (len(ranges), 2) if ranges else None)
+    dynamics, denominator = _field(data["dynamics"], f"{place}.dynamics", names, equilibrium)
+    if any(low > high for low, high in box) or (
+        denominator and max(used_indices(denominator), default=0) >= len(states)
+    ):
+        raise RejectedError(
+            f"{place}.uncertain has an empty range, or a parameter in a denominator"
+        )
+    loop = ClosedLoop(
         name=typed(data["name"], str, f"{place}.name"),
         states=states,
         dynamics=dynamics,
@@ -83,19 +101,23 @@ def _loop(data: Json, place: str) -> ClosedLoop:
             checked_name(name, f"{place}.feedback"): polynomial(law, f"{place}.feedback")
             for name, law in typed(data["feedback"], dict, f"{place}.feedback").items()
         },
-        denominator=denominator,
+        denominator=denominator and in_variables(denominator, states),
     )
+    family = Family(names[len(states) :], tuple((low, high) for low, high in box), dynamics)
+    return with_family(loop, family) if ranges else loop
 
 
 def _field(
-    source: object, place: str, states: Names, centre: tuple[fmpq, ...]
+    source: object, place: str, names: Names, centre: tuple[fmpq, ...]
 ) -> tuple[tuple[Polynomial, ...], Polynomial | None]:
+    """`names` are the states, one for each entry of `centre`, and then the parameters."""
+    states = names[: len(centre)]
     texts = keyed(source, place, states)
-    steps = zip(variables_of(states).items(), centre, strict=True)
-    values = {x: Quotient(step + c) for (x, step), c in steps}
+    offsets = dict(zip(states, centre, strict=True))
+    values = {x: Quotient(step + offsets.get(x, 0)) for x, step in variables_of(names).items()}
     parsed = [parse(typed(texts[x], str, f"{place}.{x}"), f"{place}.{x}") for x in states]
-    quotients = [as_quotient(evaluate(f, values, QUOTIENTS), states) for f in parsed]
-    return over_common_denominator(quotients, states)
+    quotients = [as_quotient(evaluate(f, values, QUOTIENTS), names) for f in parsed]
+    return over_common_denominator(quotients, names)
 
 
 def _step(value: object) -> fmpq:
@@ -106,8 +128,17 @@ def _step(value: object) -> fmpq:
 
 def _region_claim(data: Json) -> RegionClaim:
     loop = _loop(data, "claim")
-    level = None if data["level"] == "inf" else number_in(data["level"], "claim.level")
-    return RegionClaim(loop, reader(loop.states, loop.equilibrium)(data["V"], "claim.V"), level)
+    polynomial = reader(loop.states, loop.equilibrium)
+    claim = RegionClaim(
+        loop, polynomial(data["V"], "claim.V"), level_in(data["level"], "claim.level")
+    )
+    if data["shape"] is None and data["beta"] is None:
+        return claim
+    return replace(
+        claim,
+        shape=polynomial(data["shape"], "claim.shape"),
+        beta=level_in(data["beta"], "claim.beta"),
+    )
 
 
 def _lyapunov_claim(data: Json) -> LyapunovClaim:
@@ -124,7 +155,7 @@ def _lyapunov_claim(data: Json) -> LyapunovClaim:
         polynomial(data["V"], "claim.V"),
         read_set(typed(data["on"], list, "claim.on"), "claim.on", polynomial),
         number_in(data["rate"], "claim.rate"),
-        is_strict=data["stability"] not in (STABLE, NOT_INCREASING),
+        is_strict=data["stability"] not in (STABLE, STABLE + WITHIN, NOT_INCREASING),
     )
     if data["stability"] != stability_of(claim):
         raise RejectedError(

@@ -5,13 +5,27 @@ from dataclasses import dataclass, field
 
 from flint import fmpq
 
-from lyapsos.algebra.polynomial import Names, Polynomial
+from lyapsos.algebra.polynomial import Names, Polynomial, sparse_terms
 from lyapsos.algebra.relations import BasicSet
 
 MAX_TAYLOR_ORDER = 30
 
 Rows = tuple[tuple[fmpq, ...], ...]
 """A matrix in a form that pickles, which FLINT's own does not."""
+
+
+@dataclass(frozen=True)
+class Family:
+    """A loop's dynamics in its states and then its uncertain parameters, which lie in `box`.
+
+    The loop's own `dynamics` are those at the middle of the box. With `piece`, the family stands
+    for one Bernstein coefficient over the box: for each parameter, its index and its degree.
+    """
+
+    parameters: Names
+    box: tuple[tuple[fmpq, fmpq], ...]
+    dynamics: tuple[Polynomial, ...]
+    piece: tuple[tuple[int, int], ...] | None = None
 
 
 @dataclass(frozen=True)
@@ -32,19 +46,33 @@ class ClosedLoop:
     taylor_order: int | None = None
     feedback: Mapping[str, Polynomial] = field(default_factory=dict, compare=False)
     denominator: Polynomial | None = None
+    family: "Family | None" = None
 
     @property
     def scope(self) -> str:
         return "exact" if self.taylor_order is None else "taylor"
 
+    @property
+    def degree(self) -> int:
+        """The degree of the dynamics in the states, and at least 1."""
+        if self.family is None:
+            return max(1, *(f.degree for f in self.dynamics))
+        monomials = [m for f in self.family.dynamics for m in sparse_terms(f)]
+        return max([1, *(sum(i < len(self.states) for i in m) for m in monomials)])
+
 
 @dataclass(frozen=True)
 class RegionClaim:
-    """{V <= level} is bounded, invariant and attracted; a level of None means everywhere."""
+    """{V <= level} is bounded, invariant and attracted; a level of None means everywhere.
+
+    It contains {shape <= beta}, if those are given.
+    """
 
     loop: ClosedLoop
     V: Polynomial
     level: fmpq | None
+    shape: Polynomial | None = None
+    beta: fmpq | None = None
 
     @property
     def scope(self) -> str:

@@ -1,5 +1,6 @@
 """Checker: what must be shown, derived from the claim and never read from the proof."""
 
+from lyapsos.proof.bounds import bounds_conditions
 from lyapsos.proof.claims import Claim, HinfClaim, LinearClaim, LyapunovClaim, RegionClaim
 from lyapsos.proof.hinf import hinf_conditions
 from lyapsos.proof.identity import Condition
@@ -19,11 +20,4 @@ def conditions_of(claim: Claim, proof: Proof) -> dict[str, Condition]:
             return linear_conditions(claim, proof)
         case HinfClaim():
             return hinf_conditions(claim, proof)
-    return {
-        bound_name(index): Condition(bound.polynomial - bound.at_least, bound.on)
-        for index, bound in enumerate(claim.bounds)
-    }
-
-
-def bound_name(index: int) -> str:
-    return f"bound {index + 1}"
+    return bounds_conditions(claim, proof)

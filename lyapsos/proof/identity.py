@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, combinations_with_replacement
 
 from flint import fmpq, fmpq_mat
 
@@ -14,7 +14,7 @@ from lyapsos.proof.blocks import (
     quadratic_terms,
     require_affordable,
     require_in_cone,
-    squared_polynomials,
+    weighted_squares,
 )
 from lyapsos.proof.witness import Block, RejectedError, Witness
 
@@ -46,6 +46,17 @@ def require_proved(condition: Condition, witness: Witness, cone: str) -> None:
     for block in blocks:
         require_in_cone(block, cone)
 
+    spare = _pay(_remainder(condition, witness), witness.blocks)
+
+    # Now  polynomial >= blocks + a positive multiple of the square of each spare element.
+    if condition.definite and not _pin_origin(spare, len(names)):
+        squared = (q for b in witness.blocks for _, q in weighted_squares(b, names))
+        if not _pin_origin(chain(spare, squared), len(names)):
+            raise RejectedError("it does not show that the inequality is strict")
+
+
+def _remainder(condition: Condition, witness: Witness) -> Terms:
+    inequalities, equalities = condition.on
     # Each of these products is nonnegative on the set, so there  polynomial >= what is left.
     remainder = dict(sparse_terms(condition.polynomial))
     for multiplier, g in zip(witness.multipliers, inequalities, strict=True):
@@ -59,13 +70,23 @@ def require_proved(condition: Condition, witness: Witness, cone: str) -> None:
         if block.slack:
             diagonal = [(i, i, 1) for i in range(len(block.basis))]
             _subtract(remainder, quadratic_terms(block.basis, diagonal, block.slack))
-    spare = _pay(remainder, witness.blocks)
+    return remainder
 
-    # Now  polynomial >= blocks + a positive multiple of the square of each spare element.
-    if condition.definite and not _pin_origin(spare, len(names)):
-        squared = chain.from_iterable(squared_polynomials(b, names) for b in witness.blocks)
-        if not _pin_origin(chain(spare, squared), len(names)):
-            raise RejectedError("it does not show that the inequality is strict")
+
+def all_squares(condition: Condition, witness: Witness) -> list[tuple[fmpq, Polynomial]]:
+    """For an accepted witness: s0 with its slack and the remainder, as weighted squares."""
+    names, remainder = condition.polynomial.variables, _remainder(condition, witness)
+    squares = [pair for block in witness.blocks for pair in weighted_squares(block, names)]
+    for block in (block for block in witness.blocks if block.slack):
+        left = [block.slack] * len(block.basis)
+        for (i, a), (j, b) in combinations_with_replacement(enumerate(block.basis), 2):
+            ((monomial, size),) = product(sparse_terms(a), sparse_terms(b)).items()
+            share = remainder.pop(monomial, _ZERO) / size / 2
+            squares.append((abs(share), a + b if share > 0 else a - b))
+            left[i] -= abs(share)
+            left[j] -= abs(share)
+        squares += zip(left, block.basis, strict=True)
+    return [(weight, q) for weight, q in squares if weight and q]
 
 
 def is_proved(condition: Condition, witness: Witness, cone: str) -> bool:

@@ -64,6 +64,10 @@ def names_in(items: object, place: str) -> Names:
     return checked_names(each(items, place, lambda item, at: typed(item, str, at)), place)
 
 
+def level_in(value: object, place: str) -> fmpq | None:
+    return None if value == "inf" else number_in(value, place)
+
+
 def number_in(value: object, place: str) -> fmpq:
     try:
         return fmpq(value) if type(value) is int else read_number(typed(value, str, place))

@@ -4,23 +4,21 @@ from flint import fmpq
 
 from lyapsos.algebra.polynomial import (
     Polynomial,
-    compose,
     constant_term,
-    from_sparse,
     is_multiple,
-    sparse_terms,
-    total,
 )
 from lyapsos.algebra.relations import BasicSet
 from lyapsos.proof.claims import ClosedLoop, LyapunovClaim
 from lyapsos.proof.equilibrium import require_at_rest
 from lyapsos.proof.identity import Condition
-from lyapsos.proof.motion import change_of, deviation_field
+from lyapsos.proof.motion import cleared_change, clearing
+from lyapsos.proof.uncertainty import pieces_of
 from lyapsos.proof.witness import Proof, RejectedError
 
 GLOBAL = "globally asymptotically stable"
 LOCAL = "locally asymptotically stable"
 STABLE = "stable"
+WITHIN = " within the equalities"
 DECREASING = "decreasing on the set"
 NOT_INCREASING = "not increasing on the set"
 
@@ -37,16 +35,21 @@ def lyapunov_conditions(claim: LyapunovClaim, proof: Proof) -> dict[str, Conditi
             raise RejectedError("the systems differ in their equilibrium or their time step")
     if not holds_origin(claim.on):
         raise RejectedError("the equilibrium is not in the set")
+    if claim.rate and not claim.is_strict:
+        raise RejectedError("a positive rate makes the decrease strict, and the claim says less")
     if claim.rate < 0 or proof.floor <= 0:
         raise RejectedError(
             "the rate is negative, or the floor of the denominators is not positive"
         )
+    degree = max(proof.degree, claim.V.degree)
     conditions = {"positive": Condition(claim.V, claim.on, definite=True)}
-    for number, loop in enumerate(claim.loops, 1):
+    pieces = [piece for loop in claim.loops for piece in pieces_of(loop, degree, proof.splits)]
+    for number, loop in enumerate(pieces, 1):
         # A positive rate makes the fall strict by itself, since V is positive.
         needs_margin = claim.is_strict and claim.rate == 0
-        fall = cleared_fall(loop, claim.V, claim.rate, claim.V.degree)
+        fall = cleared_fall(loop, claim.V, claim.rate, degree)
         conditions[f"decrease {number}"] = Condition(fall, claim.on, needs_margin)
+    for number, loop in enumerate(claim.loops, 1):
         if loop.denominator is not None:
             conditions[f"denominator {number}"] = Condition(
                 loop.denominator - proof.floor, claim.on
@@ -61,17 +64,7 @@ def holds_origin(on: BasicSet) -> bool:
 
 def cleared_fall(loop: ClosedLoop, V: Polynomial, rate: fmpq, degree: int) -> Polynomial:
     """-(change of V + rate * V), times a power of the denominator. `degree` is at least V's."""
-    d, names = loop.denominator, loop.states
-    if d is None:
-        return -change_of(loop, V) - V * rate
-    if not loop.dt:
-        return -change_of(loop, V) - V * d * rate
-    terms, field = sparse_terms(V).items(), deviation_field(loop)
-    parts = [from_sparse(names, {m: c for m, c in terms if len(m) == k}) for k in range(degree + 1)]
-    after = total(
-        names, (compose(p, field, names) * d ** (degree - k) for k, p in enumerate(parts))
-    )
-    return V * d**degree * (1 - rate) - after
+    return -cleared_change(loop, V, degree) - V * clearing(loop, degree) * rate
 
 
 def is_trapping(loops: tuple[ClosedLoop, ...], on: BasicSet) -> bool:
@@ -81,16 +74,16 @@ def is_trapping(loops: tuple[ClosedLoop, ...], on: BasicSet) -> bool:
     be a combination of the equalities, which by Gronwall's lemma then stay zero.
     """
     return all(constant_term(g) > 0 for g in on.inequalities) and all(
-        is_multiple(cleared_fall(loop, h, fmpq(0), h.degree), on.equalities)
+        is_multiple(cleared_change(piece, h, h.degree), on.equalities)
         for loop in loops
         for h in on.equalities
+        for piece in pieces_of(loop, h.degree)
     )
 
 
 def stability_of(claim: LyapunovClaim) -> str:
-    """What Lyapunov's theorems give. With equalities, it is about the states that satisfy them."""
+    """What Lyapunov's theorems give."""
     if not is_trapping(claim.loops, claim.on):
         return DECREASING if claim.is_strict else NOT_INCREASING
-    if not claim.is_strict:
-        return STABLE
-    return LOCAL if any(claim.on) else GLOBAL
+    kind = STABLE if not claim.is_strict else LOCAL if any(claim.on) else GLOBAL
+    return kind + WITHIN * bool(claim.on.equalities)

@@ -1,5 +1,10 @@
 """The `proof` of format 1."""
 
+from dataclasses import replace
+
+from flint import fmpq
+
+from lyapsos.algebra.polynomial import MAX_DEGREE
 from lyapsos.proof.claims import (
     BoundsClaim,
     Claim,
@@ -10,7 +15,16 @@ from lyapsos.proof.claims import (
 )
 from lyapsos.proof.coordinates import proof_variables
 from lyapsos.proof.hinf import NAMES
-from lyapsos.proof.json_values import Reader, each, keyed, number_in, reader, typed
+from lyapsos.proof.json_values import (
+    Reader,
+    each,
+    keyed,
+    level_in,
+    names_in,
+    number_in,
+    reader,
+    typed,
+)
 from lyapsos.proof.witness import Block, Dominant, Proof, RejectedError, Squares, Witness
 
 
@@ -18,7 +32,14 @@ def read_proof(source: object, claim: Claim) -> Proof:
     keys, optional = ["cone", "conditions"], []
     match claim:
         case RegionClaim():
-            keys, optional = [*keys, "coordinates", "radius"], ["windows"]
+            keys, optional = (
+                [*keys, "coordinates", "radius"],
+                [
+                    "windows",
+                    "shape_coordinates",
+                    *["splits", "pieces"] * (claim.loop.family is not None),
+                ],
+            )
             polynomial = reader(proof_variables(len(claim.loop.states)))
         case LinearClaim():
             keys, polynomial = (
@@ -26,12 +47,25 @@ def read_proof(source: object, claim: Claim) -> Proof:
                 reader(proof_variables(len(claim.P))),
             )
         case LyapunovClaim():
-            optional, polynomial = ["floor"], reader(claim.loops[0].states)
+            optional, polynomial = ["floor", "degree", "splits"], reader(claim.loops[0].states)
         case HinfClaim():
             keys, polynomial = [*keys, "central"], reader(NAMES)
         case BoundsClaim():
-            polynomial = reader(claim.variables)
+            is_moved = "coordinates" in typed(source, dict, "proof")
+            optional = ["factor", "power", "products", "coordinates", "radius"]
+            polynomial = reader(
+                proof_variables(len(claim.variables)) if is_moved else claim.variables
+            )
     data = keyed(source, "proof", keys, optional)
+    if not 0 <= typed(data.get("degree", 0), int, "proof.degree") <= MAX_DEGREE:
+        raise RejectedError("proof.degree is out of range")
+
+    def piece(item: object, place: str) -> tuple[fmpq | None, Proof]:
+        assert isinstance(claim, RegionClaim)
+        entries, plain = keyed(item, place, ("level", "proof")), replace(claim.loop, family=None)
+        own = read_proof(entries["proof"], replace(claim, loop=plain))
+        return level_in(entries["level"], f"{place}.level"), own
+
     return Proof(
         cone=typed(data["cone"], str, "proof.cone"),
         witnesses={
@@ -43,6 +77,15 @@ def read_proof(source: object, claim: Claim) -> Proof:
         windows=each(data.get("windows", []), "proof.windows", _integers),
         floor=number_in(data.get("floor", "1"), "proof.floor"),
         central=each(data.get("central", []), "proof.central", number_in),
+        shape_coordinates=each(
+            data.get("shape_coordinates", []), "proof.shape_coordinates", polynomial
+        ),
+        factor=names_in(data.get("factor", []), "proof.factor"),
+        power=typed(data.get("power", 0), int, "proof.power"),
+        products=each(data.get("products", []), "proof.products", _integers),
+        degree=data.get("degree", 0),
+        splits=each(data.get("splits", []), "proof.splits", _integers),
+        pieces=each(data.get("pieces", []), "proof.pieces", piece),
     )
 
 

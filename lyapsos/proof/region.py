@@ -5,7 +5,7 @@ from functools import lru_cache
 
 from flint import fmpq
 
-from lyapsos.algebra.polynomial import Names, Polynomial, compose, constant, dilated
+from lyapsos.algebra.polynomial import Names, Polynomial, compose, constant, dilated, in_variables
 from lyapsos.algebra.relations import BasicSet
 from lyapsos.proof.blocks import require_in_cone, sum_of_blocks
 from lyapsos.proof.claims import ClosedLoop, RegionClaim
@@ -13,6 +13,7 @@ from lyapsos.proof.coordinates import coordinate_matrix, proof_variables
 from lyapsos.proof.equilibrium import require_at_rest, require_in_states
 from lyapsos.proof.identity import Condition
 from lyapsos.proof.motion import change_of
+from lyapsos.proof.uncertainty import pieces_of
 from lyapsos.proof.witness import Block, Proof, RejectedError
 
 
@@ -29,6 +30,9 @@ def region_conditions(claim: RegionClaim, proof: Proof) -> dict[str, Condition]:
         raise RejectedError("the dynamics of a region are not polynomial")
     require_at_rest(claim.loop, claim.V, claim.level)
     coordinate_matrix(proof.coordinates, len(claim.loop.states), proof.radius)
+    conditions = _containment(claim, proof)
+    if is_in_pieces(claim):
+        return conditions
     V, change = restated(claim.loop, claim.V, tuple(proof.coordinates), proof.radius)
 
     inequalities = [change]
@@ -36,10 +40,39 @@ def region_conditions(claim: RegionClaim, proof: Proof) -> dict[str, Condition]:
         blocks = proof.witnesses["positive"].blocks if "positive" in proof.witnesses else ()
         parts = [window_sum(blocks, window, V.variables) for window in proof.windows]
         inequalities += [claim.level - part for part in (V, *parts)]
-    return {
+    return conditions | {
         "positive": Condition(V, BasicSet(), definite=True),
         "decrease": Condition(constant(V.variables, 0), BasicSet(tuple(inequalities)), True),
     }
+
+
+def _containment(claim: RegionClaim, proof: Proof) -> dict[str, Condition]:
+    if claim.shape is None or claim.level is None:
+        return {}
+    if claim.beta is None:
+        raise RejectedError("a region with a finite level cannot contain every level of the shape")
+    forms, names = proof.shape_coordinates, proof_variables(len(claim.loop.states))
+    coordinate_matrix(forms, len(names), fmpq(1))
+    V, shape = (
+        compose(in_variables(p, claim.loop.states), forms, names) for p in (claim.V, claim.shape)
+    )
+    return {"containment": Condition(claim.level - V, BasicSet((claim.beta - shape,)))}
+
+
+def is_in_pieces(claim: RegionClaim) -> bool:
+    return claim.loop.family is not None and claim.loop.family.piece is None
+
+
+def piece_claims(claim: RegionClaim, proof: Proof) -> list[tuple[RegionClaim, Proof]]:
+    """For uncertain parameters: V falls along each piece, up to a level at least the claim's."""
+    loops = pieces_of(claim.loop, claim.V.degree, proof.splits) if is_in_pieces(claim) else []
+    if len(loops) != len(proof.pieces):
+        raise RejectedError(f"it has {len(proof.pieces)} pieces, and the claim needs {len(loops)}")
+    for level, _ in proof.pieces:
+        if level is not None and (claim.level is None or level < claim.level):
+            raise RejectedError("a piece is proved only up to a lower level")
+    pairs = zip(loops, proof.pieces, strict=True)
+    return [(RegionClaim(loop, claim.V, level), own) for loop, (level, own) in pairs]
 
 
 def window_sum(blocks: Sequence[Block], window: Sequence[int], names: Names) -> Polynomial:

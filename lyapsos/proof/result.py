@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from lyapsos.proof.certificate import Certificate
+from lyapsos.proof.witness import EXACT
 from lyapsos.status import Status
 
 
@@ -24,4 +25,4 @@ class Result:
 
     def _verdict(self) -> str:
         how = ", exact arithmetic" if self.status is Status.CERTIFIED else ""
-        return f"{self.status} ({self.cone.upper()}{how})"
+        return f"{self.status} ({self.cone.upper()}{how})" if self.cone != EXACT else self.status

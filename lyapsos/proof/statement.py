@@ -29,7 +29,8 @@ def shifted_text(p: Polynomial, centre: Sequence[fmpq]) -> str:
 
 
 def loop_text(p: Polynomial, loop: ClosedLoop) -> str:
-    return shifted_text(p, loop.equilibrium)
+    parameters = len(p.variables) - len(loop.states)
+    return shifted_text(p, [*loop.equilibrium, *[fmpq(0)] * parameters])
 
 
 def shortened(text: str, width: int = 160) -> str:
@@ -41,8 +42,12 @@ def point_text(values: Mapping[str, fmpq], digits: int = 6) -> str:
 
 
 def caveats(loop: ClosedLoop) -> list[str]:
-    """How the equations of the claim differ from the ones the user wrote."""
+    """What a reader must know about the equations of the claim."""
     notes = []
+    if loop.family is not None:
+        pairs = zip(loop.family.parameters, loop.family.box, strict=True)
+        ranges = [f"{name} in [{', '.join(map(number_text, ends))}]" for name, ends in pairs]
+        notes.append(f"This is for every {shortened(', '.join(ranges))}.")
     if loop.taylor_order is not None:
         notes.append(
             f"This is about the Taylor model of order {loop.taylor_order}, "
@@ -81,11 +86,23 @@ def statement(claim: Claim) -> str:
     return f"each of the {len(claim.bounds)} inequalities in the claim holds."
 
 
+def sentence(claim: Claim) -> str:
+    """The statement with a capital, unless it starts with a formula."""
+    text = statement(claim)
+    return (
+        text[0].upper() + text[1:] if text.startswith(("the ", "every ", "no ", "each ")) else text
+    )
+
+
 def _region_statement(claim: RegionClaim) -> str:
     region = "every state"
     if claim.level is not None:
         region += f" with {shortened(loop_text(claim.V, claim.loop))} <= {number_text(claim.level)}"
-    return " ".join([f"{region} converges to the equilibrium.", *caveats(claim.loop)])
+    inside = []
+    if claim.shape is not None and claim.beta is not None:
+        shape = shortened(loop_text(claim.shape, claim.loop))
+        inside = [f"That includes every state with {shape} <= {number_text(claim.beta)}."]
+    return " ".join([f"{region} converges to the equilibrium.", *inside, *caveats(claim.loop)])
 
 
 def lyapunov_statement(claim: LyapunovClaim) -> str:
@@ -98,8 +115,7 @@ def lyapunov_statement(claim: LyapunovClaim) -> str:
             f"V is positive and {falls}{pace}{switching} where {shortened(where)}. "
             "Trajectories may leave that set, so nothing follows about stability."
         )
-    among = " among the states that satisfy the equalities" * bool(claim.on.equalities)
-    text = f"the equilibrium is {stability}{switching}{among}: V {falls}{pace}"
+    text = f"the equilibrium is {stability}{switching}: V {falls}{pace}"
     text += f" where {shortened(where)}." if where else " everywhere."
     if not claim.is_strict:
         return f"{text} That trajectories converge is not proved."
@@ -114,9 +130,9 @@ def _pace(rate: fmpq, dt: fmpq) -> str:
 
 def _linear_statement(claim: LinearClaim) -> str:
     matrix = "A" if claim.K is None else "A - BK"
-    count = len(claim.A)
+    count, time = len(claim.A), "discrete time" if claim.dt else "continuous time"
     subject = matrix if count == 1 else f"every {matrix} in the polytope of {count} vertices"
-    text = f"{subject} is stable: V = x'Px decreases{_pace(claim.rate, claim.dt)}."
+    text = f"{subject} is stable in {time}: V = x'Px decreases{_pace(claim.rate, claim.dt)}."
     if claim.max_gain is not None:
         text += f" The norm of K is at most {number_text(claim.max_gain)}."
     if claim.max_input:
@@ -129,11 +145,14 @@ def _hinf_statement(claim: HinfClaim) -> str:
     names = ["S", *(f"T{k}" for k in range(1, len(claim.bounds)))]
     pairs = zip(names, claim.bounds, strict=True)
     bounds = [f"|{name}| <= {number_text(bound)}" for name, bound in pairs if bound is not None]
-    return f"the closed loop is stable{', with ' * bool(bounds)}{' and '.join(bounds)}."
+    loop = "loop" if len(names) == 2 else f"loop of one plant with {len(names) - 1} measurements"
+    return f"the closed {loop} is stable{', with ' * bool(bounds)}{' and '.join(bounds)}."
 
 
 def _bound_statement(bound: Bound) -> str:
     where = shortened(" and ".join(bound.on.texts()))
+    if where and not bound.polynomial and bound.at_least > 0:
+        return f"no point has {where}."
     return (
         f"{shortened(str(bound.polynomial))} >= {number_text(bound.at_least)} "
         f"{f'where {where}' if where else 'everywhere'}."

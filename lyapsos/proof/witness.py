@@ -8,6 +8,8 @@ from flint import fmpq
 from lyapsos.algebra.polynomial import Polynomial
 
 CONES = ("dsos", "sdsos", "sos")
+EXACT = "exact"
+"""In place of a cone, for a claim that the checker decides by itself."""
 
 Entry = tuple[int, int, int]
 
@@ -64,8 +66,11 @@ class Proof:
     A region's witnesses are in the variables z, with
     state i = equilibrium i + coordinates[i](radius * z). Each of its `windows` lists blocks
     of the witness "positive"; they add up to a part of V, which the level bounds too.
-    `floor` is a lower bound on the denominators of a Lyapunov claim, and `central` the central
-    polynomial of an H-infinity one.
+    Its "containment" is in `shape_coordinates` instead.
+    `floor` is a lower bound on the denominators of a Lyapunov claim, whose V is treated as of
+    at least `degree`. `central` is the central
+    polynomial of an H-infinity one. With uncertain parameters, `splits` cut up their box, and a
+    region has for each of the `pieces` a level and a proof of its own.
     """
 
     cone: str
@@ -74,4 +79,11 @@ class Proof:
     radius: fmpq = field(default_factory=lambda: fmpq(1))
     windows: Sequence[Sequence[int]] = ()
     floor: fmpq = field(default_factory=lambda: fmpq(1))
+    shape_coordinates: Sequence[Polynomial] = ()
+    degree: int = 0
+    factor: Sequence[str] = ()
+    power: int = 0
+    products: Sequence[Sequence[int]] = ()
     central: Sequence[fmpq] = ()
+    splits: Sequence[Sequence[int]] = ()
+    pieces: Sequence[tuple[fmpq | None, "Proof"]] = ()

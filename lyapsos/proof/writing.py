@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import fields
 from typing import Any
 
-from flint import fmpz
+from flint import fmpq, fmpz
 
 from lyapsos.algebra.numbers import number_text
 from lyapsos.proof.claims import (
@@ -29,7 +29,9 @@ def claim_json(claim: Claim) -> Json:
                 "kind": "region",
                 **_loop_json(claim.loop),
                 "V": loop_text(claim.V, claim.loop),
-                "level": "inf" if claim.level is None else number_text(claim.level),
+                "level": _level_text(claim.level),
+                "shape": None if claim.shape is None else loop_text(claim.shape, claim.loop),
+                "beta": None if claim.shape is None else _level_text(claim.beta),
             }
         case LyapunovClaim():
             first, *others = claim.loops
@@ -58,6 +60,10 @@ def claim_json(claim: Claim) -> Json:
     return {"kind": "bounds", "variables": list(claim.variables), "bounds": bounds}
 
 
+def _level_text(level: fmpq | None) -> str:
+    return "inf" if level is None else number_text(level)
+
+
 def _numbers(value: Any) -> Any:
     if isinstance(value, tuple | list):
         return [_numbers(entry) for entry in value]
@@ -68,7 +74,8 @@ def _loop_json(loop: ClosedLoop) -> Json:
     def by_state(values: Iterable[str]) -> dict[str, str]:
         return dict(zip(loop.states, values, strict=True))
 
-    dynamics = [loop_text(f, loop) for f in loop.dynamics]
+    dynamics = [loop_text(f, loop) for f in (loop.family or loop).dynamics]
+    ranges = zip(loop.family.parameters, loop.family.box, strict=True) if loop.family else ()
     if loop.denominator is not None:
         dynamics = [f"({f})/({loop_text(loop.denominator, loop)})" for f in dynamics]
     residuals = by_state(map(number_text, loop.residual))
@@ -80,6 +87,7 @@ def _loop_json(loop: ClosedLoop) -> Json:
         "states": list(loop.states),
         "equilibrium": by_state(map(number_text, loop.equilibrium)),
         "feedback": {u: loop_text(law, loop) for u, law in loop.feedback.items()},
+        "uncertain": {name: _numbers(ends) for name, ends in ranges},
         "dynamics": by_state(dynamics),
         "removed_residual": {x: residual for x, residual in residuals.items() if residual != "0"},
     }
@@ -90,10 +98,24 @@ def proof_json(proof: Proof) -> Json:
     if proof.coordinates:
         data["coordinates"] = [str(form) for form in proof.coordinates]
         data["radius"] = number_text(proof.radius)
+    if proof.shape_coordinates:
+        data["shape_coordinates"] = [str(form) for form in proof.shape_coordinates]
     if proof.windows:
         data["windows"] = [list(window) for window in proof.windows]
     if proof.floor != 1:
         data["floor"] = number_text(proof.floor)
+    if proof.power:
+        data |= {"factor": list(proof.factor), "power": proof.power}
+    if proof.products:
+        data["products"] = [list(product) for product in proof.products]
+    if proof.degree:
+        data["degree"] = proof.degree
+    if proof.splits:
+        data["splits"] = [list(split) for split in proof.splits]
+    if proof.pieces:
+        data["pieces"] = [
+            {"level": _level_text(level), "proof": proof_json(own)} for level, own in proof.pieces
+        ]
     if proof.central:
         data["central"] = _numbers(proof.central)
     data["conditions"] = {name: _witness_json(w) for name, w in proof.witnesses.items()}

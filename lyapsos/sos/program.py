@@ -4,7 +4,6 @@ import uuid
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import product
 from typing import Any
 
 from flint import fmpq
@@ -32,14 +31,15 @@ from lyapsos.algebra.syntax import checked_name
 from lyapsos.errors import ExpressionError, OptionError
 from lyapsos.memory import require_room
 from lyapsos.options import whole_number
+from lyapsos.proof.bounds import bound_name
 from lyapsos.proof.certificate import Certificate, certified
 from lyapsos.proof.claims import Bound, BoundsClaim
-from lyapsos.proof.conditions import bound_name
 from lyapsos.proof.witness import Proof
-from lyapsos.sos.affine import Affine, is_zero, rewritten, unknown_sum, value_of, variables_in
+from lyapsos.sos.affine import Affine, rewritten, unknown_sum, value_of, variables_in
 from lyapsos.sos.bases import count_between
 from lyapsos.sos.failure import FAILURES, explained
 from lyapsos.sos.layout import Identity
+from lyapsos.sos.matrix_form import matrix_form
 from lyapsos.sos.program_result import ProgramResult, plain
 from lyapsos.sos.putinar import Posed, Requirement, sparsity_to_try
 from lyapsos.sos.rounding import Rounded
@@ -113,25 +113,7 @@ class Program:
 
         The certificate is about the form y'My, in further variables ``_y1``, ``_y2``, and so on.
         """
-        label = self._next_label
-        rows = matrix.tolist() if hasattr(matrix, "tolist") else matrix
-        is_nested = isinstance(rows, list | tuple) and all(
-            isinstance(r, list | tuple) for r in rows
-        )
-        if not (is_nested and rows and all(len(row) == len(rows) for row in rows)):
-            raise OptionError(f"{label}: not a square matrix. Give a list of rows of one length.")
-        entries = [[self._read(entry, label) for entry in row] for row in rows]
-        form_in = tuple(f"_y{k + 1}" for k in range(len(rows)))
-        y, form = list(variables_of(form_in).values()), Affine(constant(form_in, 0))
-        for i, j in product(range(len(rows)), repeat=2):
-            if not is_zero(entries[i][j] - entries[j][i]) or {*variables_in(entries[i][j])} & {
-                *form_in
-            }:
-                raise OptionError(
-                    f"{label}: entry ({i}, {j}) differs from entry ({j}, {i}), or uses a name such "
-                    "as _y1. Give a symmetric matrix in other variables."
-                )
-            form += entries[i][j] * (y[i] * y[j])
+        form, form_in = matrix_form(matrix, self._next_label, self._read)
         self._require(form, on, degree, form_in)
 
     @property

@@ -36,6 +36,7 @@ class Requirement:
     """expression >= 0 on the set, by an identity whose products have at most `degree`.
 
     A matrix M is required as the form y'My. Its variables y are `form_in`, and degrees omit them.
+    With `constants_only`, every s is a number.
     """
 
     expression: Affine
@@ -44,6 +45,7 @@ class Requirement:
     label: str = "the constraint"
     form_in: tuple[str, ...] = ()
     scale: Scale | None = None
+    constants_only: bool = False
 
     @property
     def form_indices(self) -> list[int]:
@@ -139,6 +141,8 @@ def _putinar_identity(
     if not inequalities:
         candidates = _within_half_powers(candidates, expression)
     candidates += [(around(g, (2 * half - g.degree) // 2), k) for k, g in enumerate(inequalities)]
+    if requirement.constants_only:
+        candidates = [([()], k) for _, k in candidates]
     if sparse:
         candidates = _split_by_terms(candidates, expression, inequalities)
     identity = nonnegative_identity(

@@ -9,7 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from lyapsos.algebra.monomials import Floats
+from lyapsos.algebra.monomials import Floats, Keys
 from lyapsos.conic.program import Outcome, Solution
 from lyapsos.conic.solvers import solutions
 from lyapsos.run import OutOfTimeError
@@ -26,6 +26,7 @@ T = TypeVar("T")
 
 # No solver does better than this, so there is no point in asking the next.
 _ACCURATE = 2e-8
+_USABLE = 2e-5
 _SMALL_UNKNOWNS = 3_000
 _MOST_FACES = 16
 _BOUNDARY_UNKNOWNS = 20_000
@@ -108,8 +109,21 @@ class Search:
     def decisions(self, found: Found) -> Floats:
         return (found.point * self.lowered.units)[: self.lowered.layout.decisions]
 
+    def moments_of(self, found: Found, keys: Keys) -> Floats:
+        """The dual values of these monomials in the first identity; zero for those it lacks."""
+        rows = self.lowered.keys[0]
+        places = np.minimum(np.searchsorted(rows, keys), len(rows) - 1)
+        return np.where(rows[places] == keys, found.moments[places], 0.0)
+
     def is_inside(self, found: Found) -> bool:
         return found.margin > margin_needed(self.lowered, found.point)
+
+    def estimate(self) -> Floats:
+        """Accurate decisions of least cost, for a caller that needs no proof of them."""
+        for program, solution in self._solutions(1.0, seeks_margin=False):
+            if solution.accuracy <= _USABLE:
+                return self.decisions(Found(program.point(solution), 0.0))
+        raise SolverError("no solution is accurate enough")
 
     @cached_property
     def centre(self) -> Found:
@@ -189,7 +203,8 @@ class Search:
             yield program, Solution(Outcome.SOLVED, "", zero, conic.b, accuracy=0.0)
             return
         reports, is_solved = [], False
-        for solution in solutions(conic, self.settings.solver, self.gap / 10, run):
+        tolerance = _ACCURATE if self.settings.is_precise else self.gap / 10
+        for solution in solutions(conic, self.settings.solver, tolerance, run):
             reports.append(solution.report)
             if solution.outcome is Outcome.SOLVED:
                 is_solved = True

@@ -14,6 +14,8 @@ class Settings:
     solver: str
     refine: int
     run: Run
+    is_precise: bool = False
+    """Whether margins are known to be too thin for a first-order solver."""
 
 
 def checked_settings(

@@ -19,7 +19,7 @@ from lyapsos.proof.certificate import Certificate, certified
 from lyapsos.proof.claims import HinfClaim, Rows
 from lyapsos.proof.hinf import NAMES, bounded_parts, gain_form
 from lyapsos.proof.result import Result
-from lyapsos.proof.statement import statement
+from lyapsos.proof.statement import sentence
 from lyapsos.proof.witness import Proof
 from lyapsos.sos.affine import unknown_sum
 from lyapsos.sos.bases import Scale
@@ -101,6 +101,7 @@ def fixed_order_hinf(
     settings = checked_settings("H-infinity", cone, solver, refine, time_limit, progress)
     with settings.run as run:
         rows, order = read_transfer(plant), whole_number(order, "order", most=_MOST_ORDER)
+        complementary = np.array(complementary, object).tolist()
         each = (
             list(complementary)
             if isinstance(complementary, Iterable)
@@ -125,7 +126,7 @@ def fixed_order_hinf(
         assert isinstance(claim, HinfClaim)
         return result(
             status=Status.CERTIFIED,
-            message=f"T{statement(claim)[1:]}",
+            message=sentence(claim),
             certificate=certificate,
             _controller=claim.controller,
             seconds=run.seconds,

@@ -8,7 +8,7 @@ from flint import fmpq, fmpq_mat
 
 from lyapsos.algebra.evaluation import EXACT, Arithmetic, NotPolynomialError, evaluate
 from lyapsos.algebra.matrices import identity
-from lyapsos.algebra.polynomial import Names, Polynomial, total, variables_of
+from lyapsos.algebra.polynomial import Names, Polynomial, in_variables, total, variables_of
 from lyapsos.algebra.rational import Quotient, as_quotient, over_common_denominator
 from lyapsos.algebra.series import Series, SeriesArithmetic
 from lyapsos.algebra.syntax import Expression
@@ -31,35 +31,41 @@ class Expansion:
 
 
 def expand(
-    model: Model, order: int | None, laws: Laws | None = None, arithmetic: Arithmetic = EXACT
+    model: Model,
+    order: int | None,
+    laws: Laws | None = None,
+    arithmetic: Arithmetic = EXACT,
+    free: Names = (),
 ) -> Expansion:
     """The closed loop under `laws`; with none, the inputs stay variables.
 
-    With no order it is exact, as far as `arithmetic` reaches.
+    With no order it is exact, as far as `arithmetic` reaches. The `free` parameters stay
+    variables too, after the others, and do not count toward the order.
     """
-    names = model.states if laws is not None else (*model.states, *model.inputs)
-    series = SeriesArithmetic(names, order or 0)
+    moving = model.states if laws is not None else (*model.states, *model.inputs)
+    names = (*moving, *free)
+    series, variables = SeriesArithmetic(names, order or 0), variables_of(names)
     constants = parameter_values(model, series)
     centre = [
-        evaluate(model.equilibrium[name], constants, series)
-        if name in model.equilibrium
-        else fmpq()
-        for name in names
+        evaluate(model.equilibrium[x], constants, series) if x in model.equilibrium else fmpq()
+        for x in moving
     ]
-    steps = list(variables_of(names).values())
-    if order is None:
-        centre = [series.tidy(value) for value in centre]
-        return _exact(model, names, centre, steps, laws or {}, arithmetic)
-    values = constants | {
-        x: series.series(c, d) for x, c, d in zip(names, centre, steps, strict=True)
+    laws = {
+        u: in_variables(law, names) if isinstance(law, Polynomial) else law
+        for u, law in (laws or {}).items()
     }
+    if order is None:
+        return _exact(model, variables, [series.tidy(value) for value in centre], laws, arithmetic)
+    unknown = {name: series.series(fmpq(0)) + variables[name] for name in free}
+    values = parameter_values(model, series, given=unknown)
+    values |= {x: series.series(c, variables[x]) for x, c in zip(moving, centre, strict=True)}
 
     def value_of(expression: Expression | Polynomial) -> Series:
         if isinstance(expression, Polynomial):
             return series.truncated(expression)
         return series.series(evaluate(expression, values, series))
 
-    inputs = {name: value_of(law) for name, law in (laws or {}).items()}
+    inputs = {name: value_of(law) for name, law in laws.items()}
     values |= inputs
     field = _solve_mass(model, [value_of(f) for f in model.dynamics.values()], value_of, series)
     return Expansion(
@@ -71,24 +77,26 @@ def expand(
 
 
 def parameter_values(
-    model: Model, arithmetic: Arithmetic, wanted: Iterable[str] | None = None
+    model: Model,
+    arithmetic: Arithmetic,
+    wanted: Iterable[str] | None = None,
+    given: Mapping[str, Any] | None = None,
 ) -> dict[str, Any]:
     order = model.parameter_order()
     needed = set(order if wanted is None else wanted)
     for name in reversed(order):
         if name in needed:
             needed |= model.parameters[name].names
-    values: dict[str, Any] = {}
-    for name in filter(needed.__contains__, order):
+    values = dict(given or {})
+    for name in (name for name in order if name in needed and name not in values):
         values[name] = evaluate(model.parameters[name], values, arithmetic)
     return values
 
 
 def _exact(
     model: Model,
-    names: Names,
+    variables: Mapping[str, Polynomial],
     centre: list[fmpq],
-    steps: list[Polynomial],
     laws: Laws,
     arithmetic: Arithmetic,
 ) -> Expansion:
@@ -99,8 +107,9 @@ def _exact(
     written = [law for law in laws.values() if isinstance(law, Expression)]
     used = {name for e in (*model.dynamics.values(), *written, *masses) for name in e.names}
     try:
-        values = parameter_values(model, EXACT, used)
-        values |= {x: Quotient(d + c) for x, c, d in zip(names, centre, steps, strict=True)}
+        names, offsets = tuple(variables), dict(zip(variables, centre, strict=False))
+        given = {x: Quotient(step + offsets.get(x, 0)) for x, step in variables.items()}
+        values = parameter_values(model, EXACT, used, given)
         inputs = {
             name: as_quotient(law if isinstance(law, Polynomial) else value_of(law), names)
             for name, law in laws.items()

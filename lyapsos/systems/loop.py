@@ -1,11 +1,15 @@
 """Closing a model's inputs, and stating the closed loop as a certificate does."""
 
+from dataclasses import replace
+
 from flint import fmpq
 
-from lyapsos.algebra.evaluation import EXACT, Arithmetic
-from lyapsos.errors import ModelError
-from lyapsos.proof.claims import ClosedLoop
+from lyapsos.algebra.evaluation import EXACT, Arithmetic, OutsideArithmeticError
+from lyapsos.algebra.polynomial import in_variables
+from lyapsos.errors import LyapsosError, ModelError
+from lyapsos.proof.claims import ClosedLoop, Family
 from lyapsos.proof.statement import point_text
+from lyapsos.proof.uncertainty import moved_states, with_family
 from lyapsos.systems.expansion import Laws, expand
 from lyapsos.systems.lqr import lqr_laws
 from lyapsos.systems.model import Model
@@ -29,7 +33,7 @@ def closed_loop(model: Model, laws: Laws, arithmetic: Arithmetic = EXACT) -> Clo
     residual = residuals(model, loop)
     if not is_at_rest(model, loop):
         raise not_an_equilibrium(model, loop.centre, residual)
-    return ClosedLoop(
+    nominal = ClosedLoop(
         model.name,
         model.states,
         loop.field,
@@ -40,6 +44,31 @@ def closed_loop(model: Model, laws: Laws, arithmetic: Arithmetic = EXACT) -> Clo
         loop.feedback,
         loop.denominator,
     )
+    return _with_uncertainty(nominal, model, laws, arithmetic) if model.uncertain else nominal
+
+
+def _with_uncertainty(
+    nominal: ClosedLoop, model: Model, laws: Laws, arithmetic: Arithmetic
+) -> ClosedLoop:
+    place, free = f"{model.source}[uncertain]", tuple(model.uncertain)
+    try:
+        whole = expand(model, model.taylor_order, laws, arithmetic, free)
+        denominator = whole.denominator and in_variables(whole.denominator, model.states)
+    except (LyapsosError, OutsideArithmeticError):
+        raise ModelError(
+            f"{place}: {', '.join(free)} must enter the equations polynomially, and not in a "
+            "divisor, a mass matrix or a function's constant part. "
+            "For 1/m, make that the parameter."
+        ) from None
+    is_known = all(law == nominal.feedback.get(name) for name, law in whole.feedback.items())
+    loop = replace(nominal, denominator=denominator, feedback=nominal.feedback if is_known else {})
+    loop = with_family(loop, Family(free, tuple(model.uncertain.values()), whole.field))
+    if moved := moved_states(loop):
+        raise ModelError(
+            f"{place}: the equilibrium moves with the parameters, in the equation of {moved[0]}. "
+            "Write the model in differences from the moving equilibrium."
+        )
+    return loop
 
 
 def not_an_equilibrium(

@@ -31,7 +31,8 @@ _OTHER = "the certificate is not about"
 def require_about(claim: Claim, given: object) -> str:
     """Returns a note for the verdict, if the match needs one."""
     if isinstance(claim, LinearClaim):
-        plant = read_vertices(given, None, claim.dt if not hasattr(given, "dt") else 0)
+        A, B = given if claim.B and isinstance(given, tuple) and len(given) == 2 else (given, None)
+        plant = read_vertices(A, B, claim.dt if getattr(A, "dt", None) is None else 0)
         is_same = (plant.A, plant.dt) == (claim.A, claim.dt) and (not claim.B or plant.B == claim.B)
         if not is_same:
             raise RejectedError(f"{_OTHER} this plant: its matrices or its time step differ")
@@ -65,11 +66,22 @@ def _require_same(claimed: ClosedLoop, system: System) -> str:
         raise RejectedError(f"the model has no such closed loop. {error}") from None
     if actual.dt != claimed.dt:
         raise RejectedError("the time step differs")
-    for state, f, centre in zip(claimed.states, claimed.dynamics, claimed.equilibrium, strict=True):
+    ranges = [
+        dict(zip(f.parameters, f.box, strict=True)) if f else {}
+        for f in (claimed.family, actual.family)
+    ]
+    if ranges[0] != ranges[1]:
+        raise RejectedError("the uncertain parameters differ")
+    for state, f, centre in zip(
+        claimed.states, (claimed.family or claimed).dynamics, claimed.equilibrium, strict=True
+    ):
         index = actual.states.index(state)
         if centre != actual.equilibrium[index]:
             raise RejectedError(f"the equilibrium of {state} differs")
-        if (f, claimed.denominator) != (actual.dynamics[index], actual.denominator):
+        if (f, claimed.denominator) != (
+            (actual.family or actual).dynamics[index],
+            actual.denominator,
+        ):
             raise RejectedError(f"the equation of {state} differs")
     if claimed.feedback and claimed.feedback != actual.feedback:
         raise RejectedError("the feedback differs")

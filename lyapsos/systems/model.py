@@ -32,6 +32,7 @@ class Model:
     feedback: Table = field(default_factory=dict)
     lqr: tuple[Rows, Rows] | None = None
     mass: Mapping[str, Table] = field(default_factory=dict)
+    uncertain: Mapping[str, tuple[fmpq, fmpq]] = field(default_factory=dict)
     dt: fmpq = field(default_factory=fmpq)
     taylor_order: int | None = None
     source: str = field(default="", compare=False)
@@ -61,6 +62,19 @@ class Model:
             for expression in expressions:
                 require_known(expression, known)
         self.parameter_order()
+        used = {
+            name
+            for e in (
+                *self.dynamics.values(),
+                *self.feedback.values(),
+                *masses,
+                *self.parameters.values(),
+            )
+            for name in e.names
+        }
+        for name in self.uncertain.keys() - used:
+            hint = suggestion(name, sorted(used - {*self.states, *self.inputs}))
+            raise ModelError(f"{self.source}[uncertain]: no equation uses '{name}'. {hint}")
         if self.feedback and self.lqr:
             raise ModelError(f"{self.source}[lqr] and [feedback] both set the inputs. Keep one.")
         for name in self.inputs if self.feedback else ():
@@ -135,6 +149,21 @@ def _is_list(value: Any) -> bool:
 
 def read_number(value: object, place: str) -> fmpq:
     return as_polynomial(value, place, ())._as_number() or fmpq(0)
+
+
+def read_ranges(table: object, place: str) -> dict[str, tuple[fmpq, fmpq]]:
+    if not isinstance(table, Mapping):
+        raise ModelError(
+            f"{place}: not a table. Give each parameter its range, as in b = [0.1, 0.2]."
+        )
+    ranges = {}
+    for name, ends in zip(checked_names(table, place), table.values(), strict=True):
+        listed = list(ends) if isinstance(ends, Iterable) and not isinstance(ends, str) else []
+        numbers = [read_number(end, f"{place} {name}") for end in listed]
+        if len(numbers) != 2 or numbers[0] > numbers[1]:
+            raise ModelError(f"{place} {name}: not a range. Give its two ends, the lower first.")
+        ranges[name] = numbers[0], numbers[1]
+    return ranges
 
 
 def read_dt(dt: object, source: str) -> fmpq:

@@ -15,14 +15,13 @@ from lyapsos.files import PathLike, read_text
 from lyapsos.options import whole_number
 from lyapsos.proof.claims import MAX_TAYLOR_ORDER, Rows
 from lyapsos.systems.lqr import read_weights
-from lyapsos.systems.model import Model, Table, read_dt, read_table
+from lyapsos.systems.model import Model, Table, read_dt, read_ranges, read_table
 
 _MAX_BYTES = 64 << 20
 _SETTINGS = ("name", "inputs", "dt", "taylor")
-_TABLES = ("parameters", "dynamics", "mass", "equilibrium", "lqr", "feedback")
+_TABLES = ("parameters", "dynamics", "mass", "equilibrium", "lqr", "feedback", "uncertain")
 _NOT_HONOURED = {
     "input_limits": "clipping the inputs",
-    "uncertain": "uncertain parameters",
 }
 # TOML wants quotes around a key such as θ, and people leave them out.
 _BARE_KEY = re.compile(r"^([ \t]*)(?=\w*[^\x00-\x7f])([\w\u0300-\u036f]+)(?=[ \t]*=)", re.MULTILINE)
@@ -97,11 +96,15 @@ def model_from(data: Mapping[str, Any], source: str = "") -> Model:
     if not isinstance(mass, Mapping):
         raise ModelError(f'{source}[mass]: not a table. Write entries such as v1.v2 = "cos(q)".')
     order = data.get("taylor")
+    ranges = read_ranges(data.get("uncertain") or {}, f"{source}[uncertain]")
+    middles = {name: (low + high) / 2 for name, (low, high) in ranges.items()}
     model = Model(
         name=data["name"],
         dynamics=dynamics,
         inputs=inputs,
-        parameters=read_table(data.get("parameters"), f"{source}[parameters]"),
+        parameters=read_table(middles, f"{source}[uncertain]")
+        | read_table(data.get("parameters"), f"{source}[parameters]"),
+        uncertain=ranges,
         equilibrium=read_table(data.get("equilibrium"), f"{source}[equilibrium]", tuple(dynamics)),
         feedback=read_table(data.get("feedback"), f"{source}[feedback]", inputs),
         mass={
@@ -141,6 +144,7 @@ def model_text(model: Model) -> str:
         "dynamics": texts(model.dynamics),
         "mass": {state: texts(row) for state, row in model.mass.items()},
         "equilibrium": texts(model.equilibrium),
+        "uncertain": {name: list(map(number_text, ends)) for name, ends in model.uncertain.items()},
         "feedback": texts(model.feedback),
         "lqr": dict(zip("QR", map(_weight_texts, model.lqr or ()), strict=False)),
     }

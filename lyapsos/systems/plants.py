@@ -10,7 +10,7 @@ import numpy as np
 from flint import fmpq, fmpq_mat, fmpq_poly
 
 from lyapsos.algebra.numbers import exact, is_number
-from lyapsos.errors import ExpressionError, ModelError, OptionError
+from lyapsos.errors import ModelError, OptionError
 from lyapsos.proof.claims import Rows
 from lyapsos.systems.model import read_dt
 
@@ -31,12 +31,13 @@ def is_control(value: object, kind: str = "InputOutputSystem") -> bool:
 
 def positive_numbers(value: Any, count: int, place: str) -> tuple[fmpq, ...]:
     """`count` numbers, or one for them all."""
+    value = value.tolist() if hasattr(value, "tolist") else value
     listed = (
         list(value)
         if isinstance(value, Iterable) and not isinstance(value, str)
         else [value] * count
     )
-    if len(listed) != count or not all(is_number(v) and 0 < v < np.inf for v in listed):
+    if len(listed) != count or not all(is_number(v) and 1e-100 < v < 1e100 for v in listed):
         several = f", or {count} of them" * (count > 1)
         raise OptionError(f"{place}: cannot be {value!r:.40}. Give a positive number{several}.")
     return tuple(map(exact, listed))
@@ -49,9 +50,12 @@ def read_matrices(value: Any, place: str) -> tuple[Rows, ...]:
         table = table.reshape(-1, 1) if table.ndim < 2 else table
         stack = table if table.ndim == 3 else table[None]
         if stack.ndim == 3 and stack.size:
-            return tuple(tuple(tuple(map(exact, row)) for row in rows) for rows in stack.tolist())
-        cause = "It is empty, or has too many dimensions."
-    except (ExpressionError, ValueError) as error:
+            found = tuple(tuple(tuple(map(exact, row)) for row in rows) for rows in stack.tolist())
+            sizes = np.abs(np.array(found, float))
+            if 1e-100 < (sizes.max() or 1) < 1e100:
+                return found
+        cause = "It is empty, has too many dimensions, or is beyond 1e100 or 1e-100 in size."
+    except (ValueError, OverflowError) as error:
         cause = str(error)
     raise ModelError(f"{place}: not a real matrix, or a list of matrices of one size. {cause}")
 
@@ -90,7 +94,10 @@ def _from_control(plants: list[Any], step: fmpq) -> tuple[Any, Any, fmpq]:
         raise ModelError(
             "dt: the systems and the argument differ in their time step. Give just one."
         )
-    spaces = [control.ss(plant) for plant in plants]
+    try:
+        spaces = [control.ss(plant) for plant in plants]
+    except (ValueError, TypeError, NotImplementedError) as error:
+        raise ModelError(f"A: it has no state-space form ({error}). Give a StateSpace.") from None
     inputs = [space.B for space in spaces] if spaces[0].ninputs else None
     return [space.A for space in spaces], inputs, steps.pop() if steps else step
 

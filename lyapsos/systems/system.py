@@ -44,8 +44,10 @@ class System:
         Values of states and inputs; zero where left out.
     feedback : dict or sequence
         A law for each input, in the states.
-    input_limits, uncertain : dict
+    input_limits : dict
         Refused in this version, which cannot prove anything about them.
+    uncertain : dict
+        Parameters that are constant but known only to lie in a range, as in ``{"b": [0.1, 0.2]}``.
     mass : dict of dict
         For mechanics: the sum over j of ``mass[i][j] * x_j'`` is ``dynamics[i]``.
     dt : number

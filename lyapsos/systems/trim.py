@@ -12,7 +12,7 @@ from lyapsos.algebra.monomials import Floats
 from lyapsos.algebra.numbers import as_float, binary, significant, simplest_within
 from lyapsos.algebra.polynomial import constant_term
 from lyapsos.errors import ExpressionError, ModelError
-from lyapsos.proof.equilibrium import is_noise
+from lyapsos.proof.equilibrium import is_noise, varying_part
 from lyapsos.systems.expansion import Expansion, expand
 from lyapsos.systems.model import Model
 
@@ -26,7 +26,10 @@ _FURTHER_STARTS = (0.1, -0.1, 1.0, -1.0, 10.0, -10.0)
 def is_at_rest(model: Model, expansion: Expansion) -> bool:
     """Whether the field at the centre is zero, or only rounding noise."""
     pairs = zip(residuals(model, expansion), expansion.field, strict=True)
-    return all(is_noise(residual, f, expansion.centre) for residual, f in pairs)
+    return all(
+        is_noise(residual, varying_part(f, expansion.denominator), expansion.centre)
+        for residual, f in pairs
+    )
 
 
 def residuals(model: Model, expansion: Expansion) -> tuple[fmpq, ...]:

@@ -71,10 +71,18 @@ def test_global_stability_with_no_polynomial_v_is_neither_certified_nor_refuted(
 
 def test_the_pendulum_on_the_circle_is_stable_and_not_globally_attracting():
     result = ls.find_lyapunov(CIRCLE, on="s^2 + c^2 == 1", degree=2)
-    proves(result, "stable", CIRCLE)
+    proves(result, "stable within the equalities", CIRCLE)
     assert result.V([1, 0, 0]) > 0
-    proves(ls.find_lyapunov(CIRCLE, on=["s^2 + c^2 == 1", "c >= 0"]), LOCAL, CIRCLE)
-    proves(ls.check_lyapunov(CIRCLE, "w^2/2 + 9.81*(1 - c)", on="s^2 + c^2 == 1"), "stable", CIRCLE)
+    proves(
+        ls.find_lyapunov(CIRCLE, on=["s^2 + c^2 == 1", "c >= 0"]),
+        f"{LOCAL} within the equalities",
+        CIRCLE,
+    )
+    proves(
+        ls.check_lyapunov(CIRCLE, "w^2/2 + 9.81*(1 - c)", on="s^2 + c^2 == 1"),
+        "stable within the equalities",
+        CIRCLE,
+    )
     s, c, _ = ls.check_lyapunov(CIRCLE, "w^2 + 1 - c", on="s^2 + c^2 == 1").counterexample
     assert s**2 + c**2 == pytest.approx(1)
 
@@ -198,3 +206,19 @@ def test_a_corrupted_claim_is_rejected(change):
 def test_mistakes_are_explained(options, message):
     with pytest.raises(ls.LyapsosError, match=message):
         ls.find_lyapunov(PLANAR, **options)
+
+
+@pytest.mark.parametrize(
+    "dynamics",
+    [{"x": "1 - x^3/(1 + 1e10*x^2)"}, {"x": "1e-4 + 1e5*y", "y": "-y"}, {"x": "1 - 1e9*x^3"}],
+)
+def test_a_singular_linearisation_does_not_excuse_a_residual(dynamics):
+    with pytest.raises(ls.LyapsosError, match="not an equilibrium"):
+        ls.find_lyapunov(System(dynamics), degree=2)
+    assert ls.find_lyapunov(System({"x": "1e-17 - x^3"})).stability == GLOBAL
+
+
+def test_a_true_rate_on_the_boundary_is_not_refuted():
+    assert (
+        ls.check_lyapunov(System({"x": "x/2"}, dt=1), "x^2", decay=math.log(2)).status != "refuted"
+    )

@@ -131,3 +131,12 @@ def test_lyapunov_searches_checks_and_switches(lyapsos):
     assert lyapsos("verify", "p.json", "--model", "a.toml", "--model", "b.toml")[0] == 0
     code, out, _ = lyapsos("lyapunov", "a.toml", "--V", "x^2", "--json")
     assert (code, abs(json.loads(out)["counterexample"][0]) > 1) == (1, True)
+
+
+def test_grow_saves_resumes_and_plots(lyapsos):
+    words = "grow", "van-der-pol", "--shape", "x1^2 + x2^2", "--json"
+    code, out, _ = lyapsos(*words, "--save", "p.json", "--plot", "grown.png")
+    first = json.loads(out)
+    assert (code, list(first)) == (0, [*KEYS, "beta_upper_bound", "divergent_start"])
+    assert json.loads(lyapsos(*words, "--start", "p.json")[1])["beta"] >= first["beta"] > 1.51
+    assert lyapsos("verify", "p.json")[0] == 0

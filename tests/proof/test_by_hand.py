@@ -27,6 +27,9 @@ def region(dynamics, V, level, positive, decrease):
         "feedback": {},
         "dynamics": dynamics,
         "removed_residual": {},
+        "uncertain": {},
+        "shape": None,
+        "beta": None,
         "V": V,
         "level": level,
     }

@@ -51,7 +51,7 @@ def test_files_as_people_save_them(tmp_path, data):
             "line 7: unknown table.*Did you mean 'dynamics'",
         ),
         (CLEAN + "[input_limits]\nu = [-2, 2]", r"\[input_limits\]: this version cannot"),
-        (CLEAN + "[uncertain]\nb = [0, 1]", r"\[uncertain\]: this version cannot"),
+        (CLEAN + "[uncertain]\nb = [1, 0]", r"\[uncertain\] b: not a range"),
         (CLEAN + '[feedback]\nu = "0"', "Keep one"),
         (CLEAN + "N = [1]", r"\[lqr\]: unknown table or key 'N'"),
         (CLEAN.replace("R = [1]", ""), "weight is missing"),

@@ -142,7 +142,7 @@ def test_systems_are_immutable_and_pickle():
         (lambda: System({"x": "u"}, inputs=["u"]), "no feedback"),
         (lambda: System({"x": "u + v"}, inputs=["u", "v"], feedback={"u": "-x"}), "v has no law"),
         (lambda: System({"x": "u"}, inputs=["u"], input_limits={"u": [-1, 1]}), "input_limits"),
-        (lambda: System({"x": "-x"}, uncertain={"a": [0, 1]}), "uncertain"),
+        (lambda: System({"x": "-x"}, uncertain={"a": [0, 1]}), "no equation uses 'a'"),
         (lambda: System({"x": "-sin(x)"}), r"'sin\(x\)' is not a polynomial.*--taylor"),
         (lambda: System({"x": "-x/(1 + x^2)"}), "not a polynomial.*--taylor"),
         (lambda: System({"x": "-sqrt(x)"}).taylor(3), "no Taylor series"),

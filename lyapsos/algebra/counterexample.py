@@ -2,6 +2,8 @@
 
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from itertools import islice
 
 import numpy as np
 from flint import fmpq
@@ -13,12 +15,12 @@ from lyapsos.algebra.numeric import NumericPolynomial
 from lyapsos.algebra.polynomial import (
     Polynomial,
     compose,
-    sparse_terms,
     used_indices,
     value_at,
     variables_of,
 )
 from lyapsos.algebra.relations import BasicSet
+from lyapsos.algebra.sturm import univariate
 from lyapsos.run import Run
 
 Point = list[fmpq]
@@ -28,20 +30,20 @@ _STARTS = 12
 
 
 def find_point(
-    p: Polynomial, on: BasicSet, units: Sequence[fmpq], holds: Callable[[Point], bool], run: Run
+    p: Polynomial,
+    on: BasicSet,
+    units: Sequence[fmpq],
+    holds: Callable[[Point], bool],
+    run: Run,
+    is_thorough: bool = True,
 ) -> Point | None:
-    """A point of the set, other than 0, that `holds` accepts; sought where p is most positive."""
+    """A point of the set that `holds` accepts; sought where p is most positive."""
     scales = np.array(units, float)[:, None]
-    for guess in _guesses(p, on, scales, run):
+    for guess in islice(_guesses(p, on, scales, run), None if is_thorough else _STARTS + 1):
         for point in _rationals(guess, units):
             point = _onto_equalities(point, on.equalities)
             is_inside = all(value_at(g, point) >= 0 for g in on.inequalities)
-            if (
-                any(point)
-                and is_inside
-                and not any(value_at(h, point) for h in on.equalities)
-                and holds(point)
-            ):
+            if is_inside and not any(value_at(h, point) for h in on.equalities) and holds(point):
                 return point
     return None
 
@@ -64,6 +66,7 @@ def _guesses(p: Polynomial, on: BasicSet, scales: Floats, run: Run) -> Iterator[
         # Of points that are as good, one of everyday size reads best.
         scores = height(points) + 1e3 * outside - 1e-6 * np.abs(np.log(np.abs(points).max(axis=0)))
     best = points[:, np.argsort(-np.nan_to_num(scores, nan=-np.inf))[:_STARTS]].T
+    yield np.zeros(len(scales))
     yield from best
 
     from scipy.optimize import minimize
@@ -85,13 +88,13 @@ def _guesses(p: Polynomial, on: BasicSet, scales: Floats, run: Run) -> Iterator[
                 constraints=constraints,
                 options=options,
             )
-        if np.isfinite(found.x).all() and found.x.any():
+        if np.isfinite(found.x).all():
             yield found.x
 
 
 def _rationals(guess: Floats, units: Sequence[fmpq]) -> Iterator[Point]:
     """The simplest first. Where p only touches zero, only an exact ratio finds it."""
-    largest = binary(np.abs(guess).max())
+    largest = binary(np.abs(guess).max() or 1.0)
     for digits in (1, 2, 4, 8, 14):
         yield [significant(binary(y) * unit, digits) for y, unit in zip(guess, units, strict=True)]
     ratios = [simplest_within(binary(y) / largest, fmpq(1, 10**4)) for y in guess]
@@ -99,20 +102,29 @@ def _rationals(guess: Floats, units: Sequence[fmpq]) -> Iterator[Point]:
 
 
 def _onto_equalities(point: Point, equalities: Sequence[Polynomial]) -> Point:
-    """Solves an equality for a variable in which it is linear. For a quadric, which passes
-    through the origin, takes instead the second point where the line to the origin meets it.
+    """Moves along a line that meets the equality at a rational point: an axis, if it is linear
+    in that variable, or for a quadric the line through a rational point that it is known to have.
     """
-    t = variables_of(("t",))["t"]
-    for h in equalities:
-        used = sorted(used_indices(h))
-        for moving in ([i] for i in reversed(used)) if h.degree != 2 else [used]:
-            line = [
-                t * (x if len(moving) > 1 else 1) if i in moving else t * 0 + x
-                for i, x in enumerate(point)
-            ]
-            terms = {len(m): c for m, c in sparse_terms(compose(h, line, ("t",))).items()}
-            if len(terms) == 2 and max(terms) - min(terms) == 1:
-                root = -terms[min(terms)] / terms[max(terms)]
-                point = [value_at(image, [root]) for image in line]
-                break
+    for h in (h for h in equalities if value_at(h, point)):
+        used = sorted(used_indices(h), reverse=True)
+        axes = [[fmpq(i == j) for j in range(len(point))] for i in used]
+        lines = [(point, axis) for axis in axes]
+        origin = [x * (i not in used) for i, x in enumerate(point)]
+        for base in [origin, *(p for axis in axes for p in _roots_on(h, origin, axis))]:
+            lines.append((base, [x - b for x, b in zip(point, base, strict=True)]))
+        found = [root for line in lines for root in _roots_on(h, *line)]
+        point = min(found, key=partial(_distance, point), default=point)
     return point
+
+
+def _distance(a: Point, b: Point) -> fmpq:
+    return sum((abs(x - y) for x, y in zip(a, b, strict=True)), fmpq(0))
+
+
+def _roots_on(h: Polynomial, base: Point, direction: Point) -> list[Point]:
+    t = variables_of(("t",))["t"]
+    along = univariate(
+        compose(h, [t * d + b for b, d in zip(base, direction, strict=True)], ("t",))
+    )
+    roots = along.roots() if along.degree() > 0 else []
+    return [[b + root * d for b, d in zip(base, direction, strict=True)] for root, _ in roots]

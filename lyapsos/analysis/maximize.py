@@ -1,0 +1,150 @@
+"""The largest region of attraction over all Lyapunov functions of a degree."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+from lyapsos.algebra.polynomial import MAX_DEGREE, Polynomial
+from lyapsos.analysis.attraction import Attempt
+from lyapsos.analysis.candidate import given_candidate
+from lyapsos.analysis.frame import diagonal_frame
+from lyapsos.analysis.growth import Growth
+from lyapsos.analysis.highest_level import HighestLevel, all_pieces, region_claim
+from lyapsos.analysis.refutation import RefutedError, require_positive
+from lyapsos.analysis.region import Region, certified_region
+from lyapsos.analysis.simulation import least_divergent
+from lyapsos.errors import ExpressionError, OptionError
+from lyapsos.options import whole_number
+from lyapsos.proof.certificate import Certificate, certified, contents
+from lyapsos.proof.claims import RegionClaim
+from lyapsos.proof.statement import loop_text
+from lyapsos.proof.witness import CONES, RejectedError
+from lyapsos.run import OutOfTimeError, Run
+from lyapsos.sos.settings import checked_settings
+from lyapsos.status import Status
+from lyapsos.systems.matching import require_about
+from lyapsos.systems.system import System, checked_system
+
+
+def maximize_region(
+    system: object,
+    *,
+    degree: int = 2,
+    shape: object = None,
+    start: object = None,
+    V: object = None,
+    cone: str = "sos",
+    solver: str = "auto",
+    refine: int = 0,
+    time_limit: float | None = None,
+    progress: bool | None = None,
+) -> Region:
+    """Search for the V that proves the largest region of attraction.
+
+    The result is never smaller than the start. On a time limit, a solver's failure or Ctrl-C
+    it is the best region proved so far.
+
+    Parameters
+    ----------
+    system : System or python-control system
+    degree : int
+        V's even degree.
+    shape : expression, optional
+        A positive definite polynomial. The region then contains {shape <= beta}, with `.beta`
+        as large as can be found. With no shape, the volume is maximised.
+    start : Region, Certificate or path, optional
+        A proved region of this system to go on from.
+    V : expression, optional
+        A Lyapunov function to go on from; by default that of `region_of_attraction`.
+    cone, solver, refine, time_limit, progress
+        As for `region_of_attraction`.
+
+    Examples
+    --------
+    >>> from lyapsos import load
+    >>> round(maximize_region(load("van-der-pol"), shape="x1^2 + x2^2").beta, 2)
+    1.52
+    """
+    system = checked_system(system)
+    if whole_number(degree, "degree", 2, MAX_DEGREE) % 2:
+        raise OptionError(f"degree: cannot be {degree}. Give an even degree.")
+    if start is not None and V is not None:
+        raise OptionError("start and V both say where to start. Give one of them.")
+    settings = checked_settings(system.name, cone, solver, refine, time_limit, progress)
+    with settings.run as run:
+        growth = Growth(system._loop, _checked_shape(shape, system, run), settings)
+        given = None if start is None else _checked_start(start, system)
+        source: HighestLevel | None = None
+        if given is None or CONES.index(given._proof.cone) > CONES.index(settings.cone.name):
+            attempt = Attempt(system, settings)
+            first = attempt.region(
+                V if given is None else loop_text(region_claim(given).V, system._loop)
+            )
+            if first.certificate is None:
+                return replace(first, seconds=run.seconds, phases=run.phases)
+            given, source = first.certificate, attempt.highest
+        with run.without_limit():
+            growth.offer(given, source)
+        region = _grown(growth, degree) if growth.best else _unshaped(growth)
+        return replace(region, seconds=run.seconds, phases=run.phases)
+
+
+def _grown(growth: Growth, degree: int) -> Region:
+    note, run = "", growth.settings.run
+    try:
+        growth.grow(degree)
+    except OutOfTimeError:
+        note = " Time ran out; pass this result as the start to go on."
+    except KeyboardInterrupt:
+        note = " The search was interrupted; pass this result as the start to go on."
+    assert growth.best is not None
+    region = replace(
+        certified_region(growth.best, growth.source, note), history=tuple(growth.history)
+    )
+    claim = region_claim(growth.best)
+    if note or claim.shape is None or claim.beta is None:
+        return region
+    run.say("looking for a start that diverges")
+    with suppress(KeyboardInterrupt):
+        if found := least_divergent(claim.loop, region._set, claim.shape, float(claim.beta), run):
+            return replace(
+                region, beta_upper_bound=found[0], divergent_start=tuple(found[1].tolist())
+            )
+    return region
+
+
+def _unshaped(growth: Growth) -> Region:
+    return Region(
+        status=Status.INFEASIBLE,
+        message="No level set of the shape is shown to lie in the region. Try cone='sos'.",
+        cone=growth.settings.cone.name,
+        _loops=(growth.loop,),
+    )
+
+
+def _checked_shape(shape: object, system: System, run: Run) -> Polynomial | None:
+    if shape is None:
+        return None
+    p = given_candidate(shape, system._model, system._loop, "shape")
+    try:
+        with run.without_limit():
+            require_positive(diagonal_frame(all_pieces(system._loop, p.degree)[0], p), run)
+    except RefutedError:
+        raise ExpressionError(
+            "shape: it is not positive away from the equilibrium. Give one that weighs every "
+            "state, such as a sum of their squares."
+        ) from None
+    return p
+
+
+def _checked_start(start: object, system: System) -> Certificate:
+    try:
+        claim, proof = contents(start.certificate if isinstance(start, Region) else start)
+        require_about(claim, system)
+        certificate = certified(claim, proof) if isinstance(claim, RegionClaim) else None
+        if certificate is None or region_claim(certificate).loop.states != system.states:
+            raise RejectedError("it is not a valid region with the states in this order")
+    except RejectedError as error:
+        raise OptionError(
+            f"start: {error}. Give a proved region of this model, or pass its V."
+        ) from None
+    return certificate

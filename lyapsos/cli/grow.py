@@ -1,0 +1,23 @@
+"""`lyapsos grow`."""
+
+from argparse import Namespace
+
+from lyapsos.analysis.maximize import maximize_region
+from lyapsos.cli.loading import loaded
+from lyapsos.cli.reporting import require_outputs, solving_options
+from lyapsos.cli.roa import report_region
+
+
+def run(arguments: Namespace) -> int:
+    system = loaded(arguments.model, arguments)
+    require_outputs([arguments.model], arguments.save, arguments.plot)
+    region = maximize_region(
+        system,
+        degree=arguments.degree,
+        shape=arguments.shape,
+        start=arguments.start,
+        V=arguments.V,
+        **solving_options(arguments),
+    )
+    own = {"beta_upper_bound": region.beta_upper_bound, "divergent_start": region.divergent_start}
+    return report_region(region, arguments, own)

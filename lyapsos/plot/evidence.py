@@ -1,0 +1,47 @@
+"""Around a grown region: its shape, the start that diverges, and the simulated true region."""
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from lyapsos.algebra.monomials import Floats
+from lyapsos.analysis.geometry import Sublevel
+from lyapsos.analysis.highest_level import region_claim
+from lyapsos.analysis.region import Region
+from lyapsos.analysis.simulation import Simulator
+from lyapsos.plot.views import View
+from lyapsos.proof.claims import RegionClaim
+
+_GRID = 220
+
+
+def draw_evidence(
+    ax: Axes, region: Region, shown: list[int], is_slice: bool, centre: Floats, reach: Floats
+) -> list[Artist]:
+    assert region.certificate is not None
+    claim, is_whole = region_claim(region.certificate), len(shown) == len(region.states)
+    handles: list[Artist] = []
+    if claim.shape is not None and len(shown) == 2:
+        inner = Sublevel(
+            RegionClaim(claim.loop, claim.shape, claim.beta), region.certificate._proof
+        )
+        points, heights = View(inner, shown, is_slice).grid()
+        ax.contour(*points, heights, [1], colors=["C2"], linestyles="--", linewidths=1.3, zorder=3)
+        handles.append(Line2D([], [], color="C2", linestyle="--", label=f"shape ≤ {region.beta}"))
+    if region.divergent_start is not None and (is_whole or not is_slice):
+        x, y, *_ = [*np.array(region.divergent_start)[shown], 0.0]
+        label = f"diverges: shape = {region.beta_upper_bound:.5g}"
+        handles += ax.plot(x, y, "^", color="darkorange", zorder=4, label=label)
+    if is_whole and len(shown) == 2:
+        offsets = np.array(np.meshgrid(*(np.linspace(-r, r, _GRID) for r in reach)))
+        starts = np.linalg.solve(region._set.axes, offsets.reshape(2, -1)[np.argsort(shown)])
+        fails = Simulator(claim.loop, region._set).fails(starts).reshape(_GRID, _GRID)
+        if fails.any():
+            ax.contour(
+                *offsets + centre[:, None, None], fails, [0.5], colors=["0.1"], linewidths=0.9
+            )
+            handles.append(
+                Line2D([], [], color="0.1", linewidth=0.9, label="true region, simulated")
+            )
+    return handles

@@ -1,0 +1,56 @@
+"""A polynomial and a set in common variables, and a point of the set where it is negative."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TypeVar
+
+from flint import fmpq
+
+from lyapsos.algebra.counterexample import find_point
+from lyapsos.algebra.numbers import as_fraction
+from lyapsos.algebra.polynomial import (
+    Names,
+    Polynomial,
+    in_variables,
+    merged_names,
+    sorted_names,
+    value_at,
+)
+from lyapsos.algebra.relations import BasicSet, read_set
+from lyapsos.positivity.results import Positivity
+from lyapsos.proof.result import Result
+from lyapsos.proof.statement import point_text
+from lyapsos.run import Run
+from lyapsos.status import Status
+
+R = TypeVar("R", bound=Result)
+
+
+def with_set(own: Names, on: object, place: str = "on") -> tuple[Names, BasicSet]:
+    """The variables keep their own order, unless the set brings further ones."""
+    where = read_set(on, place)
+    every = merged_names([own, *(g.variables for part in where for g in part)])
+    names = own if len(every) == len(own) else sorted_names(every)
+    return names, BasicSet(*(tuple(in_variables(g, names) for g in part) for part in where))
+
+
+def negative_point_of(
+    p: Polynomial, on: BasicSet, run: Run, is_thorough: bool
+) -> list[fmpq] | None:
+    if not p.variables:
+        is_inside = all(value_at(g, []) >= 0 for g in on.inequalities) and not any(on.equalities)
+        return [] if is_inside and value_at(p, []) < 0 else None
+    units = [fmpq(1)] * len(p.variables)
+    return find_point(-p, on, units, lambda x: value_at(p, x) < 0, run, is_thorough)
+
+
+def refutation(result: Positivity, point: Sequence[fmpq], finding: str) -> Positivity:
+    where = point_text(dict(zip(result.variables, point, strict=True))) or "every point"
+    exact = tuple(map(as_fraction, point))
+    return replace(
+        result, status=Status.REFUTED, message=f"{finding} {where}.", counterexample=exact
+    )
+
+
+def timed(result: R, run: Run) -> R:
+    return replace(result, seconds=run.seconds, phases=run.phases)

@@ -1,0 +1,71 @@
+"""The results of the positivity routines."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+
+from lyapsos.algebra.numbers import as_fraction
+from lyapsos.algebra.polynomial import Polynomial
+from lyapsos.proof.bounds import bounds_conditions
+from lyapsos.proof.claims import BoundsClaim
+from lyapsos.proof.identity import all_squares
+from lyapsos.proof.result import Result
+
+
+@dataclass(frozen=True, repr=False, kw_only=True, eq=False)
+class Positivity(Result):
+    """Whether something is nonnegative.
+
+    Attributes
+    ----------
+    variables : tuple of str
+        The order of a point's coordinates.
+    counterexample : tuple of Fraction or None
+        For a refuted claim, an exact point that shows it.
+    """
+
+    variables: tuple[str, ...] = ()
+    counterexample: tuple[Fraction, ...] | None = None
+    _title: str = "Nonnegativity"
+
+    @property
+    def squares(self) -> list[tuple[Fraction, Polynomial]] | None:
+        """Pairs (w, q) whose w q^2 add up to exactly the polynomial, times its factor if r > 0.
+
+        On a set they add up to the part that no constraint multiplies.
+        """
+        if self.certificate is None or not self.certificate._proof.witnesses:
+            return None
+        claim, proof = self.certificate._claim, self.certificate._proof
+        if proof.coordinates or not isinstance(claim, BoundsClaim):
+            return None
+        name, condition = list(bounds_conditions(claim, proof).items())[-1]
+        return [(as_fraction(w), q) for w, q in all_squares(condition, proof.witnesses[name])]
+
+    def __str__(self) -> str:
+        return f"{self._title}: {super().__str__()}   {self.seconds:.2f} s"
+
+
+@dataclass(frozen=True, repr=False, kw_only=True, eq=False)
+class Minimum(Positivity):
+    """The true minimum lies between the two bounds.
+
+    Attributes
+    ----------
+    lower_bound : float or None
+        Proved, if the status is certified. Infinite for an empty set or an unbounded quadratic.
+    upper_bound : float or None
+        The least value found at a point.
+    minimizers : tuple of points
+        Where the bounds are seen to meet; else empty.
+    directions : tuple of vectors
+        For a quadratic: those along which it stays least, or one along which it is unbounded.
+    order : int or None
+        Of the relaxation.
+    """
+
+    lower_bound: float | None = None
+    upper_bound: float | None = None
+    minimizers: tuple[tuple[float | Fraction, ...], ...] = ()
+    directions: tuple[tuple[Fraction, ...], ...] = ()
+    order: int | None = None
+    _title: str = "Minimum"
