@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from lyapsos.algebra.limits import MAX_VARIABLES
 from lyapsos.algebra.numbers import as_float
-from lyapsos.algebra.polynomial import MAX_VARIABLES, Polynomial, derived, sparse_terms
+from lyapsos.algebra.polynomial import Polynomial, derived, sparse_terms
 from lyapsos.algebra.terms import Monomial
 from lyapsos.errors import ExpressionError
 

@@ -4,14 +4,21 @@ import math
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
-from itertools import groupby
 from typing import Any, TypeVar
 
 from flint import fmpq, fmpq_mat, fmpq_mpoly
 
 from lyapsos.algebra.evaluation import UndefinedError, evaluate
 from lyapsos.algebra.inputs import PrintsAsExpression, as_expression, is_sympy
-from lyapsos.algebra.numbers import MAX_DIGITS, as_fraction, exact, is_number, number_text
+from lyapsos.algebra.limits import (
+    FEW_PRODUCTS,
+    MAX_DEGREE,
+    MAX_VARIABLES,
+    longest_bits,
+    require_expandable,
+)
+from lyapsos.algebra.numbers import MAX_DIGITS, as_fraction, exact, is_number
+from lyapsos.algebra.printing import terms_text
 from lyapsos.algebra.syntax import checked_name
 from lyapsos.algebra.terms import (
     Monomial,
@@ -24,12 +31,6 @@ from lyapsos.algebra.terms import (
     substituted,
 )
 from lyapsos.errors import ExpressionError, suggestion
-
-MAX_DEGREE = 200
-MAX_TERMS = 10_000_000
-MAX_VARIABLES = 5_000
-_MAX_BITS = 2**31
-_FEW_PRODUCTS = 100
 
 Names = tuple[str, ...]
 T = TypeVar("T")
@@ -185,8 +186,8 @@ class Polynomial(PrintsAsExpression):
         if isinstance(right, fmpq_mpoly):
             degree = left.total_degree() + right.total_degree()
             products = len(left) * len(right)
-            bits = _bits(left) + _bits(right) if products > _FEW_PRODUCTS else 0
-            _require_expandable(len(names), int(degree), products, bits)
+            bits = longest_bits(left) + longest_bits(right) if products > FEW_PRODUCTS else 0
+            require_expandable(len(names), int(degree), products, bits)
         return _wrap(names, left * right)
 
     __radd__ = __add__
@@ -209,10 +210,10 @@ class Polynomial(PrintsAsExpression):
         if order.q != 1 or order < 0:
             raise ExpressionError(f"Cannot raise to {exponent}. Use a whole power, 0 or more.")
         power, size = int(order.p), len(self._flint)
-        _require_expandable(len(self._variables), max(self.degree, 1) * power, 1)
-        bits = power * _bits(self._flint)
+        require_expandable(len(self._variables), max(self.degree, 1) * power, 1)
+        bits = power * longest_bits(self._flint)
         products = math.comb(max(size - 1, 0) + power, power)
-        _require_expandable(len(self._variables), self.degree * power, products, bits)
+        require_expandable(len(self._variables), self.degree * power, products, bits)
         if bits > 4 * MAX_DIGITS:
             raise UndefinedError("has too many digits to work with. Check the exponent.")
         return _wrap(self._variables, self._flint**power)
@@ -229,7 +230,7 @@ class Polynomial(PrintsAsExpression):
         return bool(self._terms) if self._built is None else not self._built.is_zero()
 
     def __str__(self) -> str:
-        return polynomial_text(self, self._variables)
+        return terms_text(sparse_terms(self), self._variables)
 
     def __repr__(self) -> str:
         return f"Polynomial({str(self)!r})"
@@ -242,23 +243,6 @@ def _wrap(names: Names, flint: fmpq_mpoly | None, terms: Terms | None = None) ->
     made = object.__new__(Polynomial)
     made._variables, made._built, made._terms = names, flint, terms
     return made
-
-
-def _bits(p: fmpq_mpoly) -> int:
-    return max((c.height_bits() for c in p.coeffs()), default=0)
-
-
-def _require_expandable(size: int, degree: int, products: int, bits: int = 0) -> None:
-    """FLINT ends the process when memory runs out, so sizes are checked beforehand."""
-    if degree > MAX_DEGREE:
-        raise UndefinedError(f"has a degree above the limit of {MAX_DEGREE}. Check the exponent.")
-    if products > _FEW_PRODUCTS:
-        terms = min(products, math.comb(size + degree, degree))
-        if terms > MAX_TERMS or terms * bits > _MAX_BITS:
-            raise UndefinedError(
-                f"may expand to over {MAX_TERMS:,} terms or {_MAX_BITS // 8 >> 20} MB. "
-                "Lower its degree."
-            )
 
 
 def checked_names(names: Iterable[object], place: str) -> Names:
@@ -373,7 +357,7 @@ def compose(p: Polynomial, images: Sequence[Polynomial], names: Names) -> Polyno
     widest = max(map(len, parts), default=0)
     height = max((c.height_bits() for part in parts for c in part.values()), default=0)
     products = len(terms) * widest**p.degree // _SHARING
-    _require_expandable(len(names), degree, products, height * p.degree)
+    require_expandable(len(names), degree, products, height * p.degree)
     return from_sparse(names, substituted(terms, parts, len(names)))
 
 
@@ -410,16 +394,3 @@ _SHARING = 24
 def value_at(p: Polynomial, point: Sequence[fmpq]) -> fmpq:
     products = (math.prod(map(point.__getitem__, m), start=c) for m, c in sparse_terms(p).items())
     return sum(products, fmpq(0))
-
-
-def polynomial_text(p: Polynomial, names: Sequence[str]) -> str:
-    """Exact text, highest degree first, with variable i written as names[i]."""
-    pieces = []
-    for monomial, value in sorted(sparse_terms(p).items(), key=lambda t: (-len(t[0]), t[0])):
-        powers = [(names[index], len(list(run))) for index, run in groupby(monomial)]
-        factors = [name if power == 1 else f"{name}^{power}" for name, power in powers]
-        if abs(value) != 1 or not factors:
-            factors.insert(0, number_text(abs(value)))
-        pieces.append(("- " if value < 0 else "+ ") + "*".join(factors))
-    text = " ".join(pieces) or "+ 0"
-    return text[2:] if text[0] == "+" else "-" + text[2:]

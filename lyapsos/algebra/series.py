@@ -10,9 +10,9 @@ import flint
 from flint import arb, arb_series, fmpq
 
 from lyapsos.algebra.evaluation import Arithmetic, OutsideArithmeticError, UndefinedError
+from lyapsos.algebra.limits import MAX_DEGREE
 from lyapsos.algebra.numbers import significant, simplest_within
 from lyapsos.algebra.polynomial import (
-    MAX_DEGREE,
     Names,
     Polynomial,
     constant,

@@ -98,7 +98,7 @@ class Growth:
         return least + (self._side(least + 1) <= _SPARE_DEGREE_UP_TO)
 
     def _grow_from(self, V: Polynomial) -> None:
-        unproved, started = None, self._run.seconds
+        unproved, started, attempted = None, self._run.seconds, 0.0
         for V_now, size, is_new_frame in self._rounds(V):
             now = self._run.seconds
             self.history.append(Round(V.degree, size, False, now))
@@ -106,9 +106,11 @@ class Growth:
             unproved, cost = V_now, max(self._proof_seconds, 2 * (now - started))
             is_late = self._run.remaining < 1.5 * cost + now - started
             is_due = now - self._last_proof > max(6 * cost, 10.0) and size > 1.02 * self.size
-            if is_late or is_due or is_new_frame:
+            # Where the true region is unbounded, the last round may be too wild to prove.
+            has_leapt = size > 4 * max(attempted, self.size) and self._proof_seconds < 1
+            if is_late or is_due or is_new_frame or has_leapt:
                 self._prove(V_now)
-                unproved = None
+                unproved, attempted = None, size
             started = self._run.seconds
         if unproved is not None:
             self._prove(unproved)
@@ -178,9 +180,12 @@ class Growth:
         for coordinates in [(), self._coordinates] if is_cheap else [()]:
             search = HighestLevel(self.loop, V, settings, enough=enough, coordinates=coordinates)
             with suppress(InfeasibleError, SolverError, RefutedError, MovedEquilibriumError):
-                search.search()
-                if certificate := search.certificate():
-                    self.offer(certificate, search)
+                try:
+                    search.search()
+                finally:  # A search that is cut short may still have proved a level.
+                    with self._run.without_limit():
+                        if certificate := search.certificate():
+                            self.offer(certificate, search)
         self._last_proof = self._run.seconds
         self._proof_seconds = self._last_proof - start
 

@@ -7,8 +7,9 @@ from functools import cached_property, partial
 from flint import fmpq
 
 from lyapsos.algebra.counterexample import find_point
+from lyapsos.algebra.limits import MAX_DEGREE
 from lyapsos.algebra.matrices import jacobian
-from lyapsos.algebra.polynomial import MAX_DEGREE, Polynomial, constant_term, in_variables, value_at
+from lyapsos.algebra.polynomial import Polynomial, constant_term, in_variables, value_at
 from lyapsos.algebra.rational import QUOTIENTS
 from lyapsos.algebra.relations import BasicSet, read_set
 from lyapsos.analysis.candidate import about_equilibrium, given_candidate

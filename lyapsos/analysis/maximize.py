@@ -3,7 +3,8 @@
 from contextlib import suppress
 from dataclasses import replace
 
-from lyapsos.algebra.polynomial import MAX_DEGREE, Polynomial
+from lyapsos.algebra.limits import MAX_DEGREE
+from lyapsos.algebra.polynomial import Polynomial
 from lyapsos.analysis.attraction import Attempt
 from lyapsos.analysis.candidate import given_candidate
 from lyapsos.analysis.frame import diagonal_frame

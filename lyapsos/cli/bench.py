@@ -31,7 +31,7 @@ def run(arguments: Namespace) -> int:
     if reused:
         print(f"{reused} of {len(rows)} cases are taken from {arguments.save}.", file=sys.stderr)
     if arguments.json:
-        print_json({"rows": rows})
+        print_json({"rows": rows}, arguments)
     else:
         print(table(rows))
     if arguments.plot:

@@ -3,6 +3,7 @@
 import io
 import sys
 from collections.abc import Sequence
+from contextlib import redirect_stdout
 from importlib import import_module
 
 from lyapsos.cli.arguments import parse_arguments
@@ -15,9 +16,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # A name may not fit the console.
     arguments = parse_arguments(sys.argv[1:] if argv is None else argv)
+    arguments.stdout = sys.stdout
     try:
         # Each command is imported alone, so that `verify` loads no solver.
-        code: int = import_module(f"lyapsos.cli.{arguments.command}").run(arguments)
+        command = import_module(f"lyapsos.cli.{arguments.command}")
+        # Whatever a solver prints must not end up among the JSON.
+        with redirect_stdout(sys.stderr if arguments.json else sys.stdout):
+            code: int = command.run(arguments)
     except LyapsosError as error:
         print(error, file=sys.stderr)
         return _BAD_INPUT

@@ -9,7 +9,7 @@ from lyapsos.systems.library import built_in_models
 def run(arguments: Namespace) -> int:
     models = built_in_models()
     if arguments.json:
-        print_json(models)
+        print_json(models, arguments)
     else:
         width = max(map(len, models))
         print("\n".join(f"{name:{width}}  {summary}" for name, summary in models.items()))

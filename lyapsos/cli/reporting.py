@@ -41,7 +41,7 @@ def report(result: LoopResult, arguments: Namespace, own: Mapping[str, object]) 
             **dict.fromkeys(("level", "upper_bound", "volume", "beta", "controller")),
             "counterexample": result.counterexample,
         }
-        print_json({**common, **own})
+        print_json({**common, **own}, arguments)
     else:
         print(result)
     if result.certificate is None:

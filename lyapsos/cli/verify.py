@@ -18,7 +18,7 @@ def run(arguments: Namespace) -> int:
         raise OptionError("--trim and --taylor act on a model. Give one with --model.")
     verdict = verify(arguments.file, systems)
     if arguments.json:
-        print_json(asdict(verdict))
+        print_json(asdict(verdict), arguments)
     else:
         print(verdict)
     return 0 if verdict else 1

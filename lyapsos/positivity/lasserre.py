@@ -10,11 +10,11 @@ from flint import fmpq, fmpq_mat
 
 from lyapsos.algebra.evaluation import evaluate
 from lyapsos.algebra.inputs import as_expression
+from lyapsos.algebra.limits import MAX_DEGREE
 from lyapsos.algebra.matrices import jacobian, linear_forms, to_floats
 from lyapsos.algebra.monomials import Floats
 from lyapsos.algebra.numbers import float_below
 from lyapsos.algebra.polynomial import (
-    MAX_DEGREE,
     Polynomial,
     compose,
     constant,
@@ -143,9 +143,9 @@ def _along_flat_axes(p: Polynomial, order: int, settings: Settings) -> Minimum |
     restated = BoundsClaim(names, [replace(claim.bounds[0], polynomial=p)])
     certificate = certified(restated, replace(found.certificate._proof, coordinates=coordinates))
     points = tuple(tuple((to_floats(T) @ np.array(x, float)).tolist()) for x in found.minimizers)
-    return certificate and replace(
-        found, certificate=certificate, variables=names, minimizers=points
-    )
+    if certificate is None:
+        return None
+    return replace(found, certificate=certificate, variables=names, minimizers=points)
 
 
 def _read(p: object, on: object) -> tuple[Polynomial, Polynomial | None, BasicSet]:

@@ -8,8 +8,8 @@ from typing import Any
 
 from flint import fmpq
 
+from lyapsos.algebra.limits import MAX_DEGREE
 from lyapsos.algebra.polynomial import (
-    MAX_DEGREE,
     Names,
     Polynomial,
     as_polynomial,

@@ -7,14 +7,8 @@ from typing import Any
 from flint import fmpq
 
 from lyapsos.algebra.evaluation import evaluate
-from lyapsos.algebra.polynomial import (
-    MAX_DEGREE,
-    Names,
-    Polynomial,
-    in_variables,
-    used_indices,
-    variables_of,
-)
+from lyapsos.algebra.limits import MAX_DEGREE
+from lyapsos.algebra.polynomial import Names, Polynomial, in_variables, used_indices, variables_of
 from lyapsos.algebra.rational import QUOTIENTS, Quotient, as_quotient, over_common_denominator
 from lyapsos.algebra.relations import read_set
 from lyapsos.algebra.syntax import checked_name, parse

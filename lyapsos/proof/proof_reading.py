@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from flint import fmpq
 
-from lyapsos.algebra.polynomial import MAX_DEGREE
+from lyapsos.algebra.limits import MAX_DEGREE
 from lyapsos.proof.claims import (
     BoundsClaim,
     Claim,

@@ -5,7 +5,8 @@ from collections.abc import Mapping, Sequence
 from flint import fmpq
 
 from lyapsos.algebra.numbers import number_text, significant
-from lyapsos.algebra.polynomial import Polynomial, polynomial_text
+from lyapsos.algebra.polynomial import Polynomial, sparse_terms
+from lyapsos.algebra.printing import terms_text
 from lyapsos.algebra.relations import BasicSet
 from lyapsos.proof.claims import (
     Bound,
@@ -25,7 +26,7 @@ def shifted_text(p: Polynomial, centre: Sequence[fmpq]) -> str:
         f"({x} {'-' if value > 0 else '+'} {number_text(abs(value))})" if value else x
         for x, value in zip(p.variables, centre, strict=True)
     ]
-    return polynomial_text(p, shifted)
+    return terms_text(sparse_terms(p), shifted)
 
 
 def loop_text(p: Polynomial, loop: ClosedLoop) -> str:

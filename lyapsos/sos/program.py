@@ -10,10 +10,10 @@ from flint import fmpq
 
 from lyapsos.algebra.evaluation import evaluate
 from lyapsos.algebra.inputs import as_expression
+from lyapsos.algebra.limits import MAX_DEGREE
 from lyapsos.algebra.monomials import monomials_between
 from lyapsos.algebra.numbers import binary, significant
 from lyapsos.algebra.polynomial import (
-    MAX_DEGREE,
     Names,
     Polynomial,
     as_polynomial,
