@@ -41,6 +41,9 @@ def negative_point(p: fmpq_poly, interval: Interval) -> fmpq | None:
     )
     if low > high:
         return None
+    for point in (fmpq(sign * 4**k, 4) for k in range(8) for sign in (1, -1)):
+        if low <= point <= high and p(point) < 0:
+            return point  # One that reads well.
     crossing = math.prod(
         (q for q, power in p.factor_squarefree()[1] if power % 2), start=fmpq_poly([1])
     )

@@ -152,6 +152,8 @@ class _Question:
         self._model, self._settings, first = systems[0]._model, settings, loops[0]
         self._read = partial(about_equilibrium, model=self._model, loop=first)
         self.on: BasicSet = read_set(on, "on", self._read)
+        for loop in self.loops:
+            all_pieces(loop, max((h.degree for h in self.on.equalities), default=1))  # Fails early.
         if not holds_origin(self.on):
             where = point_text(dict(zip(first.states, first.equilibrium, strict=True)))
             raise OptionError(

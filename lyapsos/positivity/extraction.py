@@ -46,10 +46,16 @@ def polished(
     """The value and the point of a local search from each start, where that ends in the set."""
     from scipy.optimize import minimize
 
-    def at(p: Polynomial) -> Callable[[Floats], float]:
-        numeric = NumericPolynomial(p)
+    def at(p: Polynomial, absolute: bool = False) -> Callable[[Floats], float]:
+        numeric = NumericPolynomial(p, absolute)
         return lambda x: float(numeric(x[:, None])[0])
 
+    def is_inside(x: Floats) -> bool:
+        """To rounding error beside each constraint's own terms, whatever its scale."""
+        misses = (-g(x) if kind == "ineq" else abs(g(x)) for kind, g in parts)
+        return all(miss <= 1e-9 * size(np.abs(x)) for miss, size in zip(misses, sizes, strict=True))
+
+    sizes = [at(g, absolute=True) for g in (*on.inequalities, *on.equalities)]
     numerator, denominator = at(top), at(bottom)
     parts: Sequence[tuple[str, Callable[[Floats], float]]] = [
         *(("ineq", at(g)) for g in on.inequalities),
@@ -67,8 +73,8 @@ def polished(
                 constraints=constraints,
                 options={"ftol": 1e-15, "maxiter": 80},
             ).x
-            for x in (end, start):
-                if all(g(x) > -1e-9 if kind == "ineq" else abs(g(x)) < 1e-9 for kind, g in parts):
-                    found.append((float(np.divide(numerator(x), denominator(x))), x))
-                    break
+            snapped = np.where(np.abs(end) < 1e-7 * np.abs(end).max(initial=1), 0.0, end)
+            for x in filter(is_inside, (snapped, end, start)):
+                found.append((float(np.divide(numerator(x), denominator(x))), x))
+                break
     return sorted((pair for pair in found if np.isfinite(pair[0])), key=lambda pair: pair[0])

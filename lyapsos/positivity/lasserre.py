@@ -36,7 +36,7 @@ from lyapsos.options import whole_number
 from lyapsos.positivity.extraction import atoms, polished
 from lyapsos.positivity.problem import timed, with_set
 from lyapsos.positivity.quadratic import minimize_quadratic
-from lyapsos.positivity.results import Minimum
+from lyapsos.positivity.results import Minimum, between
 from lyapsos.proof.bounds import bound_name
 from lyapsos.proof.certificate import Certificate, certified
 from lyapsos.proof.claims import Bound, BoundsClaim
@@ -264,7 +264,7 @@ class _Hierarchy:
                 distinct.append(x)
         self.result = replace(
             self.result,
-            message=f"It lies between {lower:.7g} and {max(upper, lower):.7g}.",
+            message=between(lower, max(upper, lower), bool(self.result.certificate)),
             upper_bound=max(upper, lower),
             minimizers=tuple(sorted(tuple(x.tolist()) for x in distinct)),
         )

@@ -1,9 +1,10 @@
 """The results of the positivity routines."""
 
+import math
 from dataclasses import dataclass
 from fractions import Fraction
 
-from lyapsos.algebra.numbers import as_fraction
+from lyapsos.algebra.numbers import as_fraction, binary, number_text, significant_below
 from lyapsos.algebra.polynomial import Polynomial
 from lyapsos.proof.bounds import bounds_conditions
 from lyapsos.proof.claims import BoundsClaim
@@ -45,16 +46,22 @@ class Positivity(Result):
         return f"{self._title}: {super().__str__()}   {self.seconds:.2f} s"
 
 
+def between(lower: float, upper: float, is_proved: bool) -> str:
+    shown = number_text(significant_below(binary(lower), 7)) if lower else "0"
+    reached = f", and {upper:.7g} is reached" * (upper < math.inf)
+    return f"It {'is' if is_proved else 'seems, without proof, to be'} at least {shown}{reached}."
+
+
 @dataclass(frozen=True, repr=False, kw_only=True, eq=False)
 class Minimum(Positivity):
-    """The true minimum lies between the two bounds.
+    """A proved bound from below, and a numerical one from above.
 
     Attributes
     ----------
     lower_bound : float or None
         Proved, if the status is certified. Infinite for an empty set or an unbounded quadratic.
     upper_bound : float or None
-        The least value found at a point.
+        The least value found at a point that is in the set to rounding error.
     minimizers : tuple of points
         Where the bounds are seen to meet; else empty.
     directions : tuple of vectors

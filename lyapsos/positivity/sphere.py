@@ -8,11 +8,12 @@ from flint import fmpq
 
 from lyapsos.algebra.descent import descend
 from lyapsos.algebra.monomials import Floats, coefficients_of, monomials_between, support_of
+from lyapsos.algebra.numbers import float_below
 from lyapsos.algebra.numeric import NumericPolynomial
 from lyapsos.algebra.polynomial import Polynomial, as_polynomial, constant, squared_length, total
 from lyapsos.algebra.relations import BasicSet
 from lyapsos.errors import ExpressionError
-from lyapsos.positivity.results import Minimum
+from lyapsos.positivity.results import Minimum, between
 from lyapsos.proof.bounds import bound_name
 from lyapsos.proof.certificate import Certificate, certified
 from lyapsos.proof.claims import Bound, BoundsClaim
@@ -87,14 +88,14 @@ def _minimum(p: Polynomial, settings: Settings) -> Minimum:
             Layout([identity], 1, {0: fmpq(-1)}), settings, gap, {0: far_below}
         ).refined()
         proved = search.prove(partial(_certify, p, cone.name))
-        lower = float(proved[0] if proved else search.decisions(search.optimum)[0])
+        lower = float_below(proved[0]) if proved else float(search.decisions(search.optimum)[0])
     except FAILURES as failure:
         status, message = explained(failure, cone)
         return result(status=status, message=message)
     is_attained = value - lower <= _ATTAINED * max(abs(value), 1e-3 * abs(far_below) / len(basis))
     return result(
         status=Status.CERTIFIED if proved else Status.NUMERICAL,
-        message=f"It lies between {lower:.7g} and {value:.7g}.",
+        message=between(lower, value, bool(proved)),
         certificate=proved[1] if proved else None,
         lower_bound=lower,
         upper_bound=value,

@@ -1,6 +1,7 @@
 """Trigonometric polynomials, scalar or matrix, and their spectral factors."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 from flint import fmpq, fmpq_mat
 
 from lyapsos.algebra.monomials import Floats
+from lyapsos.algebra.numbers import is_number
 from lyapsos.algebra.polynomial import Polynomial, from_sparse, variables_of
 from lyapsos.algebra.relations import BasicSet
 from lyapsos.errors import OptionError
@@ -48,7 +50,7 @@ def prove_trigonometric(coefficients: Any) -> Spectrum:
     >>> prove_trigonometric([5, 2]).factor.round(6).tolist()
     [2.0, 1.0]
     """
-    run, is_scalar = Run(), np.ndim(np.array(coefficients, object)) == 1
+    run, is_scalar = Run(), isinstance(coefficients, Iterable) and all(map(is_number, coefficients))
     listed = np.array(coefficients, object).reshape(-1, 1, 1) if is_scalar else coefficients
     C = [fmpq_mat(rows) for rows in read_matrices(listed, "coefficients")]
     if C[0] != C[0].transpose():

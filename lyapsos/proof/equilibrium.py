@@ -30,6 +30,9 @@ def require_at_rest(loop: ClosedLoop, V: Polynomial, level: fmpq | None) -> None
     require_in_states(loop, V)
     if constant_term(V) != 0:
         raise RejectedError("V is not zero at the equilibrium")
+    if loop.family is not None and any(loop.residual):
+        # What is noise at one value of the parameters may destroy the equilibrium at another.
+        raise RejectedError("nothing may be removed from equations with uncertain parameters")
     if moved := moved_states(loop):
         raise RejectedError(f"the equilibrium of {moved[0]} moves with the uncertain parameters")
     if loop.denominator is not None and constant_term(loop.denominator) != 1:

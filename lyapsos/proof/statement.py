@@ -39,7 +39,9 @@ def shortened(text: str, width: int = 160) -> str:
 
 
 def point_text(values: Mapping[str, fmpq], digits: int = 6) -> str:
-    return shortened(", ".join(f"{x} = {float(value):.{digits}g}" for x, value in values.items()))
+    return shortened(
+        ", ".join(f"{x} = {number_text(significant(value, digits))}" for x, value in values.items())
+    )
 
 
 def caveats(loop: ClosedLoop) -> list[str]:

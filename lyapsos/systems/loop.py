@@ -68,6 +68,11 @@ def _with_uncertainty(
             f"{place}: the equilibrium moves with the parameters, in the equation of {moved[0]}. "
             "Write the model in differences from the moving equilibrium."
         )
+    if any(loop.residual):
+        raise ModelError(
+            f"{place}: the field is not exactly zero at the equilibrium, and with uncertain "
+            "parameters nothing counts as rounding noise. Write the model in differences from it."
+        )
     return loop
 
 

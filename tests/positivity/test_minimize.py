@@ -94,3 +94,8 @@ def test_an_unbounded_quadratic_comes_with_its_direction(p, no_solver):
     result = ls.minimize(p)
     assert (result.status, result.lower_bound) == ("refuted", -math.inf)
     assert Polynomial(p)(10**6 * np.array(result.directions[0])) < -1e4
+
+
+def test_a_constraint_with_tiny_coefficients_still_excludes_points():
+    result = ls.minimize("x", on=["1e-10*(x^2 - 1) >= 0", "-0.5 <= x <= 2"], order=1)
+    assert result.lower_bound <= 1 <= result.upper_bound + 1e-6

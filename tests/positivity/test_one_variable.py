@@ -48,6 +48,7 @@ def test_roots_and_signs_agree_with_sympy(seed, no_solver):
         ("1e9 - x", "x >= 0", "refuted"),
         ("-x^2", "0 <= x <= 0", "certified"),
         ("-1", (), "refuted"),
+        ("x + 1e400", (), "refuted"),
     ],
 )
 def test_what_floating_point_cannot_tell(p, on, status):
