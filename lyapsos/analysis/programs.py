@@ -35,6 +35,7 @@ from lyapsos.sos.settings import Settings
 
 LEVEL_DIGITS = 7
 _POSITIVITY_REFINEMENTS = 5
+_RESCALE_TWICE_UP_TO = 300
 _CHANGE = 0  # The number of the inequality "change >= 0" in the checker's condition.
 
 
@@ -137,7 +138,8 @@ class Programs:
             scale=self._scale,
         )
         layout = Layout([identity], 1, {0: fmpq(-1)})
-        return Search(layout, self.settings, gap, hint={0: -scale}).rescaled(2).refined()
+        rescalings = 2 if self.side(half) <= _RESCALE_TWICE_UP_TO else 1
+        return Search(layout, self.settings, gap, hint={0: -scale}).rescaled(rescalings).refined()
 
     def certify_largest(self, half: int, search: Search, cap: fmpq) -> Certificate | None:
         if search.decisions(search.optimum)[0] <= 0:
