@@ -186,3 +186,54 @@ def test_the_checker_runs_with_no_solver_importable(tmp_path, van_der_pol):
         [sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True
     )
     assert (done.returncode, done.stdout[:6]) == (0, "Valid:")
+
+
+def _hinf():
+    import control
+
+    return ls.fixed_order_hinf(control.tf(1, [1, 0, 0]), 1, "(s + 1)^3", sensitivity=3)
+
+
+UNCERTAIN = ls.System({"x": "-x + a*(3 - a)*x^3"}, uncertain={"a": [0, 2]})
+OTHER_KINDS = {
+    "uncertain": lambda: ls.maximize_region(UNCERTAIN, shape="x^2"),
+    "lyapunov": lambda: ls.find_lyapunov(
+        [UNCERTAIN, ls.System({"x": "-x/(1 + x^2)"})], on="x^2 <= 0.1"
+    ),
+    "linear": lambda: ls.state_feedback_lmi([[0, 1], [2, -1]], [0, 1], max_gain=20, max_input=9),
+    "hinf": _hinf,
+    "bounds": lambda: ls.prove_nonnegative("x*y", on=["x >= 0", "y >= 0"], r=1),
+    "exact": lambda: ls.positivity.prove_univariate("x^3", on="x >= 0"),
+}
+
+
+@pytest.mark.parametrize("kind", OTHER_KINDS)
+def test_random_damage_to_any_kind_gives_a_verdict(kind):
+    data = OTHER_KINDS[kind]().certificate.to_dict()
+    junk = [
+        ...,
+        None,
+        True,
+        0,
+        -1,
+        2**70,
+        0.5,
+        "",
+        "0",
+        "-1",
+        "inf",
+        "z1",
+        "x",
+        [],
+        [[]],
+        {},
+        [0, 0],
+        ["1"],
+    ]
+    generator, places = random.Random(0), [path for path in paths(data) if path != "format"]
+    places += [path for path in places if path.count(".") < 3] * 4
+    verdicts = [
+        ls.verify(changed(data, generator.choice(places), generator.choice(junk)))
+        for _ in range(500)
+    ]
+    assert sum(map(bool, verdicts)) < 100
