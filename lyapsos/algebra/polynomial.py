@@ -361,6 +361,10 @@ def compose(p: Polynomial, images: Sequence[Polynomial], names: Names) -> Polyno
     return from_sparse(names, substituted(terms, parts, len(names)))
 
 
+def part_of_degree(p: Polynomial, degree: int) -> Polynomial:
+    return from_sparse(p.variables, {m: c for m, c in sparse_terms(p).items() if len(m) == degree})
+
+
 def linear_factors(p: Polynomial) -> list[Polynomial]:
     return [_wrap(p.variables, q) for q, _ in p._flint.factor()[1] if q.total_degree() == 1]
 

@@ -18,6 +18,7 @@ from lyapsos.algebra.polynomial import (
     constant,
     constant_term,
     from_sparse,
+    part_of_degree,
     sparse_terms,
     total,
 )
@@ -82,9 +83,7 @@ class SeriesArithmetic(Arithmetic):
         return Series((zero + value, slope or zero, *[zero] * self.order)[: self.order + 1])
 
     def truncated(self, p: Polynomial) -> Series:
-        terms = sparse_terms(p).items()
-        parts = ({m: c for m, c in terms if len(m) == degree} for degree in range(self.order + 1))
-        return Series(tuple(from_sparse(self.names, part) for part in parts))
+        return Series(tuple(part_of_degree(p, degree) for degree in range(self.order + 1)))
 
     def polynomial(self, value: Series | fmpq) -> Polynomial:
         whole = total(self.names, self.series(value).parts)

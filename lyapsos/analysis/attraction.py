@@ -15,6 +15,7 @@ from lyapsos.analysis.region import Region, certified_region, with_ceiling
 from lyapsos.options import one_of
 from lyapsos.proof.claims import ClosedLoop
 from lyapsos.proof.motion import change_of
+from lyapsos.proof.result import timed
 from lyapsos.run import OutOfTimeError
 from lyapsos.sos.bases import count_between, require_room_for
 from lyapsos.sos.failure import FAILURES, explained
@@ -86,7 +87,7 @@ def region_of_attraction(
         run.say("expanding the model")
         attempt = Attempt(system, settings)
         region = attempt.region(V, sparse, bisects)
-        return replace(region, seconds=run.seconds, phases=run.phases)
+        return timed(region, run)
 
 
 class Attempt:

@@ -8,10 +8,9 @@ from lyapsos.algebra.numbers import binary, significant_below
 from lyapsos.algebra.polynomial import Polynomial, compose
 from lyapsos.algebra.relations import BasicSet
 from lyapsos.analysis.frame import shape_axes
-from lyapsos.analysis.highest_level import region_claim
 from lyapsos.analysis.programs import LEVEL_DIGITS
 from lyapsos.analysis.size import least_shape
-from lyapsos.proof.certificate import Certificate, certified
+from lyapsos.proof.certificate import Certificate, certified, region_claim
 from lyapsos.proof.identity import Condition, is_proved
 from lyapsos.proof.witness import Witness
 from lyapsos.sos.affine import Affine

@@ -10,20 +10,15 @@ import numpy as np
 from flint import fmpq
 
 from lyapsos.algebra.numbers import binary, significant
-from lyapsos.algebra.polynomial import Polynomial, from_sparse, sparse_terms
+from lyapsos.algebra.polynomial import Polynomial, from_sparse, part_of_degree, sparse_terms
 from lyapsos.analysis.containment import with_shape
 from lyapsos.analysis.frame import diagonal_frame
 from lyapsos.analysis.geometry import Sublevel
 from lyapsos.analysis.growth_round import Iterate, Rounds
-from lyapsos.analysis.highest_level import (
-    HighestLevel,
-    MovedEquilibriumError,
-    all_pieces,
-    region_claim,
-)
+from lyapsos.analysis.highest_level import HighestLevel, MovedEquilibriumError, all_pieces
 from lyapsos.analysis.refutation import RefutedError
 from lyapsos.analysis.size import least_shape, log_volume
-from lyapsos.proof.certificate import Certificate
+from lyapsos.proof.certificate import Certificate, region_claim
 from lyapsos.proof.claims import ClosedLoop
 from lyapsos.sos.bases import count_between, require_room_for
 from lyapsos.sos.cones import SOS, Cone
@@ -61,7 +56,6 @@ class Growth:
         self.size = 0.0
         self.history: list[Round] = []
         self._coordinates: Sequence[Polynomial] = ()
-        self._splits: Sequence[Sequence[int]] = ()
         self._proof_seconds = self._last_proof = 0.0
 
     def offer(self, certificate: Certificate, source: HighestLevel | None) -> None:
@@ -73,17 +67,13 @@ class Growth:
         size = Sublevel(claim, shaped._proof).volume if self.shape is None else size
         self.history.append(Round(claim.V.degree, size, True, self._run.seconds))
         if size > self.size or self.best is None:
-            self.best, self.size, self.source, self._splits = (
-                shaped,
-                size,
-                source,
-                shaped._proof.splits,
-            )
+            self.best, self.size, self.source = shaped, size, source
 
     def grow(self, degree: int) -> None:
         assert self.best is not None
         require_room_for([self._side(self._half(degree))], self.settings.cone)
-        for each in range(region_claim(self.best).V.degree, degree + 1, 2) or [0]:
+        first = region_claim(self.best).V.degree  # A start of a higher degree keeps it.
+        for each in range(first, max(first, degree) + 1, 2):
             claim = region_claim(self.best)
             if claim.level is None:
                 return
@@ -147,7 +137,8 @@ class Growth:
                 iterate = plain.composed(rounds.to_states).shortened()
 
     def _framed(self, V: Polynomial, cone: Cone) -> Rounds:
-        pieces = all_pieces(self.loop, V.degree, self._splits)
+        assert self.best is not None
+        pieces = all_pieces(self.loop, V.degree, self.best._proof.splits)
         frame = diagonal_frame(pieces[0], V).fitted(1.0)
         return Rounds(
             frame, pieces, self.shape, self._half(V.degree), replace(self.settings, cone=cone)
@@ -193,11 +184,9 @@ class Growth:
 def _of_degree(V: Polynomial, degree: int) -> Polynomial:
     """About the same set at level 1, with room to move in every degree up to this one."""
     lowest = min(map(len, sparse_terms(V)))
-    quadratic = from_sparse(
-        V.variables, {m: c for m, c in sparse_terms(V).items() if len(m) == lowest}
-    )
+    lowest_part = part_of_degree(V, lowest)
     while V.degree + lowest <= degree:
-        V = V * (4 + quadratic) * fmpq(1, 5)
+        V = V * (4 + lowest_part) * fmpq(1, 5)
     return V
 
 

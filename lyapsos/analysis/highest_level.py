@@ -12,7 +12,7 @@ from lyapsos.analysis.levels import LevelSearch, Trial
 from lyapsos.analysis.refutation import RefutedError
 from lyapsos.analysis.survey import Survey
 from lyapsos.errors import TooLargeError
-from lyapsos.proof.certificate import Certificate, certified
+from lyapsos.proof.certificate import Certificate, certified, region_claim
 from lyapsos.proof.claims import ClosedLoop, RegionClaim
 from lyapsos.proof.equilibrium import is_shift_negligible
 from lyapsos.proof.statement import point_text
@@ -164,8 +164,3 @@ class HighestLevel:
         )
         with self._settings.run.phase("prove"):
             return certified(RegionClaim(self.loop, self.V, level), proof)
-
-
-def region_claim(certificate: Certificate) -> RegionClaim:
-    assert isinstance(certificate._claim, RegionClaim)
-    return certificate._claim

@@ -12,8 +12,7 @@ from lyapsos.analysis.moments import obstacle_directions
 from lyapsos.analysis.programs import LEVEL_DIGITS, Programs, positivity_witness
 from lyapsos.analysis.survey import Survey
 from lyapsos.errors import TooLargeError
-from lyapsos.proof.certificate import Certificate
-from lyapsos.proof.claims import RegionClaim
+from lyapsos.proof.certificate import Certificate, region_claim
 from lyapsos.run import OutOfTimeError
 from lyapsos.sos.layout import InfeasibleError
 from lyapsos.sos.search import Found, Search, SolverError
@@ -126,7 +125,8 @@ class LevelSearch:
                 self._climb()
 
     def _keep(self, certificate: Certificate | None) -> bool:
-        if certificate is not None and isinstance(claim := certificate._claim, RegionClaim):
+        if certificate is not None:
+            claim = region_claim(certificate)
             level = math.inf if claim.level is None else float(claim.level)
             if level > self.level:
                 self.certificate, self.level = certificate, level

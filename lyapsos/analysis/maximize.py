@@ -9,14 +9,15 @@ from lyapsos.analysis.attraction import Attempt
 from lyapsos.analysis.candidate import given_candidate
 from lyapsos.analysis.frame import diagonal_frame
 from lyapsos.analysis.growth import Growth
-from lyapsos.analysis.highest_level import HighestLevel, all_pieces, region_claim
+from lyapsos.analysis.highest_level import HighestLevel, all_pieces
 from lyapsos.analysis.refutation import RefutedError, require_positive
 from lyapsos.analysis.region import Region, certified_region
 from lyapsos.analysis.simulation import least_divergent
 from lyapsos.errors import ExpressionError, OptionError
 from lyapsos.options import whole_number
-from lyapsos.proof.certificate import Certificate, certified, contents
+from lyapsos.proof.certificate import Certificate, certified, contents, region_claim
 from lyapsos.proof.claims import RegionClaim
+from lyapsos.proof.result import timed
 from lyapsos.proof.statement import loop_text
 from lyapsos.proof.witness import CONES, RejectedError
 from lyapsos.run import OutOfTimeError, Run
@@ -81,12 +82,12 @@ def maximize_region(
                 V if given is None else loop_text(region_claim(given).V, system._loop)
             )
             if first.certificate is None:
-                return replace(first, seconds=run.seconds, phases=run.phases)
+                return timed(first, run)
             given, source = first.certificate, attempt.highest
         with run.without_limit():
             growth.offer(given, source)
         region = _grown(growth, degree) if growth.best else _unshaped(growth)
-        return replace(region, seconds=run.seconds, phases=run.phases)
+        return timed(region, run)
 
 
 def _grown(growth: Growth, degree: int) -> Region:

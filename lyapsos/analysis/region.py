@@ -12,13 +12,12 @@ from lyapsos.algebra.monomials import Floats, Mask
 from lyapsos.algebra.numbers import binary, number_text, significant_below
 from lyapsos.analysis.geometry import Sublevel
 from lyapsos.analysis.growth import Round
-from lyapsos.analysis.highest_level import HighestLevel, region_claim
+from lyapsos.analysis.highest_level import HighestLevel
 from lyapsos.analysis.levels import Trial
 from lyapsos.analysis.outcome import LoopResult, state_at
 from lyapsos.errors import OptionError
 from lyapsos.options import whole_number
-from lyapsos.proof.certificate import Certificate
-from lyapsos.proof.claims import RegionClaim
+from lyapsos.proof.certificate import Certificate, region_claim
 from lyapsos.proof.statement import shortened
 from lyapsos.status import Status
 
@@ -109,11 +108,11 @@ class Region(LoopResult):
 
     @cached_property
     def _set(self) -> Sublevel:
-        if self.certificate is None or not isinstance(self.certificate._claim, RegionClaim):
+        if self.certificate is None:
             raise OptionError(
                 f"There is no region, since the status is {self.status}. {self.message}"
             )
-        return Sublevel(self.certificate._claim, self.certificate._proof)
+        return Sublevel(region_claim(self.certificate), self.certificate._proof)
 
     @property
     def _was_grown(self) -> bool:

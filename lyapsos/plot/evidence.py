@@ -7,10 +7,10 @@ from matplotlib.lines import Line2D
 
 from lyapsos.algebra.monomials import Floats
 from lyapsos.analysis.geometry import Sublevel
-from lyapsos.analysis.highest_level import region_claim
 from lyapsos.analysis.region import Region
 from lyapsos.analysis.simulation import Simulator
 from lyapsos.plot.views import View
+from lyapsos.proof.certificate import region_claim
 from lyapsos.proof.claims import RegionClaim
 
 _GRID = 220

@@ -18,11 +18,10 @@ from lyapsos.algebra.polynomial import (
     Polynomial,
     compose,
     constant,
-    from_sparse,
     in_variables,
     linear_factors,
+    part_of_degree,
     sorted_names,
-    sparse_terms,
     variables_of,
 )
 from lyapsos.algebra.rational import (
@@ -34,13 +33,14 @@ from lyapsos.algebra.rational import (
 from lyapsos.algebra.relations import BasicSet
 from lyapsos.options import whole_number
 from lyapsos.positivity.extraction import atoms, polished
-from lyapsos.positivity.problem import timed, with_set
+from lyapsos.positivity.problem import with_set
 from lyapsos.positivity.quadratic import minimize_quadratic
 from lyapsos.positivity.results import Minimum, between
 from lyapsos.proof.bounds import bound_name
 from lyapsos.proof.certificate import Certificate, certified
 from lyapsos.proof.claims import Bound, BoundsClaim
 from lyapsos.proof.coordinates import proof_variables
+from lyapsos.proof.result import timed
 from lyapsos.proof.witness import Proof, Witness
 from lyapsos.sos.affine import Affine, unknown_sum
 from lyapsos.sos.bases import count_between
@@ -126,7 +126,7 @@ def minimize(
 def _along_flat_axes(p: Polynomial, order: int, settings: Settings) -> Minimum | None:
     """A linear factor of p's top part makes the Gram matrix singular, unless it is a variable."""
     names, size = p.variables, len(p.variables)
-    top = from_sparse(names, {m: c for m, c in sparse_terms(p).items() if len(m) == p.degree})
+    top = part_of_degree(p, p.degree)
     rows: list[list[fmpq]] = []
     for row in jacobian(
         [*linear_factors(top), *variables_of(names).values()], range(size)

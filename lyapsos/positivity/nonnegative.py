@@ -21,11 +21,12 @@ from lyapsos.algebra.polynomial import (
 from lyapsos.algebra.relations import BasicSet
 from lyapsos.errors import OptionError
 from lyapsos.options import one_of, whole_number
-from lyapsos.positivity.problem import negative_point_of, refutation, timed, with_set
+from lyapsos.positivity.problem import negative_point_of, refutation, with_set
 from lyapsos.positivity.results import Positivity
 from lyapsos.proof.bounds import bound_condition, bound_name
 from lyapsos.proof.certificate import Certificate, certified
 from lyapsos.proof.claims import Bound, BoundsClaim
+from lyapsos.proof.result import timed
 from lyapsos.proof.statement import sentence
 from lyapsos.proof.witness import Proof
 from lyapsos.sos.affine import Affine

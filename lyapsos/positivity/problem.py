@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TypeVar
 
 from flint import fmpq
 
@@ -18,12 +17,9 @@ from lyapsos.algebra.polynomial import (
 )
 from lyapsos.algebra.relations import BasicSet, read_set
 from lyapsos.positivity.results import Positivity
-from lyapsos.proof.result import Result
 from lyapsos.proof.statement import point_text
 from lyapsos.run import Run
 from lyapsos.status import Status
-
-R = TypeVar("R", bound=Result)
 
 
 def with_set(own: Names, on: object, place: str = "on") -> tuple[Names, BasicSet]:
@@ -50,7 +46,3 @@ def refutation(result: Positivity, point: Sequence[fmpq], finding: str) -> Posit
     return replace(
         result, status=Status.REFUTED, message=f"{finding} {where}.", counterexample=exact
     )
-
-
-def timed(result: R, run: Run) -> R:
-    return replace(result, seconds=run.seconds, phases=run.phases)

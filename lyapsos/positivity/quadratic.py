@@ -10,11 +10,11 @@ from lyapsos.algebra.numbers import as_fraction, float_below, number_text
 from lyapsos.algebra.polynomial import as_polynomial, value_at, variables_of
 from lyapsos.algebra.relations import BasicSet
 from lyapsos.errors import ExpressionError
-from lyapsos.positivity.problem import timed
 from lyapsos.positivity.results import Minimum
 from lyapsos.proof.bounds import bound_name
 from lyapsos.proof.certificate import certified
 from lyapsos.proof.claims import Bound, BoundsClaim
+from lyapsos.proof.result import timed
 from lyapsos.proof.witness import Proof, Witness
 from lyapsos.run import Run
 from lyapsos.sos.cones import SOS

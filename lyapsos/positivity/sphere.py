@@ -17,6 +17,7 @@ from lyapsos.positivity.results import Minimum, between
 from lyapsos.proof.bounds import bound_name
 from lyapsos.proof.certificate import Certificate, certified
 from lyapsos.proof.claims import Bound, BoundsClaim
+from lyapsos.proof.result import timed
 from lyapsos.proof.witness import Proof
 from lyapsos.run import Run
 from lyapsos.sos.affine import Affine, unknown_sum
@@ -68,7 +69,7 @@ def minimize_on_sphere(
                 f"{len(p.variables)} variables. Give a form whose terms all have one even degree."
             )
         result = _minimum(p, settings)
-        return replace(result, seconds=run.seconds, phases=run.phases)
+        return timed(result, run)
 
 
 def _minimum(p: Polynomial, settings: Settings) -> Minimum:

@@ -13,9 +13,9 @@ from lyapsos.algebra.numbers import is_number
 from lyapsos.algebra.polynomial import Polynomial, from_sparse, variables_of
 from lyapsos.algebra.relations import BasicSet
 from lyapsos.errors import OptionError
-from lyapsos.positivity.problem import timed
 from lyapsos.positivity.results import Positivity
 from lyapsos.positivity.univariate import decided
+from lyapsos.proof.result import timed
 from lyapsos.run import Run
 from lyapsos.systems.plants import read_matrices
 

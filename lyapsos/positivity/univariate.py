@@ -9,10 +9,11 @@ from lyapsos.algebra.polynomial import Polynomial, as_polynomial, in_variables
 from lyapsos.algebra.relations import BasicSet
 from lyapsos.algebra.sturm import interval_of, negative_point, sign_changes, univariate
 from lyapsos.errors import ExpressionError
-from lyapsos.positivity.problem import refutation, timed, with_set
+from lyapsos.positivity.problem import refutation, with_set
 from lyapsos.positivity.results import Positivity
 from lyapsos.proof.certificate import certified
 from lyapsos.proof.claims import Bound, BoundsClaim
+from lyapsos.proof.result import timed
 from lyapsos.proof.statement import sentence
 from lyapsos.proof.witness import EXACT, Proof
 from lyapsos.run import Run

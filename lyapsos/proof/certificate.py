@@ -10,7 +10,7 @@ from lyapsos.errors import CertificateError, ExpressionError
 from lyapsos.files import PathLike, read_text, write_text
 from lyapsos.proof.checker import fault_in
 from lyapsos.proof.claim_reading import read_claim
-from lyapsos.proof.claims import Claim
+from lyapsos.proof.claims import Claim, RegionClaim
 from lyapsos.proof.proof_reading import read_proof
 from lyapsos.proof.statement import statement
 from lyapsos.proof.witness import Proof, RejectedError
@@ -52,6 +52,11 @@ class Certificate:
 def certified(claim: Claim, proof: Proof) -> Certificate | None:
     """The only way in which a routine comes by a certificate."""
     return Certificate(claim, proof) if fault_in(claim, proof) is None else None
+
+
+def region_claim(certificate: Certificate) -> RegionClaim:
+    assert isinstance(certificate._claim, RegionClaim)
+    return certificate._claim
 
 
 def contents(source: object) -> tuple[Claim, Proof]:

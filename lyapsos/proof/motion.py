@@ -7,9 +7,8 @@ from flint import fmpq
 from lyapsos.algebra.polynomial import (
     Polynomial,
     compose,
-    from_sparse,
     in_variables,
-    sparse_terms,
+    part_of_degree,
     total,
     used_indices,
 )
@@ -51,11 +50,7 @@ def cleared_change(loop: ClosedLoop, V: Polynomial, degree: int) -> Polynomial:
     elif (d := loop.denominator) is None:
         change = compose(V, field, names) - V
     else:
-        terms = sparse_terms(V).items()
-        parts = [
-            from_sparse(loop.states, {m: c for m, c in terms if len(m) == k})
-            for k in range(degree + 1)
-        ]
+        parts = [part_of_degree(V, k) for k in range(degree + 1)]
         after = total(
             names, (compose(p, field, names) * d ** (degree - k) for k, p in enumerate(parts))
         )

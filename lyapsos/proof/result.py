@@ -1,10 +1,12 @@
 """What every result has."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import TypeVar
 
 from lyapsos.proof.certificate import Certificate
 from lyapsos.proof.witness import EXACT
+from lyapsos.run import Run
 from lyapsos.status import Status
 
 
@@ -26,3 +28,10 @@ class Result:
     def _verdict(self) -> str:
         how = ", exact arithmetic" if self.status is Status.CERTIFIED else ""
         return f"{self.status} ({self.cone.upper()}{how})" if self.cone != EXACT else self.status
+
+
+R = TypeVar("R", bound=Result)
+
+
+def timed(result: R, run: Run) -> R:
+    return replace(result, seconds=run.seconds, phases=run.phases)

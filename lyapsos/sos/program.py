@@ -34,6 +34,7 @@ from lyapsos.options import whole_number
 from lyapsos.proof.bounds import bound_name
 from lyapsos.proof.certificate import Certificate, certified
 from lyapsos.proof.claims import Bound, BoundsClaim
+from lyapsos.proof.result import timed
 from lyapsos.proof.witness import Proof
 from lyapsos.sos.affine import Affine, rewritten, unknown_sum, value_of, variables_in
 from lyapsos.sos.bases import count_between
@@ -184,7 +185,7 @@ class Program:
                 result = self._attempt(requirements, equations, settings, split)
                 if result.status in (Status.CERTIFIED, Status.UNKNOWN):
                     break
-            return replace(result, seconds=run.seconds, phases=run.phases)
+            return timed(result, run)
 
     def _decide(self, name: str, basis: Sequence[Polynomial], names: Names) -> Affine:
         name = checked_name(name, "decision")
