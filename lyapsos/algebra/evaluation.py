@@ -1,6 +1,7 @@
 """Evaluating a syntax tree in some arithmetic: polynomials, series, affine expressions."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Any
 
 from flint import arb, fmpq
@@ -49,6 +50,10 @@ class Arithmetic:
             raise OutsideArithmeticError
         if function == "sqrt":
             return self.power(number, fmpq(1, 2))
+        if function in ("abs", "sign"):
+            if not number:
+                raise OutsideArithmeticError  # Beside zero it is another function.
+            return abs(number) if function == "abs" else number / abs(number)
         ball = getattr(arb(number), function)()
         if not ball.is_finite():
             raise UndefinedError("is not defined. Check its argument.")
@@ -66,6 +71,26 @@ class Arithmetic:
         if order.q != 1 or order < 0:
             raise OutsideArithmeticError
         return base ** int(order.p)
+
+    def shared(self, operation: str, node: Node, compute: Callable[[], Any]) -> Any:
+        """Lets an arithmetic give a term that is written twice one value."""
+        return compute()
+
+    def exact_call(self, function: str, argument: Any) -> fmpq | None:
+        """The value, if the argument and it are both rational."""
+        with suppress(OutsideArithmeticError):
+            return EXACT.call(function, self._number(argument))
+        return None
+
+    def exact_power(self, base: Any, exponent: Any) -> fmpq | None:
+        with suppress(OutsideArithmeticError):
+            return _rational_power(self._number(base), self._number(exponent))
+        return None
+
+    def _number(self, value: Any) -> fmpq:
+        if (number := self.constant(value)) is None:
+            raise OutsideArithmeticError
+        return number
 
 
 def _rational_power(base: fmpq, exponent: fmpq) -> fmpq:
@@ -113,7 +138,7 @@ def evaluate(
                 parts.append(-balanced_sum([value_of(part) for part in node.subtracted]))
             return balanced_sum(parts)
         try:
-            return operate(node)
+            return operate(node) if isinstance(node, Product) else shared("", operate, node)
         except OutsideArithmeticError:
             raise NotPolynomialError(expression.place, expression.excerpt(node.span)) from None
         except UndefinedError as error:
@@ -129,8 +154,14 @@ def evaluate(
         for factor in node.factors[1:]:
             result = result * value_of(factor)
         for divisor in node.divisors:
-            result = result * arithmetic.power(value_of(divisor), fmpq(-1))
+            result = result * shared("1/", inverse, divisor)
         return result
+
+    def inverse(node: Node) -> Any:
+        return arithmetic.power(value_of(node), fmpq(-1))
+
+    def shared(operation: str, compute: Callable[[Any], Any], node: Node) -> Any:
+        return arithmetic.shared(operation, node, lambda: compute(node))
 
     def pi() -> Any:
         try:

@@ -39,7 +39,7 @@ def as_expression(value: object, place: str) -> Expression:
 
 def _sympy_text(node: Any, place: str) -> str:
     """Walks the tree, since sympy's own printer rounds floats and writes e as a name."""
-    kind = type(node).__name__
+    kind = type(node).__name__.replace("Abs", "abs")
     if node.is_Symbol:
         return checked_name(node.name, place)
     if node.is_Rational:

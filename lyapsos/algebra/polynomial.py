@@ -29,6 +29,7 @@ from lyapsos.algebra.terms import (
     horner,
     read_terms,
     substituted,
+    to_bits,
 )
 from lyapsos.errors import ExpressionError, suggestion
 
@@ -363,6 +364,10 @@ def compose(p: Polynomial, images: Sequence[Polynomial], names: Names) -> Polyno
 
 def part_of_degree(p: Polynomial, degree: int) -> Polynomial:
     return from_sparse(p.variables, {m: c for m, c in sparse_terms(p).items() if len(m) == degree})
+
+
+def with_bits(p: Polynomial, bits: int) -> Polynomial:
+    return _wrap(p.variables, to_bits(p._flint, bits))
 
 
 def linear_factors(p: Polynomial) -> list[Polynomial]:

@@ -14,12 +14,15 @@ from lyapsos.algebra.polynomial import Names, Polynomial, constant, constant_ter
 
 @dataclass(frozen=True)
 class Quotient:
-    """top / the product of `divisors`, each 1 at the origin unless it is 0 there."""
+    """top / the product of `divisors`, each 1 at the origin unless it is 0 there.
 
-    top: Polynomial
-    divisors: Counter[Polynomial] = field(default_factory=Counter)
+    They are all polynomials, or all enclosures.
+    """
 
-    def over(self, divisors: Counter[Polynomial]) -> Polynomial:
+    top: Any
+    divisors: Counter[Any] = field(default_factory=Counter)
+
+    def over(self, divisors: Counter[Any]) -> Any:
         """The numerator over a multiple of the denominator."""
         return math.prod((divisors - self.divisors).elements(), start=self.top)
 

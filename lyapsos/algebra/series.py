@@ -1,14 +1,12 @@
 """Truncated Taylor series in several variables, with rational coefficients."""
 
 import math
-import threading
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-import flint
-from flint import arb, arb_series, fmpq
+from flint import arb, fmpq
 
+from lyapsos.algebra.balls import NO_SERIES, Function, middle, precise, taylor_coefficients
 from lyapsos.algebra.evaluation import Arithmetic, OutsideArithmeticError, UndefinedError
 from lyapsos.algebra.limits import MAX_DEGREE
 from lyapsos.algebra.numbers import significant, simplest_within
@@ -21,14 +19,15 @@ from lyapsos.algebra.polynomial import (
     part_of_degree,
     sparse_terms,
     total,
+    with_bits,
 )
 
 # Irrational values are carried to 60 digits and reported to 17, so that what should cancel,
 # such as sin(pi), can be told from what is merely small.
 _WORKING_DIGITS = 60
+_WORKING_BITS = 220
 _KEPT_DIGITS = 17
 _NOISE = fmpq(1, 10**45)
-_FLINT_SETTINGS = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -100,15 +99,25 @@ class SeriesArithmetic(Arithmetic):
         is_long = self.rounded and value.height_bits() > 80
         return significant(value, _KEPT_DIGITS) if is_long else value
 
+    def shortened(self, value: Any) -> Any:
+        """Keeps only the working digits, once a value has been rounded anyway."""
+        if not self.rounded:
+            return value
+        if isinstance(value, Series):
+            return Series(tuple(map(self.shortened, value.parts)))
+        if isinstance(value, Polynomial):
+            return with_bits(value, _WORKING_BITS)
+        is_long = value.height_bits() > 3 * _WORKING_BITS
+        return significant(value, _WORKING_DIGITS) if is_long else value
+
     def pi(self) -> fmpq:
-        return self._expansion(lambda x: x * 0 + arb.pi(), fmpq(0), 0)[0]
+        with precise():
+            return self._rational(arb.pi())
 
     def call(self, function: str, argument: Any) -> Any:
         if function == "sqrt":
             return self.power(argument, fmpq(1, 2))
-        if function == "tanh":
-            return self._apply(lambda x: 1 - 2 / ((2 * x).exp() + 1), argument)
-        return self._apply(lambda x: getattr(x, function)(), argument)
+        return self._apply(function, argument)
 
     def power(self, base: Any, exponent: Any) -> Any:
         order = self.constant(exponent)
@@ -119,11 +128,11 @@ class SeriesArithmetic(Arithmetic):
             try:
                 return super().power(number, order)
             except OutsideArithmeticError:
-                return self._apply(lambda x: (x.log() * arb(order)).exp(), number)
+                return self._apply(order, number)
         if base.parts[0].degree and order.q == 1 and 0 <= order <= MAX_DEGREE:
             return math.prod([base] * int(order.p), start=fmpq(1))
         if base.value == 0 and (order < 0 or order.q != 1):
-            raise UndefinedError(_NO_SERIES)
+            raise UndefinedError(NO_SERIES)
         # The binomial series, which is exact wherever the power of the value itself is.
         coefficients, choose = [], fmpq(1)
         for k in range(self.order + 1):
@@ -131,48 +140,29 @@ class SeriesArithmetic(Arithmetic):
             choose *= (order - k) / (k + 1)
         return _compose(coefficients, base)
 
-    def _apply(self, function: Callable[[Any], Any], argument: Any) -> Any:
+    def _apply(self, function: Function, argument: Any) -> Any:
         number = self.constant(argument)
         if number is not None:
             return self._expansion(function, number, 0)[0]
         return _compose(self._expansion(function, argument.value, self.order), argument)
 
-    def _expansion(self, function: Callable[[Any], Any], at: fmpq, order: int) -> list[fmpq]:
-        with _FLINT_SETTINGS:
-            before = flint.ctx.prec, flint.ctx.cap
-            flint.ctx.prec, flint.ctx.cap = 5 * _WORKING_DIGITS, order + 1
-            try:
-                centre = arb(at)
-                if self.rounded:
-                    centre += arb(0, abs(centre) * arb(10) ** (5 - _WORKING_DIGITS))
-                balls = function(arb_series([centre, 1], prec=order + 1)).coeffs()
-                return [self._rational(ball) for ball in [*balls, *[arb(0)] * order, arb(0)]][
-                    : order + 1
-                ]
-            except (ValueError, ZeroDivisionError):
-                raise UndefinedError(_NO_SERIES) from None
-            finally:
-                flint.ctx.prec, flint.ctx.cap = before
+    def _expansion(self, function: Function, at: fmpq, order: int) -> list[fmpq]:
+        with precise():
+            centre = arb(at)
+            if self.rounded:
+                centre += arb(0, abs(centre) * arb(10) ** (5 - _WORKING_DIGITS))
+            return [self._rational(b) for b in taylor_coefficients(function, centre, order + 1)]
 
-    def _rational(self, ball: Any) -> fmpq:
-        if (
-            not ball.is_finite()
-            or not abs(ball) < arb(10) ** 300
-            or not ball.rad() < 1 + abs(ball.mid()) / 2
-        ):
-            raise UndefinedError(_NO_SERIES)
-        if ball.contains(0) or abs(ball) < arb(10) ** -300:
+    def _rational(self, ball: arb) -> fmpq:
+        if not ball.rad() < 1 + abs(ball.mid()) / 2:
+            raise UndefinedError(NO_SERIES)
+        if ball.contains(0) or not (value := middle(ball)):
             return fmpq(0)
-        mantissa, exponent = ball.mid().man_exp()
-        middle = fmpq(mantissa) * fmpq(2) ** int(exponent)
-        simple = simplest_within(middle, abs(middle) * _NOISE)
+        simple = simplest_within(value, abs(value) * _NOISE)
         if simple.height_bits() <= 62:
             return simple
         self.rounded = True
-        return significant(middle, _WORKING_DIGITS)
-
-
-_NO_SERIES = "has no Taylor series at the equilibrium. Check the equilibrium and the term."
+        return significant(value, _WORKING_DIGITS)
 
 
 def _compose(coefficients: list[fmpq], inner: Series) -> Any:

@@ -10,7 +10,7 @@ from flint import fmpq
 from lyapsos.algebra.numbers import read_number
 from lyapsos.errors import ExpressionError, suggestion
 
-FUNCTIONS = ("sin", "cos", "tan", "exp", "log", "sqrt", "tanh", "atan")
+FUNCTIONS = ("sin", "cos", "tan", "exp", "log", "sqrt", "tanh", "atan", "abs", "sign")
 MAX_NESTING = 64
 
 _ALIASES = {"ln": "log", "arctan": "atan"}
@@ -68,6 +68,15 @@ class Expression:
         tokens = list(_TOKEN.finditer(self.text))[span[0] : span[1]]
         text = " ".join(self.text[tokens[0].start() : tokens[-1].end()].split())
         return text if len(text) <= 80 else f"{text[:77]}..."
+
+
+def form_of(node: Node) -> object:
+    """The tree without its places in the text, so that equal terms compare as equal."""
+    if isinstance(node, Sum | Product):
+        return type(node), tuple(map(form_of, node[0])), tuple(map(form_of, node[1]))
+    if isinstance(node, Power | Call):
+        return type(node), form_of(node[0]), form_of(node[1])
+    return node
 
 
 def checked_name(name: object, place: str) -> str:

@@ -98,3 +98,13 @@ def product(left: Mapping[Monomial, fmpq], right: Mapping[Monomial, fmpq]) -> Te
             monomial = tuple(sorted(a + b))
             terms[monomial] = terms[monomial] + c * d if monomial in terms else c * d
     return terms
+
+
+def to_bits(polynomial: fmpq_mpoly, bits: int) -> fmpq_mpoly:
+    """Rounded to this many bits of its largest coefficient, if its numbers are much longer."""
+    if polynomial.is_zero() or polynomial.leading_coefficient().height_bits() < 3 * bits:
+        return polynomial
+    values = [(c.p, c.q) for c in polynomial.coeffs()]
+    shift = max(bits - max(p.bit_length() - q.bit_length() for p, q in values), 0)
+    whole = dict(zip(polynomial.monoms(), ((p << shift) // q for p, q in values), strict=True))
+    return polynomial.context().from_dict(whole) / (fmpz(1) << shift)

@@ -6,12 +6,14 @@ from lyapsos.algebra.matrices import jacobian
 from lyapsos.algebra.polynomial import Polynomial
 from lyapsos.analysis.candidate import given_candidate, linear_candidate
 from lyapsos.analysis.cover import couplings
-from lyapsos.analysis.highest_level import HighestLevel, MovedEquilibriumError, all_pieces
+from lyapsos.analysis.divided_level import LevelFinder, level_search
+from lyapsos.analysis.highest_level import MovedEquilibriumError, all_pieces
 from lyapsos.analysis.marginal import searched_candidate
 from lyapsos.analysis.outcome import state_at
 from lyapsos.analysis.programs import SIZE_REMEDY
 from lyapsos.analysis.refutation import RefutedError, require_not_unstable
 from lyapsos.analysis.region import Region, certified_region, with_ceiling
+from lyapsos.analysis.truth import with_true_ceiling
 from lyapsos.options import one_of
 from lyapsos.proof.claims import ClosedLoop
 from lyapsos.proof.motion import change_of
@@ -23,8 +25,8 @@ from lyapsos.sos.layout import InfeasibleError
 from lyapsos.sos.settings import Settings, checked_settings
 from lyapsos.sos.sparsity import chordal_cliques
 from lyapsos.status import Status
-from lyapsos.systems.loop import not_an_equilibrium
 from lyapsos.systems.system import System, checked_system
+from lyapsos.systems.trim import not_an_equilibrium
 
 _DENSE_UP_TO = 250
 _NO_CANDIDATE = (
@@ -52,7 +54,8 @@ def region_of_attraction(
     Parameters
     ----------
     system : System or python-control system
-        Polynomial, or a Taylor model, with its inputs closed.
+        With its inputs closed. The claim is about its equations as written, unless it is a
+        Taylor model.
     V : expression, optional
         A polynomial in the states that is zero at the equilibrium. By default the Riccati cost
         under LQR; else x'Px with A'P + PA = -I; else, for a marginal A, a searched one.
@@ -87,15 +90,16 @@ def region_of_attraction(
         run.say("expanding the model")
         attempt = Attempt(system, settings)
         region = attempt.region(V, sparse, bisects)
-        return timed(region, run)
+        return timed(with_true_ceiling(region, run), run)
 
 
 class Attempt:
     """Keeps what is known so far, so that any early end still gives a whole result."""
 
     def __init__(self, system: System, settings: Settings) -> None:
-        self.model, self.loop, self.settings = system._model, system._loop, settings
-        self.highest: HighestLevel | None = None
+        self.system, self.model, self.loop = system, system._model, system._loop
+        self.settings, self._guide = settings, system._guide
+        self.highest: LevelFinder | None = None
         self._V: Polynomial | None = None
 
     def region(self, V: object, sparse: bool | None = None, bisects: bool = False) -> Region:
@@ -111,7 +115,9 @@ class Attempt:
         except KeyboardInterrupt:
             if not (self.highest and (certificate := self.highest.certificate())):
                 raise
-            return certified_region(certificate, self.highest, " The search was interrupted.")
+            return certified_region(
+                self.system, certificate, self.highest, " The search was interrupted."
+            )
         except FAILURES as failure:
             is_late = isinstance(failure, OutOfTimeError)
             return self._ended(failure, " Time ran out; a higher level may hold." * is_late)
@@ -121,46 +127,55 @@ class Attempt:
 
     def _search(self, V: object, sparse: bool | None, bisects: bool) -> None:
         self._V = None if V is None else given_candidate(V, self.model, self.loop)
-        A = jacobian(self.loop.dynamics, range(len(self.loop.states)))
+        A = jacobian(self._guide.dynamics, range(len(self.loop.states)))
         require_not_unstable(A, self.loop)
         if self._V is not None:
             return self._find_level(self._V, sparse, bisects)
-        _require_room(A.nrows(), self.loop.degree + 1, self.settings)
+        _require_room(A.nrows(), self._guide.degree + 1, self.settings)
         self.settings.run.say("choosing V")
-        self._V = linear_candidate(self.model, self.loop, A)
+        self._V = linear_candidate(self.model, self._guide, A)
         try:
             if self._V is not None:
                 return self._find_level(self._V, sparse, bisects)
         except RefutedError:
             # The V of one value of the parameters need not serve the others.
-            if self.loop.family is None or not (
-                common := searched_candidate(self.loop, self.settings)
+            if self._guide.family is None or not (
+                common := searched_candidate(self._guide, self.settings)
             ):
                 raise
             self._V = common
-        self._V = self._V or searched_candidate(self.loop, self.settings)
+        self._V = self._V or searched_candidate(self._guide, self.settings)
         return None if self._V is None else self._find_level(self._V, sparse, bisects)
 
     def _find_level(self, V: Polynomial, sparse: bool | None, bisects: bool) -> None:
-        size, slope = len(self.loop.states), self.loop.degree
+        size, slope = len(self.loop.states), self._guide.degree
         degree = V.degree * slope if self.loop.dt else V.degree + slope - 1
+        if self.loop.written is not None:
+            sparse, degree = False, V.degree + 2
         if sparse is None:
             is_large = count_between(size, 1, (degree + 1) // 2) > _DENSE_UP_TO
-            sparse = is_large and _is_sparse(all_pieces(self.loop, V.degree)[-1], V)
+            sparse = is_large and _is_sparse(all_pieces(self._guide, V.degree)[-1], V)
         if not sparse:
             _require_room(size, degree, self.settings)
-        self.highest = HighestLevel(self.loop, V, self.settings, sparse, bisects)
+        self.highest = level_search(self.system, V, self.settings, sparse, bisects)
         self.highest.search()
 
     def _ended(self, failure: Exception, note: str = "") -> Region:
         if self.highest and (certificate := self.highest.certificate()):
-            return certified_region(certificate, self.highest, note)
+            return certified_region(self.system, certificate, self.highest, note)
         result = self._unproved(*explained(failure, self.settings.cone, remedy="another V"))
         return with_ceiling(result, self.highest)
 
     def _unproved(self, status: Status, message: str) -> Region:
         cone = self.settings.cone.name
-        return Region(status=status, message=message, cone=cone, _loops=(self.loop,), _V=self._V)
+        return Region(
+            status=status,
+            message=message,
+            cone=cone,
+            _system=self.system,
+            _loops=(self.loop,),
+            _V=self._V,
+        )
 
 
 def _require_room(size: int, degree: int, settings: Settings) -> None:

@@ -1,18 +1,21 @@
 """The lowest point where V stops decreasing, by a numerical search over rays."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from flint import fmpq
 
 from lyapsos.algebra.descent import descend, normalised
 from lyapsos.algebra.monomials import Floats
 from lyapsos.algebra.numeric import NumericPolynomial, positive_roots
-from lyapsos.algebra.polynomial import Polynomial
+from lyapsos.algebra.polynomial import Polynomial, constant_term
 from lyapsos.run import Run
 
 _STARTS = 200
 _RANDOM_RAYS = 600
+_TINY = fmpq(1, 10**14)
 _RADII_TRIED = (1.0, 8.0, 0.125, 64.0, 1e3)
 # Starts kept, and steps taken, in each round of polishing.
 _ROUNDS = ((_STARTS // 2, 15), (20, 25), (4, 150))
@@ -24,20 +27,48 @@ class Crossing:
     point: Floats
 
 
+def spread_rays(rates: Floats, count: int) -> Floats:
+    """Axes and random rays. Failures tend to lie along slow directions, so half lean that way."""
+    random = np.random.default_rng(0).standard_normal((len(rates), count))
+    random[:, ::2] /= np.sqrt(rates[:, None])
+    return normalised(np.hstack([np.eye(len(rates)), -np.eye(len(rates)), random]))
+
+
+def farthest(p: Polynomial, run: Run) -> float:
+    """The largest distance from the origin at which p is zero."""
+    numeric = NumericPolynomial(p)
+
+    def nearness(rays: Floats) -> tuple[Floats, Floats]:
+        radii = np.nan_to_num(positive_roots(numeric.along(rays)), posinf=0.0).max(axis=0)
+        slopes = numeric.gradient(rays * radii)
+        return -radii, radii * slopes / (slopes * rays).sum(axis=0)
+
+    return -float(descend(nearness, spread_rays(np.ones(len(p.variables)), _STARTS), 30, run)[1][0])
+
+
 class RaySearch:
     """Minimises `height` over the points, other than 0, where `sign` reaches zero from below.
 
     `rates` are the sizes of the squares' coefficients in `sign`, by which directions compare.
+    Only points at which each of `where` is nonnegative count.
     """
 
-    def __init__(self, height: Polynomial, sign: Polynomial, rates: Floats, run: Run) -> None:
+    def __init__(
+        self,
+        height: Polynomial,
+        sign: Polynomial,
+        rates: Floats,
+        run: Run,
+        where: Sequence[Polynomial] = (),
+    ) -> None:
+        # A constant that is only a rounding error would spoil the roots.
+        sign = (
+            sign - constant_term(sign) if where and 0 < abs(constant_term(sign)) < _TINY else sign
+        )
         self._height, self._sign = NumericPolynomial(height), NumericPolynomial(sign)
+        self._where = [NumericPolynomial(g) for g in where]
         self._rates, self._run = rates[:, None], run
-        generator, axes = np.random.default_rng(0), np.eye(len(rates))
-        # Failures tend to lie along slow directions, so half the rays lean that way.
-        random = generator.standard_normal((len(rates), _RANDOM_RAYS))
-        random[:, ::2] /= np.sqrt(self._rates)
-        self.rays = normalised(np.hstack([axes, -axes, random]))
+        self.rays = spread_rays(rates, _RANDOM_RAYS)
 
     def lowest(self) -> Crossing | None:
         levels, radii = self._crossings(self.rays)
@@ -85,6 +116,8 @@ class RaySearch:
             heights = np.polynomial.polynomial.polyval(
                 roots, self._height.along(directions), tensor=False
             )
+            for g in self._where:
+                heights[np.polynomial.polynomial.polyval(roots, g.along(directions), False) < 0] = 0
         heights = np.where(np.isfinite(heights) & (heights > 0), heights, np.inf)
         best = heights.argmin(axis=0), np.arange(directions.shape[1])
         return heights[best], roots[best]

@@ -1,28 +1,20 @@
 """The largest level set of a shape that a proved region contains, added to its certificate."""
 
-from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 
 from lyapsos.algebra.numbers import binary, significant_below
 from lyapsos.algebra.polynomial import Polynomial, compose
 from lyapsos.algebra.relations import BasicSet
 from lyapsos.analysis.frame import shape_axes
 from lyapsos.analysis.programs import LEVEL_DIGITS
+from lyapsos.analysis.ranges import witness_for
 from lyapsos.analysis.size import least_shape
 from lyapsos.proof.certificate import Certificate, certified, region_claim
-from lyapsos.proof.identity import Condition, is_proved
-from lyapsos.proof.witness import Witness
-from lyapsos.sos.affine import Affine
-from lyapsos.sos.layout import InfeasibleError
-from lyapsos.sos.putinar import Posed, Requirement
-from lyapsos.sos.rounding import Rounded
-from lyapsos.sos.search import Search, SolverError
+from lyapsos.proof.identity import Condition
 from lyapsos.sos.settings import Settings
 
 _FIRST_GAP = 1e-5
 _HALVINGS = 14
-_RAISE_UP_TO = 30
 
 
 def with_shape(
@@ -45,7 +37,7 @@ def with_shape(
         trial = high * (1 - _FIRST_GAP)
         for _ in range(_HALVINGS):
             beta = significant_below(binary(trial), LEVEL_DIGITS)
-            if witness := _witness(Condition(claim.level - V, BasicSet((beta - p,))), settings):
+            if witness := witness_for(Condition(claim.level - V, BasicSet((beta - p,))), settings):
                 low, claim, witnesses["containment"] = trial, replace(claim, beta=beta), witness
             else:
                 high = trial
@@ -56,21 +48,3 @@ def with_shape(
         return certificate
     with settings.run.phase("prove"):
         return certified(claim, replace(proof, cone=settings.cone.name, witnesses=witnesses))
-
-
-def _witness(condition: Condition, settings: Settings) -> Witness | None:
-    def accept(posed: Posed, rounded: Rounded) -> Witness | None:
-        (witness,) = posed.witnesses(rounded)
-        return witness if is_proved(condition, witness, settings.cone.name) else None
-
-    plain = Requirement(Affine(condition.polynomial), condition.on)
-    raised = replace(plain, degree=2 * plain.half_degrees[1] + 2)
-    for requirement in [plain, raised] if raised.dense_side <= _RAISE_UP_TO else [plain]:
-        with suppress(InfeasibleError, SolverError):
-            posed = Posed([requirement], [], 0, settings.cone, sparse=False)
-            search = Search(posed.layout, settings).rescaled(1).refined()
-            if search.is_inside(search.centre) and (
-                witness := search.prove(partial(accept, posed))
-            ):
-                return witness
-    return None

@@ -10,6 +10,7 @@ from flint import fmpq, fmpq_mat
 from lyapsos.algebra.matrices import (
     from_floats,
     identity,
+    jacobian,
     linear_forms,
     null_vectors,
     quadratic_part,
@@ -18,7 +19,14 @@ from lyapsos.algebra.matrices import (
 from lyapsos.algebra.monomials import Floats
 from lyapsos.algebra.numbers import as_float, binary, round_to, short_binary
 from lyapsos.algebra.numeric import NumericPolynomial, positive_roots
-from lyapsos.algebra.polynomial import Polynomial, compose, sparse_terms, value_at, variables_of
+from lyapsos.algebra.polynomial import (
+    Polynomial,
+    compose,
+    dilated,
+    sparse_terms,
+    value_at,
+    variables_of,
+)
 from lyapsos.proof.claims import ClosedLoop
 from lyapsos.proof.coordinates import proof_variables
 from lyapsos.proof.motion import change_of
@@ -30,32 +38,44 @@ _BITS = 34
 
 @dataclass(frozen=True)
 class Frame:
-    """x - equilibrium = coordinates(radius * z). `V` and `change` are polynomials in z."""
+    """x - equilibrium = coordinates(radius * z). `V` and `change` are polynomials in z.
+
+    A loop that does not hold at the equilibrium is given the `rates` of one that does.
+    """
 
     loop: ClosedLoop
     candidate: Polynomial
     coordinates: tuple[Polynomial, ...]
     radius: fmpq = field(default_factory=lambda: fmpq(1))
+    given_rates: tuple[float, ...] = ()
 
     @cached_property
-    def _restated(self) -> tuple[Polynomial, Polynomial]:
-        return restated(self.loop, self.candidate, self.coordinates, self.radius)
-
-    @property
     def V(self) -> Polynomial:
-        return self._restated[0]
+        in_z = compose(self.candidate, self.coordinates, proof_variables(self.size))
+        return dilated(in_z, self.radius)
 
-    @property
+    @cached_property
     def change(self) -> Polynomial:
-        return self._restated[1]
+        return restated(self.loop, self.candidate, self.coordinates, self.radius)[1]
 
     @property
     def size(self) -> int:
         return len(self.coordinates)
 
     @cached_property
+    def axes(self) -> Floats:
+        return to_floats(jacobian(self.coordinates, range(self.size))) * float(self.radius)
+
+    @cached_property
+    def where(self) -> list[Polynomial]:
+        forms = [form * self.radius for form in self.coordinates]
+        return [compose(g, forms, self.V.variables) for g in self.loop.where]
+
+    @cached_property
     def decay(self) -> Floats:
         """The coefficient of each z_i^2 in -change."""
+        if self.given_rates:
+            return np.array(self.given_rates)
         terms = sparse_terms(self.change)
         return np.array([-as_float(terms.get((i, i), fmpq(0))) for i in range(self.size)])
 

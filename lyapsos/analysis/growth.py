@@ -12,19 +12,20 @@ from flint import fmpq
 from lyapsos.algebra.numbers import binary, significant
 from lyapsos.algebra.polynomial import Polynomial, from_sparse, part_of_degree, sparse_terms
 from lyapsos.analysis.containment import with_shape
+from lyapsos.analysis.divided_level import LevelFinder, level_search
 from lyapsos.analysis.frame import diagonal_frame
 from lyapsos.analysis.geometry import Sublevel
 from lyapsos.analysis.growth_round import Iterate, Rounds
-from lyapsos.analysis.highest_level import HighestLevel, MovedEquilibriumError, all_pieces
+from lyapsos.analysis.highest_level import MovedEquilibriumError, all_pieces
 from lyapsos.analysis.refutation import RefutedError
 from lyapsos.analysis.size import least_shape, log_volume
 from lyapsos.proof.certificate import Certificate, region_claim
-from lyapsos.proof.claims import ClosedLoop
 from lyapsos.sos.bases import count_between, require_room_for
 from lyapsos.sos.cones import SOS, Cone
 from lyapsos.sos.layout import InfeasibleError
 from lyapsos.sos.search import SolverError
 from lyapsos.sos.settings import Settings
+from lyapsos.systems.system import System
 
 # The logarithm of the factor by which V may change in a round.
 _FIRST_REACH, _LAST_REACH = math.log(3), 0.03
@@ -49,16 +50,17 @@ class Round:
 class Growth:
     """`best` is always a proved region, and is only ever replaced by a larger one."""
 
-    def __init__(self, loop: ClosedLoop, shape: Polynomial | None, settings: Settings) -> None:
-        self.loop, self.shape, self.settings, self._run = loop, shape, settings, settings.run
+    def __init__(self, system: System, shape: Polynomial | None, settings: Settings) -> None:
+        self.system, self.loop, self.shape = system, system._loop, shape
+        self.settings, self._run = settings, settings.run
         self.best: Certificate | None = None
-        self.source: HighestLevel | None = None
+        self.source: LevelFinder | None = None
         self.size = 0.0
         self.history: list[Round] = []
         self._coordinates: Sequence[Polynomial] = ()
         self._proof_seconds = self._last_proof = 0.0
 
-    def offer(self, certificate: Certificate, source: HighestLevel | None) -> None:
+    def offer(self, certificate: Certificate, source: LevelFinder | None) -> None:
         shaped = with_shape(certificate, self.shape, self.settings)
         if shaped is None:
             return
@@ -169,7 +171,7 @@ class Growth:
         )
         settings = replace(self.settings, is_precise=not is_cheap)
         for coordinates in [(), self._coordinates] if is_cheap else [()]:
-            search = HighestLevel(self.loop, V, settings, enough=enough, coordinates=coordinates)
+            search = level_search(self.system, V, settings, enough=enough, coordinates=coordinates)
             with suppress(InfeasibleError, SolverError, RefutedError, MovedEquilibriumError):
                 try:
                     search.search()

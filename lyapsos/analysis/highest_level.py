@@ -1,4 +1,4 @@
-"""The highest level of one V, for a loop that may have uncertain parameters."""
+"""The highest level of one V, over polynomial loops that may have uncertain parameters."""
 
 import math
 from collections.abc import Sequence
@@ -15,8 +15,8 @@ from lyapsos.errors import TooLargeError
 from lyapsos.proof.certificate import Certificate, certified, region_claim
 from lyapsos.proof.claims import ClosedLoop, RegionClaim
 from lyapsos.proof.equilibrium import is_shift_negligible
+from lyapsos.proof.lyapunov import every_piece
 from lyapsos.proof.statement import point_text
-from lyapsos.proof.uncertainty import pieces_of
 from lyapsos.proof.witness import Proof, RejectedError
 from lyapsos.sos.layout import InfeasibleError
 from lyapsos.sos.settings import Settings
@@ -34,9 +34,9 @@ def all_pieces(
     loop: ClosedLoop, degree: int, splits: Sequence[Sequence[int]] = ()
 ) -> list[ClosedLoop]:
     try:
-        return pieces_of(loop, degree, splits)
+        return every_piece(loop, degree, splits)
     except RejectedError as error:
-        raise TooLargeError(f"[uncertain]: {error}. Use fewer of them, or lower powers.") from None
+        raise TooLargeError(f"The proof is too large: {error}. Use fewer of them.") from None
 
 
 def corner_of(piece: ClosedLoop) -> dict[str, fmpq] | None:
@@ -53,7 +53,8 @@ class HighestLevel:
     """Keeps what is known so far, so that a search cut short still has an answer.
 
     A search stops as soon as it has proved a level that is `enough`. `coordinates` replace
-    those that V itself suggests.
+    those that V itself suggests. V has to fall in each of the `others` too, which are the cases in
+    which inputs saturate.
     """
 
     def __init__(
@@ -65,8 +66,9 @@ class HighestLevel:
         bisects: bool = False,
         enough: float = math.inf,
         coordinates: Sequence[Polynomial] = (),
+        others: Sequence[ClosedLoop] = (),
     ) -> None:
-        self.loop, self.V, self._settings = loop, V, settings
+        self.loop, self.V, self._settings, self._others = loop, V, settings, others
         self._sparse, self._bisects, self._enough = sparse, bisects, enough
         self._coordinates = coordinates
         self.splits: list[tuple[int, int]] = []
@@ -74,7 +76,8 @@ class HighestLevel:
         self._pieces: list[ClosedLoop] = []
         self._searches: dict[ClosedLoop, LevelSearch] = {}
 
-    def search(self) -> None:
+    def survey(self) -> Survey:
+        """Finds the ceilings, and gives the survey of the piece that has the lowest."""
         self._settings.run.say("looking for the ceiling")
         self._split_until_tight()
         ceiling = self.ceiling or math.inf
@@ -82,6 +85,11 @@ class HighestLevel:
             self.loop, self.V, None if math.isinf(ceiling) else binary(ceiling / 100)
         ):
             raise MovedEquilibriumError
+        assert self._limiting is not None
+        return self._limiting
+
+    def search(self) -> None:
+        self.survey()
         enough = self._enough
         for piece in sorted(self._pieces, key=self._suspected):
             if (survey := self._surveys[piece]) is None:
@@ -96,7 +104,8 @@ class HighestLevel:
     def _split_until_tight(self) -> None:
         """Splits a box while a piece of it has a lower ceiling than any of the corners."""
         while True:
-            pieces = all_pieces(self.loop, self.V.degree, self.splits)
+            cases = self.loop, *self._others
+            pieces = [p for case in cases for p in all_pieces(case, self.V.degree, self.splits)]
             for piece in pieces:
                 if piece not in self._surveys:
                     self._surveys[piece] = self._survey(piece)
@@ -113,17 +122,21 @@ class HighestLevel:
                     worst.family.piece, worst.family.box, self.loop.family.box, strict=True
                 )
             ]
-            box = pieces.index(worst) * (len(self.splits) + 1) // len(pieces)
+            boxes = dict.fromkeys(piece.family.box for piece in pieces if piece.family)
+            box = list(boxes).index(worst.family.box)
             self.splits.append((box, shares.index(max(shares))))
 
     def _survey(self, piece: ClosedLoop) -> Survey | None:
+        like = next(filter(None, self._surveys.values())).frame if piece.is_saturated else None
         try:
-            survey = Survey(piece, self.V, self._sparse, self._settings.run, self._coordinates)
+            survey = Survey(
+                piece, self.V, self._sparse, self._settings.run, self._coordinates, like
+            )
         except RefutedError as refuted:
             if (corner := corner_of(piece)) is None:
                 return None
             where = f" This is with {point_text(corner)}." if corner else ""
-            raise RefutedError(f"{refuted}{where}", refuted.point) from None
+            raise type(refuted)(f"{refuted}{where}", refuted.point) from None
         survey.find_ceiling()
         return survey
 
@@ -148,19 +161,28 @@ class HighestLevel:
     def history(self) -> tuple[Trial, ...]:
         return tuple(trial for search in self._searches.values() for trial in search.history)
 
-    def certificate(self) -> Certificate | None:
+    @property
+    def points(self) -> list[Sequence[fmpq]]:
+        """Where V stops falling in each piece."""
+        return [survey.point for survey in self._surveys.values() if survey and survey.point]
+
+    def proved_pieces(self) -> list[tuple[fmpq | None, Proof]]:
+        """Each piece's level and proof; nothing unless every piece has one."""
         found = [self._searches[p].certificate for p in self._pieces if p in self._searches]
-        proved = [each for each in found if each is not None]
-        if not proved or len(proved) < len(self._pieces):
+        proved = [(region_claim(each).level, each._proof) for each in found if each is not None]
+        return proved if len(proved) == len(self._pieces) else []
+
+    def certificate(self) -> Certificate | None:
+        if not (pieces := self.proved_pieces()):
             return None
         if self.loop.family is None:
-            return proved[0]
-        pieces = [(region_claim(each).level, each._proof) for each in proved]
-        level, first = min(pieces, key=lambda piece: (piece[0] is None, piece[0] or 0))
-        proof = replace(
-            Proof(first.cone, {}, first.coordinates, first.radius),
-            splits=self.splits,
-            pieces=pieces,
-        )
+            return self._searches[self.loop].certificate
+        level, first = lowest_piece(pieces)
+        proof = Proof(first.cone, {}, first.coordinates, first.radius)
         with self._settings.run.phase("prove"):
-            return certified(RegionClaim(self.loop, self.V, level), proof)
+            claim = RegionClaim(self.loop, self.V, level)
+            return certified(claim, replace(proof, splits=self.splits, pieces=pieces))
+
+
+def lowest_piece(pieces: Sequence[tuple[fmpq | None, Proof]]) -> tuple[fmpq | None, Proof]:
+    return min(pieces, key=lambda piece: (piece[0] is None, piece[0] or 0))

@@ -107,7 +107,8 @@ class LevelSearch:
 
     def _climb(self) -> None:
         programs, halves = self._programs, self._halves()
-        if not (self._bisects or programs.sparse or programs.frame.is_degenerate):
+        frame = programs.frame
+        if not (self._bisects or programs.sparse or frame.is_degenerate or frame.where):
             self._solve_directly(halves[0])
             if self.level and self._is_cheap and programs.side(halves[0]) > _REPEAT_UP_TO:
                 return

@@ -22,14 +22,15 @@ from lyapsos.errors import ModelError, OptionError
 from lyapsos.options import whole_number
 from lyapsos.proof.claims import ClosedLoop, LyapunovClaim
 from lyapsos.proof.equilibrium import is_shift_negligible
-from lyapsos.proof.lyapunov import cleared_fall, holds_origin, stability_of
+from lyapsos.proof.lyapunov import cleared_fall, holds_origin, stability_of, within
 from lyapsos.proof.motion import deviation_field
 from lyapsos.proof.statement import lyapunov_statement, point_text, shortened
 from lyapsos.sos.failure import FAILURES, explained
 from lyapsos.sos.settings import Settings, checked_settings
 from lyapsos.status import Status
-from lyapsos.systems.loop import closed_loop, not_an_equilibrium
+from lyapsos.systems.loop import closed_loop
 from lyapsos.systems.system import checked_system
+from lyapsos.systems.trim import not_an_equilibrium
 
 _DEGREES = (2, 4, 6, 8)
 
@@ -213,7 +214,8 @@ class _Question:
         rate = self.search.rate * (1 - fmpq(1, 10**10) * bool(self.loops[0].dt))
         for loop in _true_loops(self.loops, V.degree):
             fall = cleared_fall(loop, V, rate, V.degree)
-            if point := look(-fall, holds=partial(_rises, fall, loop.denominator)):
+            holds = partial(_rises, fall, loop.denominator)
+            if point := look(-fall, on=within(self.on, loop), holds=holds):
                 how = "falls too slowly" if self.search.rate else "increases"
                 whose = f" under {loop.name}" * (len(self.loops) > 1)
                 whose += f" with {point_text(corner)}" if (corner := corner_of(loop)) else ""
@@ -277,6 +279,7 @@ def _like(loop: ClosedLoop, first: ClosedLoop) -> ClosedLoop:
             "time step. A common V needs them all the same."
         )
     order = [loop.states.index(state) for state in states]
+    others = (*loop.feedback, *loop.parameters)
     if family := loop.family:
         names = (*states, *family.parameters)
         family = replace(
@@ -286,6 +289,7 @@ def _like(loop: ClosedLoop, first: ClosedLoop) -> ClosedLoop:
         loop,
         states=states,
         family=family,
+        plant=tuple(in_variables(loop.plant[k], (*states, *others)) for k in order if loop.plant),
         dynamics=tuple(in_variables(loop.dynamics[k], states) for k in order),
         equilibrium=first.equilibrium,
         residual=tuple(loop.residual[k] for k in order),

@@ -16,7 +16,7 @@ from lyapsos.analysis.highest_level import all_pieces
 from lyapsos.analysis.units import natural_units
 from lyapsos.proof.certificate import Certificate, certified
 from lyapsos.proof.claims import ClosedLoop, LyapunovClaim
-from lyapsos.proof.lyapunov import cleared_fall
+from lyapsos.proof.lyapunov import cleared_fall, within
 from lyapsos.proof.motion import deviation_field
 from lyapsos.proof.uncertainty import parameter_degrees
 from lyapsos.proof.witness import Proof, Witness
@@ -64,7 +64,7 @@ class LyapunovSearch:
             len(m) for loop in self.loops for f in deviation_field(loop) for m in sparse_terms(f)
         }
         is_plain = not any(self.on) and not any(
-            loop.denominator or loop.family for loop in self.loops
+            loop.denominator or loop.family or loop.limits for loop in self.loops
         )
         # A homogeneous system that has a polynomial V has a homogeneous one, its top part.
         is_homogeneous = is_plain and (
@@ -137,10 +137,14 @@ class LyapunovSearch:
     ) -> bool:
         requirements = [
             self._requirement(V, positive_on, "V"),
-            *(self._requirement(fall, self.on, "the decrease of V") for fall in falls),
+            *(
+                self._requirement(fall, within(self.on, piece), "the decrease of V")
+                for fall, piece in zip(falls, self._pieces(), strict=True)
+            ),
         ]
         raised = [replace(r, degree=2 * r.half_degrees[1] + 2) for r in requirements]
-        can_raise = any(self.on) and max(r.dense_side for r in raised) <= AFFORDABLE_SIDE
+        has_sets = any(any(r.on) for r in requirements)
+        can_raise = has_sets and max(r.dense_side for r in raised) <= AFFORDABLE_SIDE
         denominators = self._denominators
         for tried in [requirements, raised] if can_raise else [requirements]:
             for sparse in sparsity_to_try(tried):

@@ -7,9 +7,10 @@ from lyapsos.algebra.limits import MAX_DEGREE
 from lyapsos.algebra.polynomial import Polynomial
 from lyapsos.analysis.attraction import Attempt
 from lyapsos.analysis.candidate import given_candidate
+from lyapsos.analysis.divided_level import LevelFinder
 from lyapsos.analysis.frame import diagonal_frame
 from lyapsos.analysis.growth import Growth
-from lyapsos.analysis.highest_level import HighestLevel, all_pieces
+from lyapsos.analysis.highest_level import all_pieces
 from lyapsos.analysis.refutation import RefutedError, require_positive
 from lyapsos.analysis.region import Region, certified_region
 from lyapsos.analysis.simulation import least_divergent
@@ -23,6 +24,7 @@ from lyapsos.proof.witness import CONES, RejectedError
 from lyapsos.run import OutOfTimeError, Run
 from lyapsos.sos.settings import checked_settings
 from lyapsos.status import Status
+from lyapsos.systems.flow import claimed_flow
 from lyapsos.systems.matching import require_about
 from lyapsos.systems.system import System, checked_system
 
@@ -73,9 +75,9 @@ def maximize_region(
         raise OptionError("start and V both say where to start. Give one of them.")
     settings = checked_settings(system.name, cone, solver, refine, time_limit, progress)
     with settings.run as run:
-        growth = Growth(system._loop, _checked_shape(shape, system, run), settings)
+        growth = Growth(system, _checked_shape(shape, system, run), settings)
         given = None if start is None else _checked_start(start, system)
-        source: HighestLevel | None = None
+        source: LevelFinder | None = None
         if given is None or CONES.index(given._proof.cone) > CONES.index(settings.cone.name):
             attempt = Attempt(system, settings)
             first = attempt.region(
@@ -100,14 +102,17 @@ def _grown(growth: Growth, degree: int) -> Region:
         note = " The search was interrupted; pass this result as the start to go on."
     assert growth.best is not None
     region = replace(
-        certified_region(growth.best, growth.source, note), history=tuple(growth.history)
+        certified_region(growth.system, growth.best, growth.source, note),
+        history=tuple(growth.history),
     )
     claim = region_claim(growth.best)
     if note or claim.shape is None or claim.beta is None:
         return region
     run.say("looking for a start that diverges")
     with suppress(KeyboardInterrupt):
-        if found := least_divergent(claim.loop, region._set, claim.shape, float(claim.beta), run):
+        if found := least_divergent(
+            claimed_flow(growth.system), region._set, claim.shape, float(claim.beta), run
+        ):
             return replace(
                 region, beta_upper_bound=found[0], divergent_start=tuple(found[1].tolist())
             )
@@ -119,6 +124,7 @@ def _unshaped(growth: Growth) -> Region:
         status=Status.INFEASIBLE,
         message="No level set of the shape is shown to lie in the region. Try cone='sos'.",
         cone=growth.settings.cone.name,
+        _system=growth.system,
         _loops=(growth.loop,),
     )
 
@@ -129,7 +135,7 @@ def _checked_shape(shape: object, system: System, run: Run) -> Polynomial | None
     p = given_candidate(shape, system._model, system._loop, "shape")
     try:
         with run.without_limit():
-            require_positive(diagonal_frame(all_pieces(system._loop, p.degree)[0], p), run)
+            require_positive(diagonal_frame(all_pieces(system._guide, p.degree)[0], p), run)
     except RefutedError:
         raise ExpressionError(
             "shape: it is not positive away from the equilibrium. Give one that weighs every "

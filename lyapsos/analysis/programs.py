@@ -88,11 +88,16 @@ class Programs:
         names = self.frame.V.variables
         return [window_sum(self.positive.blocks, w, names) for w in self.cover.windows]
 
+    @property
+    def _least(self) -> int:
+        """The least degree of what is squared: all must vanish at the equilibrium, if it counts."""
+        return 0 if self.frame.loop.is_saturated else 1
+
     def least_half(self, is_global: bool = False) -> int:
         change = self.frame.change
         lowest = min(map(len, sparse_terms(change)), default=2)
         room = 0 if is_global else (lowest + 1) // 2 + self.frame.V.degree // 2
-        return max((change.degree + 1) // 2, room)
+        return max(room, *((p.degree + 1) // 2 for p in (change, *self.frame.where)))
 
     def side(self, half: int) -> int:
         return count_between(max(map(len, self.cover.groups), default=0), 1, half)
@@ -102,11 +107,16 @@ class Programs:
         change, inequalities = self.frame.change, [self.frame.change]
         candidates = self._squares(half)
         if not self.sparse:
-            candidates.append(self._multiplier(_CHANGE, self.cover.groups[0], 1, half, change))
+            everything = self.cover.groups[0]
+            candidates.append(self._multiplier(_CHANGE, everything, self._least, half, change))
         if level is not None:
             inequalities += [level - part for part in (self.frame.V, *self._parts)]
             for k, group in enumerate(self.cover.groups, 2 if self.sparse else 1):
-                candidates.append(self._multiplier(k, group, 1, half, self.frame.V))
+                candidates.append(self._multiplier(k, group, self._least, half, self.frame.V))
+        for g in self.frame.where:
+            everything = range(self.frame.size)
+            candidates.append(self._multiplier(len(inequalities), everything, self._least, half, g))
+            inequalities.append(g)
         identity = nonnegative_identity(
             Affine(-change), inequalities, candidates, self.settings.cone, scale=self._scale
         )
@@ -168,7 +178,7 @@ class Programs:
         sides = (count_between(len(group), 1, half) // 2 for group in groups)
         require_room_for(sides, self.settings.cone, remedy=SIZE_REMEDY)
         spans = [*((group, half) for group in groups), *((bag, 1) for bag in self.cover.bags)]
-        return [(monomials_between(group, 1, most), None) for group, most in spans]
+        return [(monomials_between(group, self._least, most), None) for group, most in spans]
 
     @staticmethod
     def _multiplier(k: int, group: Group, least: int, half: int, of: Polynomial) -> Candidate:

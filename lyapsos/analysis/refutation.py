@@ -35,8 +35,16 @@ class RefutedError(Exception):
         self.point = point
 
 
+class RisingError(RefutedError):
+    """V fails to fall, however near the equilibrium."""
+
+
 def require_not_unstable(A: fmpq_mat, loop: ClosedLoop) -> None:
-    if A.nrows() > EXACT_UP_TO or slowest_mode(to_floats(A), float(loop.dt))[0] > 0:
+    floats = to_floats(A)
+    # The slopes of equations as written are rounded, which may move an eigenvalue off the axis.
+    size = 1 / float(loop.dt) if loop.dt else np.abs(floats).max()
+    doubt = 0.0 if loop.written is None else 1e-5 * size + 1e-300
+    if A.nrows() > EXACT_UP_TO or slowest_mode(floats, float(loop.dt))[0] > -doubt:
         return
     for root, _ in A.charpoly().complex_roots():
         if abs(root) > 1 if loop.dt else root.real > 0:
@@ -70,7 +78,7 @@ def require_initial_decrease(frame: Frame, search: RaySearch) -> None:
     point = _first(_rising_point(change, frame.deviation(z)) for z in rays.T)
     if point is not None:
         name = "V(x+) - V(x)" if frame.loop.dt else "dV/dt"
-        raise RefutedError(
+        raise RisingError(
             f"V does not decrease: {name} = {float(value_at(change, point)):.3g} at "
             f"{state_text(frame.loop, point)}, and it is not negative anywhere between there "
             "and the equilibrium. No level works for this V; give another, or none.",

@@ -1,7 +1,7 @@
 """A region of attraction, as a result."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -10,19 +10,25 @@ import numpy as np
 
 from lyapsos.algebra.monomials import Floats, Mask
 from lyapsos.algebra.numbers import binary, number_text, significant_below
+from lyapsos.analysis.divided_level import LevelFinder
 from lyapsos.analysis.geometry import Sublevel
 from lyapsos.analysis.growth import Round
-from lyapsos.analysis.highest_level import HighestLevel
 from lyapsos.analysis.levels import Trial
 from lyapsos.analysis.outcome import LoopResult, state_at
+from lyapsos.analysis.trajectories import Simulation, simulated
 from lyapsos.errors import OptionError
 from lyapsos.options import whole_number
 from lyapsos.proof.certificate import Certificate, region_claim
-from lyapsos.proof.statement import shortened
+from lyapsos.proof.statement import saturation_notes, shortened
 from lyapsos.status import Status
+from lyapsos.systems.controller import Controller
+from lyapsos.systems.floats import state_rows
+from lyapsos.systems.system import System
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_RUNS = 200
 
 
 @dataclass(frozen=True, repr=False, kw_only=True, eq=False)
@@ -49,6 +55,11 @@ class Region(LoopResult):
     beta_upper_bound, divergent_start
         The least value of the shape at which a simulation failed to come back, and that start.
         No V can pass it. None if no such start was found.
+    true_upper_bound : float or None
+        For a Taylor model: the ceiling of the equations as written, if one was found near the
+        region. If it is below `level`, the message has a warning.
+    controller : Controller or None
+        For `synthesize`: a callable, a mapping from inputs to text, and `.to_control()`.
     history : tuple
         For `maximize_region`, each round's `degree`, `size`, `is_proved` and `seconds`.
         With ``method="bisection"``, each trial's `level`, `status`, `degree` and `seconds`.
@@ -61,6 +72,9 @@ class Region(LoopResult):
     beta_upper_bound: float | None = None
     divergent_start: tuple[float, ...] | None = None
     history: tuple[Trial | Round, ...] = ()
+    true_upper_bound: float | None = None
+    controller: Controller | None = None
+    _system: System
 
     @property
     def volume(self) -> float | None:
@@ -73,16 +87,7 @@ class Region(LoopResult):
         A state is a sequence in the order of `states`, or a dict. Near the edge the answer is
         computed exactly. A region that is not certified contains nothing.
         """
-        try:
-            listed = [point[x] for x in self.states] if isinstance(point, Mapping) else point
-            points = np.atleast_1d(np.asarray(listed, float))
-        except (KeyError, TypeError, ValueError):
-            points = np.zeros(0)
-        if points.ndim > 2 or points.shape[-1] != len(self.states) or not np.isfinite(points).all():
-            raise OptionError(
-                f"point: {point!r:.60} is not a state. Give a finite number for each of "
-                f"{shortened(', '.join(self.states))}; for several states, one row each."
-            )
+        points = state_rows(point, self.states)
         columns = np.atleast_2d(points).T
         inside = self._set.contains(columns) if self.certificate else np.zeros(len(columns.T), bool)
         return inside if points.ndim == 2 else bool(inside[0])
@@ -93,6 +98,25 @@ class Region(LoopResult):
             raise OptionError("sample: the region is the whole space. Draw any states you like.")
         generator = np.random.default_rng(seed)
         return self._set.sample(whole_number(count, "count"), boundary, generator).T
+
+    def simulate(self, count: int = _RUNS, *, seed: int | None = 0) -> Simulation:
+        """Run the equations as written, with clipped inputs, from random states on the edge.
+
+        This is evidence, not proof. The result has `.converged`, `.runs` and `.plot()`.
+        """
+        starts = self.sample(whole_number(count, "count", 1), boundary=True, seed=seed)
+        return simulated(self._system, self._set, starts)
+
+    @cached_property
+    def _simulation(self) -> Simulation | None:
+        """What a result about a Taylor model reports. It is run when it is first shown."""
+        is_bounded = self.level is not None and math.isfinite(self.level)
+        return self.simulate() if self.scope == "taylor" and is_bounded else None
+
+    @property
+    def _caveats(self) -> list[str]:
+        inputs = saturation_notes(region_claim(self.certificate)) if self.certificate else []
+        return [*super()._caveats, *inputs, *map(str, filter(None, [self._simulation]))]
 
     def plot(
         self,
@@ -127,10 +151,13 @@ class Region(LoopResult):
         if self.level is not None and math.isfinite(self.level):
             measure = {1: "Length", 2: "Area"}.get(len(self.states), "Volume")
             figures += [f"{measure} {self.volume:.4g}"] if self.volume else []
+        if self.controller is not None:
+            laws = [shortened(f"{u} = {law}", 120) for u, law in self.controller.items()]
+            lines += laws if len(laws) <= 4 else [*laws[:3], f"and {len(laws) - 3} more inputs"]
         if self.beta is not None and math.isfinite(self.beta):
             lines.append(f"It contains shape <= {self.beta}.")
         if self.beta_upper_bound is not None:
-            bound = _rounded_up(self.beta_upper_bound, 5)
+            bound = rounded_up_text(self.beta_upper_bound, 5)
             lines[-1] += (
                 f" In simulation a start with shape = {bound} diverges, so no V passes that."
             )
@@ -138,14 +165,16 @@ class Region(LoopResult):
         return "\n  ".join([*lines, *self._caveats])
 
 
-def with_ceiling(region: Region, search: HighestLevel | None) -> Region:
+def with_ceiling(region: Region, search: LevelFinder | None) -> Region:
     if search is None:
         return region
     point = state_at(search.loop, search.ceiling_point)
     return replace(region, upper_bound=search.ceiling, ceiling_point=point, history=search.history)
 
 
-def certified_region(certificate: Certificate, search: HighestLevel | None, note: str) -> Region:
+def certified_region(
+    system: System, certificate: Certificate, search: LevelFinder | None, note: str
+) -> Region:
     """`search` is the one that found the level, unless that came from elsewhere."""
     claim = region_claim(certificate)
     ceiling = search.ceiling if search else None
@@ -156,7 +185,7 @@ def certified_region(certificate: Certificate, search: HighestLevel | None, note
     elif math.isinf(ceiling):
         message = "No point was found where V stops decreasing, so higher levels may hold too."
     else:
-        message = f"No level above {_rounded_up(ceiling)} works for this V."
+        message = f"No level above {rounded_up_text(ceiling)} works for this V."
     region = Region(
         status=Status.CERTIFIED,
         message=message + note,
@@ -164,11 +193,12 @@ def certified_region(certificate: Certificate, search: HighestLevel | None, note
         certificate=certificate,
         level=float(claim.level or math.inf),
         beta=None if claim.shape is None else float(claim.beta or math.inf),
+        _system=system,
         _loops=(claim.loop,),
         _V=claim.V,
     )
     return with_ceiling(region, search)
 
 
-def _rounded_up(value: float, digits: int = 7) -> str:
+def rounded_up_text(value: float, digits: int = 7) -> str:
     return number_text(-significant_below(-binary(value), digits))

@@ -5,14 +5,12 @@ import math
 import numpy as np
 
 from lyapsos.algebra.descent import normalised
-from lyapsos.algebra.monomials import Floats, Mask, padded
-from lyapsos.algebra.numbers import as_float
+from lyapsos.algebra.monomials import Floats, Mask
 from lyapsos.algebra.numeric import NumericPolynomial, positive_roots
-from lyapsos.algebra.polynomial import Polynomial, sparse_terms
+from lyapsos.algebra.polynomial import Polynomial
 from lyapsos.analysis.geometry import Sublevel
-from lyapsos.proof.claims import ClosedLoop
-from lyapsos.proof.motion import deviation_field
 from lyapsos.run import Run
+from lyapsos.systems.flow import Flow
 
 _STEPS_A_LOOK, _LOOKS = 5, 160
 _BEYOND = 2e-4
@@ -27,19 +25,14 @@ class Simulator:
     Each start has a step of its own, so one that escapes in finite time holds up no other.
     """
 
-    def __init__(self, loop: ClosedLoop, region: Sublevel) -> None:
-        self._region, self._is_discrete = region, bool(loop.dt)
-        field = [sparse_terms(f) for f in deviation_field(loop)]
-        monomials = list(dict.fromkeys(monomial for f in field for monomial in f))
-        self._factors = padded(monomials)
-        weights = np.array([[as_float(f[m]) if m in f else 0.0 for m in monomials] for f in field])
-        self._weights = np.linalg.solve(region.axes, weights)
+    def __init__(self, flow: Flow, region: Sublevel) -> None:
+        self._flow, self._region, self._is_discrete = flow, region, flow.is_discrete
+        self._inverse = np.linalg.inv(region.axes)
         probes = 0.5 * normalised(np.random.default_rng(0).standard_normal((region.size, 50)))
         self._longest = 0.25 / max(float(np.linalg.norm(self._field(probes), axis=0).max()), 1e-300)
 
     def _field(self, z: Floats) -> Floats:
-        x = np.vstack([self._region.axes @ z, np.ones(z.shape[1])])  # The padding picks the ones.
-        return self._weights @ x[self._factors].prod(axis=1)
+        return self._inverse @ self._flow(self._region.axes @ z)
 
     def _step(self, z: Floats) -> Floats:
         first = self._field(z)
@@ -74,11 +67,11 @@ class Simulator:
 
 
 def least_divergent(
-    loop: ClosedLoop, region: Sublevel, shape: Polynomial, beta: float, run: Run
+    flow: Flow, region: Sublevel, shape: Polynomial, beta: float, run: Run
 ) -> tuple[float, Floats] | None:
     """The failing start with the least value of the shape that an evolution strategy finds."""
     simulator, numeric, generator = (
-        Simulator(loop, region),
+        Simulator(flow, region),
         NumericPolynomial(shape),
         np.random.default_rng(0),
     )

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from flint import fmpq
@@ -35,18 +36,23 @@ class Survey:
         sparse: bool,
         run: Run,
         coordinates: Sequence[Polynomial] = (),
+        like: Frame | None = None,
     ) -> None:
+        """A saturated loop is seen in the frame `like`, of one that is not."""
         self.ceiling = self.suspected = math.inf
         self.point: Sequence[fmpq] | None = None
         self._run = run
         choose = scaled_frame if sparse else diagonal_frame
+        if like is not None:
+            self._start(replace(like, loop=loop, given_rates=tuple(like.rates)))
+            return
         self._start(Frame(loop, V, tuple(coordinates)) if coordinates else choose(loop, V))
         require_positive(self.frame, run)
         require_initial_decrease(self.frame, self._search)
 
     def _start(self, frame: Frame) -> None:
         self.frame = frame
-        self._search = RaySearch(frame.V, frame.change, frame.rates, self._run)
+        self._search = RaySearch(frame.V, frame.change, frame.rates, self._run, frame.where)
 
     def find_ceiling(self) -> None:
         self._note(self._search.lowest())

@@ -12,6 +12,7 @@ from lyapsos.analysis.simulation import Simulator
 from lyapsos.plot.views import View
 from lyapsos.proof.certificate import region_claim
 from lyapsos.proof.claims import RegionClaim
+from lyapsos.systems.flow import claimed_flow
 
 _GRID = 220
 
@@ -36,7 +37,9 @@ def draw_evidence(
     if is_whole and len(shown) == 2:
         offsets = np.array(np.meshgrid(*(np.linspace(-r, r, _GRID) for r in reach)))
         starts = np.linalg.solve(region._set.axes, offsets.reshape(2, -1)[np.argsort(shown)])
-        fails = Simulator(claim.loop, region._set).fails(starts).reshape(_GRID, _GRID)
+        fails = (
+            Simulator(claimed_flow(region._system), region._set).fails(starts).reshape(_GRID, _GRID)
+        )
         if fails.any():
             ax.contour(
                 *offsets + centre[:, None, None], fails, [0.5], colors=["0.1"], linewidths=0.9

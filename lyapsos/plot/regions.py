@@ -18,6 +18,7 @@ from lyapsos.options import one_of
 from lyapsos.plot.evidence import draw_evidence
 from lyapsos.plot.figures import axes_or_new, literal
 from lyapsos.plot.views import View, motion
+from lyapsos.systems.flow import claimed_flow
 
 _FLOW = "0.68"
 _FILL = 0.18
@@ -162,7 +163,8 @@ def _draw_flow(ax: Axes, region: Region, shown: list[int], centre: Floats, reach
     count = 200 if len(shown) == 1 else 17 if loop.dt else 60
     ticks = [np.linspace(-r, r, count) for r in reach]
     offsets = np.array(np.meshgrid(*ticks))
-    moves = motion(loop, shown, offsets.reshape(len(shown), -1)).reshape(offsets.shape)
+    flow, size = claimed_flow(region._system), len(loop.states)
+    moves = motion(flow, size, shown, offsets.reshape(len(shown), -1)).reshape(offsets.shape)
     places = [tick + middle for tick, middle in zip(ticks, centre, strict=True)]
     if len(shown) == 1:
         ax.axhline(0, color=_FLOW, linewidth=0.6)

@@ -4,10 +4,8 @@ import numpy as np
 
 from lyapsos.algebra.descent import normalised
 from lyapsos.algebra.monomials import Floats
-from lyapsos.algebra.numeric import NumericPolynomial
 from lyapsos.analysis.geometry import Sublevel
-from lyapsos.proof.claims import ClosedLoop
-from lyapsos.proof.motion import deviation_field
+from lyapsos.systems.flow import Flow
 
 _GRID = 161
 _SHADOW_GRID = 71
@@ -60,10 +58,9 @@ class View:
         return heights
 
 
-def motion(loop: ClosedLoop, shown: list[int], offsets: Floats) -> Floats:
+def motion(flow: Flow, size: int, shown: list[int], offsets: Floats) -> Floats:
     """The shown states' rates, or steps, with the others at the equilibrium."""
-    points = np.zeros((len(loop.states), offsets.shape[1]))
+    points = np.zeros((size, offsets.shape[1]))
     points[shown] = offsets
-    field = deviation_field(loop)
-    values = np.array([NumericPolynomial(field[index])(points) for index in shown])
-    return values - offsets if loop.dt else values
+    values = np.nan_to_num(flow(points)[shown], posinf=0.0, neginf=0.0)
+    return values - offsets if flow.is_discrete else values

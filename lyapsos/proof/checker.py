@@ -5,10 +5,9 @@ from dataclasses import dataclass, replace
 from lyapsos.algebra.polynomial import sparse_terms
 from lyapsos.errors import ExpressionError
 from lyapsos.proof.bounds import require_on_intervals
-from lyapsos.proof.claims import BoundsClaim, Claim, RegionClaim
+from lyapsos.proof.claims import BoundsClaim, Claim
 from lyapsos.proof.conditions import conditions_of
 from lyapsos.proof.identity import require_proved
-from lyapsos.proof.region import piece_claims
 from lyapsos.proof.statement import statement
 from lyapsos.proof.witness import CONES, EXACT, Proof, RejectedError
 
@@ -42,7 +41,7 @@ def fault_in(claim: Claim, proof: Proof) -> str | None:
     except RejectedError as rejection:
         return f"{str(rejection).rstrip('.')}."
     except ExpressionError as error:
-        return f"a polynomial in the check {error}"
+        return f"the check cannot go on: {error}"
     return None
 
 
@@ -52,8 +51,8 @@ def _require_all(claim: Claim, proof: Proof) -> None:
         return
     if proof.cone not in CONES:
         raise RejectedError(f"the cone {proof.cone!r:.40} is none of {', '.join(CONES)}")
-    conditions = conditions_of(claim, proof)
-    for piece, own in piece_claims(claim, proof) if isinstance(claim, RegionClaim) else ():
+    conditions, pieces = conditions_of(claim, proof)
+    for piece, own in pieces:
         _require_all(piece, replace(own, cone=proof.cone))
     for name in proof.witnesses:
         if name not in conditions:

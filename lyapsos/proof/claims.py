@@ -7,11 +7,15 @@ from flint import fmpq
 
 from lyapsos.algebra.polynomial import Names, Polynomial, sparse_terms
 from lyapsos.algebra.relations import BasicSet
+from lyapsos.algebra.syntax import Expression
 
 MAX_TAYLOR_ORDER = 30
 
 Rows = tuple[tuple[fmpq, ...], ...]
 """A matrix in a form that pickles, which FLINT's own does not."""
+Table = Mapping[str, Expression]
+Limits = Mapping[str, tuple[fmpq | None, fmpq | None]]
+"""The least and the largest value of each limited input. None leaves that side open."""
 
 
 @dataclass(frozen=True)
@@ -29,12 +33,44 @@ class Family:
 
 
 @dataclass(frozen=True)
+class Equations:
+    """A loop as it was written: the sum over j of mass[i][j] * x_j' is dynamics[i].
+
+    A row of `mass` that is left out is x_i' alone. Each of the `definitions` comes after those
+    that it uses. Only `dynamics` may name the inputs.
+    """
+
+    definitions: Table
+    equilibrium: Table
+    feedback: Table
+    dynamics: Table
+    mass: Mapping[str, Table]
+
+
+@dataclass(frozen=True)
+class Case:
+    """Marks a loop that stands for another only at the states where each of `where` is >= 0.
+
+    With a `bound` it has no dynamics: the change of V has at most the sign of that polynomial.
+    """
+
+    where: tuple[Polynomial, ...] = ()
+    is_saturated: bool = False
+    bound: Polynomial | None = None
+
+
+@dataclass(frozen=True)
 class ClosedLoop:
     """x' = dynamics, or x+ = dynamics when dt > 0, less the constants in `residual`.
 
     Every polynomial here, and in a claim about the loop, takes x - equilibrium as its argument.
     With a `denominator`, which is 1 at the equilibrium, `dynamics` are its numerators.
     `feedback` records the law that is already substituted into `dynamics`.
+
+    With `limits` the inputs are clipped, and `dynamics` hold only while none saturates. They are
+    then made from `plant`, whose further variables are the inputs less their values at rest.
+    A `written` loop has no polynomials: `equilibrium` is only near its own, and `residual` only
+    bounds what is removed, which is the field's very value there.
     """
 
     name: str
@@ -44,9 +80,25 @@ class ClosedLoop:
     residual: tuple[fmpq, ...]
     dt: fmpq
     taylor_order: int | None = None
-    feedback: Mapping[str, Polynomial] = field(default_factory=dict, compare=False)
+    feedback: Mapping[str, Polynomial] = field(default_factory=dict, hash=False)
     denominator: Polynomial | None = None
-    family: "Family | None" = None
+    family: Family | None = None
+    limits: Limits = field(default_factory=dict, hash=False)
+    plant: tuple[Polynomial, ...] = ()
+    written: Equations | None = field(default=None, hash=False)
+    case: Case | None = None
+
+    @property
+    def parameters(self) -> Names:
+        return () if self.family is None else self.family.parameters
+
+    @property
+    def where(self) -> tuple[Polynomial, ...]:
+        return () if self.case is None else self.case.where
+
+    @property
+    def is_saturated(self) -> bool:
+        return self.case is not None and self.case.is_saturated
 
     @property
     def scope(self) -> str:
@@ -56,7 +108,7 @@ class ClosedLoop:
     def degree(self) -> int:
         """The degree of the dynamics in the states, and at least 1."""
         if self.family is None:
-            return max(1, *(f.degree for f in self.dynamics))
+            return max([1, *(f.degree for f in self.dynamics)])
         monomials = [m for f in self.family.dynamics for m in sparse_terms(f)]
         return max([1, *(sum(i < len(self.states) for i in m) for m in monomials)])
 
@@ -65,7 +117,8 @@ class ClosedLoop:
 class RegionClaim:
     """{V <= level} is bounded, invariant and attracted; a level of None means everywhere.
 
-    It contains {shape <= beta}, if those are given.
+    It contains {shape <= beta}, if those are given. In it, only the inputs in `saturates` may
+    pass their limits. With `is_synthesized`, the feedback is part of the result.
     """
 
     loop: ClosedLoop
@@ -73,6 +126,8 @@ class RegionClaim:
     level: fmpq | None
     shape: Polynomial | None = None
     beta: fmpq | None = None
+    saturates: Names = ()
+    is_synthesized: bool = False
 
     @property
     def scope(self) -> str:

@@ -11,6 +11,7 @@ from lyapsos.algebra.numbers import read_number
 from lyapsos.algebra.polynomial import Names, Polynomial, checked_names, lifted, variables_of
 from lyapsos.algebra.syntax import parse
 from lyapsos.errors import ExpressionError
+from lyapsos.proof.claims import Rows
 from lyapsos.proof.witness import RejectedError
 
 T = TypeVar("T")
@@ -62,6 +63,25 @@ def each(items: object, place: str, read: Callable[[object, str], T]) -> list[T]
 
 def names_in(items: object, place: str) -> Names:
     return checked_names(each(items, place, lambda item, at: typed(item, str, at)), place)
+
+
+def truth_in(value: object, place: str) -> bool:
+    if not isinstance(value, bool):
+        raise RejectedError(f"{place} is not true or false")
+    return value
+
+
+def rows_in(source: object, place: str, shape: tuple[int, int] | None = None) -> Rows:
+    rows = tuple(each(source, place, lambda row, at: tuple(each(row, at, number_in))))
+    if shape and (not all(shape) or [len(row) for row in rows] != [shape[1]] * shape[0]):
+        raise RejectedError(f"{place} is empty or does not have the right size")
+    return rows
+
+
+def step_in(value: object) -> fmpq:
+    if (dt := number_in(value, "claim.dt")) < 0:
+        raise RejectedError("claim.dt is negative")
+    return dt
 
 
 def level_in(value: object, place: str) -> fmpq | None:

@@ -1,5 +1,7 @@
 """Checker: what a Lyapunov function has to satisfy, and what then follows."""
 
+from collections.abc import Sequence
+
 from flint import fmpq
 
 from lyapsos.algebra.polynomial import (
@@ -12,6 +14,7 @@ from lyapsos.proof.claims import ClosedLoop, LyapunovClaim
 from lyapsos.proof.equilibrium import require_at_rest
 from lyapsos.proof.identity import Condition
 from lyapsos.proof.motion import cleared_change, clearing
+from lyapsos.proof.saturation import polynomial_cases
 from lyapsos.proof.uncertainty import pieces_of
 from lyapsos.proof.witness import Proof, RejectedError
 
@@ -30,6 +33,8 @@ def lyapunov_conditions(claim: LyapunovClaim, proof: Proof) -> dict[str, Conditi
     """
     first = claim.loops[0]
     for loop in claim.loops:
+        if loop.written is not None:
+            raise RejectedError("the equations are not quotients of polynomials")
         require_at_rest(loop, claim.V, None)
         if (loop.equilibrium, loop.dt) != (first.equilibrium, first.dt):
             raise RejectedError("the systems differ in their equilibrium or their time step")
@@ -43,18 +48,30 @@ def lyapunov_conditions(claim: LyapunovClaim, proof: Proof) -> dict[str, Conditi
         )
     degree = max(proof.degree, claim.V.degree)
     conditions = {"positive": Condition(claim.V, claim.on, definite=True)}
-    pieces = [piece for loop in claim.loops for piece in pieces_of(loop, degree, proof.splits)]
+    pieces = [piece for loop in claim.loops for piece in every_piece(loop, degree, proof.splits)]
     for number, loop in enumerate(pieces, 1):
         # A positive rate makes the fall strict by itself, since V is positive.
         needs_margin = claim.is_strict and claim.rate == 0
         fall = cleared_fall(loop, claim.V, claim.rate, degree)
-        conditions[f"decrease {number}"] = Condition(fall, claim.on, needs_margin)
+        conditions[f"decrease {number}"] = Condition(fall, within(claim.on, loop), needs_margin)
     for number, loop in enumerate(claim.loops, 1):
         if loop.denominator is not None:
             conditions[f"denominator {number}"] = Condition(
                 loop.denominator - proof.floor, claim.on
             )
     return conditions
+
+
+def every_piece(
+    loop: ClosedLoop, degree: int, splits: Sequence[Sequence[int]] = ()
+) -> list[ClosedLoop]:
+    """For each way in which the inputs can saturate, the pieces of the uncertain parameters."""
+    cases = polynomial_cases(loop, sorted(loop.limits))
+    return [piece for case in cases for piece in pieces_of(case, degree, splits)]
+
+
+def within(on: BasicSet, piece: ClosedLoop) -> BasicSet:
+    return BasicSet((*on.inequalities, *piece.where), on.equalities)
 
 
 def holds_origin(on: BasicSet) -> bool:
@@ -77,7 +94,7 @@ def is_trapping(loops: tuple[ClosedLoop, ...], on: BasicSet) -> bool:
         is_multiple(cleared_change(piece, h, h.degree), on.equalities)
         for loop in loops
         for h in on.equalities
-        for piece in pieces_of(loop, h.degree)
+        for piece in every_piece(loop, h.degree)
     )
 
 

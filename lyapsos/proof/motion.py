@@ -15,6 +15,7 @@ from lyapsos.algebra.polynomial import (
 from lyapsos.proof.claims import ClosedLoop
 from lyapsos.proof.equilibrium import require_in_states
 from lyapsos.proof.uncertainty import coefficient_of
+from lyapsos.proof.witness import RejectedError
 
 
 def deviation_field(loop: ClosedLoop, with_parameters: bool = False) -> list[Polynomial]:
@@ -41,6 +42,10 @@ def cleared_change(loop: ClosedLoop, V: Polynomial, degree: int) -> Polynomial:
 
     `degree` is at least V's.
     """
+    if loop.case is not None and (bound := loop.case.bound) is not None:
+        return bound if loop.family is None else coefficient_of(bound, loop.family, loop.states)
+    if loop.written is not None or loop.limits:
+        raise RejectedError("no one polynomial field stands for these equations")
     require_in_states(loop, V)
     field = deviation_field(loop, with_parameters=True)
     names = field[0].variables

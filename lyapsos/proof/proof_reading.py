@@ -14,6 +14,7 @@ from lyapsos.proof.claims import (
     RegionClaim,
 )
 from lyapsos.proof.coordinates import proof_variables
+from lyapsos.proof.division import MAX_ENCLOSURE_DEGREE
 from lyapsos.proof.hinf import NAMES
 from lyapsos.proof.json_values import (
     Reader,
@@ -23,9 +24,20 @@ from lyapsos.proof.json_values import (
     names_in,
     number_in,
     reader,
+    rows_in,
+    truth_in,
     typed,
 )
-from lyapsos.proof.witness import Block, Dominant, Proof, RejectedError, Squares, Witness
+from lyapsos.proof.region import is_in_pieces
+from lyapsos.proof.witness import (
+    Approximation,
+    Block,
+    Dominant,
+    Proof,
+    RejectedError,
+    Squares,
+    Witness,
+)
 
 
 def read_proof(source: object, claim: Claim) -> Proof:
@@ -37,7 +49,8 @@ def read_proof(source: object, claim: Claim) -> Proof:
                 [
                     "windows",
                     "shape_coordinates",
-                    *["splits", "pieces"] * (claim.loop.family is not None),
+                    *["splits", "pieces"] * is_in_pieces(claim.loop),
+                    *["degree", "clears", "approximations"] * (claim.loop.written is not None),
                 ],
             )
             polynomial = reader(proof_variables(len(claim.loop.states)))
@@ -62,7 +75,8 @@ def read_proof(source: object, claim: Claim) -> Proof:
 
     def piece(item: object, place: str) -> tuple[fmpq | None, Proof]:
         assert isinstance(claim, RegionClaim)
-        entries, plain = keyed(item, place, ("level", "proof")), replace(claim.loop, family=None)
+        entries = keyed(item, place, ("level", "proof"))
+        plain = replace(claim.loop, family=None, limits={}, written=None)
         own = read_proof(entries["proof"], replace(claim, loop=plain))
         return level_in(entries["level"], f"{place}.level"), own
 
@@ -86,7 +100,21 @@ def read_proof(source: object, claim: Claim) -> Proof:
         degree=data.get("degree", 0),
         splits=each(data.get("splits", []), "proof.splits", _integers),
         pieces=each(data.get("pieces", []), "proof.pieces", piece),
+        approximations=each(data.get("approximations", []), "proof.approximations", _approximation),
+        clears=truth_in(data.get("clears", True), "proof.clears"),
     )
+
+
+def _approximation(source: object, place: str) -> Approximation:
+    data = keyed(source, place, ("function", "range", "order", "polynomial", "remainder"))
+    ((low, high),) = rows_in([data["range"]], f"{place}.range", (1, 2))
+    order = typed(data["order"], int, f"{place}.order")
+    polynomial = tuple(each(data["polynomial"], f"{place}.polynomial", number_in))
+    if not 1 <= order <= order + len(polynomial) <= MAX_ENCLOSURE_DEGREE + 1:
+        raise RejectedError(f"{place} has an order or a degree that is out of range")
+    function = typed(data["function"], str, f"{place}.function")
+    remainder = number_in(data["remainder"], f"{place}.remainder")
+    return Approximation(function, low, high, order, polynomial, remainder)
 
 
 def _witness(source: object, place: str, polynomial: Reader) -> Witness:

@@ -10,37 +10,58 @@ from lyapsos.algebra.relations import BasicSet
 from lyapsos.proof.blocks import require_in_cone, sum_of_blocks
 from lyapsos.proof.claims import ClosedLoop, RegionClaim
 from lyapsos.proof.coordinates import coordinate_matrix, proof_variables
-from lyapsos.proof.equilibrium import require_at_rest, require_in_states
+from lyapsos.proof.division import (
+    BALL,
+    Division,
+    divided,
+    in_proof_variables,
+    pieces_in,
+    range_conditions,
+)
+from lyapsos.proof.equilibrium import require_at_rest
 from lyapsos.proof.identity import Condition
 from lyapsos.proof.motion import change_of
-from lyapsos.proof.uncertainty import pieces_of
 from lyapsos.proof.witness import Block, Proof, RejectedError
+from lyapsos.proof.written import require_written_at_rest
+
+Piece = tuple[RegionClaim, Proof]
 
 
-def region_conditions(claim: RegionClaim, proof: Proof) -> dict[str, Condition]:
-    """Lyapunov's theorem, for R = {V <= level}.
+def region_conditions(claim: RegionClaim, proof: Proof) -> tuple[dict[str, Condition], list[Piece]]:
+    """Lyapunov's theorem, for R = {V <= level}; and the claims that it leaves to pieces."""
+    loop = claim.loop
+    if claim.level is not None and claim.level <= 0:
+        raise RejectedError("the level is not positive")
+    if loop.denominator is not None:
+        raise RejectedError("the dynamics of a region are not polynomial")
+    if loop.case is None:
+        (require_written_at_rest if loop.written else require_at_rest)(loop, claim.V, claim.level)
+    coordinate_matrix(proof.coordinates, len(loop.states), proof.radius)
+    conditions = _containment(claim, proof)
+    if not is_in_pieces(loop):
+        if claim.saturates or proof.pieces or proof.approximations:
+            raise RejectedError("it has saturation, pieces or approximations for a plain loop")
+        return conditions | _descent(claim, proof), []
+    division = divided(claim, proof)
+    conditions |= range_conditions(claim, proof, division, BALL in proof.witnesses)
+    return conditions, _piece_claims(claim, proof, division)
+
+
+def _descent(claim: RegionClaim, proof: Proof) -> dict[str, Condition]:
+    """Without the claim's level, these are about every state.
 
     "positive": V is positive away from the equilibrium and its sublevel sets are bounded.
     "decrease": 0 > 0 at every point of R, other than the equilibrium, where V does not fall.
     So there is no such point, and R is invariant and attracted.
     """
-    if claim.level is not None and claim.level <= 0:
-        raise RejectedError("the level is not positive")
-    if claim.loop.denominator is not None:
-        raise RejectedError("the dynamics of a region are not polynomial")
-    require_at_rest(claim.loop, claim.V, claim.level)
-    coordinate_matrix(proof.coordinates, len(claim.loop.states), proof.radius)
-    conditions = _containment(claim, proof)
-    if is_in_pieces(claim):
-        return conditions
     V, change = restated(claim.loop, claim.V, tuple(proof.coordinates), proof.radius)
-
     inequalities = [change]
     if claim.level is not None:
         blocks = proof.witnesses["positive"].blocks if "positive" in proof.witnesses else ()
         parts = [window_sum(blocks, window, V.variables) for window in proof.windows]
         inequalities += [claim.level - part for part in (V, *parts)]
-    return conditions | {
+    inequalities += [in_proof_variables(g, proof) for g in claim.loop.where]
+    return {
         "positive": Condition(V, BasicSet(), definite=True),
         "decrease": Condition(constant(V.variables, 0), BasicSet(tuple(inequalities)), True),
     }
@@ -59,20 +80,21 @@ def _containment(claim: RegionClaim, proof: Proof) -> dict[str, Condition]:
     return {"containment": Condition(claim.level - V, BasicSet((claim.beta - shape,)))}
 
 
-def is_in_pieces(claim: RegionClaim) -> bool:
-    return claim.loop.family is not None and claim.loop.family.piece is None
+def is_in_pieces(loop: ClosedLoop) -> bool:
+    is_uncertain = loop.family is not None and loop.family.piece is None
+    return is_uncertain or loop.written is not None or bool(loop.limits)
 
 
-def piece_claims(claim: RegionClaim, proof: Proof) -> list[tuple[RegionClaim, Proof]]:
-    """For uncertain parameters: V falls along each piece, up to a level at least the claim's."""
-    loops = pieces_of(claim.loop, claim.V.degree, proof.splits) if is_in_pieces(claim) else []
+def _piece_claims(claim: RegionClaim, proof: Proof, division: Division) -> list[Piece]:
+    """V falls along each piece, up to a level at least the claim's."""
+    loops = pieces_in(division, proof.splits)
     if len(loops) != len(proof.pieces):
         raise RejectedError(f"it has {len(proof.pieces)} pieces, and the claim needs {len(loops)}")
     for level, _ in proof.pieces:
         if level is not None and (claim.level is None or level < claim.level):
             raise RejectedError("a piece is proved only up to a lower level")
     pairs = zip(loops, proof.pieces, strict=True)
-    return [(RegionClaim(loop, claim.V, level), own) for loop, (level, own) in pairs]
+    return [(RegionClaim(loop, division.V, level), own) for loop, (level, own) in pairs]
 
 
 def window_sum(blocks: Sequence[Block], window: Sequence[int], names: Names) -> Polynomial:
@@ -92,7 +114,8 @@ def restated(
     """V and its change, as polynomials in the proof's variables."""
     names = proof_variables(len(coordinates))
     if radius == 1:
-        require_in_states(loop, V)
+        if V.variables != loop.states:
+            raise RejectedError("V is not written in the claim's states")
         return compose(V, coordinates, names), compose(change_of(loop, V), coordinates, names)
     V, change = restated(loop, V, coordinates, fmpq(1))
     return dilated(V, radius), dilated(change, radius)

@@ -5,9 +5,10 @@ from collections.abc import Mapping, Sequence
 from flint import fmpq
 
 from lyapsos.algebra.numbers import number_text, significant
-from lyapsos.algebra.polynomial import Polynomial, sparse_terms
+from lyapsos.algebra.polynomial import Polynomial, constant_term, sparse_terms
 from lyapsos.algebra.printing import terms_text
 from lyapsos.algebra.relations import BasicSet
+from lyapsos.algebra.symbols import Symbols
 from lyapsos.proof.claims import (
     Bound,
     Claim,
@@ -18,20 +19,35 @@ from lyapsos.proof.claims import (
     RegionClaim,
 )
 from lyapsos.proof.lyapunov import DECREASING, NOT_INCREASING, stability_of
+from lyapsos.proof.written import centre_of
 
 
-def shifted_text(p: Polynomial, centre: Sequence[fmpq]) -> str:
-    """A polynomial in x - centre, as exact text in x."""
-    shifted = [
-        f"({x} {'-' if value > 0 else '+'} {number_text(abs(value))})" if value else x
-        for x, value in zip(p.variables, centre, strict=True)
-    ]
-    return terms_text(sparse_terms(p), shifted)
+def shifted_text(p: Polynomial, centre: Sequence[fmpq | str]) -> str:
+    """A polynomial in x - centre, as exact text in x. A centre that is not rational is text."""
+
+    def shifted(x: str, value: fmpq | str) -> str:
+        if isinstance(value, str):
+            return f"({x} - {value})" if value.isidentifier() else f"({x} - ({value}))"
+        return f"({x} {'-' if value > 0 else '+'} {number_text(abs(value))})" if value else x
+
+    pairs = zip(p.variables, centre, strict=True)
+    return terms_text(sparse_terms(p), [shifted(x, value) for x, value in pairs])
+
+
+def exact_centre(loop: ClosedLoop) -> list[fmpq | str]:
+    if loop.written is None:
+        return list(loop.equilibrium)
+    symbols = Symbols()
+    numbers = map(symbols.constant, centre_of(loop, symbols))
+    texts = (loop.written.equilibrium[x].text for x in loop.states)
+    return [text if n is None else n for text, n in zip(texts, numbers, strict=True)]
 
 
 def loop_text(p: Polynomial, loop: ClosedLoop) -> str:
-    parameters = len(p.variables) - len(loop.states)
-    return shifted_text(p, [*loop.equilibrium, *[fmpq(0)] * parameters])
+    """Beyond the states, a variable is a parameter, or an input less its value at rest."""
+    others = p.variables[len(loop.states) :]
+    rests = [constant_term(loop.feedback[x]) if x in loop.feedback else fmpq(0) for x in others]
+    return shifted_text(p, [*exact_centre(loop), *rests])
 
 
 def shortened(text: str, width: int = 160) -> str:
@@ -44,6 +60,24 @@ def point_text(values: Mapping[str, fmpq], digits: int = 6) -> str:
     )
 
 
+def limit_texts(ends: tuple[fmpq | None, fmpq | None]) -> list[str]:
+    pairs = zip(ends, ("-inf", "inf"), strict=True)
+    return [open_end if end is None else number_text(end) for end, open_end in pairs]
+
+
+def saturation_notes(claim: RegionClaim) -> list[str]:
+    if not claim.loop.limits:
+        return []
+    if not claim.saturates:
+        return ["In the region the inputs are proved to stay within their limits."]
+    others = " The other inputs stay within their limits." * (
+        len(claim.saturates) < len(claim.loop.limits)
+    )
+    return [
+        f"It is proved into the saturation of {', '.join(claim.saturates)}, case by case.{others}"
+    ]
+
+
 def caveats(loop: ClosedLoop) -> list[str]:
     """What a reader must know about the equations of the claim."""
     notes = []
@@ -51,6 +85,9 @@ def caveats(loop: ClosedLoop) -> list[str]:
         pairs = zip(loop.family.parameters, loop.family.box, strict=True)
         ranges = [f"{name} in [{', '.join(map(number_text, ends))}]" for name, ends in pairs]
         notes.append(f"This is for every {shortened(', '.join(ranges))}.")
+    if loop.limits:
+        ranges = [f"{u} to [{', '.join(limit_texts(ends))}]" for u, ends in loop.limits.items()]
+        notes.append(f"The feedback is clipped: {shortened(', '.join(ranges), 90)}.")
     if loop.taylor_order is not None:
         notes.append(
             f"This is about the Taylor model of order {loop.taylor_order}, "
@@ -63,7 +100,7 @@ def caveats(loop: ClosedLoop) -> list[str]:
     ]
     if removed:
         notes.append(
-            f"Rounding noise removed from the equations first: {shortened(', '.join(removed))}."
+            f"Rounding noise removed from the equations first: {shortened(', '.join(removed), 90)}."
         )
     return notes
 
@@ -105,7 +142,9 @@ def _region_statement(claim: RegionClaim) -> str:
     if claim.shape is not None and claim.beta is not None:
         shape = shortened(loop_text(claim.shape, claim.loop))
         inside = [f"That includes every state with {shape} <= {number_text(claim.beta)}."]
-    return " ".join([f"{region} converges to the equilibrium.", *inside, *caveats(claim.loop)])
+    notes = [*inside, *caveats(claim.loop), *saturation_notes(claim)]
+    under = " under the certificate's own controller" * claim.is_synthesized
+    return " ".join([f"{region} converges to the equilibrium{under}.", *notes])
 
 
 def lyapunov_statement(claim: LyapunovClaim) -> str:

@@ -60,6 +60,20 @@ class Witness:
 
 
 @dataclass(frozen=True)
+class Approximation:
+    """For t from `low` to `high`, f(c + t) is its Taylor terms below `order`, plus t^order times
+    a number within `remainder` of polynomial(t). Coefficients are in ascending order.
+    """
+
+    function: str
+    low: fmpq
+    high: fmpq
+    order: int
+    polynomial: tuple[fmpq, ...]
+    remainder: fmpq
+
+
+@dataclass(frozen=True)
 class Proof:
     """One witness for each condition that the checker derives from the claim.
 
@@ -70,7 +84,9 @@ class Proof:
     `floor` is a lower bound on the denominators of a Lyapunov claim, whose V is treated as of
     at least `degree`. `central` is the central
     polynomial of an H-infinity one. With uncertain parameters, `splits` cut up their box, and a
-    region has for each of the `pieces` a level and a proof of its own.
+    region has for each of the `pieces` a level and a proof of its own. So it has with input
+    limits, and for equations as written. Those are enclosed up to `degree` with the
+    `approximations`, and their divisors are multiplied out if the proof `clears` them.
     """
 
     cone: str
@@ -87,3 +103,5 @@ class Proof:
     central: Sequence[fmpq] = ()
     splits: Sequence[Sequence[int]] = ()
     pieces: Sequence[tuple[fmpq | None, "Proof"]] = ()
+    approximations: Sequence[Approximation] = ()
+    clears: bool = True

@@ -1,6 +1,5 @@
 """A claim and its proof as the JSON of format 1."""
 
-from collections.abc import Iterable
 from dataclasses import fields
 from typing import Any
 
@@ -14,9 +13,10 @@ from lyapsos.proof.claims import (
     LinearClaim,
     LyapunovClaim,
     RegionClaim,
+    Table,
 )
 from lyapsos.proof.lyapunov import stability_of
-from lyapsos.proof.statement import loop_text, set_texts
+from lyapsos.proof.statement import limit_texts, loop_text, set_texts
 from lyapsos.proof.witness import Block, Proof, Squares, Witness
 
 Json = dict[str, Any]
@@ -27,19 +27,21 @@ def claim_json(claim: Claim) -> Json:
         case RegionClaim():
             return {
                 "kind": "region",
-                **_loop_json(claim.loop),
+                **loop_json(claim.loop),
                 "V": loop_text(claim.V, claim.loop),
                 "level": _level_text(claim.level),
                 "shape": None if claim.shape is None else loop_text(claim.shape, claim.loop),
                 "beta": None if claim.shape is None else _level_text(claim.beta),
+                "saturates": list(claim.saturates),
+                "synthesized": claim.is_synthesized,
             }
         case LyapunovClaim():
             first, *others = claim.loops
             return {
                 "kind": "lyapunov",
-                **_loop_json(first),
+                **loop_json(first),
                 "scope": claim.scope,
-                "switches_with": [_loop_json(loop) for loop in others],
+                "switches_with": [loop_json(loop) for loop in others],
                 "V": loop_text(claim.V, first),
                 "on": set_texts(claim.on, first),
                 "rate": number_text(claim.rate),
@@ -70,26 +72,44 @@ def _numbers(value: Any) -> Any:
     return None if value is None else number_text(value)
 
 
-def _loop_json(loop: ClosedLoop) -> Json:
-    def by_state(values: Iterable[str]) -> dict[str, str]:
-        return dict(zip(loop.states, values, strict=True))
-
-    dynamics = [loop_text(f, loop) for f in (loop.family or loop).dynamics]
-    ranges = zip(loop.family.parameters, loop.family.box, strict=True) if loop.family else ()
-    if loop.denominator is not None:
-        dynamics = [f"({f})/({loop_text(loop.denominator, loop)})" for f in dynamics]
-    residuals = by_state(map(number_text, loop.residual))
+def loop_json(loop: ClosedLoop) -> Json:
+    ranges = zip(loop.parameters, loop.family.box if loop.family else (), strict=True)
+    residuals = zip(loop.states, loop.residual, strict=True)
     return {
         "name": loop.name,
         "scope": loop.scope,
         "taylor_order": loop.taylor_order,
         "dt": number_text(loop.dt),
         "states": list(loop.states),
-        "equilibrium": by_state(map(number_text, loop.equilibrium)),
-        "feedback": {u: loop_text(law, loop) for u, law in loop.feedback.items()},
         "uncertain": {name: _numbers(ends) for name, ends in ranges},
-        "dynamics": by_state(dynamics),
-        "removed_residual": {x: residual for x, residual in residuals.items() if residual != "0"},
+        "input_limits": {u: limit_texts(ends) for u, ends in loop.limits.items()},
+        **_equations_json(loop),
+        "removed_residual": {x: number_text(residual) for x, residual in residuals if residual},
+    }
+
+
+def texts(table: Table) -> dict[str, str]:
+    return {name: expression.text for name, expression in table.items()}
+
+
+def _equations_json(loop: ClosedLoop) -> Json:
+    if (written := loop.written) is not None:
+        return {
+            "form": "written",
+            "definitions": texts(written.definitions),
+            "equilibrium": texts(written.equilibrium),
+            "feedback": texts(written.feedback),
+            "mass": {x: texts(row) for x, row in written.mass.items()},
+            "dynamics": texts(written.dynamics),
+        }
+    dynamics = [loop_text(f, loop) for f in loop.plant or (loop.family or loop).dynamics]
+    if loop.denominator is not None:
+        dynamics = [f"({f})/({loop_text(loop.denominator, loop)})" for f in dynamics]
+    return {
+        "form": "expanded",
+        "equilibrium": dict(zip(loop.states, map(number_text, loop.equilibrium), strict=True)),
+        "feedback": {u: loop_text(law, loop) for u, law in loop.feedback.items()},
+        "dynamics": dict(zip(loop.states, dynamics, strict=True)),
     }
 
 
@@ -110,6 +130,19 @@ def proof_json(proof: Proof) -> Json:
         data["products"] = [list(product) for product in proof.products]
     if proof.degree:
         data["degree"] = proof.degree
+    if not proof.clears:
+        data["clears"] = False
+    if proof.approximations:
+        data["approximations"] = [
+            {
+                "function": each.function,
+                "range": _numbers([each.low, each.high]),
+                "order": each.order,
+                "polynomial": _numbers(each.polynomial),
+                "remainder": number_text(each.remainder),
+            }
+            for each in proof.approximations
+        ]
     if proof.splits:
         data["splits"] = [list(split) for split in proof.splits]
     if proof.pieces:

@@ -19,6 +19,10 @@ Laws = Mapping[str, Expression | Polynomial]
 """Each input's law: as the user wrote it, or a polynomial in x - equilibrium."""
 
 
+class NotExpandableError(ModelError):
+    """The equations are not the polynomials, or quotients of them, that were asked for."""
+
+
 @dataclass(frozen=True)
 class Expansion:
     """Polynomials that take `names` - `centre` as their argument."""
@@ -60,6 +64,9 @@ def expand(
     values = parameter_values(model, series, given=unknown)
     values |= {x: series.series(c, variables[x]) for x, c in zip(moving, centre, strict=True)}
 
+    for name, definition in model.definitions.items():
+        values[name] = series.shortened(evaluate(definition, values, series))
+
     def value_of(expression: Expression | Polynomial) -> Series:
         if isinstance(expression, Polynomial):
             return series.truncated(expression)
@@ -76,17 +83,23 @@ def expand(
     )
 
 
+def parameter_names(model: Model, expressions: Iterable[Expression]) -> set[str]:
+    """The parameters that the expressions use, directly or through others."""
+    needed = {name for expression in expressions for name in expression.names}
+    for name in reversed(model.parameter_order()):
+        if name in needed:
+            needed |= model.parameters[name].names
+    return needed & model.parameters.keys()
+
+
 def parameter_values(
     model: Model,
     arithmetic: Arithmetic,
-    wanted: Iterable[str] | None = None,
+    used_by: Iterable[Expression] | None = None,
     given: Mapping[str, Any] | None = None,
 ) -> dict[str, Any]:
     order = model.parameter_order()
-    needed = set(order if wanted is None else wanted)
-    for name in reversed(order):
-        if name in needed:
-            needed |= model.parameters[name].names
+    needed = set(order) if used_by is None else parameter_names(model, used_by)
     values = dict(given or {})
     for name in (name for name in order if name in needed and name not in values):
         values[name] = evaluate(model.parameters[name], values, arithmetic)
@@ -105,11 +118,13 @@ def _exact(
 
     masses = [entry for row in model.mass.values() for entry in row.values()]
     written = [law for law in laws.values() if isinstance(law, Expression)]
-    used = {name for e in (*model.dynamics.values(), *written, *masses) for name in e.names}
+    expressions = (*model.dynamics.values(), *model.definitions.values(), *written, *masses)
     try:
         names, offsets = tuple(variables), dict(zip(variables, centre, strict=False))
         given = {x: Quotient(step + offsets.get(x, 0)) for x, step in variables.items()}
-        values = parameter_values(model, EXACT, used, given)
+        values = parameter_values(model, EXACT, expressions, given)
+        for name, definition in model.definitions.items():
+            values[name] = value_of(definition)
         inputs = {
             name: as_quotient(law if isinstance(law, Polynomial) else value_of(law), names)
             for name, law in laws.items()
@@ -121,10 +136,10 @@ def _exact(
             inverse = _inverse_mass(model, lambda entry: _constant_entry(entry, values))
             field = tuple(_combine(inverse, field, names))
     except NotPolynomialError as error:
-        raise ModelError(
-            f"{error.place}: the term '{error.term}' is not a polynomial with rational "
-            "coefficients, and only those are proved exactly. Pass --taylor ORDER, or call "
-            "system.taylor(order), for a proof about the Taylor model."
+        raise NotExpandableError(
+            f"{error.place}: the term '{error.term}' is not a quotient of polynomials with "
+            "rational coefficients, which a search for a Lyapunov function needs. Ask for a region "
+            "of attraction instead, or pass --taylor ORDER for a proof about the Taylor model."
         ) from None
     recorded = {name: law.top for name, law in inputs.items()}
     is_plain = not any(law.divisors for law in inputs.values())
@@ -169,8 +184,11 @@ def _solve_mass(
     """M a = right, one degree at a time:  M_0 a_k = right_k - sum over j >= 1 of M_j a_(k-j)."""
     if not model.mass:
         return right
-    mass = {entry: value_of(entry) for row in model.mass.values() for entry in row.values()}
-    inverse = _inverse_mass(model, lambda entry: mass[entry].value)
+    mass = {
+        entry: value_of(entry) for entry in {e for row in model.mass.values() for e in row.values()}
+    }
+    inverse = _inverse_mass(model, lambda entry: series.shortened(mass[entry].value))
+    inverse = fmpq_mat([[series.shortened(entry) for entry in row] for row in inverse.tolist()])
     solved: list[dict[str, Polynomial]] = []
     for degree in range(series.order + 1):
         rest = []
@@ -182,5 +200,6 @@ def _solve_mass(
                 if mass[entry].parts[j]
             ]
             rest.append(side.parts[degree] - total(series.names, known))
-        solved.append(dict(zip(model.states, _combine(inverse, rest, series.names), strict=True)))
+        parts = map(series.shortened, _combine(inverse, rest, series.names))
+        solved.append(dict(zip(model.states, parts, strict=True)))
     return [Series(tuple(parts[state] for parts in solved)) for state in model.states]

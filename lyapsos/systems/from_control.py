@@ -9,7 +9,7 @@ import numpy as np
 from lyapsos.algebra.polynomial import Names, checked_names
 from lyapsos.errors import ModelError
 from lyapsos.systems.expansion import expand
-from lyapsos.systems.floats import FloatField
+from lyapsos.systems.floats import UpdateFunction
 from lyapsos.systems.model import Model, read_table
 from lyapsos.systems.model_file import model_from
 from lyapsos.systems.plants import is_control
@@ -129,7 +129,7 @@ def _interconnected(system: Any, x: Any, u: Any, params: dict[str, Any], is_outp
 
 def _require_faithful(model: Model, system: Any, params: Any) -> None:
     """A function can treat a traced value differently from a float, or keep state of its own."""
-    ours, generator, size = FloatField(model, {}), np.random.default_rng(0), len(model.states)
+    ours, generator, size = UpdateFunction(model, {}), np.random.default_rng(0), len(model.states)
     centre = np.array(expand(model, 0).centre, float)
     options = {"params": params} if params else {}
     for spread in np.geomspace(1e-3, 3, _CHECKS):

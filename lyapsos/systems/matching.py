@@ -8,7 +8,8 @@ from flint import fmpq
 
 from lyapsos.algebra.polynomial import Polynomial, in_variables, sparse_terms
 from lyapsos.algebra.rational import QUOTIENTS
-from lyapsos.errors import ModelError
+from lyapsos.algebra.symbols import Symbols, symbol
+from lyapsos.errors import LyapsosError, ModelError
 from lyapsos.proof.claims import (
     Claim,
     ClosedLoop,
@@ -17,11 +18,16 @@ from lyapsos.proof.claims import (
     LyapunovClaim,
     RegionClaim,
 )
+from lyapsos.proof.loop_reading import loop_reader
 from lyapsos.proof.witness import RejectedError
+from lyapsos.proof.written import centre_of, laws_at, sides_at, values_at
+from lyapsos.systems.expansion import Laws
 from lyapsos.systems.library import load
 from lyapsos.systems.loop import closed_loop
+from lyapsos.systems.model import Model
 from lyapsos.systems.plants import read_transfer, read_vertices
 from lyapsos.systems.system import System, checked_system
+from lyapsos.systems.written_loop import written_loop
 
 # The last digits of a Riccati solution differ from one machine to the next.
 _SAME_GAIN = fmpq(1, 10**6)
@@ -48,21 +54,22 @@ def require_about(claim: Claim, given: object) -> str:
     systems = [load(s) if isinstance(s, str | os.PathLike) else checked_system(s) for s in listed]
     if len(systems) != len(loops):
         raise RejectedError(f"{_OTHER} {len(systems)} of the models, but about {len(loops)}")
-    notes = []
+    notes, is_synthesized = [], isinstance(claim, RegionClaim) and claim.is_synthesized
     for loop, system in zip(loops, systems, strict=True):
         try:
-            notes.append(_require_same(loop, system))
+            notes.append(_require_same(loop, system, is_synthesized))
         except RejectedError as difference:
             raise RejectedError(f"{_OTHER} the model {system.name}: {difference}") from None
     return max(notes)
 
 
-def _require_same(claimed: ClosedLoop, system: System) -> str:
+def _require_same(claimed: ClosedLoop, system: System, is_synthesized: bool) -> str:
     if sorted(claimed.states) != sorted(system.states):
         raise RejectedError(f"its states are {', '.join(claimed.states):.200}")
     try:
-        actual, note = _loop_to_compare(claimed, system)
-    except ModelError as error:
+        laws, note = _laws_to_compare(claimed, system, is_synthesized)
+        actual = _loop_to_compare(claimed, system._model, laws)
+    except LyapsosError as error:
         raise RejectedError(f"the model has no such closed loop. {error}") from None
     if actual.dt != claimed.dt:
         raise RejectedError("the time step differs")
@@ -72,36 +79,68 @@ def _require_same(claimed: ClosedLoop, system: System) -> str:
     ]
     if ranges[0] != ranges[1]:
         raise RejectedError("the uncertain parameters differ")
-    for state, f, centre in zip(
-        claimed.states, (claimed.family or claimed).dynamics, claimed.equilibrium, strict=True
-    ):
-        index = actual.states.index(state)
-        if centre != actual.equilibrium[index]:
-            raise RejectedError(f"the equilibrium of {state} differs")
-        if (f, claimed.denominator) != (
-            (actual.family or actual).dynamics[index],
-            actual.denominator,
-        ):
-            raise RejectedError(f"the equation of {state} differs")
-    if claimed.feedback and claimed.feedback != actual.feedback:
-        raise RejectedError("the feedback differs")
+    if claimed.limits != actual.limits:
+        raise RejectedError("the input limits differ")
+    symbols = Symbols()
+    ours = _parts(claimed, symbols)
+    known, theirs = len(symbols), _parts(actual, symbols)
+    for part in [*ours, *(theirs if claimed.written else ())]:
+        if part not in ours or part not in theirs or ours[part] != theirs[part]:
+            raise RejectedError(f"the {part} differs")
+    if len(symbols) > known:  # A term that cancels may still be undefined somewhere.
+        raise RejectedError("the model has terms that the claim does not")
     return note
 
 
-def _loop_to_compare(claimed: ClosedLoop, system: System) -> tuple[ClosedLoop, str]:
-    model, laws, note = system._model, system._laws, ""
-    recorded = {name: in_variables(law, system.states) for name, law in claimed.feedback.items()}
-    is_near = bool(model.lqr) and recorded.keys() == laws.keys()
-    if is_near and recorded != laws and all(_is_close(recorded[u], laws[u]) for u in laws):
-        laws, note = recorded, " It holds for its own gains, which are within 1e-6 of the model's."
+def _parts(loop: ClosedLoop, symbols: Symbols) -> dict[str, object]:
+    """What makes the loop, by name. It is equal for equations that differ only in spelling."""
+    if loop.written is None:
+        centre, field = list(loop.equilibrium), loop.plant or (loop.family or loop).dynamics
+        sides: list[object] = [(f, loop.denominator) for f in field]
+        laws = dict(loop.feedback)
+    else:
+        centre = centre_of(loop, symbols)
+        steps, parameters = ([*map(symbol, names)] for names in (loop.states, loop.parameters))
+        values = values_at(loop, symbols, steps, parameters, symbols.shortened)
+        laws = laws_at(loop.written, values, symbols)
+        mass, right = sides_at(loop, values | {u: symbol(u) for u in laws}, symbols)
+        rows = (mass.get(i, {i: fmpq(1)}).items() for i in range(len(right)))
+        named = ({loop.states[j]: entry for j, entry in row if entry} for row in rows)
+        sides = list(zip(right, named, strict=True))
+    return {
+        **{f"equilibrium of {x}": value for x, value in zip(loop.states, centre, strict=True)},
+        **{f"equation of {x}": side for x, side in zip(loop.states, sides, strict=True)},
+        **({"feedback": laws} if laws else {}),
+    }
+
+
+def _laws_to_compare(claimed: ClosedLoop, system: System, is_synthesized: bool) -> tuple[Laws, str]:
+    """The model's own laws, unless the claim may have others."""
+    if not (is_synthesized or system._model.lqr):
+        return system._laws, ""
+    laws = dict(claimed.feedback)
+    if claimed.written is not None:
+        read = loop_reader(claimed)
+        laws = {u: read(law.text, "its feedback") for u, law in claimed.written.feedback.items()}
+    if laws.keys() != set(system.inputs):
+        raise RejectedError("the inputs differ")
+    laws = {u: in_variables(laws[u], system.states) for u in system.inputs}
+    if is_synthesized:
+        return laws, " The model's plant is the same; any feedback of its own is not used."
+    if laws != system._laws and all(_is_close(laws[u], system._laws[u]) for u in laws):
+        return laws, " It holds for its own gains, which are within 1e-6 of the model's."
+    return system._laws, ""
+
+
+def _loop_to_compare(claimed: ClosedLoop, model: Model, laws: Laws) -> ClosedLoop:
     if model.taylor_order is None and claimed.taylor_order is not None:
         # Only a model that is not polynomial is expanded for the certificate's sake.
         with suppress(ModelError):
-            return closed_loop(model, laws), note
+            return closed_loop(model, laws)
         model = replace(model, taylor_order=claimed.taylor_order)
     if model.taylor_order != claimed.taylor_order:
         raise RejectedError("the Taylor order differs")
-    return closed_loop(model, laws, QUOTIENTS), note
+    return written_loop(model, laws) if claimed.written else closed_loop(model, laws, QUOTIENTS)
 
 
 def _is_close(law: Polynomial, other: object) -> bool:

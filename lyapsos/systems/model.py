@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from graphlib import CycleError, TopologicalSorter
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from flint import fmpq
 
@@ -12,9 +12,10 @@ from lyapsos.algebra.inputs import as_expression, is_sympy
 from lyapsos.algebra.polynomial import Names, Polynomial, as_polynomial, checked_names
 from lyapsos.algebra.syntax import Expression
 from lyapsos.errors import ModelError, suggestion
-from lyapsos.proof.claims import Rows
+from lyapsos.proof.claims import Limits, Rows, Table
 
-Table = Mapping[str, Expression]
+if TYPE_CHECKING:
+    from lyapsos.systems.robot import Robot
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,7 @@ class Model:
     """The sum over j of mass[i][j] * x_j' is dynamics[i]. A row left out is x_i' alone.
 
     `source` starts every message about the model: a file's name and a comma, or nothing.
+    A `robot`'s equations are generated, and name their common terms in `definitions`, in order.
     """
 
     name: str
@@ -35,11 +37,17 @@ class Model:
     uncertain: Mapping[str, tuple[fmpq, fmpq]] = field(default_factory=dict)
     dt: fmpq = field(default_factory=fmpq)
     taylor_order: int | None = None
+    input_limits: Limits = field(default_factory=dict)
+    definitions: Table = field(default_factory=dict)
+    robot: "Robot | None" = field(default=None, compare=False)
     source: str = field(default="", compare=False)
 
     @property
     def states(self) -> Names:
         return tuple(self.dynamics)
+
+    def __hash__(self) -> int:
+        return hash((self.name, self.states))
 
     def __post_init__(self) -> None:
         if not self.dynamics:
@@ -50,9 +58,10 @@ class Model:
         self._require_distinct_names()
         self._require_keys(self.equilibrium, "equilibrium", [*self.states, *self.inputs])
         self._require_keys(self.feedback, "feedback", self.inputs)
+        self._require_keys(self.input_limits, "input_limits", self.inputs)
         for row in (self.mass, *self.mass.values()):
             self._require_keys(row, "mass", self.states)
-        in_states = dict.fromkeys([*self.states, *self.parameters])
+        in_states = dict.fromkeys([*self.states, *self.parameters, *self.definitions])
         masses = [entry for row in self.mass.values() for entry in row.values()]
         for expressions, known in (
             (self.dynamics.values(), in_states | dict.fromkeys(self.inputs)),
@@ -163,7 +172,7 @@ def read_ranges(table: object, place: str) -> dict[str, tuple[fmpq, fmpq]]:
         if len(numbers) != 2 or numbers[0] > numbers[1]:
             raise ModelError(f"{place} {name}: not a range. Give its two ends, the lower first.")
         ranges[name] = numbers[0], numbers[1]
-    return ranges
+    return dict(sorted(ranges.items()))
 
 
 def read_dt(dt: object, source: str) -> fmpq:

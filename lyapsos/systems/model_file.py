@@ -14,15 +14,26 @@ from lyapsos.errors import ModelError, suggestion
 from lyapsos.files import PathLike, read_text
 from lyapsos.options import whole_number
 from lyapsos.proof.claims import MAX_TAYLOR_ORDER, Rows
+from lyapsos.proof.statement import limit_texts
+from lyapsos.proof.writing import texts
+from lyapsos.systems.input_limits import read_limits
 from lyapsos.systems.lqr import read_weights
-from lyapsos.systems.model import Model, Table, read_dt, read_ranges, read_table
+from lyapsos.systems.model import Model, read_dt, read_ranges, read_table
+from lyapsos.systems.robot import URDF_KEYS, robot_model
 
 _MAX_BYTES = 64 << 20
 _SETTINGS = ("name", "inputs", "dt", "taylor")
-_TABLES = ("parameters", "dynamics", "mass", "equilibrium", "lqr", "feedback", "uncertain")
-_NOT_HONOURED = {
-    "input_limits": "clipping the inputs",
-}
+_TABLES = (
+    "parameters",
+    "dynamics",
+    "mass",
+    "equilibrium",
+    "lqr",
+    "feedback",
+    "uncertain",
+    "input_limits",
+    "urdf",
+)
 # TOML wants quotes around a key such as θ, and people leave them out.
 _BARE_KEY = re.compile(r"^([ \t]*)(?=\w*[^\x00-\x7f])([\w\u0300-\u036f]+)(?=[ \t]*=)", re.MULTILINE)
 _AT_LINE = re.compile(r"at line (\d+)")
@@ -30,12 +41,15 @@ _AT_LINE = re.compile(r"at line (\d+)")
 
 def read_model(path: PathLike, source: str | None = None) -> Model:
     text = read_text(path, ModelError, _MAX_BYTES)
-    return model_from_text(text, source or str(path), Path(path).stem)
+    return model_from_text(text, source or str(path), Path(path).stem, Path(path).parent)
 
 
-def model_from_text(text: str, place: str, default_name: str) -> Model:
-    data = _folded(_parsed(text, place), [*_SETTINGS, *_TABLES, *_NOT_HONOURED], place, text)
-    return model_from({"name": default_name, **data}, f"{place}, ")
+def model_from_text(text: str, place: str, default_name: str, folder: Path = Path()) -> Model:
+    """A URDF file that the text points at is looked for from `folder`."""
+    data = _folded(_parsed(text, place), [*_SETTINGS, *_TABLES], place, text)
+    if isinstance(data.get("urdf"), Mapping):
+        data["urdf"] = _folded(data["urdf"], URDF_KEYS, place, text)
+    return model_from({"name": default_name, **data}, f"{place}, ", folder)
 
 
 def _parsed(text: str, place: str) -> dict[str, Any]:
@@ -79,26 +93,34 @@ def _folded(
     return folded
 
 
-def model_from(data: Mapping[str, Any], source: str = "") -> Model:
+def model_from(data: Mapping[str, Any], source: str = "", folder: Path = Path()) -> Model:
     """A model from the tables of a file, or from the arguments of `System`."""
-    for table, feature in _NOT_HONOURED.items():
-        if data.get(table):
-            raise ModelError(
-                f"{source}[{table}]: this version cannot prove anything about {feature}. "
-                "Remove the table for a claim about the model without it."
-            )
     if not isinstance(data["name"], str):
         raise ModelError(f'{source}name: {data["name"]!r:.40} is not text. Write name = "...".')
+    model = robot_model(data, source, folder) if "urdf" in data else _written_model(data, source)
+    order = data.get("taylor")
+    limits = read_limits(data.get("input_limits") or {}, model)
+    model = replace(
+        model,
+        feedback=read_table(data.get("feedback"), f"{source}[feedback]", model.inputs),
+        input_limits={
+            u: ends for u, ends in {**model.input_limits, **limits}.items() if ends != (None, None)
+        },
+        taylor_order=None if order is None else checked_order(order, f"{source}taylor"),
+    )
+    return _with_weights(model, data["lqr"]) if "lqr" in data else model
+
+
+def _written_model(data: Mapping[str, Any], source: str) -> Model:
     dynamics = read_table(data.get("dynamics"), f"{source}[dynamics]")
     listed = data.get("inputs")
     inputs = checked_names(() if listed is None else listed, f"{source}inputs")
     mass = data.get("mass") or {}
     if not isinstance(mass, Mapping):
         raise ModelError(f'{source}[mass]: not a table. Write entries such as v1.v2 = "cos(q)".')
-    order = data.get("taylor")
     ranges = read_ranges(data.get("uncertain") or {}, f"{source}[uncertain]")
     middles = {name: (low + high) / 2 for name, (low, high) in ranges.items()}
-    model = Model(
+    return Model(
         name=data["name"],
         dynamics=dynamics,
         inputs=inputs,
@@ -106,6 +128,7 @@ def model_from(data: Mapping[str, Any], source: str = "") -> Model:
         | read_table(data.get("parameters"), f"{source}[parameters]"),
         uncertain=ranges,
         equilibrium=read_table(data.get("equilibrium"), f"{source}[equilibrium]", tuple(dynamics)),
+        # The laws are read here too, since one may be all that uses an uncertain parameter.
         feedback=read_table(data.get("feedback"), f"{source}[feedback]", inputs),
         mass={
             state: read_table(row, f"{source}[mass] {state},")
@@ -114,13 +137,13 @@ def model_from(data: Mapping[str, Any], source: str = "") -> Model:
             )
         },
         dt=read_dt(data.get("dt"), source),
-        taylor_order=None if order is None else checked_order(order, f"{source}taylor"),
         source=source,
     )
-    if "lqr" not in data:
-        return model
-    is_table = isinstance(data["lqr"], Mapping)
-    weights = _folded(data["lqr"], "QR", f"{source}[lqr]") if is_table else {}
+
+
+def _with_weights(model: Model, table: object) -> Model:
+    source = model.source
+    weights = _folded(table, "QR", f"{source}[lqr]") if isinstance(table, Mapping) else {}
     if len(weights) < 2:
         raise ModelError(
             f"{source}[lqr]: a weight is missing. Give both, as in Q = [10, 1], R = [1]."
@@ -132,7 +155,8 @@ def checked_order(order: object, place: str) -> int:
     return whole_number(order, place, least=1, most=MAX_TAYLOR_ORDER)
 
 
-def model_text(model: Model) -> str:
+def model_text(model: Model, folder: Path | None = None) -> str:
+    """The path of a URDF file is written from `folder`, or else in full."""
     import tomli_w
 
     data: dict[str, Any] = {
@@ -145,14 +169,14 @@ def model_text(model: Model) -> str:
         "mass": {state: texts(row) for state, row in model.mass.items()},
         "equilibrium": texts(model.equilibrium),
         "uncertain": {name: list(map(number_text, ends)) for name, ends in model.uncertain.items()},
+        "input_limits": {u: limit_texts(ends) for u, ends in model.input_limits.items()},
         "feedback": texts(model.feedback),
         "lqr": dict(zip("QR", map(_weight_texts, model.lqr or ()), strict=False)),
     }
+    if model.robot is not None:
+        data |= {"inputs": None, "dynamics": None, "mass": None, "urdf": model.robot.table(folder)}
+        data["input_limits"] = dict.fromkeys(model.inputs, ("-inf", "inf")) | data["input_limits"]
     return tomli_w.dumps({key: value for key, value in data.items() if value or key == "name"})
-
-
-def texts(table: Table) -> dict[str, str]:
-    return {name: expression.text for name, expression in table.items()}
 
 
 def _weight_texts(rows: Rows) -> list[str] | list[list[str]]:

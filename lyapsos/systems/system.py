@@ -3,25 +3,27 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from lyapsos.algebra.matrices import to_floats
-from lyapsos.algebra.polynomial import Polynomial
 from lyapsos.errors import ModelError
 from lyapsos.files import PathLike, write_text
 from lyapsos.proof.claims import ClosedLoop
 from lyapsos.proof.statement import shifted_text, shortened
+from lyapsos.proof.writing import loop_json, texts
 from lyapsos.systems.expansion import Laws, expand
-from lyapsos.systems.floats import FloatField
+from lyapsos.systems.floats import UpdateFunction, limit_columns
 from lyapsos.systems.from_control import model_of
-from lyapsos.systems.loop import closed_loop, feedback_laws
+from lyapsos.systems.loop import feedback_laws, guide_loop, region_loop
 from lyapsos.systems.lqr import linear_part, read_weights
 from lyapsos.systems.model import Model, read_table
-from lyapsos.systems.model_file import checked_order, model_from, model_text, texts
+from lyapsos.systems.model_file import checked_order, model_from, model_text
 from lyapsos.systems.plants import is_control
 from lyapsos.systems.trim import moved_to, nearest_equilibrium
+from lyapsos.systems.written_loop import law_texts
 
 if TYPE_CHECKING:
     import control
@@ -45,7 +47,7 @@ class System:
     feedback : dict or sequence
         A law for each input, in the states.
     input_limits : dict
-        Refused in this version, which cannot prove anything about them.
+        The range to which each input's feedback is clipped, as in ``{"u": [-2, 2]}``.
     uncertain : dict
         Parameters that are constant but known only to lie in a range, as in ``{"b": [0.1, 0.2]}``.
     mass : dict of dict
@@ -113,6 +115,42 @@ class System:
         """
         return wrapped(model_of(sys, equilibrium, u0, params, name))
 
+    @staticmethod
+    def from_urdf(
+        path: PathLike,
+        *,
+        fixed: str | None = None,
+        locked: Iterable[str] | Mapping[str, object] = (),
+        passive: Iterable[str] = (),
+        equilibrium: object = None,
+        gravity: float = 9.81,
+        name: str | None = None,
+    ) -> "System":
+        """The rigid-body dynamics of a robot, about a static pose, with the file's effort limits.
+
+        A joint ``knee`` gives the states ``knee`` and ``knee_rate`` and the input ``knee_effort``.
+        In a joint's name, ``*`` stands for any text.
+
+        Parameters
+        ----------
+        path : path
+            A URDF file, or ``package://example-robot-data/...`` for one of that package.
+        fixed : str, optional
+            The link that is fixed to the world, with its z axis up. By default the root.
+        locked : sequence or dict, optional
+            Joints that do not move, at zero or at the given positions.
+        passive : sequence, optional
+            Joints with no input.
+        equilibrium : dict or sequence, optional
+            The joints' positions; zero where left out. If that would load a passive joint, the
+            nearest pose that does not is taken.
+        gravity : number
+        name : str, optional
+        """
+        table = {"file": path, "fixed": fixed, "locked": locked, "passive": passive}
+        data = {"name": name or "", "equilibrium": equilibrium}
+        return wrapped(model_from({**data, "urdf": {**table, "gravity": gravity}}))
+
     @property
     def name(self) -> str:
         return self._model.name
@@ -146,11 +184,13 @@ class System:
     @property
     def feedback(self) -> dict[str, str]:
         """Each input's law as text, that of the LQR included. Empty for an open loop."""
-        centre = expand(self._model, 0).centre[: len(self.states)]
-        return {
-            name: shifted_text(law, centre) if isinstance(law, Polynomial) else law.text
-            for name, law in self._laws.items()
-        }
+        return law_texts(self._model, self._laws)
+
+    @property
+    def input_limits(self) -> dict[str, tuple[float, float]]:
+        """The least and the largest value of each limited input."""
+        ends = zip(self.inputs, np.hstack(limit_columns(self._model)).tolist(), strict=True)
+        return {u: (low, high) for u, (low, high) in ends if u in self._model.input_limits}
 
     @property
     def equilibrium(self) -> dict[str, float]:
@@ -206,21 +246,22 @@ class System:
     def to_control(self) -> "control.NonlinearIOSystem":
         """The model as a python-control system, with every state as an output.
 
-        A feedback or an LQR is part of it, and then it has no inputs. A Taylor model stays one.
+        A feedback or an LQR is part of it, clipped to any limits, and then it has no inputs.
+        A Taylor model stays one.
         """
         import control
 
         model, laws = self._model, self.feedback
         if model.taylor_order is not None:
-            taylor = expand(model, model.taylor_order, self._laws or None)
-            field = dict(
-                zip(
-                    self.states, (shifted_text(f, taylor.centre) for f in taylor.field), strict=True
-                )
-            )
-            model = replace(model, dynamics=read_table(field, "[dynamics]"), mass={})
+            if laws:
+                claim = loop_json(self._loop)
+                field, laws = claim["dynamics"], claim["feedback"] or laws
+            else:
+                field = self.dynamics
+            dynamics = read_table(field, "[dynamics]")
+            model = replace(model, dynamics=dynamics, mass={}, definitions={})
         return control.nlsys(
-            FloatField(model, laws),
+            UpdateFunction(model, laws),
             inputs=0 if laws else list(self.inputs) or 0,
             states=list(self.states),
             outputs=list(self.states),
@@ -230,7 +271,7 @@ class System:
 
     def save(self, path: PathLike) -> None:
         """Write a model file that `load` reads back to an equal system."""
-        write_text(path, model_text(self._model))
+        write_text(path, model_text(self._model, Path(path).parent))
 
     @cached_property
     def _laws(self) -> Laws:
@@ -238,13 +279,16 @@ class System:
 
     @cached_property
     def _loop(self) -> ClosedLoop:
-        return closed_loop(self._model, self._laws)
+        return region_loop(self._model, self._laws)
+
+    @cached_property
+    def _guide(self) -> ClosedLoop:
+        return guide_loop(self._model, self._laws, self._loop)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, System) and (self.states, self._model) == (
-            other.states,
-            other._model,
-        )
+        if not isinstance(other, System):
+            return False
+        return self.states == other.states and self._model == other._model
 
     def __hash__(self) -> int:
         return hash((self.name, self.states))
@@ -255,8 +299,11 @@ class System:
         notes = [
             *([f"Taylor order {model.taylor_order}"] if model.taylor_order else []),
             *(["LQR"] if model.lqr else []),
+            *(["input limits"] if model.input_limits else []),
             *(["with a mass matrix on the left"] if model.mass else []),
         ]
+        if model.robot is not None:
+            lines = [f"{len(model.robot.bodies)} joints of {Path(model.robot.file).name}"]
         lines += [f"{u} = {law.text}" for u, law in model.feedback.items()]
         shown = [shortened(" ".join(line.split()), 96) for line in lines[:12]]
         title = ", ".join([f"System {self.name}", *notes])

@@ -13,6 +13,7 @@ from lyapsos.algebra.numbers import as_float, binary, significant, simplest_with
 from lyapsos.algebra.polynomial import constant_term
 from lyapsos.errors import ExpressionError, ModelError
 from lyapsos.proof.equilibrium import is_noise, varying_part
+from lyapsos.proof.statement import point_text
 from lyapsos.systems.expansion import Expansion, expand
 from lyapsos.systems.model import Model
 
@@ -106,3 +107,25 @@ def _newton(model: Model, given: Point, start: Point, free: list[int]) -> Point 
         return changes(given | simple)
     is_found = np.isfinite(residual).all() and is_at_rest(model, _linearised(model, changes(point)))
     return changes(point) if is_found else None
+
+
+def not_an_equilibrium(
+    model: Model, centre: tuple[fmpq, ...], residual: tuple[fmpq, ...]
+) -> ModelError:
+    given = dict(zip(model.states, centre, strict=True))
+    point = f"The point {point_text(given)}" if any(centre) else "The origin"
+    moving = {
+        f"{x}+ - {x}" if model.dt else f"{x}'": rate
+        for x, rate in zip(model.states, residual, strict=True)
+        if rate
+    }
+    nearest = nearest_equilibrium(model)
+    remedy = (
+        "None was found nearby; check the equations and [equilibrium]."
+        if nearest is None
+        else f"The nearest is {point_text(nearest)}; pass --trim, or call system.trim(), to use it."
+    )
+    source = f"{model.source[:-2]}: " if model.source else ""
+    return ModelError(
+        f"{source}{point} is not an equilibrium: {point_text(moving, 3)} there. {remedy}"
+    )

@@ -79,7 +79,7 @@ def test_trim_on_both_sides(lyapsos):
 @pytest.mark.parametrize(
     ("words", "message"),
     [
-        ("roa pendulum", "'sin(theta)'"),
+        ("lyapunov pendulum", "'sin(theta)'"),
         ("roa missing.toml", "no such file"),
         ("roa parrilo --V x^2+z^2", "unknown name 'z'"),
         ("roa parrilo --cone sdp", "cone: unknown value"),

@@ -50,7 +50,7 @@ def test_files_as_people_save_them(tmp_path, data):
             CLEAN.replace("[dynamics]", "[dynamic]"),
             "line 7: unknown table.*Did you mean 'dynamics'",
         ),
-        (CLEAN + "[input_limits]\nu = [-2, 2]", r"\[input_limits\]: this version cannot"),
+        (CLEAN + "[input_limits]\nu = [2]", r"\[input_limits\] u: not a range"),
         (CLEAN + "[uncertain]\nb = [1, 0]", r"\[uncertain\] b: not a range"),
         (CLEAN + '[feedback]\nu = "0"', "Keep one"),
         (CLEAN + "N = [1]", r"\[lqr\]: unknown table or key 'N'"),

@@ -1,0 +1,125 @@
+"""Ball arithmetic: real numbers and Taylor coefficients with rigorous error bounds."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, TypeAlias
+
+import flint
+from flint import arb, arb_series, fmpq
+
+from lyapsos.algebra.evaluation import Arithmetic, UndefinedError
+from lyapsos.algebra.limits import MAX_DEGREE
+
+Function: TypeAlias = str | fmpq
+"""An elementary function by its name, or a power by its exponent."""
+
+NO_SERIES = (
+    "is not smooth at the equilibrium, so it has neither an enclosure nor a Taylor series. "
+    "Check the equilibrium, or use a smooth term, such as tanh(k*x) for sign(x)."
+)
+_BITS = 300
+_MOST_TERMS = 64
+# Beyond this, the exact value of a ball's middle would be too long to write out.
+_LARGEST_EXPONENT = 1_000
+_FLINT_SETTINGS = threading.RLock()
+
+
+@contextmanager
+def precise() -> Iterator[None]:
+    """FLINT's precision is global. It decides how wide a ball is, never whether it is right."""
+    with _FLINT_SETTINGS:
+        before = flint.ctx.prec, flint.ctx.cap
+        flint.ctx.prec, flint.ctx.cap = _BITS, _MOST_TERMS
+        try:
+            yield
+        finally:
+            flint.ctx.prec, flint.ctx.cap = before
+
+
+def _applied(function: Function, x: arb_series, at: arb) -> arb_series:
+    if function in ("abs", "sign"):
+        sign = 1 if at > 0 else -1 if at < 0 else arb("nan")
+        return x * sign if function == "abs" else x * 0 + sign
+    if function == "tanh":
+        return 1 - 2 / ((2 * x).exp() + 1)
+    if isinstance(function, str):
+        return getattr(x, function)()
+    return 1 / x if function == -1 else (x.log() * arb(function)).exp()
+
+
+def taylor_coefficients(function: Function, at: arb, count: int) -> list[arb]:
+    """Balls that hold the first coefficients about every point of `at`. Call it `precise`."""
+    assert count < _MOST_TERMS
+    try:
+        # One term more than asked, so that even a single value has to be differentiable.
+        balls = _applied(function, arb_series([at, 1], prec=count + 1), at).coeffs()
+    except (ValueError, ZeroDivisionError):
+        raise UndefinedError(NO_SERIES) from None
+    if not all(is_moderate(ball) for ball in [at, *balls]):
+        raise UndefinedError(NO_SERIES)
+    return [*balls, *[arb(0)] * count][:count]
+
+
+def is_moderate(ball: arb) -> bool:
+    return bool(ball.is_finite() and abs(ball) < arb(2) ** _LARGEST_EXPONENT)
+
+
+def middle(ball: arb) -> fmpq:
+    """The exact middle of a moderate ball, or zero if that is far below the range of floats."""
+    if abs(ball.mid()) < arb(2) ** -_LARGEST_EXPONENT:
+        return fmpq(0)
+    mantissa, exponent = ball.mid().man_exp()
+    return fmpq(mantissa) * fmpq(2) ** int(exponent)
+
+
+def size_bound(ball: arb) -> fmpq:
+    """A short rational that is at least the size of every number in the ball."""
+    if not is_moderate(ball):
+        raise UndefinedError("is too large to work with. Rescale the variables.")
+    top = middle(ball.abs_upper())
+    return rounded_up(top) if top or ball.is_zero() else fmpq(2) ** -_LARGEST_EXPONENT
+
+
+def rounded_up(value: fmpq, bits: int = 32) -> fmpq:
+    step = fmpq(2) ** (value.p.bit_length() - value.q.bit_length() - bits)
+    return (value / step).ceil() * step
+
+
+def between(low: fmpq, high: fmpq) -> arb:
+    return arb(low).union(arb(high))
+
+
+class BallArithmetic(Arithmetic):
+    """Values are rationals for as long as they can be, and then balls. Use it `precise`."""
+
+    def pi(self) -> arb:
+        return arb.pi()
+
+    def constant(self, value: Any) -> fmpq | None:
+        return value if isinstance(value, fmpq) else None
+
+    def call(self, function: str, argument: Any) -> Any:
+        if function == "sqrt":
+            return self.power(argument, fmpq(1, 2))
+        if (number := self.exact_call(function, argument)) is not None:
+            return number
+        return taylor_coefficients(function, arb(argument), 1)[0]
+
+    def power(self, base: Any, exponent: Any) -> Any:
+        if (number := self.exact_power(base, exponent)) is not None:
+            return number
+        if not isinstance(exponent, fmpq):
+            return self.call("exp", exponent * self.call("log", base))
+        if exponent.q != 1:
+            return taylor_coefficients(exponent, arb(base), 1)[0]
+        if abs(exponent) > MAX_DEGREE:
+            raise UndefinedError(f"has a power above the limit of {MAX_DEGREE}. Check it.")
+        factor = base if exponent >= 0 else taylor_coefficients(fmpq(-1), arb(base), 1)[0]
+        result = arb(1)
+        for _ in range(abs(int(exponent.p))):
+            result *= factor
+        return result
+
+
+BALLS = BallArithmetic()

@@ -1,0 +1,212 @@
+"""The highest level of one V, for a loop with input limits or with equations as written."""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+from flint import fmpq
+
+from lyapsos.algebra.numbers import binary, significant_below
+from lyapsos.algebra.polynomial import Names, Polynomial, compose, variables_of
+from lyapsos.analysis.enclosures import Enclosed, EnclosureSearch
+from lyapsos.analysis.highest_level import HighestLevel, lowest_piece
+from lyapsos.analysis.levels import Trial
+from lyapsos.analysis.programs import LEVEL_DIGITS
+from lyapsos.analysis.ranges import ball_proof, first_zero, range_witnesses
+from lyapsos.analysis.refutation import RefutedError, RisingError, state_text
+from lyapsos.analysis.sampled_ceiling import Ceiling, SampledSearch, confirmed, is_rising
+from lyapsos.proof.certificate import Certificate, certified
+from lyapsos.proof.claims import ClosedLoop, RegionClaim
+from lyapsos.proof.division import divided
+from lyapsos.proof.saturation import limit_ranges
+from lyapsos.sos.layout import InfeasibleError
+from lyapsos.sos.search import SolverError
+from lyapsos.sos.settings import Settings
+from lyapsos.systems.flow import claimed_flow, parameter_samples
+from lyapsos.systems.system import System
+
+# Where the ceiling is looked for, in units of a first guess at it.
+_RADII, _FEW_RADII = np.geomspace(1e-3, 1e3, 140), np.geomspace(0.1, 10, 24)
+_FEW_ABOVE = 12
+_BELOW = 1 - 1e-5
+_RETREATS = (1.0, 0.97, 0.85, 0.5, 0.1)
+# Without a ceiling, this many times the level at which the nonlinear terms matter is aimed at.
+_BEYOND = 100.0
+
+
+def level_search(
+    system: System,
+    V: Polynomial,
+    settings: Settings,
+    sparse: bool = False,
+    bisects: bool = False,
+    enough: float = math.inf,
+    coordinates: Sequence[Polynomial] = (),
+) -> "LevelFinder":
+    if system._loop.written is None and not system._loop.limits:
+        return HighestLevel(system._loop, V, settings, sparse, bisects, enough, coordinates)
+    return DividedLevel(system, V, settings, sparse, bisects, enough)
+
+
+def may_saturate(loop: ClosedLoop) -> bool:
+    """Each input that may saturate triples the work, so that is allowed only to a few."""
+    return len(loop.limits) <= (3 if len(loop.states) <= 6 else 2)
+
+
+class DividedLevel:
+    """Proves a region in which no input saturates, and then, if that is worth it, a larger one.
+
+    It has the interface of `HighestLevel`, which it uses for the cases.
+    """
+
+    def __init__(
+        self,
+        system: System,
+        V: Polynomial,
+        settings: Settings,
+        sparse: bool,
+        bisects: bool,
+        enough: float,
+    ) -> None:
+        self.loop, self.V, self._system, self._settings = system._loop, V, system, settings
+        self._sparse, self._bisects, self._enough = sparse, bisects, enough
+        self.history: tuple[Trial, ...] = ()
+        self._best: Certificate | None = None
+        self._level = 0.0
+        self._ceiling: Ceiling | None = None
+        self._is_surveyed = False
+
+    @property
+    def ceiling(self) -> float | None:
+        unfound = math.inf if self._is_surveyed else None
+        return self._ceiling.level if self._ceiling else unfound
+
+    @property
+    def ceiling_point(self) -> Sequence[fmpq] | None:
+        return self._ceiling.point if self._ceiling else None
+
+    def certificate(self) -> Certificate | None:
+        return self._best
+
+    def search(self) -> None:
+        guide = HighestLevel(self._system._guide, self.V, self._settings)
+        try:
+            survey = guide.survey()
+        except RisingError as rising:
+            raise self._reason(rising) from None
+        self._frame, self._typical = survey.frame, survey.typical_level
+        reached = {u: self._limit_level(u) for u in sorted(self.loop.limits)}
+        first = min(reached.values(), default=math.inf)
+        top = min(self._find_ceiling(min(self._typical, 100 * first), guide.points), self._enough)
+        saturates = tuple(u for u, level in reached.items() if level < top)
+        if self._sparse or not may_saturate(self.loop):
+            saturates = ()
+        try:
+            self._prove((), min(top, first))
+        except (InfeasibleError, SolverError):
+            if not saturates:
+                raise
+        if saturates and not 0 < self._level < 0.5 * first:
+            others = (level for u, level in reached.items() if u not in saturates)
+            self._prove(saturates, min(top, *others, math.inf))
+
+    def _reason(self, rising: RisingError) -> Exception:
+        """The guide is only near the true loop, so what it shows is checked on that."""
+        assert rising.point is not None
+        points = [[value / 100**k for value in rising.point] for k in range(1, 5)]
+        for parameters in parameter_samples(self.loop):
+            if all(is_rising(self.loop, self.V, point, parameters) for point in points):
+                return RefutedError(
+                    f"V does not decrease at {state_text(self.loop, points[0])}, nor a million "
+                    "times nearer to the equilibrium. Give another V, or none.",
+                    points[0],
+                )
+        return InfeasibleError("V is not shown to decrease near the equilibrium")
+
+    def _limit_level(self, name: str) -> float:
+        """About the level at which the input first reaches a limit."""
+        frame, law = self._frame, self._system._guide.feedback.get(name)
+        if law is None or (self.loop.written and law.degree > 1):
+            return self._sampled_limit_level(name)
+        law = compose(law, [form * frame.radius for form in frame.coordinates], frame.V.variables)
+        alone = replace(self.loop, limits={name: self.loop.limits[name]})
+        ranges = limit_ranges(alone, {}, {name: (law, law)})
+        return min(first_zero(frame.V, p, self._settings.run) for p, _ in ranges) * _BELOW
+
+    def _sampled_limit_level(self, name: str) -> float:
+        frame, index = self._frame.fitted(self._typical), self._system.inputs.index(name)
+        levels = []
+        for parameters in parameter_samples(self.loop):
+            flow = claimed_flow(self._system, parameters)
+            search = SampledSearch(frame, flow, self._settings.run, saturating=index)
+            levels += [found.level] if (found := search.lowest(_RADII, 300, [])) else []
+        return min(levels, default=math.inf) * _BELOW
+
+    def _find_ceiling(self, guess: float, seeds: Sequence[Sequence[fmpq]]) -> float:
+        """The lowest level at which V seems not to fall; `ceiling` is that once it is confirmed."""
+        frame, suspected = self._frame.fitted(guess), math.inf
+        radii, count = (_RADII, 600) if frame.size <= _FEW_ABOVE else (_FEW_RADII, 100)
+        for parameters in parameter_samples(self.loop):
+            search = SampledSearch(
+                frame, claimed_flow(self._system, parameters), self._settings.run
+            )
+            if (found := search.lowest(radii, count, seeds)) and found.level < suspected:
+                suspected = found.level
+                self._ceiling = confirmed(self.loop, self.V, found) or self._ceiling
+        self._is_surveyed = True
+        return suspected * _BELOW
+
+    def _prove(self, saturates: Names, top: float) -> None:
+        claim = RegionClaim(self.loop, self.V, None, saturates=saturates)
+        aim = top if math.isfinite(top) else _BEYOND * self._typical
+        if self.loop.written is None:
+            proof = ball_proof(self._frame, aim, self._settings)
+            found, coordinates = Enclosed(proof, divided(claim, proof), top, top), []
+        else:
+            found = EnclosureSearch(claim, self._frame, self._settings).best(aim)
+            coordinates = list(variables_of(found.division.V.variables).values())
+        first, *others = found.division.cases
+        enough = min(found.level, found.reach, top)
+        options = self._sparse, self._bisects, enough, coordinates, others
+        search = HighestLevel(first, found.division.V, self._settings, *options)
+        try:
+            search.search()
+        except RefutedError:
+            raise InfeasibleError("no enclosure of the equations is tight enough") from None
+        finally:  # A search that is cut short may still have proved a level.
+            self.history += search.history
+            with self._settings.run.without_limit():
+                self._assemble(claim, found, search, enough)
+
+    def _assemble(
+        self, claim: RegionClaim, found: Enclosed, search: HighestLevel, enough: float
+    ) -> None:
+        if not (pieces := search.proved_pieces()):
+            return
+        highest = min(float(lowest_piece(pieces)[0] or math.inf), enough)
+        levels = [highest * part for part in _RETREATS]
+        if math.isinf(highest):
+            levels = [highest, *(_BEYOND * self._typical * part for part in _RETREATS)]
+        for level in (level for level in levels if level > self._level):
+            short = None if math.isinf(level) else _short(level)
+            tried, proof, division = replace(claim, level=short), found.proof, found.division
+            if short is not None and self.loop.written is None:
+                proof = ball_proof(self._frame, level, self._settings)
+                division = divided(tried, proof) if division.ranges else division
+            with suppress(InfeasibleError, SolverError):
+                if (witnesses := range_witnesses(tried, proof, division, self._settings)) is None:
+                    continue
+                proof = replace(proof, witnesses=witnesses, splits=search.splits, pieces=pieces)
+                with self._settings.run.phase("prove"):
+                    if certificate := certified(tried, proof):
+                        self._best, self._level = certificate, level
+                        return
+
+
+def _short(level: float) -> fmpq:
+    return significant_below(binary(level) * (1 + fmpq(1, 10**14)), LEVEL_DIGITS)
+
+
+LevelFinder = HighestLevel | DividedLevel

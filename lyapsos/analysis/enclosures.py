@@ -1,0 +1,130 @@
+"""The search for enclosures of a model's equations that lose little of a level."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from lyapsos.algebra.numbers import binary
+from lyapsos.analysis.ceiling import RaySearch
+from lyapsos.analysis.fitting import Fitter
+from lyapsos.analysis.frame import Frame
+from lyapsos.analysis.ranges import ball_proof, range_reach
+from lyapsos.errors import ExpressionError, TooLargeError
+from lyapsos.proof.claims import RegionClaim
+from lyapsos.proof.division import (
+    MAX_ENCLOSURE_TERMS,
+    Division,
+    enclosed,
+    in_proof_variables,
+    pieces_in,
+)
+from lyapsos.proof.motion import change_of
+from lyapsos.proof.witness import Proof, RejectedError
+from lyapsos.sos.bases import count_between
+from lyapsos.sos.layout import InfeasibleError
+from lyapsos.sos.settings import Settings
+
+_DEGREES = (4, 6, 8, 10, 14, 20)
+_LARGEST_SIDE = 130
+# By the side of the Gram matrix that a higher degree would need: the loss that is accepted instead.
+_LOSSES = ((35, 1e-3), (70, 5e-3), (math.inf, 0.04))
+_MOST_LEVELS = 12
+
+
+@dataclass(frozen=True)
+class Enclosed:
+    """Cases that hold up to `level`. A search finds that V falls in them up to `reach`."""
+
+    proof: Proof
+    division: Division
+    level: float
+    reach: float
+
+
+class _Way(NamedTuple):
+    """`length` is the degree of a function's polynomial, which may leave room for its factors."""
+
+    degree: int
+    length: int
+    clears: bool = True
+
+
+class EnclosureSearch:
+    """`claim` has no level yet. `frame` suits its V."""
+
+    def __init__(self, claim: RegionClaim, frame: Frame, settings: Settings) -> None:
+        self._claim, self._frame, self._settings = claim, frame, settings
+        self._failure = "no enclosure of the equations is tight enough"
+
+    def best(self, top: float) -> Enclosed:
+        """The lowest degree that nearly reaches `top`; or else the highest level that any does."""
+        degrees, best = self._degrees(), None
+        ways = [self._ways(degree)[0] for degree in degrees[:-1]] + self._ways(degrees[-1])
+        for way in ways:
+            side = self._side(min(way.degree + 2, degrees[-1]))
+            loss = next(loss for largest, loss in _LOSSES if side <= largest)
+            if found := self._enclosed(top, way):
+                if found.reach >= top * (1 - loss) or not found.division.needs_ball:
+                    return found
+                best = found if best is None or found.reach > best.reach else best
+        low, high, ways = best.reach if best else 0.0, top, self._ways(degrees[-1])
+        for _ in range(_MOST_LEVELS):
+            if low > high * 0.97:
+                break
+            level = max(math.sqrt(low * high), high / 6)
+            tried = {way: found for way in ways if (found := self._enclosed(level, way))}
+            ranked = sorted(tried, key=lambda way: -tried[way].reach)
+            if ranked and tried[ranked[0]].reach > low:
+                best, low, ways = tried[ranked[0]], tried[ranked[0]].reach, ranked[:2]
+            high = high if low >= level * 0.995 else level
+        if best is None or not best.reach:
+            raise InfeasibleError(self._failure)
+        return best
+
+    def _side(self, degree: int) -> int:
+        return count_between(self._frame.size, 1, degree // 2)
+
+    def _degrees(self) -> list[int]:
+        least, size = self._claim.V.degree + 2, self._frame.size
+        if count_between(size, 0, least) > MAX_ENCLOSURE_TERMS:
+            raise TooLargeError(
+                f"With {size} states, the enclosures of the equations have too many terms. "
+                "Pass --taylor ORDER for a proof about the Taylor model."
+            )
+        higher = (degree for degree in _DEGREES if degree > least)
+        return [least, *(degree for degree in higher if self._side(degree) <= _LARGEST_SIDE)]
+
+    def _ways(self, degree: int) -> list[_Way]:
+        longest = degree + 1 - self._claim.V.degree
+        lengths = dict.fromkeys(min(k, longest) for k in (longest, max(longest - 2, 3), 7, 5))
+        ways = [_Way(degree, length) for length in lengths]
+        return [*ways, _Way(degree, longest, clears=False)]
+
+    def _enclosed(self, level: float, way: _Way) -> Enclosed | None:
+        run, (degree, length, clears) = self._settings.run, way
+        run.check_time()
+        run.say(f"enclosing the equations, degree {degree}, level {level:.4g}")
+        proof = replace(
+            ball_proof(self._frame, level, self._settings), degree=degree, clears=clears
+        )
+        V = in_proof_variables(self._claim.V, proof)
+        fitter = Fitter(V / binary(level), length, self._frame.is_degenerate)
+        try:
+            division = enclosed(self._claim, proof, fitter)
+            pieces = pieces_in(division, ())
+        except (RejectedError, ExpressionError) as error:
+            self._failure = str(error).rstrip(".")
+            return None
+        is_exact = not (division.needs_ball or fitter.found)
+        reach = math.inf if is_exact else level
+        for piece in pieces if division.needs_ball else ():
+            search = RaySearch(V, change_of(piece, V), self._frame.rates, run, piece.where)
+            if not piece.is_saturated and search.rising_rays().size:
+                reach = 0.0
+            elif crossing := search.lowest():
+                reach = min(reach, crossing.level)
+            if not reach:
+                break
+        reach = reach and min(reach, range_reach(self._claim, proof, division, level, run))
+        proof = replace(proof, approximations=fitter.found)
+        return Enclosed(proof, division, math.inf if is_exact else level, reach)

@@ -1,0 +1,58 @@
+"""Checker: how far a polynomial is from an elementary function, over a range."""
+
+from itertools import pairwise
+
+from flint import arb, arb_poly, fmpq
+
+from lyapsos.algebra.balls import Function, between, size_bound, taylor_coefficients
+from lyapsos.algebra.numbers import number_text
+from lyapsos.proof.witness import Approximation
+
+_PIECES = 64
+_TERMS = 7
+
+
+def function_name(function: Function) -> str:
+    return function if isinstance(function, str) else f"^{number_text(function)}"
+
+
+def remainder_of(function: Function, centre: arb, approximation: Approximation) -> fmpq:
+    """A bound on |g(t) / t^order| over the range, for every c in the ball `centre`, where
+
+        g(t) = f(c + t) - (the Taylor terms of f at c below `order`) - t^order * polynomial(t).
+
+    It raises UndefinedError unless f is smooth over the whole range. Call it `precise`.
+    """
+    order = approximation.order
+    known = taylor_coefficients(function, centre, order)
+    polynomial = arb_poly([*known, *map(arb, approximation.polynomial)])
+
+    def coefficients(at: arb) -> list[arb]:
+        count = order + _TERMS + 1
+        own = [*polynomial(arb_poly([at, 1])).coeffs(), *[arb(0)] * count]
+        true = taylor_coefficients(function, centre + at, count)
+        return [a - b for a, b in zip(true, own, strict=False)]
+
+    bound = fmpq(0)
+    for end in filter(None, (approximation.low, approximation.high)):
+        steepest = fmpq(0)
+        for near, far in pairwise(end * k / _PIECES for k in range(_PIECES + 1)):
+            half = abs(far - near) / 2
+            at_middle, anywhere = (
+                coefficients(arb((near + far) / 2)),
+                coefficients(between(near, far)),
+            )
+            # g vanishes to this order at 0, so by Lagrange g(t) / t^order is its coefficient of
+            # that order somewhere between 0 and t.
+            steepest = here = max(steepest, _largest(order, at_middle, anywhere, half))
+            if near:
+                here = min(here, _largest(0, at_middle, anywhere, half) / abs(near) ** order)
+            bound = max(bound, here)
+    return size_bound(arb(bound))
+
+
+def _largest(k: int, at_middle: list[arb], anywhere: list[arb], half: fmpq) -> fmpq:
+    """A bound on the k-th Taylor coefficient over a piece, by Taylor's theorem at its middle."""
+    terms = [*at_middle[k : k + _TERMS], anywhere[k + _TERMS]]
+    sizes = (abs(c) * arb.bin_uiui(k + j, k) * half**j for j, c in enumerate(terms))
+    return size_bound(sum(sizes, arb(0)))

@@ -1,0 +1,205 @@
+"""The closed loop in a `claim` of format 1."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from graphlib import CycleError, TopologicalSorter
+from typing import Any
+
+from flint import arb, fmpq
+
+from lyapsos.algebra.balls import BALLS, is_moderate, middle, precise
+from lyapsos.algebra.evaluation import evaluate, require_known
+from lyapsos.algebra.numbers import significant
+from lyapsos.algebra.polynomial import (
+    Names,
+    Polynomial,
+    constant_term,
+    in_variables,
+    lifted,
+    used_indices,
+    variables_of,
+)
+from lyapsos.algebra.rational import QUOTIENTS, Quotient, as_quotient, over_common_denominator
+from lyapsos.algebra.symbols import Symbols
+from lyapsos.algebra.syntax import Expression, parse
+from lyapsos.proof.claims import MAX_TAYLOR_ORDER, ClosedLoop, Equations, Family, Limits, Table
+from lyapsos.proof.json_values import (
+    Reader,
+    keyed,
+    names_in,
+    number_in,
+    reader,
+    rows_in,
+    step_in,
+    typed,
+)
+from lyapsos.proof.saturation import closed_by
+from lyapsos.proof.uncertainty import with_family
+from lyapsos.proof.witness import RejectedError
+from lyapsos.proof.written import centre_of, constants_of
+
+Json = dict[str, Any]
+
+LOOP_KEYS = (
+    *("name", "scope", "taylor_order", "dt", "states", "uncertain", "input_limits"),
+    *("form", "equilibrium", "feedback", "dynamics", "removed_residual"),
+)
+WRITTEN_KEYS = ("definitions", "mass")
+
+
+def read_loop(data: Json, place: str) -> ClosedLoop:
+    states = names_in(data["states"], f"{place}.states")
+    if not states:
+        raise RejectedError(f"{place}.states is empty")
+    removed = keyed(data["removed_residual"], f"{place}.removed_residual", (), states)
+    order = data["taylor_order"]
+    if (
+        order is not None
+        and not 1 <= typed(order, int, f"{place}.taylor_order") <= MAX_TAYLOR_ORDER
+    ):
+        raise RejectedError(f"{place}.taylor_order is out of range")
+    # JSON tools may sort an object's keys, so nothing depends on their order.
+    ranges = dict(sorted(_named(data["uncertain"], f"{place}.uncertain").items()))
+    box = rows_in([*ranges.values()], f"{place}.uncertain", (len(ranges), 2) if ranges else None)
+    if any(low > high for low, high in box):
+        raise RejectedError(f"{place}.uncertain has an empty range")
+    inputs = _named(data["feedback"], f"{place}.feedback")
+    names_in([*states, *ranges, *inputs], f"{place}, the states, parameters and inputs")
+    loop = ClosedLoop(
+        name=typed(data["name"], str, f"{place}.name"),
+        states=states,
+        dynamics=(),
+        equilibrium=(),
+        residual=tuple(number_in(removed.get(x, "0"), f"{place}.removed_residual") for x in states),
+        dt=step_in(data["dt"]),
+        taylor_order=order,
+        family=Family(tuple(ranges), tuple((a, b) for a, b in box), ()) if ranges else None,
+        limits=_limits(data["input_limits"], f"{place}.input_limits", inputs),
+    )
+    if data["form"] == "written" and order is None and "mass" in data:
+        return with_equations(loop, _equations(loop, data, place))
+    if data["form"] != "expanded":
+        raise RejectedError(f"{place}.form is not one that this claim can have")
+    return _expanded(loop, data, place)
+
+
+def _named(source: object, place: str) -> Json:
+    table = typed(source, dict, place)
+    if names_in(list(table), place) != tuple(table):
+        raise RejectedError(f"{place} has a name with spaces, or not in Unicode's composed form")
+    return table
+
+
+def _limits(source: object, place: str, inputs: Collection[str]) -> Limits:
+    limits = {}
+    for u, ends in keyed(source, place, (), inputs).items():
+        if len(typed(ends, list, f"{place}.{u}")) != 2:
+            raise RejectedError(f"{place}.{u} does not have two ends")
+        low, high = (
+            None if end == open_end else number_in(end, f"{place}.{u}")
+            for end, open_end in zip(ends, ("-inf", "inf"), strict=True)
+        )
+        limits[u] = low, high
+    return limits
+
+
+def _expanded(loop: ClosedLoop, data: Json, place: str) -> ClosedLoop:
+    states = loop.states
+    centres = keyed(data["equilibrium"], f"{place}.equilibrium", states)
+    centre = {x: number_in(centres[x], f"{place}.equilibrium.{x}") for x in states}
+    polynomial = reader(states, tuple(centre.values()))
+    laws = {u: polynomial(law, f"{place}.feedback") for u, law in data["feedback"].items()}
+    loop = replace(loop, equilibrium=tuple(centre.values()), feedback=laws)
+    inputs = {u: constant_term(law) for u, law in laws.items() if loop.limits}
+    names = (*states, *inputs, *loop.parameters)
+    field, denominator = _field(
+        data["dynamics"], f"{place}.dynamics", states, names, centre | inputs
+    )
+    if denominator and max(used_indices(denominator), default=0) >= len(states):
+        raise RejectedError(f"{place}.dynamics has an input or a parameter in a denominator")
+    loop = replace(loop, denominator=denominator and in_variables(denominator, states))
+    if loop.limits:
+        return closed_by(replace(loop, plant=field), {})
+    if loop.family is not None:
+        return with_family(loop, replace(loop.family, dynamics=field))
+    return replace(loop, dynamics=field)
+
+
+def _field(
+    source: object, place: str, states: Names, names: Names, centre: Mapping[str, fmpq]
+) -> tuple[tuple[Polynomial, ...], Polynomial | None]:
+    values = {x: Quotient(step + centre.get(x, 0)) for x, step in variables_of(names).items()}
+    parsed = _table(keyed(source, place, states), place)
+    quotients = [as_quotient(evaluate(parsed[x], values, QUOTIENTS), names) for x in states]
+    return over_common_denominator(quotients, names)
+
+
+def _table(texts: Json, place: str) -> dict[str, Expression]:
+    return {x: parse(typed(text, str, f"{place}.{x}"), f"{place}.{x}") for x, text in texts.items()}
+
+
+def _equations(loop: ClosedLoop, data: Json, place: str) -> Equations:
+    def by_state(source: object, here: str, is_whole: bool = True) -> Table:
+        return _table(keyed(source, here, loop.states * is_whole, loop.states), here)
+
+    definitions = _table(
+        _named(data["definitions"], f"{place}.definitions"), f"{place}.definitions"
+    )
+    rows = keyed(data["mass"], f"{place}.mass", (), loop.states)
+    equations = Equations(
+        in_order(definitions),
+        by_state(data["equilibrium"], f"{place}.equilibrium"),
+        _table(data["feedback"], f"{place}.feedback"),
+        by_state(data["dynamics"], f"{place}.dynamics"),
+        {x: by_state(row, f"{place}.mass.{x}", is_whole=False) for x, row in rows.items()},
+    )
+    names = [*loop.states, *loop.parameters, *definitions]
+    if len({*names, *equations.feedback}) < len(names) + len(equations.feedback):
+        raise RejectedError(f"{place}.definitions repeats the name of something else")
+    known = dict.fromkeys(names)
+    for table in (definitions, equations.equilibrium, equations.feedback, *equations.mass.values()):
+        for expression in table.values():
+            require_known(expression, known)
+            if expression.names & equations.feedback.keys():  # An input may be called pi.
+                raise RejectedError(f"{expression.place} names an input")
+    return equations
+
+
+def in_order(definitions: Table) -> Table:
+    """Each after those that it uses, and otherwise by name."""
+    uses = {x: sorted(definitions[x].names & definitions.keys()) for x in sorted(definitions)}
+    try:
+        return {name: definitions[name] for name in TopologicalSorter(uses).static_order()}
+    except CycleError:
+        raise RejectedError("the definitions are circular") from None
+
+
+def with_equations(loop: ClosedLoop, equations: Equations) -> ClosedLoop:
+    """The written loop, with the rational point that is nearest to its equilibrium."""
+    loop = replace(loop, written=equations)
+    with precise():
+        centre = centre_of(loop, BALLS)
+        if not all(is_moderate(arb(c)) for c in centre):
+            raise RejectedError("the equilibrium is too large to work with")
+        near = (c if isinstance(c, fmpq) else significant(middle(c), 17) for c in centre)
+        return replace(loop, equilibrium=tuple(near))
+
+
+def loop_reader(loop: ClosedLoop) -> Reader:
+    """Reads text in the states as a rational polynomial in x - equilibrium."""
+    if loop.written is None:
+        return reader(loop.states, loop.equilibrium)
+    symbols = Symbols()
+    steps = zip(variables_of(loop.states).items(), centre_of(loop, symbols), strict=True)
+    values = constants_of(loop, symbols) | {x: step + centre for (x, step), centre in steps}
+    varying = {*loop.parameters, *loop.written.feedback, *loop.written.definitions} - values.keys()
+
+    def polynomial(text: object, place: str) -> Polynomial:
+        expression = parse(typed(text, str, place), place)
+        value = lifted(evaluate(expression, values, symbols), loop.states)
+        names = {value.variables[i] for i in used_indices(value)}
+        if expression.names & varying or not names <= set(loop.states):
+            raise RejectedError(f"{place} is not a polynomial about the equilibrium")
+        return in_variables(value, loop.states)
+
+    return polynomial

@@ -1,0 +1,67 @@
+"""The limits to which a model's feedback is clipped."""
+
+from collections.abc import Iterable, Mapping
+
+from flint import fmpq
+
+from lyapsos.algebra.evaluation import evaluate
+from lyapsos.algebra.inputs import as_expression
+from lyapsos.algebra.numbers import significant_below
+from lyapsos.algebra.polynomial import checked_names
+from lyapsos.algebra.series import SeriesArithmetic
+from lyapsos.errors import ModelError
+from lyapsos.proof.claims import Limits
+from lyapsos.proof.saturation import is_within
+from lyapsos.proof.statement import limit_texts
+from lyapsos.systems.expansion import parameter_names, parameter_values
+from lyapsos.systems.model import Model
+
+_DIGITS = 17
+_OPEN = {-1: ("none", "-inf", "-infinity"), 1: ("none", "inf", "infinity")}
+
+
+def read_limits(table: object, model: Model) -> Limits:
+    """Two ends, or one number for both signs. An irrational end is rounded inward."""
+    place = f"{model.source}[input_limits]"
+    if not isinstance(table, Mapping):
+        raise ModelError(f"{place}: not a table. Give each input its range, as in u = [-2, 2].")
+    limits = {}
+    for name, given in zip(checked_names(table, place), table.values(), strict=True):
+        here = f"{place} {name}"
+        if isinstance(given, Iterable) and not isinstance(given, str):
+            listed = list(given)
+            if len(listed) != 2:
+                raise ModelError(f"{here}: not a range. Give its two ends, as in [-2, 2].")
+            low, high = _end(listed[0], -1, here, model), _end(listed[1], 1, here, model)
+        else:
+            high = _end(given, 1, here, model)
+            low = None if high is None else -high
+        if low is not None and high is not None and low >= high:
+            raise ModelError(f"{here}: the range is empty. Give its two ends, the lower first.")
+        limits[name] = low, high
+    return limits
+
+
+def _end(value: object, side: int, place: str, model: Model) -> fmpq | None:
+    word = str(value).strip().lower().removeprefix("+")
+    if word in _OPEN[side]:
+        return None
+    expression, series = as_expression(value, place), SeriesArithmetic((), 0)
+    for name in sorted(parameter_names(model, [expression]) & model.uncertain.keys()):
+        raise ModelError(f"{place}: it uses the uncertain parameter {name}. Put a number there.")
+    number = evaluate(expression, parameter_values(model, series, [expression]), series)
+    return side * significant_below(side * number, _DIGITS) if series.rounded and number else number
+
+
+def require_within_limits(model: Model, rests: Mapping[str, fmpq]) -> None:
+    for u, ends in model.input_limits.items():
+        if not is_within(rests[u], ends):
+            raise outside_limits(model, u, float(rests[u]))
+
+
+def outside_limits(model: Model, u: str, value: float) -> ModelError:
+    return ModelError(
+        f"{model.source}[input_limits] {u}: at the equilibrium the input is {value:.6g}, which is "
+        f"not strictly within [{', '.join(limit_texts(model.input_limits[u]))}]. "
+        "Widen the limits, or move the equilibrium."
+    )
