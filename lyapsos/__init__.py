@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from lyapsos.positivity.sphere import minimize_on_sphere
     from lyapsos.sos.program import Program
     from lyapsos.status import Status
+    from lyapsos.synthesis.feedback import synthesize
     from lyapsos.synthesis.hinf import fixed_order_hinf
     from lyapsos.synthesis.state_feedback import state_feedback_lmi
     from lyapsos.systems.library import load
@@ -45,6 +46,7 @@ __all__ = [
     "stability_lmi",
     "state_feedback_lmi",
     "sweep",
+    "synthesize",
     "verify",
 ]
 
@@ -69,6 +71,7 @@ _HOMES = {
     "prove_empty": "positivity.nonnegative",
     "region_of_attraction": "analysis.attraction",
     "sweep": "bench.sweeping",
+    "synthesize": "synthesis.feedback",
     "verify": "verification",
 }
 

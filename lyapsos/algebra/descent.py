@@ -27,8 +27,10 @@ def _dot(left: Floats, right: Floats) -> Floats:
     return products
 
 
-def descend(objective: Objective, starts: Floats, steps: int, run: Run) -> tuple[Floats, Floats]:
-    """The directions reached and their values, the lowest first."""
+def descend(
+    objective: Objective, starts: Floats, steps: int, run: Run, sort: bool = True
+) -> tuple[Floats, Floats]:
+    """The directions reached and their values, the lowest first if they are to be sorted."""
 
     def on_sphere(x: Floats) -> tuple[Floats, Floats]:
         with np.errstate(all="ignore"):
@@ -61,7 +63,7 @@ def descend(objective: Objective, starts: Floats, steps: int, run: Run) -> tuple
         lengths = np.where(is_better, np.minimum(4 * lengths, 1.0), lengths / 4)
         x, values = np.where(is_better, trial, x), np.where(is_better, new_values, values)
         gradients = np.where(is_better, new_gradients, gradients)
-    order = np.argsort(values)
+    order = np.argsort(values) if sort else np.arange(len(values))
     return x[:, order], values[order]
 
 

@@ -148,8 +148,7 @@ class Attempt:
         return None if self._V is None else self._find_level(self._V, sparse, bisects)
 
     def _find_level(self, V: Polynomial, sparse: bool | None, bisects: bool) -> None:
-        size, slope = len(self.loop.states), self._guide.degree
-        degree = V.degree * slope if self.loop.dt else V.degree + slope - 1
+        size, degree = len(self.loop.states), self._guide.change_degree(V.degree)
         if self.loop.written is not None:
             sparse, degree = False, V.degree + 2
         if sparse is None:

@@ -50,12 +50,7 @@ class LyapunovSearch:
 
     def side(self, degree: int) -> int:
         """About the side of the largest Gram matrix, for a V of this degree."""
-        slope = max(
-            p.degree
-            for loop in self.loops
-            for p in (*loop.dynamics, loop.denominator or constant((), 1))
-        )
-        whole = degree * max(slope, 1) if self.loops[0].dt else degree + max(slope - 1, 0)
+        whole = max(loop.change_degree(degree) for loop in self.loops)
         return count_between(len(self.names), 1, (whole + bool(any(self.on))) // 2)
 
     def of_degree(self, degree: int) -> bool:

@@ -1,6 +1,7 @@
 """The largest region of attraction over all Lyapunov functions of a degree."""
 
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 
 from lyapsos.algebra.limits import MAX_DEGREE
@@ -14,13 +15,15 @@ from lyapsos.analysis.highest_level import all_pieces
 from lyapsos.analysis.refutation import RefutedError, require_positive
 from lyapsos.analysis.region import Region, certified_region
 from lyapsos.analysis.simulation import least_divergent
+from lyapsos.analysis.truth import with_true_ceiling
 from lyapsos.errors import ExpressionError, OptionError
 from lyapsos.options import whole_number
 from lyapsos.proof.certificate import Certificate, certified, contents, region_claim
 from lyapsos.proof.claims import RegionClaim
 from lyapsos.proof.result import timed
 from lyapsos.proof.statement import loop_text
-from lyapsos.proof.witness import CONES, RejectedError
+from lyapsos.proof.witness import CONES, Proof, RejectedError
+from lyapsos.proof.writing import loop_json
 from lyapsos.run import OutOfTimeError, Run
 from lyapsos.sos.settings import checked_settings
 from lyapsos.status import Status
@@ -69,33 +72,44 @@ def maximize_region(
     1.52
     """
     system = checked_system(system)
-    if whole_number(degree, "degree", 2, MAX_DEGREE) % 2:
-        raise OptionError(f"degree: cannot be {degree}. Give an even degree.")
+    degree = checked_degree(degree)
     if start is not None and V is not None:
         raise OptionError("start and V both say where to start. Give one of them.")
     settings = checked_settings(system.name, cone, solver, refine, time_limit, progress)
     with settings.run as run:
-        growth = Growth(system, _checked_shape(shape, system, run), settings)
-        given = None if start is None else _checked_start(start, system)
-        source: LevelFinder | None = None
-        if given is None or CONES.index(given._proof.cone) > CONES.index(settings.cone.name):
-            attempt = Attempt(system, settings)
-            first = attempt.region(
-                V if given is None else loop_text(region_claim(given).V, system._loop)
-            )
-            if first.certificate is None:
-                return timed(first, run)
-            given, source = first.certificate, attempt.highest
-        with run.without_limit():
-            growth.offer(given, source)
-        region = _grown(growth, degree) if growth.best else _unshaped(growth)
-        return timed(region, run)
+        growth = Growth(system, checked_shape(shape, system, run), settings)
+        failed = started(growth, start, V)
+        return timed(grown(growth, degree) if failed is None else failed, run)
 
 
-def _grown(growth: Growth, degree: int) -> Region:
+def checked_degree(degree: int) -> int:
+    if whole_number(degree, "degree", 2, MAX_DEGREE) % 2:
+        raise OptionError(f"degree: cannot be {degree}. Give an even degree.")
+    return int(degree)
+
+
+def started(growth: Growth, start: object, V: object) -> Region | None:
+    """Gives the growth its first region; or returns the result that says why there is none."""
+    system, settings = growth.system, growth.settings
+    given = None if start is None else _checked_start(start, system)
+    source: LevelFinder | None = None
+    if given is None or CONES.index(given._proof.cone) > CONES.index(settings.cone.name):
+        attempt = Attempt(system, settings)
+        first = attempt.region(
+            V if given is None else loop_text(region_claim(given).V, system._loop)
+        )
+        if first.certificate is None:
+            return first
+        given, source = first.certificate, attempt.highest
+    with settings.run.without_limit():
+        growth.offer(system, given, source)
+    return None if growth.best else _unshaped(growth)
+
+
+def grown(growth: Growth, degree: int) -> Region:
     note, run = "", growth.settings.run
     try:
-        growth.grow(degree)
+        growth.grow(degree, run.seconds)
     except OutOfTimeError:
         note = " Time ran out; pass this result as the start to go on."
     except KeyboardInterrupt:
@@ -105,7 +119,7 @@ def _grown(growth: Growth, degree: int) -> Region:
         certified_region(growth.system, growth.best, growth.source, note),
         history=tuple(growth.history),
     )
-    claim = region_claim(growth.best)
+    region, claim = with_true_ceiling(region, run), region_claim(growth.best)
     if note or claim.shape is None or claim.beta is None:
         return region
     run.say("looking for a start that diverges")
@@ -125,11 +139,11 @@ def _unshaped(growth: Growth) -> Region:
         message="No level set of the shape is shown to lie in the region. Try cone='sos'.",
         cone=growth.settings.cone.name,
         _system=growth.system,
-        _loops=(growth.loop,),
+        _loops=(growth.system._loop,),
     )
 
 
-def _checked_shape(shape: object, system: System, run: Run) -> Polynomial | None:
+def checked_shape(shape: object, system: System, run: Run) -> Polynomial | None:
     if shape is None:
         return None
     p = given_candidate(shape, system._model, system._loop, "shape")
@@ -144,15 +158,31 @@ def _checked_shape(shape: object, system: System, run: Run) -> Polynomial | None
     return p
 
 
-def _checked_start(start: object, system: System) -> Certificate:
+@contextmanager
+def _as_start() -> Iterator[None]:
     try:
-        claim, proof = contents(start.certificate if isinstance(start, Region) else start)
-        require_about(claim, system)
-        certificate = certified(claim, proof) if isinstance(claim, RegionClaim) else None
-        if certificate is None or region_claim(certificate).loop.states != system.states:
-            raise RejectedError("it is not a valid region with the states in this order")
+        yield
     except RejectedError as error:
-        raise OptionError(
-            f"start: {error}. Give a proved region of this model, or pass its V."
-        ) from None
+        raise OptionError(f"start: {error}. Give a proved region of this model.") from None
+
+
+def _region_in(start: object) -> tuple[RegionClaim, Proof]:
+    claim, proof = contents(start.certificate if isinstance(start, Region) else start)
+    if not isinstance(claim, RegionClaim):
+        raise RejectedError("it is not a region")
+    return replace(claim, is_synthesized=False), proof
+
+
+def closed_as_in(start: object, system: System) -> System:
+    """The system under the feedback of a start."""
+    with _as_start():
+        return system.with_feedback(loop_json(_region_in(start)[0].loop)["feedback"])
+
+
+def _checked_start(start: object, system: System) -> Certificate:
+    with _as_start():
+        claim, proof = _region_in(start)
+        require_about(claim, system)
+        if (certificate := certified(claim, proof)) is None or claim.loop.states != system.states:
+            raise RejectedError("it is not a valid region with the states in this order")
     return certificate

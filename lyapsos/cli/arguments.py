@@ -19,7 +19,15 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
     )
     parser.add_argument("--version", action="version", version=f"lyapsos {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for add in (_add_roa, _add_grow, _add_lyapunov, _add_verify, _add_models, _add_bench):
+    for add in (
+        _add_roa,
+        _add_grow,
+        _add_synthesize,
+        _add_lyapunov,
+        _add_verify,
+        _add_models,
+        _add_bench,
+    ):
         add(commands)
     # argparse would take the value in  --V -x^2  for an option.
     words = iter(argv)
@@ -87,12 +95,35 @@ def _add_grow(commands: Any) -> None:
         "van-der-pol --degree 4 --shape 'x1^2 + x2^2' --save proof.json",
         "model.toml --degree 4 --start proof.json --time-limit 600",
     )
+    _add_growing(parser)
+    parser.add_argument("--V", metavar="EXPRESSION", help="go on from this Lyapunov function")
+
+
+def _add_synthesize(commands: Any) -> None:
+    parser = _command(
+        commands,
+        "synthesize",
+        "search for the feedback that has the largest region",
+        "pendulum --plot region.png --save proof.json",
+        "acrobot --taylor 3 --controller-degree 3",
+        "humanoid --taylor 3 --cone sdsos --json",
+    )
+    _add_growing(parser)
+    parser.add_argument(
+        "--controller-degree",
+        type=int,
+        default=1,
+        metavar="DEGREE",
+        help="the feedback's degree (1)",
+    )
+
+
+def _add_growing(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("model", metavar="MODEL", help="a model file, or a name from `lyapsos models`")
     add("--degree", type=int, default=2, help="V's even degree (2)")
     add("--shape", metavar="EXPRESSION", help="maximise beta in {shape <= beta}, not the volume")
     add("--start", metavar="FILE", help="go on from this certificate")
-    add("--V", metavar="EXPRESSION", help="go on from this Lyapunov function")
     _add_proving(parser)
     add("--plot", metavar="FILE", help="draw the region and its growth, as .png, .svg or .pdf")
 

@@ -19,5 +19,4 @@ def run(arguments: Namespace) -> int:
         V=arguments.V,
         **solving_options(arguments),
     )
-    own = {"beta_upper_bound": region.beta_upper_bound, "divergent_start": region.divergent_start}
-    return report_region(region, arguments, own)
+    return report_region(region, arguments)

@@ -1,24 +1,35 @@
 """`lyapsos roa`."""
 
 from argparse import Namespace
-from collections.abc import Mapping
+from collections.abc import Callable
+from functools import partial
 
 from lyapsos.analysis.attraction import region_of_attraction
 from lyapsos.analysis.region import Region
 from lyapsos.cli.loading import loaded
 from lyapsos.cli.reporting import report, require_outputs, solving_options
 
+_FIGURES = (
+    *("level", "upper_bound", "volume", "beta"),
+    *("true_upper_bound", "beta_upper_bound", "divergent_start"),
+)
+
 
 def run(arguments: Namespace) -> int:
     system = loaded(arguments.model, arguments)
     require_outputs([arguments.model], arguments.save, arguments.plot)
     options = {"method": arguments.method, "sparse": arguments.sparse, **solving_options(arguments)}
-    return report_region(region_of_attraction(system, arguments.V, **options), arguments, {})
+    return report_region(region_of_attraction(system, arguments.V, **options), arguments)
 
 
-def report_region(region: Region, arguments: Namespace, own: Mapping[str, object]) -> int:
-    figures = {name: getattr(region, name) for name in ("level", "upper_bound", "volume", "beta")}
-    code = report(region, arguments, {**figures, **own})
+def report_region(region: Region, arguments: Namespace) -> int:
+    runs = region._simulation
+    own = {
+        **{name: getattr(region, name) for name in _FIGURES},
+        "controller": None if region.controller is None else dict(region.controller),
+        "simulation": runs and {"runs": runs.runs, "converged": runs.converged},
+    }
+    code = report(region, arguments, own)
     if region.certificate and arguments.plot:
         _draw(region, arguments.plot)
     return code
@@ -31,10 +42,11 @@ def _draw(region: Region, path: str) -> None:
     from lyapsos.plot.figures import save_figure
 
     views = ("projection",) if len(region.states) <= 2 else ("projection", "slice")
-    count = len(views) + region._was_grown
-    figure = Figure(figsize=(0.8 + 5.4 * count, 4.8), layout="constrained")
-    for index, view in enumerate(views, 1):
-        region.plot(view=view, ax=figure.add_subplot(1, count, index))
-    if region._was_grown:
-        plot_growth(region, ax=figure.add_subplot(1, count, count))
+    panels: list[Callable[..., object]] = [partial(region.plot, view=view) for view in views]
+    panels += [partial(plot_growth, region)] * region._was_grown
+    panels += [region._simulation.plot] if region._simulation else []
+    rows, columns = (2, 2) if len(panels) == 4 else (1, len(panels))
+    figure = Figure(figsize=(0.8 + 5.4 * columns, 4.8 * rows), layout="constrained")
+    for index, draw in enumerate(panels, 1):
+        draw(ax=figure.add_subplot(rows, columns, index))
     save_figure(figure, path)

@@ -10,9 +10,11 @@ from lyapsos.plot.figures import axes_or_new
 
 
 def plot_growth(region: Region, *, ax: Axes | None = None) -> Axes:
-    """Draw beta, or the volume, round by round, for a result of `maximize_region`."""
+    """Draw beta, or the volume, round by round, of `maximize_region` or `synthesize`."""
     if not isinstance(region, Region) or not region._was_grown:
-        raise OptionError("region: it has no rounds of growth. Give a result of maximize_region.")
+        raise OptionError(
+            "region: it has no rounds of growth. Give one that maximize_region found."
+        )
     ax, count = axes_or_new(ax), 0
     estimates: dict[int, list[tuple[int, float]]] = {}
     proved: list[tuple[int, float]] = []

@@ -112,6 +112,11 @@ class ClosedLoop:
         monomials = [m for f in self.family.dynamics for m in sparse_terms(f)]
         return max([1, *(sum(i < len(self.states) for i in m) for m in monomials)])
 
+    def change_degree(self, degree: int) -> int:
+        """The degree of the change of a V of this degree, with any denominator cleared."""
+        slope = max(self.degree, self.denominator.degree if self.denominator else 0)
+        return degree * slope if self.dt else degree + slope - 1
+
 
 @dataclass(frozen=True)
 class RegionClaim:

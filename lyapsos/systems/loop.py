@@ -1,8 +1,11 @@
 """Closing a model's inputs, and stating the closed loop as a certificate does."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
+
+from flint import fmpq
 
 from lyapsos.algebra.evaluation import EXACT, Arithmetic, OutsideArithmeticError
 from lyapsos.algebra.polynomial import Names, Polynomial, constant_term, in_variables, used_indices
@@ -85,9 +88,7 @@ def _clipped_loop(model: Model, laws: Laws, arithmetic: Arithmetic) -> ClosedLoo
     feedback = _polynomial_laws(model, {u: laws[u] for u in model.inputs})
     rests = {u: constant_term(law) for u, law in feedback.items()}
     require_within_limits(model, rests)
-    plant = open_loop(
-        moved_to(replace(model, feedback={}, lqr=None), rests), model.states, arithmetic
-    )
+    plant = plant_at(model, rests, arithmetic)
     size = len(model.states)
     if plant.denominator and max(used_indices(plant.denominator), default=0) >= size:
         raise NotExpandableError(
@@ -116,10 +117,17 @@ def _clipped_loop(model: Model, laws: Laws, arithmetic: Arithmetic) -> ClosedLoo
     return _checked_family(loop, model) if model.uncertain else loop
 
 
+def plant_at(model: Model, rests: Mapping[str, fmpq], arithmetic: Arithmetic = EXACT) -> Expansion:
+    """The open loop, about these values of the inputs."""
+    return _open_loop(
+        moved_to(replace(model, feedback={}, lqr=None), rests), model.states, arithmetic
+    )
+
+
 # Expanding a robot is slow, and a search for a controller closes the same plant many times.
 # Models that differ in the order of their states are equal, so `states` is part of the key.
 @lru_cache(maxsize=2)
-def open_loop(model: Model, states: Names, arithmetic: Arithmetic = EXACT) -> Expansion:
+def _open_loop(model: Model, states: Names, arithmetic: Arithmetic) -> Expansion:
     return _expanded_freely(model, None, arithmetic)
 
 

@@ -1,0 +1,22 @@
+"""`lyapsos synthesize`."""
+
+from argparse import Namespace
+
+from lyapsos.cli.loading import loaded
+from lyapsos.cli.reporting import require_outputs, solving_options
+from lyapsos.cli.roa import report_region
+from lyapsos.synthesis.feedback import synthesize
+
+
+def run(arguments: Namespace) -> int:
+    system = loaded(arguments.model, arguments)
+    require_outputs([arguments.model], arguments.save, arguments.plot)
+    region = synthesize(
+        system,
+        degree=arguments.degree,
+        controller_degree=arguments.controller_degree,
+        shape=arguments.shape,
+        start=arguments.start,
+        **solving_options(arguments),
+    )
+    return report_region(region, arguments)

@@ -1,0 +1,101 @@
+"""The state feedback with the largest proved region of attraction."""
+
+from dataclasses import replace
+
+from lyapsos.analysis.growth import Growth
+from lyapsos.analysis.maximize import checked_degree, checked_shape, closed_as_in, grown, started
+from lyapsos.analysis.region import Region
+from lyapsos.analysis.shaping import GAIN_FACTOR, PACE
+from lyapsos.errors import ModelError
+from lyapsos.options import whole_number
+from lyapsos.proof.certificate import Certificate, region_claim
+from lyapsos.proof.result import timed
+from lyapsos.sos.settings import checked_settings
+from lyapsos.systems.controller import Controller
+from lyapsos.systems.system import System, checked_system
+
+_MOST_DEGREE = 9
+_RULE = (
+    f" The gain is bounded: over the starting region, the law's root mean square is at most "
+    f"{GAIN_FACTOR} times the first law's. The slowest mode keeps {PACE:.0%} of its first rate."
+)
+
+
+def synthesize(
+    system: object,
+    *,
+    degree: int = 2,
+    controller_degree: int = 1,
+    shape: object = None,
+    start: object = None,
+    cone: str = "sos",
+    solver: str = "auto",
+    refine: int = 0,
+    time_limit: float | None = None,
+    progress: bool | None = None,
+) -> Region:
+    """Search for a polynomial state feedback, together with V, that has the largest region.
+
+    It starts from the system's own feedback or LQR, or else from LQR with unit weights, and the
+    result is never smaller than that. On a time limit or Ctrl-C it is the best proved so far.
+
+    Parameters
+    ----------
+    system : System or python-control system
+        With inputs. The claim is about the loop with the feedback clipped to any limits.
+    degree : int
+        V's even degree.
+    controller_degree : int
+    shape : expression, optional
+        As for `maximize_region`. With no shape, the volume is maximised.
+    start : Region, Certificate or path, optional
+        A proved region of this plant, under any polynomial law, to go on from.
+    cone, solver, refine, time_limit, progress
+        As for `region_of_attraction`.
+
+    Returns
+    -------
+    Region
+        With `.controller`.
+
+    Examples
+    --------
+    >>> from lyapsos import System
+    >>> plant = System({"x": "x + u"}, inputs=["u"], input_limits={"u": [-1, 1]})
+    >>> region = synthesize(plant, shape="x^2")
+    >>> round(region.beta, 2), region.controller([0.9])
+    (1.0, array([-1.]))
+    """
+    system = checked_system(system)
+    degree = checked_degree(degree)
+    law_degree = whole_number(controller_degree, "controller_degree", 1, _MOST_DEGREE)
+    if not system.inputs:
+        raise ModelError(
+            f"{system._model.source}the model has no inputs to design a law for. List them, as in "
+            "inputs = ['u']; or use grow for a larger region of the model as it is."
+        )
+    settings = checked_settings(system.name, cone, solver, refine, time_limit, progress)
+    with settings.run as run:
+        run.say("expanding the model")
+        system = _closed(system) if start is None else closed_as_in(start, system)
+        growth = Growth(system, checked_shape(shape, system, run), settings, law_degree)
+        if (failed := started(growth, start, None)) is not None:
+            return timed(failed, run)
+        first = growth.system
+        region = grown(growth, degree)
+        assert region.certificate is not None
+        # The mark only says whose the feedback is, so it needs no new check.
+        claim = replace(region_claim(region.certificate), is_synthesized=True)
+        return timed(
+            replace(
+                region,
+                message=region.message + _RULE * (growth.system is not first),
+                certificate=Certificate(claim, region.certificate._proof),
+                controller=Controller(growth.system),
+            ),
+            run,
+        )
+
+
+def _closed(system: System) -> System:
+    return system if system._model.feedback or system._model.lqr else system.with_lqr(1, 1)

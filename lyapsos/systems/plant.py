@@ -1,0 +1,62 @@
+"""An open loop in floats. Points are columns of x - equilibrium, and of the inputs."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from flint import fmpq
+
+from lyapsos.algebra.monomials import Floats
+from lyapsos.algebra.polynomial import Polynomial, constant_term
+from lyapsos.algebra.polynomial_map import PolynomialMap
+
+
+class Plant(ABC):
+    """The rate, or the next value, of x - equilibrium. It is zero at rest."""
+
+    @abstractmethod
+    def __call__(self, x: Floats, u: Floats) -> Floats: ...
+
+    def jacobians(self, x: Floats, u: Floats, steps: Floats) -> Floats:
+        """The slopes in the states and then the inputs, by differences over these steps."""
+        return differences(lambda at: self(at[: len(x)], at[len(x) :]), np.vstack([x, u]), steps)
+
+
+def differences(function: Callable[[Floats], Floats], points: Floats, steps: Floats) -> Floats:
+    """Entry (i, j, k) is about the slope of value i in variable j at point k."""
+    size, count = points.shape
+    nudges = np.hstack([np.zeros((size, 1)), np.diag(steps)])
+    values = function((points[:, None, :] + nudges[:, :, None]).reshape(size, -1))
+    values = values.reshape(-1, size + 1, count)
+    return (values[:, 1:] - values[:, :1]) / steps[:, None]
+
+
+class PolynomialPlant(Plant):
+    """`field` takes the states, the inputs less `rests` if it has any, and then the parameters."""
+
+    def __init__(
+        self, field: Sequence[Polynomial], rests: Floats, parameters: Sequence[fmpq]
+    ) -> None:
+        self._map = PolynomialMap([f - constant_term(f) for f in field])
+        self._rests, self._parameters = rests, np.array(parameters, float).reshape(-1, 1)
+
+    def _points(self, x: Floats, u: Floats) -> Floats:
+        inputs = u - self._rests if len(self._rests) else u[:0]
+        return np.vstack([x, inputs, np.repeat(self._parameters, x.shape[1], axis=1)])
+
+    def __call__(self, x: Floats, u: Floats) -> Floats:
+        return self._map(self._points(x, u))
+
+    def jacobians(self, x: Floats, u: Floats, steps: Floats) -> Floats:
+        return self._map.jacobians(self._points(x, u))[:, : len(x) + len(u)]
+
+
+class TruePlant(Plant):
+    def __init__(
+        self, at: Callable[[Floats, Floats], Floats], centre: Floats, rests: Floats
+    ) -> None:
+        self._at, self._centre, self._at_rest = at, centre, at(centre, rests)
+
+    def __call__(self, x: Floats, u: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            return self._at(self._centre + x, u) - self._at_rest
