@@ -9,27 +9,31 @@ Nothing here is trusted: the design that comes out is proved afterwards.
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 
 import autograd.numpy as anp
 import numpy as np
 from autograd import make_vjp, value_and_grad
-from autograd.misc import flatten
+from scipy.optimize import minimize
 
 from lyapsos.algebra.descent import descend, normalised
 from lyapsos.algebra.monomials import Floats
 from lyapsos.analysis.demands import Demands, Problem, penalty, soft_least
 from lyapsos.analysis.design import Array, Design, Designs
 from lyapsos.analysis.geometry import log_ball_volume
+from lyapsos.analysis.steps import RateSteps, Steps
 from lyapsos.run import Run
 
-_MOST_ROUNDS = 60
-_STEPS = 60
+_SMALL, _MOST_ROUNDS, _MOST_LARGE_ROUNDS = 12, 80, 40
+_STEPS = 30
+_FIRST_CAUTION = 0.3
+_POOL = 1_200
 _FIRST_SOFTNESS, _LAST_SOFTNESS = 0.06, 0.004
 _DEPTHS = (1.0, 1.0, 1.0, 0.85, 0.7, 0.5, 0.3)
 _RADII = np.geomspace(0.03, 1.25, 28)
 _LEAST_GAIN = 2e-3
-_MOST_FAILURES = 5
+_MOST_IDLE = 4
 
 
 @dataclass(frozen=True)
@@ -42,8 +46,24 @@ class Pool:
     def __getitem__(self, chosen: Array) -> "Pool":
         return Pool(self.rays[:, chosen], self.depths[chosen])
 
+    def distinct(self) -> "Pool":
+        """Without the points that lie next to an earlier one."""
+        is_near = (self.rays.T @ self.rays > 1 - 1e-4) & (
+            abs(self.depths[:, None] - self.depths) < 0.03
+        )
+        return self[~np.triu(is_near, 1).any(axis=0)]
+
     def __add__(self, other: "Pool") -> "Pool":
         return Pool(np.hstack([self.rays, other.rays]), np.concatenate([self.depths, other.depths]))
+
+
+@dataclass
+class _Kind:
+    """A way to move, how far it is trusted to go, and about what its next round may gain."""
+
+    steps: type[Steps]
+    caution: float = _FIRST_CAUTION
+    promise: float = 1.0
 
 
 class Exchange:
@@ -55,33 +75,52 @@ class Exchange:
         self._narrow = np.zeros((size, 0))
         self._pool = self._random(self._count)
 
-    def _random(self, pairs: int) -> Pool:
-        rays = normalised(self._generator.standard_normal((self._designs.size, pairs)))
+    def _random(self, pairs: int, design: Design | None = None) -> Pool:
+        """Half the rays lean toward the slow axes of the design, where failures tend to lie."""
+        rays = self._generator.standard_normal((self._designs.size, pairs))
+        if design is not None:
+            rates, axes = np.linalg.eigh(self._demands.linear_rates(design)[0])
+            rays[:, ::2] = axes @ (rays[:, ::2] / np.sqrt(np.abs(rates))[:, None])
+        rays = normalised(rays)
         return Pool(np.hstack([rays, -rays]), np.tile(self._generator.choice(_DEPTHS, pairs), 2))
 
     def rounds(self, design: Design) -> Iterator[tuple[Design, float]]:
         """Each better design that keeps the rules, with beta or its volume as estimated."""
-        softness, caution, failures, best = _FIRST_SOFTNESS, 0.02 / self._designs.size, 0, -math.inf
+        softness, idle = _FIRST_SOFTNESS, 0
+        kinds = [_Kind(Steps), _Kind(RateSteps)]
         self._demands = Demands(self._problem, self._designs, design.L)
-        design = self._settled(design)
-        for _ in range(_MOST_ROUNDS):
+        with np.errstate(all="ignore"):
+            steps = RateSteps(self._demands, design)  # Makes V fall as fast as it has to.
+            design = self._settled(self._settled(steps.taken(steps.zero, self._even)[0]))
+            best = self._size(design) if self._keeps_rules(design) else -math.inf
+        for _ in range(_MOST_ROUNDS if self._designs.size <= _SMALL else _MOST_LARGE_ROUNDS):
+            kind, pool = max(kinds, key=lambda each: each.promise), self._pool
             self._demands = Demands(self._problem, self._designs, design.L)
-            moved = self._settled(self._moved(design, softness, caution))
-            size = self._size(moved)
-            keeps_rules = bool(np.max(self._demands.others(moved, self._even)) < 0)
-            if not math.isfinite(best) and not keeps_rules and math.isfinite(size):
-                design, caution = moved, caution / 2
-                continue
-            gain = size - best if keeps_rules and math.isfinite(size) else -1.0
+            with np.errstate(all="ignore"):
+                steps = kind.steps(self._demands, design)
+                moved, self._pool = self._moved(steps, softness, kind.caution)
+                aimed, moved = self._size(moved), self._settled(moved)
+                size = self._size(moved)
+            gain = size - best if self._keeps_rules(moved) and math.isfinite(size) else -math.inf
+            # A design that had to shrink much went beyond what the pool knew.
+            is_rash = aimed - size > softness + max(gain, 0.0)
+            kind.caution *= 0.5 if not is_rash else 1.0 if gain > 0 else 3.0
+            kind.promise = max(min(gain, 1.0), kind.promise * (0.4 if is_rash else 0.05))
             if gain > 0:
-                design, best, caution, failures = moved, size, caution / 2, 0
+                design, best = moved, size
                 yield design, self._measure(size)
-            else:
-                caution, failures = caution * 4, failures + 1
-            if 0 < gain < max(softness / 4, _LEAST_GAIN) or failures == _MOST_FAILURES:
-                if softness == _LAST_SOFTNESS or failures:
-                    return
-                softness = max(softness / 2.5, _LAST_SOFTNESS)
+            elif math.isinf(best):
+                design = moved
+            elif kind.steps is RateSteps:
+                self._pool = pool
+            idle = 0 if gain > max(softness / 8, _LEAST_GAIN) else idle + 1
+            if idle >= _MOST_IDLE and softness == _LAST_SOFTNESS:
+                return
+            if idle >= 2 and softness > _LAST_SOFTNESS:
+                softness, idle = max(softness / 1.8, _LAST_SOFTNESS), 0
+
+    def _keeps_rules(self, design: Design) -> bool:
+        return bool(np.max(self._demands.others(design, self._even)) < 0)
 
     def _measure(self, size: float) -> float:
         count = self._designs.size
@@ -102,59 +141,58 @@ class Exchange:
     def _scales(self, design: Design, rays: Array) -> Array:
         """The rate at which V starts to fall along each ray."""
         rate = self._demands.linear_rates(design)[0]
-        return anp.maximum(anp.sum(rays * (rate @ rays), axis=0), 0.0) + self._problem.floor
+        return anp.maximum(anp.sum(rays * (rate @ rays), axis=0), self._problem.floor)
 
     def _worst(self, design: Design, rays: Array, depths: Floats) -> Array:
         z = self._designs.edge(design, rays) * depths
         rises = self._demands.rises(design, z, self._scales(design, rays))
         return anp.max(anp.concatenate([rises, self._demands.excesses(design, z)]), axis=0)
 
-    def _moved(self, start: Design, softness: float, caution: float) -> Design:
-        from scipy.optimize import minimize
+    def _at_points(self, design: Design, rays: Array) -> Array:
+        demands, designs = self._demands, self._designs
+        z = designs.edge(design, rays) * self._pool.depths
+        fastest = designs.edge(design, demands.input_rays(design))
+        rises = demands.rises(design, z, self._scales(design, rays))
+        excesses = demands.excesses(design, anp.concatenate([z, fastest], axis=1))
+        return anp.concatenate([anp.ravel(rises), anp.ravel(excesses)])
 
-        demands, designs, pool = self._demands, self._designs, self._pool
-        scales = self._scales(start, pool.rays)
-        zero, unflatten = flatten([np.zeros(part.shape) for part in start])
-
-        def stepped(step: Array) -> Design:
-            L, *others = unflatten(step)
-            moved = (part + change for part, change in zip(start[1:], others, strict=True))
-            return Design(start.L + start.L @ L, *moved)
+    def _moved(self, steps: Steps, softness: float, caution: float) -> tuple[Design, Pool]:
+        demands, pool = self._demands, self._pool
+        # However many points crowd near the worst, together they weigh as much as one.
+        first = self._at_points(*steps.taken(steps.zero, pool.rays))
+        crowd = softness * math.log(np.exp((first - first.max()) / softness).sum())
 
         def cost(step: Array) -> Array:
-            self._run.check_time()
-            design = stepped(step)
-            z = designs.edge(design, pool.rays) * pool.depths
-            fastest = designs.edge(design, demands.input_rays(design))
-            listed = [
-                demands.rises(design, z, scales),
-                demands.excesses(design, anp.concatenate([z, fastest], axis=1)),
-                demands.others(design, self._even),
-            ]
+            design, rays = steps.taken(step, pool.rays)
             if self._problem.shape is None:
-                size = demands.log_volume(design, self._even) * 2 / designs.size
+                size = demands.log_volume(design, self._even) * 2 / self._designs.size
             else:
-                rays = np.hstack([self._even, self._narrow, demands.shape_rays(design)])
-                size = soft_least(demands.shapes(design, rays), softness)
-            everything = anp.concatenate([anp.ravel(each) for each in listed])
-            return penalty(everything + softness, softness) - size + caution * anp.sum(step**2)
+                tried = np.hstack([self._even, self._narrow, demands.shape_rays(design)])
+                size = soft_least(demands.shapes(design, tried), softness)
+            rules = penalty(demands.others(design, self._even) + softness, softness)
+            points = penalty(self._at_points(design, rays) - crowd, softness)
+            return points + rules - size + caution * anp.sum(step**2)
 
         # The first step has length one, which would be far too long in these units.
         def scaled(step: Floats) -> tuple[float, Floats]:
-            value, gradient = value_and_grad(cost)(step * softness)
-            is_sound = np.isfinite(value) and np.isfinite(gradient).all()
-            return (value, gradient * softness) if is_sound else (1e30, zero)
+            self._run.check_time()
+            with suppress(np.linalg.LinAlgError):
+                value, gradient = value_and_grad(cost)(step * softness)
+                if np.isfinite(value) and np.isfinite(gradient).all():
+                    return value, gradient * softness
+            return too_far, steps.zero
 
         options = {
             "maxiter": _STEPS,
             "maxfun": 2 * _STEPS,
             "maxcor": 30,
-            "ftol": 1e-10,
+            "ftol": 1e-9,
             "gtol": 1e-9,
         }
-        with np.errstate(all="ignore"):
-            found = minimize(scaled, zero, jac=True, method="L-BFGS-B", options=options)
-        return stepped(found.x * softness)
+        too_far = cost(steps.zero) + 10
+        found = minimize(scaled, steps.zero, jac=True, method="L-BFGS-B", options=options)
+        design, rays = steps.taken(found.x * softness, pool.rays)
+        return design, Pool(rays, pool.depths)
 
     def _settled(self, design: Design) -> Design:
         """The design at about the highest level that holds. Its worst points join the pool."""
@@ -166,11 +204,12 @@ class Exchange:
                 break
         with np.errstate(all="ignore"):
             order = np.argsort(-self._worst(design, self._pool.rays, self._pool.depths))
-        self._pool = self._pool[order[: 3 * self._count]] + self._random(self._count // 3)
+        kept = self._pool[order].distinct()[: _POOL - 2 * (self._count // 3)]
+        self._pool = kept + self._random(self._count // 3, design)
         return design
 
     def _attacked(self, design: Design) -> Pool:
-        tried = self._pool + self._random(self._count)
+        tried = self._pool + self._random(self._count, design)
         with np.errstate(all="ignore"):
             order = np.argsort(-self._worst(design, tried.rays, tried.depths))
         half = self._count // 2

@@ -10,7 +10,7 @@ import numpy as np
 
 from lyapsos.algebra.monomials import Floats, Mask
 from lyapsos.algebra.numbers import binary, number_text, significant_below
-from lyapsos.analysis.divided_level import LevelFinder
+from lyapsos.analysis.divided_level import LevelFinder, may_saturate
 from lyapsos.analysis.geometry import Sublevel
 from lyapsos.analysis.growth import Round
 from lyapsos.analysis.levels import Trial
@@ -186,6 +186,8 @@ def certified_region(
         message = "No point was found where V stops decreasing, so higher levels may hold too."
     else:
         message = f"No level above {rounded_up_text(ceiling)} works for this V."
+    if claim.loop.limits and claim.level is not None and not may_saturate(claim.loop):
+        message += " With this many inputs, the proof does not go into saturation."
     region = Region(
         status=Status.CERTIFIED,
         message=message + note,

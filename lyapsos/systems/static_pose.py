@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from flint import fmpq
 
+from lyapsos.algebra.monomials import Floats, Indices
 from lyapsos.algebra.numbers import binary, round_to, significant
 from lyapsos.algebra.polynomial import constant_term
 from lyapsos.errors import ModelError
@@ -13,11 +14,10 @@ from lyapsos.systems.floats import WrittenPlant
 from lyapsos.systems.model import Model
 from lyapsos.systems.trim import moved_to
 
-_STEPS = 60
+_STEPS = 30
 _LONGEST_STEP = 0.3
 _NUDGE = 1e-6
-# A pose is rounded to this, so that it is the same on every machine.
-_GRID = fmpq(1, 10**13)
+_COARSE, _GRID = 1e-3, fmpq(1, 10**12)
 
 
 def held_still(model: Model) -> Model:
@@ -43,20 +43,41 @@ def _unloaded(model: Model) -> Model:
     return replace(model, mass={}, equilibrium=pose)
 
 
-def _balanced(model: Model, pose: np.ndarray, passive: list[int]) -> np.ndarray:
-    plant, count = WrittenPlant(replace(model, mass={})), len(pose)
+def _balanced(model: Model, start: Floats, passive: list[int]) -> Floats:
+    from scipy.linalg import qr
+
+    plant, count = WrittenPlant(replace(model, mass={})), len(start)
     nudges = _NUDGE * np.hstack([np.zeros((count, 1)), np.eye(count), -np.eye(count)])
-    for _ in range(_STEPS):
+
+    def loads_at(pose: Floats) -> tuple[Floats, Floats]:
         states = np.vstack([pose[:, None] + nudges, 0 * nudges])
         loads = plant.at(states, np.zeros((len(model.inputs), states.shape[1])))[count:][passive]
-        slopes = (loads[:, 1 : count + 1] - loads[:, count + 1 :]) / (2 * _NUDGE)
-        if np.abs(loads[:, 0]).max() <= 1e-14 * (1 + 100 * np.abs(slopes).max()):
-            return pose
-        step = np.linalg.lstsq(slopes, -loads[:, 0], rcond=1e-7)[0]
-        step[np.abs(step) < 1e-7 * np.abs(step).max()] = 0
-        pose = pose + step * min(1.0, _LONGEST_STEP / max(np.abs(step).max(), 1e-300))
-    worst = model.states[passive[np.abs(loads[:, 0]).argmax()]]
-    raise ModelError(
-        f"{model.source}[equilibrium]: no pose near this one leaves the passive joint {worst} "
-        "without load. Give a closer pose, or drive that joint."
-    )
+        return loads[:, 0], (loads[:, 1 : count + 1] - loads[:, count + 1 :]) / (2 * _NUDGE)
+
+    def is_balanced(pose: Floats) -> bool:
+        loads, slopes = loads_at(pose)
+        return bool(np.abs(loads).max() <= 1e-14 + 2 * float(_GRID) * np.abs(slopes).sum())
+
+    def solved(pose: Floats, free: Indices) -> Floats:
+        pose = pose.copy()
+        for _ in range(_STEPS):
+            loads, slopes = loads_at(pose)
+            step = np.linalg.lstsq(slopes[:, free], -loads, rcond=1e-7)[0]
+            pose[free] += step * min(1.0, _LONGEST_STEP / max(np.abs(step).max(), 1e-300))
+            if np.abs(step).max() < 1e-15:
+                break
+        return pose
+
+    if is_balanced(start):
+        return start
+    # Many poses would do. Rounding all joints but a few singles out one, whatever the machine.
+    near = solved(start, np.arange(count))
+    near = np.where(np.abs(near - start) < _COARSE, start, np.round(near / _COARSE) * _COARSE)
+    pose = solved(near, qr(loads_at(near)[1], mode="r", pivoting=True)[1][: len(passive)])
+    if not is_balanced(pose):
+        worst = model.states[passive[np.abs(loads_at(pose)[0]).argmax()]]
+        raise ModelError(
+            f"{model.source}[equilibrium]: no pose near this one leaves the passive joint {worst} "
+            "without load. Give a closer pose, or drive that joint."
+        )
+    return pose
