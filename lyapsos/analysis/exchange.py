@@ -31,7 +31,10 @@ _FIRST_CAUTION = 0.3
 _POOL = 1_200
 _FIRST_SOFTNESS, _LAST_SOFTNESS = 0.06, 0.004
 _DEPTHS = (1.0, 1.0, 1.0, 0.85, 0.7, 0.5, 0.3)
-_RADII = np.geomspace(0.03, 1.25, 28)
+_RADII = np.concatenate([np.geomspace(0.01, 0.8, 16), np.geomspace(0.85, 1.25, 14)])
+_MOST_ATTACKS = 4
+# Where the true region is unbounded, the search ends once an axis has grown this many times.
+_MOST_STRETCH = 1e4
 _LEAST_GAIN = 2e-3
 _MOST_IDLE = 4
 
@@ -72,12 +75,12 @@ class Exchange:
         self._generator, size = np.random.default_rng(0), designs.size
         self._count = min(60 * size, 300)
         self._even = self._random(min(100 * size, 600) if designs.degree > 2 else 1).rays
-        self._narrow = np.zeros((size, 0))
+        self._narrow: Floats = np.zeros((size, 0))
         self._pool = self._random(self._count)
 
     def _random(self, pairs: int, design: Design | None = None) -> Pool:
         """Half the rays lean toward the slow axes of the design, where failures tend to lie."""
-        rays = self._generator.standard_normal((self._designs.size, pairs))
+        rays: Floats = self._generator.standard_normal((self._designs.size, pairs))
         if design is not None:
             rates, axes = np.linalg.eigh(self._demands.linear_rates(design)[0])
             rays[:, ::2] = axes @ (rays[:, ::2] / np.sqrt(np.abs(rates))[:, None])
@@ -86,22 +89,14 @@ class Exchange:
 
     def rounds(self, design: Design) -> Iterator[tuple[Design, float]]:
         """Each better design that keeps the rules, with beta or its volume as estimated."""
-        softness, idle = _FIRST_SOFTNESS, 0
+        softness, idle, first = _FIRST_SOFTNESS, 0, design.L
         kinds = [_Kind(Steps), _Kind(RateSteps)]
-        self._demands = Demands(self._problem, self._designs, design.L)
-        with np.errstate(all="ignore"):
-            steps = RateSteps(self._demands, design)  # Makes V fall as fast as it has to.
-            design = self._settled(self._settled(steps.taken(steps.zero, self._even)[0]))
-            best = self._size(design) if self._keeps_rules(design) else -math.inf
+        # Without a step, this only makes V fall as fast as it has to.
+        design, _, best = self._tried(design, RateSteps, None)
         for _ in range(_MOST_ROUNDS if self._designs.size <= _SMALL else _MOST_LARGE_ROUNDS):
             kind, pool = max(kinds, key=lambda each: each.promise), self._pool
-            self._demands = Demands(self._problem, self._designs, design.L)
-            with np.errstate(all="ignore"):
-                steps = kind.steps(self._demands, design)
-                moved, self._pool = self._moved(steps, softness, kind.caution)
-                aimed, moved = self._size(moved), self._settled(moved)
-                size = self._size(moved)
-            gain = size - best if self._keeps_rules(moved) and math.isfinite(size) else -math.inf
+            moved, aimed, size = self._tried(design, kind.steps, (softness, kind.caution))
+            gain = size - best if math.isfinite(size) else -math.inf
             # A design that had to shrink much went beyond what the pool knew.
             is_rash = aimed - size > softness + max(gain, 0.0)
             kind.caution *= 0.5 if not is_rash else 1.0 if gain > 0 else 3.0
@@ -109,6 +104,8 @@ class Exchange:
             if gain > 0:
                 design, best = moved, size
                 yield design, self._measure(size)
+                if np.linalg.norm(np.linalg.solve(first, design.L), 2) > _MOST_STRETCH:
+                    return
             elif math.isinf(best):
                 design = moved
             elif kind.steps is RateSteps:
@@ -119,8 +116,20 @@ class Exchange:
             if idle >= 2 and softness > _LAST_SOFTNESS:
                 softness, idle = max(softness / 1.8, _LAST_SOFTNESS), 0
 
-    def _keeps_rules(self, design: Design) -> bool:
-        return bool(np.max(self._demands.others(design, self._even)) < 0)
+    def _tried(
+        self, design: Design, kind: type[Steps], options: tuple[float, float] | None
+    ) -> tuple[Design, float, float]:
+        """A moved design, the size it aimed at, and the size it keeps; none if it breaks a rule."""
+        self._demands = demands = Demands(self._problem, self._designs, design.L)
+        with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
+            steps = kind(demands, design)
+            step = steps.zero if options is None else self._step(steps, *options)
+            moved, rays = steps.taken(step, self._pool.rays)
+            self._pool, aimed = Pool(rays, self._pool.depths), self._size(moved)
+            if (settled := self._settled(moved)) is not None:
+                keeps_rules = np.max(demands.others(settled, self._even)) < 0
+                return settled, aimed, self._size(settled) if keeps_rules else -math.inf
+        return design, math.inf, -math.inf
 
     def _measure(self, size: float) -> float:
         count = self._designs.size
@@ -156,7 +165,7 @@ class Exchange:
         excesses = demands.excesses(design, anp.concatenate([z, fastest], axis=1))
         return anp.concatenate([anp.ravel(rises), anp.ravel(excesses)])
 
-    def _moved(self, steps: Steps, softness: float, caution: float) -> tuple[Design, Pool]:
+    def _step(self, steps: Steps, softness: float, caution: float) -> Floats:
         demands, pool = self._demands, self._pool
         # However many points crowd near the worst, together they weigh as much as one.
         first = self._at_points(*steps.taken(steps.zero, pool.rays))
@@ -191,27 +200,26 @@ class Exchange:
         }
         too_far = cost(steps.zero) + 10
         found = minimize(scaled, steps.zero, jac=True, method="L-BFGS-B", options=options)
-        design, rays = steps.taken(found.x * softness, pool.rays)
-        return design, Pool(rays, pool.depths)
+        return found.x * softness
 
-    def _settled(self, design: Design) -> Design:
+    def _settled(self, design: Design) -> Design | None:
         """The design at about the highest level that holds. Its worst points join the pool."""
-        for _ in range(3):
+        for _ in range(_MOST_ATTACKS):
             found = self._attacked(design)
             level = self._level(design, np.hstack([found.rays, self._demands.input_rays(design)]))
             design, self._pool = self._designs.at_level(design, level), found + self._pool
-            if level > 0.8:
+            if 0.8 < level < _RADII[-1] ** 2 * 0.99:
                 break
-        with np.errstate(all="ignore"):
-            order = np.argsort(-self._worst(design, self._pool.rays, self._pool.depths))
+        if not level > 0.8:
+            return None
+        order = np.argsort(-self._worst(design, self._pool.rays, self._pool.depths))
         kept = self._pool[order].distinct()[: _POOL - 2 * (self._count // 3)]
         self._pool = kept + self._random(self._count // 3, design)
         return design
 
     def _attacked(self, design: Design) -> Pool:
         tried = self._pool + self._random(self._count, design)
-        with np.errstate(all="ignore"):
-            order = np.argsort(-self._worst(design, tried.rays, tried.depths))
+        order = np.argsort(-self._worst(design, tried.rays, tried.depths))
         half = self._count // 2
         others = self._generator.choice(order[half:], half, replace=False)
         starts = tried[np.concatenate([order[:half], others])]
@@ -220,11 +228,10 @@ class Exchange:
 
     def _level(self, design: Design, rays: Floats) -> float:
         """The least V on these rays at which a demand fails."""
-        with np.errstate(all="ignore"):
-            tops = self._worst(design, rays, np.ones(rays.shape[1]))
-            rays = rays[:, np.unique([*np.argsort(-tops)[:40], *range(0, len(tops), 5)])]
-            grid = np.repeat(rays, len(_RADII), axis=1), np.tile(_RADII, rays.shape[1])
-            worst = np.nan_to_num(self._worst(design, *grid), nan=1.0).reshape(-1, len(_RADII))
+        tops = self._worst(design, rays, np.ones(rays.shape[1]))
+        rays = rays[:, np.unique([*np.argsort(-tops)[:40], *range(0, len(tops), 5)])]
+        grid = np.repeat(rays, len(_RADII), axis=1), np.tile(_RADII, rays.shape[1])
+        worst = np.nan_to_num(self._worst(design, *grid), nan=1.0).reshape(-1, len(_RADII))
         worst[:, -1] = np.maximum(worst[:, -1], 0.0)
         after, rows = (worst >= 0).argmax(axis=1), np.arange(len(worst))
         before = np.maximum(after - 1, 0)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 from lyapsos.algebra.polynomial import Polynomial
 from lyapsos.analysis.containment import with_shape
@@ -20,8 +21,12 @@ from lyapsos.sos.settings import Settings
 from lyapsos.systems.system import System
 from lyapsos.systems.written_loop import law_texts
 
+if TYPE_CHECKING:
+    from lyapsos.analysis.shaping import Shaping
+
 # Earlier rounds are proved too while the best proof has less than this share of their level.
 _SHORT = 0.8
+_SMALL = 12
 _QUICK_PROOF = 40.0
 
 
@@ -73,21 +78,30 @@ class Growth:
         splits = self.best._proof.splits if loop.written is None else ()
         in_cone = GrowthSearch(self.system._guide, splits, self.shape, self.settings)
         in_cone.require_room(degree)
-        shaping = None
-        if self.law_degree or loop.limits or loop.written:
-            from lyapsos.analysis.shaping import Shaping
-
-            first = Sublevel(claim, self.best._proof)
-            shaping = Shaping(self.system, first, self.shape, self.law_degree, self._run)
+        shapings = self._shapings(Sublevel(claim, self.best._proof))
         # A start of a higher degree keeps it.
         for each in range(claim.V.degree, max(claim.V.degree, degree) + 1, 2):
-            if (claim := region_claim(self.best)).level is None:
-                return
-            V = claim.V / claim.level
-            if shaping and shaping.can_start:
-                self._follow(shaping.proposals(self.system, V, each), may_go_back=True)
-            else:
-                self._follow(in_cone.proposals(V, each), may_go_back=False)
+            for number in range(len(shapings) or 1):
+                if (claim := region_claim(self.best)).level is None:
+                    return
+                V = claim.V / claim.level
+                if shapings:
+                    self._follow(shapings[number].proposals(self.system, V, each), may_go_back=True)
+                else:
+                    self._follow(in_cone.proposals(V, each), may_go_back=False)
+            shapings = shapings[-1:]
+
+    def _shapings(self, first: Sublevel) -> list["Shaping"]:
+        """The numerical searches to run in turn; none where programs in the cone do better."""
+        loop = self.system._loop
+        if not (self.law_degree or loop.limits or loop.written):
+            return []
+        from lyapsos.analysis.shaping import Shaping
+
+        # A new law has to keep a pace that the first one need not, so that one is tried too.
+        degrees = dict.fromkeys([0] * (len(loop.states) <= _SMALL) + [self.law_degree])
+        made = (Shaping(self.system, first, self.shape, each, self._run) for each in degrees)
+        return [shaping for shaping in made if shaping.can_start]
 
     def _follow(self, proposals: Iterable[Proposal], may_go_back: bool) -> None:
         unproved: list[Proposal] = []

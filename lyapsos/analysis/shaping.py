@@ -27,7 +27,7 @@ from lyapsos.systems.system import System
 
 GAIN_FACTOR = 5
 """A new law's root mean square over the first region is at most this many times the first law's."""
-PACE = 0.25
+PACE = 0.1
 """Near the equilibrium, V falls at this share of the first loop's slowest rate, or faster."""
 _FIXED_PACE = 0.01
 _SAMPLES = 800
