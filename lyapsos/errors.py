@@ -1,5 +1,6 @@
 """The errors that bad input raises. Each message names the place, the cause and the remedy."""
 
+import unicodedata
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -28,11 +29,16 @@ class TooLargeError(LyapsosError):
     """The work asked for would not fit in memory."""
 
 
+def _folded(word: str) -> str:
+    """Look-alikes such as x₁ and x1 become equal. Comparing very long words would be slow."""
+    return unicodedata.normalize("NFKC", word[:100]).casefold()
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known word, or else lists them."""
     choices = list(known)
-    folded = {choice.casefold(): choice for choice in choices}
-    nearest = get_close_matches(str(word).casefold(), folded, n=1)
+    folded = {_folded(choice): choice for choice in choices}
+    nearest = get_close_matches(_folded(str(word)), folded, n=1)
     if nearest:
         return f"Did you mean '{folded[nearest[0]]}'?"
     if not choices:

@@ -82,7 +82,8 @@ def scaling_figure(rows: Sequence[Row]) -> "Figure":
         unit = "variables" if family == "sphere" else "states"
         quality = "least value found / bound" if family == "sphere" else "level / ceiling"
         for ax, title in zip(panels, ("seconds", "peak memory, MB", quality), strict=True):
-            ax.set(xlabel=unit, title=f"{family}: {title}")
+            ax.set_xlabel(unit)
+            ax.set_title(f"{family}: {title}", parse_math=False)
             ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
             ax.grid(alpha=0.3)
         if solved:
