@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from lyapsos.errors import TooLargeError
 from lyapsos.proof.certificate import contents
 from lyapsos.proof.checker import Verdict, check
 from lyapsos.proof.witness import RejectedError
@@ -26,7 +27,18 @@ def verify(certificate: object, system: object = None) -> Verdict:
     ------
     CertificateError
         If the file is not a certificate at all, or is of a newer format.
+    TooLargeError
+        If it does not fit in memory.
     """
+    try:
+        return _verdict(certificate, system)
+    except MemoryError:
+        raise TooLargeError(
+            "certificate: memory ran out while it was checked. Check it on a larger machine."
+        ) from None
+
+
+def _verdict(certificate: object, system: object) -> Verdict:
     note = ""
     try:
         claim, proof = contents(certificate)

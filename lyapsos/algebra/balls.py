@@ -8,8 +8,9 @@ from typing import Any, TypeAlias
 import flint
 from flint import arb, arb_series, fmpq
 
-from lyapsos.algebra.evaluation import Arithmetic, UndefinedError
+from lyapsos.algebra.evaluation import TOO_MANY_DIGITS, Arithmetic, UndefinedError
 from lyapsos.algebra.limits import MAX_DEGREE
+from lyapsos.algebra.numbers import MAX_BITS
 
 Function: TypeAlias = str | fmpq
 """An elementary function by its name, or a power by its exponent."""
@@ -18,6 +19,7 @@ NO_SERIES = (
     "is not smooth at the equilibrium, so it has neither an enclosure nor a Taylor series. "
     "Check the equilibrium, or use a smooth term, such as tanh(k*x) for sign(x)."
 )
+_TOO_LARGE = "is too large to work with. Rescale the variables."
 _BITS = 300
 _MOST_TERMS = 64
 # Beyond this, the exact value of a ball's middle would be too long to write out.
@@ -57,7 +59,8 @@ def taylor_coefficients(function: Function, at: arb, count: int) -> list[arb]:
     except (ValueError, ZeroDivisionError):
         raise UndefinedError(NO_SERIES) from None
     if not all(is_moderate(ball) for ball in [at, *balls]):
-        raise UndefinedError(NO_SERIES)
+        is_finite = all(ball.is_finite() for ball in balls)
+        raise UndefinedError(_TOO_LARGE if is_finite else NO_SERIES)
     return [*balls, *[arb(0)] * count][:count]
 
 
@@ -76,12 +79,14 @@ def middle(ball: arb) -> fmpq:
 def size_bound(ball: arb) -> fmpq:
     """A short rational that is at least the size of every number in the ball."""
     if not is_moderate(ball):
-        raise UndefinedError("is too large to work with. Rescale the variables.")
+        raise UndefinedError(_TOO_LARGE)
     top = middle(ball.abs_upper())
     return rounded_up(top) if top or ball.is_zero() else fmpq(2) ** -_LARGEST_EXPONENT
 
 
 def rounded_up(value: fmpq, bits: int = 32) -> fmpq:
+    if value.height_bits() > MAX_BITS:  # Rounding shortens no exponent, and each square doubles it.
+        raise UndefinedError(TOO_MANY_DIGITS)
     step = fmpq(2) ** (value.p.bit_length() - value.q.bit_length() - bits)
     return (value / step).ceil() * step
 

@@ -1,15 +1,23 @@
 """Evaluating a syntax tree in some arithmetic: polynomials, series, affine expressions."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from typing import Any
 
 from flint import arb, fmpq
 
-from lyapsos.algebra.numbers import MAX_DIGITS
+from lyapsos.algebra.allowance import spend
+from lyapsos.algebra.numbers import MAX_BITS, MAX_DIGITS
 from lyapsos.algebra.syntax import Call, Expression, Node, Power, Product, Sum
 from lyapsos.algebra.terms import balanced_sum
 from lyapsos.errors import ExpressionError, suggestion
+
+TOO_MANY_DIGITS = f"has too many digits, over the limit of {MAX_DIGITS:,}. Check the exponents."
+_CONSTANTS = {
+    **dict.fromkeys(("e", "E"), " For Euler's number, write exp(1)."),
+    **dict.fromkeys(("π", "Pi", "PI"), " For the constant, write pi."),
+}
+_NOT_FINITE = ("nan", "inf", "infinity", "oo", "zoo")
 
 
 class NotPolynomialError(ExpressionError):
@@ -98,16 +106,29 @@ def _rational_power(base: fmpq, exponent: fmpq) -> fmpq:
         raise UndefinedError("divides by zero. Check the divisor.")
     if base < 0 and exponent.q != 1:
         raise UndefinedError("is not a real number. Check the sign of the base.")
-    if max(abs(exponent.p), exponent.q) * base.height_bits() > 4 * MAX_DIGITS:
+    if max(abs(exponent.p), exponent.q) * base.height_bits() > MAX_BITS:
         if exponent.q != 1:
             raise OutsideArithmeticError
-        raise UndefinedError("has too many digits to work with. Check the exponent.")
+        raise UndefinedError(TOO_MANY_DIGITS)
     if exponent.q != 1:
         root = fmpq(base.p.root(int(exponent.q)), base.q.root(int(exponent.q)))
         if root ** int(exponent.q) != base:
             raise OutsideArithmeticError
         base = root
-    return base ** int(exponent.p)
+    return _short(base ** int(exponent.p))
+
+
+def _short(value: Any) -> Any:
+    """Each product can double a number's length. Polynomials watch their own."""
+    if isinstance(value, fmpq):
+        if (bits := value.height_bits()) > MAX_BITS:
+            raise UndefinedError(TOO_MANY_DIGITS)
+        spend(1, bits)
+    return value
+
+
+def _added(left: Any, right: Any) -> Any:
+    return _short(left + right)
 
 
 EXACT = Arithmetic()
@@ -115,10 +136,14 @@ EXACT = Arithmetic()
 
 def require_known(expression: Expression, known: Mapping[str, Any] | dict[str, Any]) -> None:
     for name in sorted(expression.names):
-        if name not in known and name != "pi":
+        if name in known or name == "pi":
+            continue
+        if name.lower() in _NOT_FINITE:
             raise ExpressionError(
-                f"{expression.place}: unknown name '{name:.40}'. {suggestion(name, known)}"
+                f"{expression.place}: '{name}' is not a finite number. Write one such as 0.5."
             )
+        remedy = suggestion(name, known) + _CONSTANTS.get(name, "")
+        raise ExpressionError(f"{expression.place}: unknown name '{name:.40}'. {remedy}")
 
 
 def evaluate(
@@ -133,10 +158,7 @@ def evaluate(
         if isinstance(node, fmpq):
             return node
         if isinstance(node, Sum):
-            parts = [value_of(part) for part in node.added]
-            if node.subtracted:
-                parts.append(-balanced_sum([value_of(part) for part in node.subtracted]))
-            return balanced_sum(parts)
+            return balanced_sum(summands(node), _added)
         try:
             return operate(node) if isinstance(node, Product) else shared("", operate, node)
         except OutsideArithmeticError:
@@ -145,6 +167,11 @@ def evaluate(
             term = expression.excerpt(node.span)
             raise ExpressionError(f"{expression.place}: '{term}' {error}") from None
 
+    def summands(node: Sum) -> Iterator[Any]:
+        yield from map(value_of, node.added)
+        if node.subtracted:
+            yield -balanced_sum(map(value_of, node.subtracted), _added)
+
     def operate(node: Product | Power | Call) -> Any:
         if isinstance(node, Call):
             return arithmetic.call(node.function, value_of(node.argument))
@@ -152,9 +179,9 @@ def evaluate(
             return arithmetic.power(value_of(node.base), value_of(node.exponent))
         result = value_of(node.factors[0])
         for factor in node.factors[1:]:
-            result = result * value_of(factor)
+            result = _short(result * value_of(factor))
         for divisor in node.divisors:
-            result = result * shared("1/", inverse, divisor)
+            result = _short(result * shared("1/", inverse, divisor))
         return result
 
     def inverse(node: Node) -> Any:
@@ -169,4 +196,7 @@ def evaluate(
         except OutsideArithmeticError:
             raise NotPolynomialError(expression.place, "pi") from None
 
-    return value_of(expression.tree)
+    try:
+        return value_of(expression.tree)
+    except UndefinedError as error:
+        raise ExpressionError(f"{expression.place}: the sum {error}") from None

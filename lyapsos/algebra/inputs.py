@@ -48,6 +48,8 @@ def _sympy_text(node: Any, place: str) -> str:
         return repr(float(node)) if node._prec <= 53 else str(node)
     if kind in ("Pi", "Exp1"):
         return "pi" if kind == "Pi" else "exp(1)"
+    if kind in ("NaN", "Infinity", "NegativeInfinity", "ComplexInfinity"):
+        raise ExpressionError(f"{place}: '{node}' is not a finite number. Write one such as 0.5.")
     if node.is_Poly:
         return _sympy_text(node.as_expr(), place)
     if not (node.is_Add or node.is_Mul or node.is_Pow or kind in FUNCTIONS):

@@ -1,30 +1,87 @@
-"""How large a polynomial may be."""
+"""How large a polynomial may be.
+
+FLINT ends the process when memory runs out, so sizes are checked beforehand.
+"""
 
 import math
+from collections.abc import Collection
 
-from flint import fmpq_mpoly
+from flint import fmpq, fmpz
 
-from lyapsos.algebra.evaluation import UndefinedError
+from lyapsos.algebra.allowance import spend
+from lyapsos.algebra.evaluation import TOO_MANY_DIGITS, UndefinedError
+from lyapsos.algebra.numbers import MAX_BITS
+from lyapsos.memory import require_room
 
 MAX_DEGREE = 200
 MAX_TERMS = 10_000_000
 MAX_VARIABLES = 5_000
-FEW_PRODUCTS = 100
-_MAX_BITS = 2**31
+DEGREE_TOO_HIGH = f"has a degree above the limit of {MAX_DEGREE}. Check the exponent."
+_MAX_BYTES = 1 << 30
+# What a term takes beside its number and exponents, once Python holds it.
+_BYTES_OF_A_TERM = 300
+_MAX_WORD_PRODUCTS = 10**10
+# FLINT does about this many products of machine words while Python handles one term.
+_WORD_PRODUCTS_OF_A_TERM = 200
+_FEW_PRODUCTS = 100
+_FEW_BITS = 1_000
 
 
-def longest_bits(p: fmpq_mpoly) -> int:
-    return max((c.height_bits() for c in p.coeffs()), default=0)
+def height_of(coefficients: Collection[fmpq]) -> int:
+    """The bits of the longest number, over the common denominator that FLINT keeps."""
+    common = fmpz(1)
+    for denominator in {c.q for c in coefficients}:
+        if (common := common.lcm(denominator)).bit_length() > MAX_BITS:
+            break
+    excess = max((c.p.bit_length() - c.q.bit_length() + 1 for c in coefficients), default=0)
+    return int(common.bit_length() + max(excess, 0))
 
 
-def require_expandable(size: int, degree: int, products: int, bits: int = 0) -> None:
-    """FLINT ends the process when memory runs out, so sizes are checked beforehand."""
+def harmless_height(terms: int) -> int:
+    """A height so far from every limit that a rough bound below it need not be sharpened."""
+    return min(MAX_BITS // 4, _MAX_BYTES // 2 // (terms + 1))
+
+
+def require_storable(size: int, terms: int, bits: int) -> None:
+    """For a polynomial in `size` variables whose numbers have this height."""
+    if bits > MAX_BITS:
+        raise UndefinedError(TOO_MANY_DIGITS)
+    if terms <= _FEW_PRODUCTS:
+        return
+    stored = terms * (size + bits // 8)
+    if terms > MAX_TERMS or stored > _MAX_BYTES:
+        raise UndefinedError(
+            f"may expand to over {MAX_TERMS:,} terms or {_MAX_BYTES >> 30} GB. Lower its degree."
+        )
+    needed = 2 * stored + terms * _BYTES_OF_A_TERM
+    require_room(needed, f"A polynomial that may expand to {terms:,} terms", "Lower its degree.")
+
+
+def require_expandable(size: int, degree: int, products: int, bits: int) -> int:
+    """For a polynomial that is a sum of this many products. Returns the most terms it can have."""
     if degree > MAX_DEGREE:
-        raise UndefinedError(f"has a degree above the limit of {MAX_DEGREE}. Check the exponent.")
-    if products > FEW_PRODUCTS:
+        raise UndefinedError(DEGREE_TOO_HIGH)
+    terms = products
+    if products > _FEW_PRODUCTS:
         terms = min(products, math.comb(size + degree, degree))
-        if terms > MAX_TERMS or terms * bits > _MAX_BITS:
-            raise UndefinedError(
-                f"may expand to over {MAX_TERMS:,} terms or {_MAX_BITS // 8 >> 20} MB. "
-                "Lower its degree."
-            )
+    require_storable(size, terms, bits)
+    return terms
+
+
+def require_multipliable(size: int, degree: int, products: int, bits: int) -> None:
+    if products <= 1 and degree <= MAX_DEGREE and bits <= _FEW_BITS:
+        return  # Nearly every product in a long expression.
+    work = products * (1 + bits // 64)
+    terms = require_expandable(size, degree, products, bits)
+    if work > _MAX_WORD_PRODUCTS:
+        raise UndefinedError(f"takes over {_MAX_WORD_PRODUCTS:,} products. Lower its degree.")
+    spend(max(terms, work // _WORD_PRODUCTS_OF_A_TERM), bits)
+
+
+def require_raisable(size: int, degree: int, terms: int, power: int, bits: int) -> None:
+    """For a power of a polynomial of this degree and so many terms."""
+    if max(degree, 1) * power > MAX_DEGREE:
+        raise UndefinedError(DEGREE_TOO_HIGH)
+    products = math.comb(max(terms - 1, 0) + power, power)
+    result = require_expandable(size, degree * power, products, bits)
+    require_multipliable(size, degree * power, min(products, result * terms), bits)

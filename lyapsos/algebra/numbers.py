@@ -8,11 +8,13 @@ from numbers import Integral, Rational, Real
 
 from flint import fmpq, fmpz
 
+from lyapsos.algebra.allowance import spend
 from lyapsos.errors import ExpressionError
 
 MAX_DIGITS = 100_000
+MAX_BITS = 4 * MAX_DIGITS
 _MAX_DECIMAL_EXPONENT = 5_000
-_DECIMAL = re.compile(r"([+-]?)([0-9]*)\.?([0-9]*)(?:[eE]([+-]?[0-9]{1,9}))?")
+_DECIMAL = re.compile(r"([+-]?)([0-9]*+)\.?([0-9]*+)(?:[eE]([+-]?[0-9]{1,9}))?")
 
 
 def read_number(text: str) -> fmpq:
@@ -29,6 +31,8 @@ def read_number(text: str) -> fmpq:
 def _read_decimal(text: str) -> fmpq:
     match = _DECIMAL.fullmatch(text.strip())
     if not match or not (match[2] or match[3]):
+        if _DECIMAL.fullmatch(text.strip().replace(",", ".")) and "," in text:
+            raise ExpressionError(f"'{text[:40]}' has a comma. Write decimals with a point.")
         raise ExpressionError(
             f"'{text[:40]}' is not a finite number. Write one such as 0.5, 1e-3 or 1/3."
         )
@@ -36,6 +40,8 @@ def _read_decimal(text: str) -> fmpq:
     power = int(exponent or 0)
     if len(text) > MAX_DIGITS or abs(power) > _MAX_DECIMAL_EXPONENT:
         raise ExpressionError(f"'{text[:40]}' has too many digits to work with. Rescale it.")
+    if power:
+        spend(1, 4 * abs(power))
     value = fmpq(fmpz(whole + fraction)) * fmpq(10) ** (power - len(fraction))
     return -value if sign == "-" else value
 
@@ -148,5 +154,10 @@ def simplest_within(value: fmpq, tolerance: fmpq) -> fmpq:
 
 def common_denominator(values: list[fmpq]) -> tuple[list[int], int]:
     """Integers n and one d with values = n / d."""
-    denominator = math.lcm(*{int(value.q) for value in values})
+    denominator = 1
+    for each in {int(value.q) for value in values}:
+        if (denominator := math.lcm(denominator, each)).bit_length() > MAX_BITS:
+            raise ExpressionError(
+                "The coefficients' common denominator has too many digits. Round them."
+            )
     return [int((value * denominator).p) for value in values], denominator

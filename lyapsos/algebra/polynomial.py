@@ -1,40 +1,34 @@
 """Exact sparse polynomials in named variables."""
 
 import math
-import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any, TypeVar
 
 from flint import fmpq, fmpq_mat, fmpq_mpoly
 
-from lyapsos.algebra.evaluation import UndefinedError, evaluate
+from lyapsos.algebra import limits
+from lyapsos.algebra import terms as sparse
+from lyapsos.algebra.allowance import spend
+from lyapsos.algebra.evaluation import evaluate
 from lyapsos.algebra.inputs import PrintsAsExpression, as_expression, is_sympy
-from lyapsos.algebra.limits import (
-    FEW_PRODUCTS,
-    MAX_DEGREE,
-    MAX_VARIABLES,
-    longest_bits,
-    require_expandable,
-)
-from lyapsos.algebra.numbers import MAX_DIGITS, as_fraction, exact, is_number
+from lyapsos.algebra.names import Names as Names
+from lyapsos.algebra.names import checked_names as checked_names
+from lyapsos.algebra.names import merged_names as merged_names
+from lyapsos.algebra.names import sorted_names as sorted_names
+from lyapsos.algebra.numbers import as_fraction, exact, is_number
 from lyapsos.algebra.printing import terms_text
 from lyapsos.algebra.syntax import checked_name
-from lyapsos.algebra.terms import (
-    Monomial,
-    Terms,
-    balanced_sum,
-    context,
-    generators,
-    horner,
-    read_terms,
-    substituted,
-    to_bits,
-)
+from lyapsos.algebra.terms import Monomial, Terms, balanced_sum, context, generators, horner
 from lyapsos.errors import ExpressionError, suggestion
 
-Names = tuple[str, ...]
 T = TypeVar("T")
+
+# Products of sums repeat monomials, so a plain count of them overstates the result.
+_SHARING = 24
+# A longer bound on a factor's numbers is replaced by their true length.
+_SHORT_BITS = 256
+_FEW_VARIABLES = 200
 
 
 class Polynomial(PrintsAsExpression):
@@ -56,9 +50,10 @@ class Polynomial(PrintsAsExpression):
     Fraction(9, 4)
     """
 
-    __slots__ = ("_built", "_derived", "_terms", "_variables")
+    __slots__ = ("_built", "_derived", "_height", "_terms", "_variables")
     __array_ufunc__ = None  # Makes numpy scalars defer to our reflected operators.
     _derived: dict[str, Any]
+    _height: float  # An upper bound on `limits.height_of` its coefficients.
     # At least one of the two forms is there, and the other is made from it on demand.
     _built: fmpq_mpoly | None
     _terms: Terms | None
@@ -68,6 +63,7 @@ class Polynomial(PrintsAsExpression):
         names = None if variables is None else checked_names(variables, "variables")
         made = as_polynomial(expression, "polynomial", names)
         self._variables, self._built, self._terms = made._variables, made._built, made._terms
+        self._height = made._height
 
     @staticmethod
     def from_terms(names: Iterable[object], exponents: Any, coefficients: Any) -> "Polynomial":
@@ -79,23 +75,10 @@ class Polynomial(PrintsAsExpression):
         exponents : array of int, one row a term and one column a variable
         coefficients : sequence of numbers, one a term. Terms that repeat are added.
         """
-        from lyapsos.algebra.monomials import from_exponents
+        from lyapsos.algebra.arrays import terms_from_arrays
 
         variables = checked_names(names, "from_terms, names")
-        monomials = from_exponents(exponents, len(variables), MAX_DEGREE)
-        try:
-            values = [exact(coefficient) for coefficient in coefficients]
-        except (ExpressionError, TypeError) as error:
-            raise ExpressionError(f"from_terms, coefficients: {error}") from None
-        if len(values) != len(monomials):
-            raise ExpressionError(
-                f"from_terms: {len(monomials)} rows of exponents but {len(values)} coefficients. "
-                "Give one coefficient a row."
-            )
-        terms: Terms = {}
-        for monomial, value in zip(monomials, values, strict=True):
-            terms[monomial] = terms[monomial] + value if monomial in terms else value
-        return from_sparse(variables, terms)
+        return from_sparse(variables, terms_from_arrays(len(variables), exponents, coefficients))
 
     @property
     def variables(self) -> Names:
@@ -157,14 +140,17 @@ class Polynomial(PrintsAsExpression):
     def _as_number(self) -> fmpq | None:
         return constant_term(self) if self._flint.is_constant() else None
 
-    def _operands(self, other: object) -> tuple[Names, fmpq_mpoly, Any] | None:
+    def _operands(self, other: object) -> "tuple[Polynomial, Polynomial] | None":
+        """Both in the same variables."""
         if isinstance(other, Polynomial):
             if other._variables is self._variables or other._variables == self._variables:
-                return self._variables, self._flint, other._flint
+                return self, other
             names = merged_names([self._variables, other._variables])
-            return names, in_variables(self, names)._flint, in_variables(other, names)._flint
+            # FLINT makes each variable anew, with an exponent for every other.
+            spend(max(len(names) - _FEW_VARIABLES, 0) ** 2 / 16)
+            return in_variables(self, names), in_variables(other, names)
         if isinstance(other, fmpq) or is_number(other):
-            return self._variables, self._flint, exact(other)
+            return self, constant(self._variables, exact(other))
         if is_sympy(other):
             return self._operands(as_polynomial(other, "operand"))
         return None
@@ -173,29 +159,23 @@ class Polynomial(PrintsAsExpression):
         if isinstance(other, Polynomial) and not other and other._variables == self._variables:
             return self  # Keeps what has been derived from it.
         operands = self._operands(other)
-        return _wrap(operands[0], operands[1] + operands[2]) if operands else NotImplemented
+        return _sum(*operands) if operands else NotImplemented
 
     def __sub__(self, other: object) -> "Polynomial":
         operands = self._operands(other)
-        return _wrap(operands[0], operands[1] - operands[2]) if operands else NotImplemented
+        return _sum(operands[0], -operands[1]) if operands else NotImplemented
 
     def __mul__(self, other: object) -> "Polynomial":
+        if isinstance(other, fmpq | int) and not isinstance(other, bool):
+            return _scaled(self, fmpq(other))
         operands = self._operands(other)
-        if not operands:
-            return NotImplemented
-        names, left, right = operands
-        if isinstance(right, fmpq_mpoly):
-            degree = left.total_degree() + right.total_degree()
-            products = len(left) * len(right)
-            bits = longest_bits(left) + longest_bits(right) if products > FEW_PRODUCTS else 0
-            require_expandable(len(names), int(degree), products, bits)
-        return _wrap(names, left * right)
+        return _product(*operands) if operands else NotImplemented
 
     __radd__ = __add__
     __rmul__ = __mul__
 
     def __neg__(self) -> "Polynomial":
-        return _wrap(self._variables, -self._flint)
+        return _wrap(self._variables, -self._flint, self._height)
 
     def __rsub__(self, other: object) -> "Polynomial":
         return (-self).__add__(other)
@@ -210,18 +190,14 @@ class Polynomial(PrintsAsExpression):
         order = exact(exponent)
         if order.q != 1 or order < 0:
             raise ExpressionError(f"Cannot raise to {exponent}. Use a whole power, 0 or more.")
-        power, size = int(order.p), len(self._flint)
-        require_expandable(len(self._variables), max(self.degree, 1) * power, 1)
-        bits = power * longest_bits(self._flint)
-        products = math.comb(max(size - 1, 0) + power, power)
-        require_expandable(len(self._variables), self.degree * power, products, bits)
-        if bits > 4 * MAX_DIGITS:
-            raise UndefinedError("has too many digits to work with. Check the exponent.")
-        return _wrap(self._variables, self._flint**power)
+        power, terms = int(order.p), len(self._flint)
+        bits = power * (_height(self, _SHORT_BITS) + terms.bit_length()) + 1
+        limits.require_raisable(len(self._variables), self.degree, terms, power, bits)
+        return _wrap(self._variables, self._flint**power, bits)
 
     def __eq__(self, other: object) -> bool:
         operands = self._operands(other)
-        return (operands[1] - operands[2]).is_zero() if operands else NotImplemented
+        return operands[0]._flint == operands[1]._flint if operands else NotImplemented
 
     def __hash__(self) -> int:
         number = self._as_number()
@@ -240,43 +216,51 @@ class Polynomial(PrintsAsExpression):
         return from_sparse, (self._variables, sparse_terms(self))
 
 
-def _wrap(names: Names, flint: fmpq_mpoly | None, terms: Terms | None = None) -> Polynomial:
+def _wrap(names: Names, flint: fmpq_mpoly | None, height: float = math.inf) -> Polynomial:
     made = object.__new__(Polynomial)
-    made._variables, made._built, made._terms = names, flint, terms
+    made._variables, made._built, made._terms, made._height = names, flint, None, height
     return made
 
 
-def checked_names(names: Iterable[object], place: str) -> Names:
-    if isinstance(names, str):
-        names = names.replace(",", " ").split()
-    if not isinstance(names, Iterable):
-        raise ExpressionError(f"{place}: {names!r:.40} is not a list. Give a list of names.")
-    checked = tuple(checked_name(name, place) for name in names)
-    if len(checked) > MAX_VARIABLES:
-        raise ExpressionError(f"{place}: over {MAX_VARIABLES} variables. Use a smaller problem.")
-    if len(set(checked)) < len(checked):
-        twice = next(name for name in checked if checked.count(name) > 1)
-        raise ExpressionError(f"{place}: '{twice}' appears twice. List each name once.")
-    return checked
+def _height(p: Polynomial, harmless: int) -> int:
+    """Measuring is slow, so the bound that arithmetic carries along serves while it is harmless."""
+    if p._height > harmless:
+        values = p._flint.coeffs if p._terms is None else p._terms.values
+        p._height = derived(p, "height", lambda: limits.height_of(values()))
+    return int(p._height)
 
 
-def sorted_names(names: Iterable[str]) -> Names:
-    def natural(name: str) -> tuple[list[str], str]:
-        return [run.zfill(20) if run.isdigit() else run for run in re.split(r"(\d+)", name)], name
+def _sum(p: Polynomial, q: Polynomial) -> Polynomial:
+    left, right = p._flint, q._flint
+    harmless = limits.harmless_height(terms := len(left) + len(right))
+    bits = _height(p, harmless) + _height(q, harmless) + 1
+    limits.require_storable(len(p._variables), terms, bits)
+    spend(terms / 8)  # A long sum passes over its terms many times, and quickly.
+    return _wrap(p._variables, left + right, bits)
 
-    return tuple(sorted(names, key=natural))
+
+def _scaled(p: Polynomial, factor: fmpq) -> Polynomial:
+    terms, added = len(p._flint), factor.height_bits()
+    bits = _height(p, limits.harmless_height(terms)) + added
+    limits.require_storable(len(p._variables), terms, bits)
+    spend(terms, added)
+    return _wrap(p._variables, p._flint * factor, bits)
 
 
-def merged_names(groups: Iterable[Names]) -> Names:
-    return tuple(dict.fromkeys(name for group in groups for name in group))
+def _product(p: Polynomial, q: Polynomial) -> Polynomial:
+    left, right = p._flint, q._flint
+    products, degree = len(left) * len(right), int(left.total_degree() + right.total_degree())
+    bits = _height(p, _SHORT_BITS) + _height(q, _SHORT_BITS) + products.bit_length()
+    limits.require_multipliable(len(p._variables), degree, products, bits)
+    return _wrap(p._variables, left * right, bits)
 
 
 def variables_of(names: Names) -> dict[str, Polynomial]:
-    return {name: _wrap(names, x) for name, x in zip(names, generators(len(names)), strict=False)}
+    return {x: _wrap(names, g, 1) for x, g in zip(names, generators(len(names)), strict=False)}
 
 
 def constant(names: Names, value: fmpq | int) -> Polynomial:
-    return _wrap(names, context(len(names)).constant(value))
+    return _wrap(names, context(len(names)).constant(value), fmpq(value).height_bits())
 
 
 def as_polynomial(value: object, place: str, names: Names | None = None) -> Polynomial:
@@ -309,7 +293,7 @@ def in_variables(p: Polynomial, names: Names, place: str = "polynomial") -> Poly
 
 def sparse_terms(p: Polynomial) -> Mapping[Monomial, fmpq]:
     if p._terms is None:
-        p._terms = read_terms(p._flint)
+        p._terms = sparse.read_terms(p._flint)
     return p._terms
 
 
@@ -332,8 +316,9 @@ def constant_term(p: Polynomial) -> fmpq:
 
 
 def from_sparse(names: Names, terms: Mapping[Monomial, fmpq]) -> Polynomial:
-    nonzero = {monomial: coefficient for monomial, coefficient in terms.items() if coefficient}
-    return _wrap(names, None, nonzero)
+    made = _wrap(names, None)
+    made._terms = {monomial: coefficient for monomial, coefficient in terms.items() if coefficient}
+    return made
 
 
 def total(names: Names, parts: Iterable[Polynomial]) -> Polynomial:
@@ -358,8 +343,10 @@ def compose(p: Polynomial, images: Sequence[Polynomial], names: Names) -> Polyno
     widest = max(map(len, parts), default=0)
     height = max((c.height_bits() for part in parts for c in part.values()), default=0)
     products = len(terms) * widest**p.degree // _SHARING
-    require_expandable(len(names), degree, products, height * p.degree)
-    return from_sparse(names, substituted(terms, parts, len(names)))
+    limits.require_expandable(len(names), degree, products, height * p.degree)
+    composed = sparse.substituted(terms, parts, len(names))
+    spend(len(composed), height * p.degree)
+    return from_sparse(names, composed)
 
 
 def part_of_degree(p: Polynomial, degree: int) -> Polynomial:
@@ -367,7 +354,7 @@ def part_of_degree(p: Polynomial, degree: int) -> Polynomial:
 
 
 def with_bits(p: Polynomial, bits: int) -> Polynomial:
-    return _wrap(p.variables, to_bits(p._flint, bits))
+    return _wrap(p.variables, sparse.to_bits(p._flint, bits))
 
 
 def linear_factors(p: Polynomial) -> list[Polynomial]:
@@ -392,12 +379,9 @@ def shifted(p: Polynomial, offset: Sequence[fmpq]) -> Polynomial:
 
 def dilated(p: Polynomial, factor: fmpq) -> Polynomial:
     """p(factor * x)."""
+    limits.require_storable(0, len(sparse_terms(p)), p.degree * factor.height_bits())
     powers = [factor**k for k in range(p.degree + 1)]
     return from_sparse(p.variables, {m: c * powers[len(m)] for m, c in sparse_terms(p).items()})
-
-
-# Products of sums repeat monomials, so a plain count of them overstates the result.
-_SHARING = 24
 
 
 def value_at(p: Polynomial, point: Sequence[fmpq]) -> fmpq:

@@ -8,7 +8,7 @@ from flint import arb, fmpq
 
 from lyapsos.algebra.balls import NO_SERIES, Function, middle, precise, taylor_coefficients
 from lyapsos.algebra.evaluation import Arithmetic, OutsideArithmeticError, UndefinedError
-from lyapsos.algebra.limits import MAX_DEGREE
+from lyapsos.algebra.limits import DEGREE_TOO_HIGH, MAX_DEGREE
 from lyapsos.algebra.numbers import significant, simplest_within
 from lyapsos.algebra.polynomial import (
     Names,
@@ -133,6 +133,8 @@ class SeriesArithmetic(Arithmetic):
             return math.prod([base] * int(order.p), start=fmpq(1))
         if base.value == 0 and (order < 0 or order.q != 1):
             raise UndefinedError(NO_SERIES)
+        if base.value == 0 and order > MAX_DEGREE:
+            raise UndefinedError(DEGREE_TOO_HIGH)
         # The binomial series, which is exact wherever the power of the value itself is.
         coefficients, choose = [], fmpq(1)
         for k in range(self.order + 1):

@@ -2,24 +2,44 @@
 
 import re
 import unicodedata
+from collections.abc import Container
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import NamedTuple, NoReturn, TypeAlias
 
 from flint import fmpq
 
 from lyapsos.algebra.numbers import read_number
 from lyapsos.errors import ExpressionError, suggestion
+from lyapsos.files import INVISIBLE
+from lyapsos.memory import require_room
 
 FUNCTIONS = ("sin", "cos", "tan", "exp", "log", "sqrt", "tanh", "atan", "abs", "sign")
 MAX_NESTING = 64
 
-_ALIASES = {"ln": "log", "arctan": "atan"}
-_SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻"
+_ALIASES = {"ln": "log", "arctan": "atan", "Abs": "abs", "sgn": "sign"}
+_SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺"
 _RAISED = re.compile(f"[{_SUPERSCRIPTS}]+")
 _AMBIGUOUS = re.compile(rf"[0-9]\u00b7[0-9]|[{_SUPERSCRIPTS}]\s*(?:\.?\^|\*\*)")
-_LOWERED = str.maketrans(_SUPERSCRIPTS, "0123456789-")
-# Minus signs, dashes and multiplication signs as they come out of a paper.
-_TYPESET = str.maketrans("\u2212\u2013\u2010\u2011\u00d7\u00b7\u22c5\u2217", "----****")
+_LOWERED = str.maketrans(_SUPERSCRIPTS, "0123456789-+")
+# Signs as they come out of a paper or an equation editor.
+_TYPESET = str.maketrans(
+    dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014\uff0d", "-")
+    | dict.fromkeys("\u00d7\u00b7\u22c5\u2217\u2219", "*")
+    | dict.fromkeys("\u00f7\u2044\u2215", "/")
+)
+_UNSEEN = str.maketrans("", "", INVISIBLE)
+_MATLAB_CONTINUATION = re.compile(r"\.\.\.[ \t]*\n")
+_HINTS = {
+    **dict.fromkeys("[]{}", "Use round brackets, and names such as x1 for x[1]."),
+    "=": "Give only the right-hand side.",
+    "|": "Write abs(x) for |x|.",
+    "√": "Write sqrt(x).",
+    ".": "Remove it, with any prefix such as np.",
+    "\\": "Write plain text rather than LaTeX, as in theta/2.",
+    "∞": "Write a finite number.",
+}
+_BYTES_OF_AN_OPERATOR = 250
 _TOKEN = re.compile(
     r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?|[^\W\d][\w\u0300-\u036f]*|\*\*|\.[*/^]|\S"
 )
@@ -65,7 +85,7 @@ class Expression:
 
     def excerpt(self, span: Span) -> str:
         """The text of the tokens from span[0] up to span[1]."""
-        tokens = list(_TOKEN.finditer(self.text))[span[0] : span[1]]
+        tokens = list(islice(_TOKEN.finditer(self.text), *span))
         text = " ".join(self.text[tokens[0].start() : tokens[-1].end()].split())
         return text if len(text) <= 80 else f"{text[:77]}..."
 
@@ -79,9 +99,30 @@ def form_of(node: Node) -> object:
     return node
 
 
+def with_pi_spelled_out(expression: Expression, defined: Container[str] = ()) -> Expression:
+    """The letter π is the constant, unless it or pi is a name of the user's."""
+    if "π" not in expression.names or "π" in defined or "pi" in defined:
+        return expression
+    text = _TOKEN.sub(lambda token: "pi" if token[0] == "π" else token[0], expression.text)
+    return parse(text, expression.place)
+
+
+def plain_name(text: str) -> str:
+    return (text if text.isascii() else _as_seen(text)).strip()
+
+
+def _as_seen(text: str) -> str:
+    return unicodedata.normalize("NFC", text.translate(_UNSEEN))
+
+
+def require_room_to_parse(text: str, place: str) -> None:
+    operators = sum(map(text.count, "+-*/^("))
+    require_room(operators * _BYTES_OF_AN_OPERATOR, f"{place}: reading it", "Use fewer terms.")
+
+
 def checked_name(name: object, place: str) -> str:
     """The name in the Unicode form that the parser gives it."""
-    text = unicodedata.normalize("NFC", str(name)).strip()
+    text = plain_name(str(name))
     if not _NAME.fullmatch(text) or _RAISED.search(text):
         raise ExpressionError(
             f"{place}: {text!r:.40} cannot be a name. "
@@ -91,14 +132,16 @@ def checked_name(name: object, place: str) -> str:
 
 
 def parse(text: str, place: str) -> Expression:
+    require_room_to_parse(text, place)
     if not text.isascii():
+        text = _as_seen(text)
         if unclear := _AMBIGUOUS.search(text):
             raise ExpressionError(
                 f"{place}: {unclear[0]!r} can be read in two ways. Write it with . * ^ or brackets."
             )
-        text = unicodedata.normalize("NFC", text).translate(_TYPESET)
+        text = text.translate(_TYPESET)
         text = _RAISED.sub(lambda raised: f"^({raised[0].translate(_LOWERED)})", text)
-    text = text.strip().removesuffix(";").rstrip()
+    text = _MATLAB_CONTINUATION.sub("\n", text).strip().removesuffix(";").rstrip()
     parser = _Parser(text, place)
     return Expression(text, place, parser.whole(), frozenset(parser.names))
 
@@ -163,18 +206,25 @@ class _Parser:
         if token in self.names or _NAME.match(token):
             if self.tokens[self.at + 1] == "(":
                 return self.call(_ALIASES.get(token, token))
+            if token in FUNCTIONS and self.is_power_of_call():
+                self.fail(f"a power between {token} and its '('", f"Write it as {token}(x)^2.")
             self.names.add(token)
             self.at += 1
             return token
         if token not in self.numbers:
             if not _starts_number(token):
-                self.fail("a number, a name or '(' is missing", "Complete the expression.")
+                remedy = _HINTS.get(token, "Complete the expression.")
+                self.fail("a number, a name or '(' is missing", remedy)
             try:
                 self.numbers[token] = read_number(token)
             except ExpressionError as error:
                 raise ExpressionError(f"{self.place}: {error}") from None
         self.at += 1
         return self.numbers[token]
+
+    def is_power_of_call(self) -> bool:
+        following = "".join(self.tokens[self.at + 1 : self.at + 7])
+        return bool(re.match(r"\^(\d+|\(-?\d+\))\(", following))
 
     def call(self, function: str) -> Node:
         if function not in FUNCTIONS:
@@ -199,16 +249,20 @@ class _Parser:
     def unexpected(self) -> NoReturn:
         token, before = self.tokens[self.at], self.tokens[self.at - 1]
         if token == ",":
-            self.fail("a comma", "Write decimals with a point, as in 0.5.")
+            self.fail(
+                "a comma", "Write decimals with a point, as in 0.5. A function has one argument."
+            )
         if token == ")":
             self.fail("a ')' closes nothing", "Remove it, or add the '('.")
         if token == "(" or _NAME.match(token) or _starts_number(token):
+            if _ALIASES.get(before, before) in FUNCTIONS:
+                self.fail("a '(' is missing", f"Did you mean '{before}({token:.20})'?")
             self.fail("an operator is missing", f"Did you mean '{before:.20}*{token:.20}'?")
-        self.fail(f"unexpected {token!r}", "The operators are + - * / and ^.")
+        self.fail(f"unexpected {token!r}", _HINTS.get(token, "The operators are + - * / and ^."))
 
     def fail(self, cause: str, remedy: str) -> NoReturn:
-        starts = [match.start() for match in _TOKEN.finditer(self.text)]
-        column = [*starts, len(self.text)][self.at]
+        found = next(islice(_TOKEN.finditer(self.text), self.at, None), None)
+        column = found.start() if found else len(self.text)
         nearby = " ".join(self.text[max(0, column - 20) : column + 20].split())
         raise ExpressionError(
             f"{self.place}: {cause} at character {column + 1}, in {nearby!r}. {remedy}"

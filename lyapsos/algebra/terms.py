@@ -3,9 +3,10 @@
 A monomial is the sorted tuple of its factors' indices: x0^2*x3 is (0, 0, 3).
 """
 
+import operator
 import re
-from collections.abc import Mapping, Sequence
-from functools import cache, lru_cache
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cache, lru_cache, reduce
 from itertools import groupby
 from typing import Any, TypeVar
 
@@ -31,12 +32,14 @@ def generators(size: int) -> tuple[fmpq_mpoly, ...]:
     return tuple(context(size).gens())
 
 
-def balanced_sum(parts: Sequence[T]) -> T:
+def balanced_sum(parts: Iterable[T], add: Callable[[T, T], T] = operator.add) -> T:
     """Adds in pairs; adding one at a time would copy the growing total for each part."""
-    while len(parts) > 1:
-        paired = [a + b for a, b in zip(parts[::2], parts[1::2], strict=False)]
-        parts = [*paired, parts[-1]] if len(parts) % 2 else paired
-    return parts[0]
+    sums: list[T] = []  # One for each binary digit of the count, so few parts are held at once.
+    for count, part in enumerate(parts, 1):
+        while count % 2 == 0:
+            part, count = add(sums.pop(), part), count // 2
+        sums.append(part)
+    return reduce(lambda later, earlier: add(earlier, later), reversed(sums))
 
 
 @cache

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from flint import fmpq, fmpz_mat
 
+from lyapsos.algebra.limits import require_storable
 from lyapsos.algebra.numbers import common_denominator
 from lyapsos.algebra.polynomial import Names, Polynomial, from_sparse, sparse_terms, total
 from lyapsos.algebra.terms import Monomial, Terms
@@ -80,6 +81,8 @@ def _gram_entries(block: Block) -> Iterable[Entry]:
         return block.entries
     if not block.rows or not block.basis:
         return []
+    longest = max(max(map(abs, row)) for row in block.rows).bit_length()
+    require_storable(0, len(block.basis) ** 2 // 2, 4 * longest + max(block.weights).bit_length())
     weighted = [[w * c for c in row] for w, row in zip(block.weights, block.rows, strict=True)]
     gram = (fmpz_mat([list(row) for row in block.rows]).transpose() * fmpz_mat(weighted)).tolist()
     return ((i, j, int(row[j])) for i, row in enumerate(gram) for j in range(i, len(row)))
@@ -106,13 +109,17 @@ def require_affordable(products: int) -> None:
         raise RejectedError(f"it takes over {_MOST_PRODUCTS:,} products to expand one block")
 
 
+def products_in(block: Block) -> int:
+    """How many products of terms it takes to expand the block."""
+    sizes = dict(enumerate(max(len(sparse_terms(b)), 1) for b in block.basis))
+    if isinstance(block, Squares):
+        return sum(sizes.values()) ** 2
+    return sum(sizes.get(i, 0) * sizes.get(j, 0) for i, j, _ in block.entries)
+
+
 def block_terms(block: Block) -> Terms:
     """The block's polynomial, without its slack."""
-    sizes = [max(len(sparse_terms(b)), 1) for b in block.basis]
-    if isinstance(block, Squares):
-        require_affordable(sum(sizes) ** 2)
-    else:
-        require_affordable(sum(sizes[i] * sizes[j] for i, j, _ in block.entries))
+    require_affordable(products_in(block))
     return quadratic_terms(block.basis, _gram_entries(block), block.unit)
 
 

@@ -6,18 +6,21 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from lyapsos.algebra.allowance import allowance
 from lyapsos.errors import CertificateError, ExpressionError
-from lyapsos.files import PathLike, read_text, write_text
+from lyapsos.files import PathLike, write_text
 from lyapsos.proof.checker import fault_in
 from lyapsos.proof.claim_reading import read_claim
 from lyapsos.proof.claims import Claim, RegionClaim
+from lyapsos.proof.json_text import load_json, written_length
 from lyapsos.proof.proof_reading import read_proof
 from lyapsos.proof.statement import statement
 from lyapsos.proof.witness import Proof, RejectedError
-from lyapsos.proof.writing import Json, claim_json, proof_json
+from lyapsos.proof.writing import claim_json, proof_json
 
 FORMAT = 1
-_MAX_BYTES = 512 << 20
+# Reading may expand this many terms, and so many more for each character of the certificate.
+_FREE_TERMS, _TERMS_OF_A_CHARACTER = 1_000_000, 2
 
 
 @dataclass(frozen=True, repr=False)
@@ -65,7 +68,8 @@ def contents(source: object) -> tuple[Claim, Proof]:
         return source._claim, source._proof
     place = "certificate"
     if isinstance(source, str | os.PathLike):
-        place, source = str(source), _load_json(source)
+        place, source = str(source), load_json(source)
+    length = written_length(source, place)
     if not isinstance(source, Mapping) or type(source.get("format")) is not int:
         raise CertificateError(
             f"{place}: not a certificate, which is a JSON object with a whole-number 'format'. "
@@ -79,25 +83,8 @@ def contents(source: object) -> tuple[Claim, Proof]:
     for key in source.keys() - {"format", "claim", "proof"}:
         raise RejectedError(f"the certificate has the unknown key {key!r:.40}")
     try:
-        claim = read_claim(source.get("claim"))
-        return claim, read_proof(source.get("proof"), claim)
+        with allowance(_FREE_TERMS + _TERMS_OF_A_CHARACTER * length):
+            claim = read_claim(source.get("claim"))
+            return claim, read_proof(source.get("proof"), claim)
     except ExpressionError as error:
         raise RejectedError(str(error)) from None
-
-
-def _load_json(path: PathLike) -> object:
-    text = read_text(path, CertificateError, _MAX_BYTES)
-    try:
-        return json.loads(text, object_pairs_hook=_without_repeats)
-    except (ValueError, RecursionError) as error:
-        raise CertificateError(
-            f"{path}: not readable as JSON ({error}). It may be truncated; save it again."
-        ) from None
-
-
-def _without_repeats(pairs: list[tuple[str, Any]]) -> Json:
-    # With a key twice, a person could read one value while the checker reads the other.
-    data = dict(pairs)
-    if len(data) < len(pairs):
-        raise ValueError("an object has the same key twice")
-    return data

@@ -4,7 +4,9 @@ from dataclasses import replace
 
 from flint import fmpq
 
+from lyapsos.algebra.allowance import spend
 from lyapsos.algebra.limits import MAX_DEGREE
+from lyapsos.proof.blocks import products_in
 from lyapsos.proof.claims import (
     BoundsClaim,
     Claim,
@@ -38,6 +40,9 @@ from lyapsos.proof.witness import (
     Squares,
     Witness,
 )
+
+# A real proof may need many products of terms, but they merge, and take no room.
+_PRODUCTS_OF_A_TERM = 64
 
 
 def read_proof(source: object, claim: Claim) -> Proof:
@@ -119,7 +124,9 @@ def _approximation(source: object, place: str) -> Approximation:
 
 def _witness(source: object, place: str, polynomial: Reader) -> Witness:
     def blocks(items: object, here: str) -> list[Block]:
-        return each(items, here, lambda item, at: _block(item, at, polynomial))
+        found = each(items, here, lambda item, at: _block(item, at, polynomial))
+        spend(sum(map(products_in, found)) / _PRODUCTS_OF_A_TERM)
+        return found
 
     data = keyed(source, place, ("blocks", "multipliers", "cofactors"))
     return Witness(

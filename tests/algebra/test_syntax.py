@@ -20,6 +20,9 @@ from lyapsos import LyapsosError, Polynomial
         ("−x² + 2·x", -3),
         ("sqrt(4)*x + cos(0)", 7),
         ("--x", 3),
+        ("Abs(-2)*x + sgn(-5) + ln(1)", 5),
+        ("x\u00a0+\u200b 1\u2009÷\ufeff2", Fraction(7, 2)),
+        ("x ./ 2 ...\n + 10⁻¹ — 2⁺²", Fraction(-12, 5)),
     ],
 )
 def test_text_means_what_it_does_on_paper(text, value):
@@ -46,6 +49,13 @@ def test_a_sum_of_100000_terms():
         ("(x + 1", "never closed"),
         ("0·5*x", "two ways"),
         ("x²^3", "two ways"),
+        ("sin x", r"Did you mean 'sin\(x\)'"),
+        ("sin²(x)", r"Write it as sin\(x\)\^2"),
+        ("x[1]", "round brackets"),
+        ("|x|", r"Write abs\(x\)"),
+        ("y = x", "only the right-hand side"),
+        ("x^\u00ad1", "is missing"),
+        ("2\u20623", "unexpected"),
         ("x +", "is missing"),
         ("", "empty"),
         ("sinn(x)", "Did you mean 'sin'"),
