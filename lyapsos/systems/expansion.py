@@ -8,7 +8,14 @@ from flint import fmpq, fmpq_mat
 
 from lyapsos.algebra.evaluation import EXACT, Arithmetic, NotPolynomialError, evaluate
 from lyapsos.algebra.matrices import identity
-from lyapsos.algebra.polynomial import Names, Polynomial, in_variables, total, variables_of
+from lyapsos.algebra.polynomial import (
+    Names,
+    Polynomial,
+    constant_term,
+    in_variables,
+    total,
+    variables_of,
+)
 from lyapsos.algebra.rational import Quotient, as_quotient, over_common_denominator
 from lyapsos.algebra.series import Series, SeriesArithmetic
 from lyapsos.algebra.syntax import Expression
@@ -17,6 +24,8 @@ from lyapsos.systems.model import Model
 
 Laws = Mapping[str, Expression | Polynomial]
 """Each input's law: as the user wrote it, or a polynomial in x - equilibrium."""
+
+_LARGEST = fmpq(10) ** 300
 
 
 class NotExpandableError(ModelError):
@@ -54,6 +63,8 @@ def expand(
         evaluate(model.equilibrium[x], constants, series) if x in model.equilibrium else fmpq()
         for x in moving
     ]
+    for x, value in zip(moving, centre, strict=True):
+        _require_in_range(value, model, "[equilibrium]", x)
     laws = {
         u: in_variables(law, names) if isinstance(law, Polynomial) else law
         for u, law in (laws or {}).items()
@@ -73,6 +84,8 @@ def expand(
         return series.series(evaluate(expression, values, series))
 
     inputs = {name: value_of(law) for name, law in laws.items()}
+    for u, law in inputs.items():
+        _require_in_range(constant_term(law.parts[0]), model, "[feedback]", u)
     values |= inputs
     field = _solve_mass(model, [value_of(f) for f in model.dynamics.values()], value_of, series)
     return Expansion(
@@ -81,6 +94,12 @@ def expand(
         tuple(map(series.polynomial, field)),
         {name: series.polynomial(law) for name, law in inputs.items()},
     )
+
+
+def _require_in_range(value: fmpq, model: Model, title: str, name: str) -> None:
+    if abs(value) > _LARGEST:
+        place = model.source.at(f"{title} {name}")
+        raise ModelError(f"{place}: its value at the equilibrium is above 1e300. Rescale it.")
 
 
 def parameter_names(model: Model, expressions: Iterable[Expression]) -> set[str]:
@@ -164,7 +183,8 @@ def _inverse_mass(model: Model, value_of: Callable[[Expression], fmpq]) -> fmpq_
         return matrix.inv()
     except ZeroDivisionError:
         raise ModelError(
-            f"{model.source}[mass]: the matrix is singular at the equilibrium. Check its entries."
+            f"{model.source.at('[mass]')}: the matrix is singular at the equilibrium. "
+            "Check its entries."
         ) from None
 
 

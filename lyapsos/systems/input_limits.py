@@ -6,15 +6,16 @@ from flint import fmpq
 
 from lyapsos.algebra.evaluation import evaluate
 from lyapsos.algebra.inputs import as_expression
-from lyapsos.algebra.numbers import significant_below
-from lyapsos.algebra.polynomial import checked_names
+from lyapsos.algebra.numbers import as_float, significant_below
 from lyapsos.algebra.series import SeriesArithmetic
+from lyapsos.algebra.syntax import with_pi_spelled_out
 from lyapsos.errors import ModelError
 from lyapsos.proof.claims import Limits
 from lyapsos.proof.saturation import is_within
 from lyapsos.proof.statement import limit_texts
 from lyapsos.systems.expansion import parameter_names, parameter_values
-from lyapsos.systems.model import Model
+from lyapsos.systems.model import Model, checked_keys, require_moderate
+from lyapsos.systems.trim import off_centre_feedback
 
 _DIGITS = 17
 _OPEN = {-1: ("none", "-inf", "-infinity"), 1: ("none", "inf", "infinity")}
@@ -22,12 +23,13 @@ _OPEN = {-1: ("none", "-inf", "-infinity"), 1: ("none", "inf", "infinity")}
 
 def read_limits(table: object, model: Model) -> Limits:
     """Two ends, or one number for both signs. An irrational end is rounded inward."""
-    place = f"{model.source}[input_limits]"
+    title = "[input_limits]"
     if not isinstance(table, Mapping):
+        place = model.source.at(title)
         raise ModelError(f"{place}: not a table. Give each input its range, as in u = [-2, 2].")
     limits = {}
-    for name, given in zip(checked_names(table, place), table.values(), strict=True):
-        here = f"{place} {name}"
+    for name, given in zip(checked_keys(table, title, model.source), table.values(), strict=True):
+        here = model.source.at(f"{title} {name}")
         if isinstance(given, Iterable) and not isinstance(given, str):
             listed = list(given)
             if len(listed) != 2:
@@ -46,22 +48,25 @@ def _end(value: object, side: int, place: str, model: Model) -> fmpq | None:
     word = str(value).strip().lower().removeprefix("+")
     if word in _OPEN[side]:
         return None
-    expression, series = as_expression(value, place), SeriesArithmetic((), 0)
+    expression = with_pi_spelled_out(as_expression(value, place), model.names)
+    series = SeriesArithmetic((), 0)
     for name in sorted(parameter_names(model, [expression]) & model.uncertain.keys()):
         raise ModelError(f"{place}: it uses the uncertain parameter {name}. Put a number there.")
     number = evaluate(expression, parameter_values(model, series, [expression]), series)
+    require_moderate(number, place)
     return side * significant_below(side * number, _DIGITS) if series.rounded and number else number
 
 
 def require_within_limits(model: Model, rests: Mapping[str, fmpq]) -> None:
     for u, ends in model.input_limits.items():
         if not is_within(rests[u], ends):
-            raise outside_limits(model, u, float(rests[u]))
+            raise outside_limits(model, u, as_float(rests[u]))
 
 
 def outside_limits(model: Model, u: str, value: float) -> ModelError:
-    return ModelError(
-        f"{model.source}[input_limits] {u}: at the equilibrium the input is {value:.6g}, which is "
+    place = model.source.at(f"[input_limits] {u}")
+    return off_centre_feedback(model) or ModelError(
+        f"{place}: at the equilibrium the input is {value:.6g}, which is "
         f"not strictly within [{', '.join(limit_texts(model.input_limits[u]))}]. "
         "Widen the limits, or move the equilibrium."
     )

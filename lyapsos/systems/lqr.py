@@ -14,18 +14,20 @@ from lyapsos.algebra.polynomial import Polynomial
 from lyapsos.errors import ModelError
 from lyapsos.proof.claims import Rows
 from lyapsos.systems.expansion import Expansion
-from lyapsos.systems.model import Model, read_number
+from lyapsos.systems.model import Model, read_number, require_moderate
 
 _GAIN_DIGITS = 12
 
 
 def read_weights(Q: object, R: object, model: Model) -> tuple[Rows, Rows]:
-    place = f"{model.source}[lqr]"
+    at = model.source.at
     if not model.inputs:
-        raise ModelError(f"{place}: the model has no inputs. List them, as in inputs = ['u'].")
+        raise ModelError(
+            f"{at('[lqr]')}: the model has no inputs. List them, as in inputs = ['u']."
+        )
     return (
-        read_weight(Q, len(model.states), f"{place} Q", "state", least=-1e-12),
-        read_weight(R, len(model.inputs), f"{place} R", "input", least=1e-14),
+        read_weight(Q, len(model.states), at("[lqr] Q"), "state", least=-1e-12),
+        read_weight(R, len(model.inputs), at("[lqr] R"), "input", least=1e-14),
     )
 
 
@@ -37,14 +39,14 @@ def read_weight(value: Any, size: int, place: str, unit: str, least: float) -> R
 
     value = value.tolist() if hasattr(value, "tolist") else value
     rows = list(value) if is_list(value) else [value] * size
-    if not any(map(is_list, rows)):
+    if len(rows) == size and not any(map(is_list, rows)):
         rows = [[entry if i == j else 0 for j in range(size)] for i, entry in enumerate(rows)]
     if len(rows) != size or not all(is_list(row) and len(row) == size for row in rows):
         raise ModelError(
             f"{place}: its size does not match the model. Give {size} numbers, one for each "
             f"{unit}, or a matrix of {size} by {size}."
         )
-    matrix = fmpq_mat([[read_number(entry, place) for entry in row] for row in rows])
+    matrix = fmpq_mat([[_weight(entry, place) for entry in row] for row in rows])
     floats = to_floats(matrix)
     scale = np.sqrt(np.where(floats.diagonal() == 0, 1.0, np.abs(floats.diagonal())))
     floats /= np.outer(scale, scale)
@@ -52,6 +54,12 @@ def read_weight(value: Any, size: int, place: str, unit: str, least: float) -> R
         kind = "definite" if least > 0 else "semidefinite"
         raise ModelError(f"{place}: it is not symmetric and positive {kind}. Check its entries.")
     return tuple(map(tuple, ((matrix + matrix.transpose()) / 2).tolist()))
+
+
+def _weight(entry: object, place: str) -> fmpq:
+    if type(entry) is int and not entry:  # Nearly all of a large matrix.
+        return fmpq(0)
+    return require_moderate(read_number(entry, place), place)
 
 
 def linear_part(open_loop: Expansion) -> tuple[fmpq_mat, fmpq_mat]:
@@ -81,8 +89,9 @@ def lqr_laws(model: Model, weights: tuple[Rows, Rows], open_loop: Expansion) -> 
         S, gain = riccati(A, B, Q, R, bool(model.dt))
     except ValueError:
         raise ModelError(
-            f"{model.source}[lqr]: the Riccati equation has no stabilising solution. Check that "
-            "the inputs can stabilise the linearisation, and that Q weighs every undamped state."
+            f"{model.source.at('[lqr]')}: the Riccati equation has no stabilising solution. Check "
+            "that the inputs can stabilise the linearisation, and that Q weighs every undamped "
+            "state."
         ) from None
     effect = np.abs(gain) / np.sqrt(np.where(S.diagonal() > 0, S.diagonal(), 1.0))
     gain[effect < 10.0**-_GAIN_DIGITS * effect.max(axis=1, keepdims=True)] = 0

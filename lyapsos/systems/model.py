@@ -10,19 +10,22 @@ from flint import fmpq
 from lyapsos.algebra.evaluation import require_known
 from lyapsos.algebra.inputs import as_expression, is_sympy
 from lyapsos.algebra.polynomial import Names, Polynomial, as_polynomial, checked_names
-from lyapsos.algebra.syntax import Expression
+from lyapsos.algebra.syntax import Expression, checked_name, with_pi_spelled_out
 from lyapsos.errors import ModelError, suggestion
 from lyapsos.proof.claims import Limits, Rows, Table
+from lyapsos.systems.source import NO_FILE, Source
 
 if TYPE_CHECKING:
     from lyapsos.systems.robot import Robot
+
+_LARGEST_SETTING = fmpq(10) ** 100
 
 
 @dataclass(frozen=True)
 class Model:
     """The sum over j of mass[i][j] * x_j' is dynamics[i]. A row left out is x_i' alone.
 
-    `source` starts every message about the model: a file's name and a comma, or nothing.
+    `source` starts every message about the model, and knows the lines of its file.
     A `robot`'s equations are generated, and name their common terms in `definitions`, in order.
     """
 
@@ -40,7 +43,7 @@ class Model:
     input_limits: Limits = field(default_factory=dict)
     definitions: Table = field(default_factory=dict)
     robot: "Robot | None" = field(default=None, compare=False)
-    source: str = field(default="", compare=False)
+    source: Source = field(default=NO_FILE, compare=False)
 
     @property
     def states(self) -> Names:
@@ -52,15 +55,17 @@ class Model:
     def __post_init__(self) -> None:
         if not self.dynamics:
             raise ModelError(
-                f"{self.source}[dynamics]: there is no equation. Give one for each state, "
+                f"{self.source.at('[dynamics]')}: there is no equation. Give one for each state, "
                 'as in x = "-x + x^3".'
             )
         self._require_distinct_names()
-        self._require_keys(self.equilibrium, "equilibrium", [*self.states, *self.inputs])
-        self._require_keys(self.feedback, "feedback", self.inputs)
-        self._require_keys(self.input_limits, "input_limits", self.inputs)
-        for row in (self.mass, *self.mass.values()):
-            self._require_keys(row, "mass", self.states)
+        self._spell_out_pi()
+        self._require_keys(self.equilibrium, "[equilibrium]", [*self.states, *self.inputs])
+        self._require_keys(self.feedback, "[feedback]", self.inputs)
+        self._require_keys(self.input_limits, "[input_limits]", self.inputs)
+        self._require_keys(self.mass, "[mass]", self.states)
+        for state, row in self.mass.items():
+            self._require_keys(row, f"[mass] {state},", self.dynamics)
         in_states = dict.fromkeys([*self.states, *self.parameters, *self.definitions])
         masses = [entry for row in self.mass.values() for entry in row.values()]
         for expressions, known in (
@@ -83,53 +88,82 @@ class Model:
         }
         for name in self.uncertain.keys() - used:
             hint = suggestion(name, sorted(used - {*self.states, *self.inputs}))
-            raise ModelError(f"{self.source}[uncertain]: no equation uses '{name}'. {hint}")
+            place = self.source.at(f"[uncertain] {name}")
+            raise ModelError(f"{place}: no equation uses '{name}'. {hint}")
+        laws = self.source.at("[feedback]")
         if self.feedback and self.lqr:
-            raise ModelError(f"{self.source}[lqr] and [feedback] both set the inputs. Keep one.")
+            raise ModelError(f"{laws}: it and [lqr] both set the inputs. Keep one.")
         for name in self.inputs if self.feedback else ():
             if name not in self.feedback:
-                raise ModelError(f"{self.source}[feedback]: the input {name} has no law. Give one.")
+                raise ModelError(f"{laws}: the input {name} has no law. Give one.")
+
+    @property
+    def names(self) -> set[str]:
+        """All that the user has defined."""
+        return {*self.dynamics, *self.inputs, *self.parameters}
+
+    def _spell_out_pi(self) -> None:
+        """Done once, here, so that neither the checker nor a simulation meets the letter."""
+        names = self.names
+
+        def spelled(table: Table) -> Table:
+            return {key: with_pi_spelled_out(value, names) for key, value in table.items()}
+
+        for title in ("dynamics", "parameters", "equilibrium", "feedback"):
+            object.__setattr__(self, title, spelled(getattr(self, title)))
+        object.__setattr__(self, "mass", {x: spelled(row) for x, row in self.mass.items()})
 
     def parameter_order(self) -> list[str]:
         """Each parameter after those that it is defined by."""
         uses = {
-            name: value.names & self.parameters.keys() for name, value in self.parameters.items()
+            name: [used for used in value.names if used in self.parameters]
+            for name, value in self.parameters.items()
         }
         try:
             return list(TopologicalSorter(uses).static_order())
         except CycleError as cycle:
+            place = self.source.at(f"[parameters] {cycle.args[1][0]}")
             raise ModelError(
-                f"{self.source}[parameters]: {' -> '.join(cycle.args[1])} is a circular "
-                "definition. Give one of them a number."
+                f"{place}: {' -> '.join(cycle.args[1]):.200} is a circular definition. "
+                "Give one of them a number."
             ) from None
 
     def _require_distinct_names(self) -> None:
         roles: dict[str, str] = {}
-        for role, names in (
-            ("a state", self.states),
-            ("an input", self.inputs),
-            ("a parameter", self.parameters),
+        for role, title, names in (
+            ("a state", "[dynamics]", self.states),
+            ("an input", "inputs", self.inputs),
+            ("a parameter", "[uncertain]", self.uncertain),
+            ("a parameter", "[parameters]", self.parameters),
         ):
             for name in names:
-                if name in roles:
+                if roles.setdefault(name, role) != role:
+                    place = self.source.at(f"{title} {name}")
                     raise ModelError(
-                        f"{self.source}'{name}' is both {roles[name]} and {role}. Rename one."
+                        f"{place}: '{name}' is both {roles[name]} and {role}. Rename one."
                     )
-                roles[name] = role
 
     def _require_keys(self, table: Iterable[str], title: str, known: Iterable[str]) -> None:
-        allowed = dict.fromkeys(known)
+        allowed = known if isinstance(known, Mapping) else dict.fromkeys(known)
         for name in table:
             if name not in allowed:
-                raise ModelError(
-                    f"{self.source}[{title}]: unknown name '{name}'. {suggestion(name, allowed)}"
-                )
+                place = self.source.at(title, name)
+                raise ModelError(f"{place}: unknown name '{name}'. {suggestion(name, allowed)}")
 
 
-def read_table(values: object, place: str, order: Names | None = None) -> dict[str, Expression]:
+def checked_keys(table: Iterable[object], title: str, source: Source) -> Names:
+    for key in table:
+        checked_name(key, source.at(title, str(key)))
+    return checked_names(table, source.at(title))
+
+
+def read_table(
+    values: object, title: str, order: Names | None = None, source: Source = NO_FILE
+) -> dict[str, Expression]:
     """A mapping from names to expressions; or, given their `order`, a plain list of them."""
     if values is None:
         return {}
+    place = source.at(title)
     if not isinstance(values, Mapping) and order is not None:
         is_single = isinstance(values, str | Polynomial) or not _is_list(values)
         listed = [values] if is_single else list(values)  # type: ignore[call-overload]
@@ -144,9 +178,9 @@ def read_table(values: object, place: str, order: Names | None = None) -> dict[s
             f"{place}: {values!r:.40} is not a table. Give names with their expressions, "
             "as in {'x': '-x + x^3'}."
         )
-    names = checked_names(values.keys(), place)
+    names = checked_keys(values.keys(), title, source)
     return {
-        name: as_expression(value, f"{place} {name}")
+        name: as_expression(value, source.at(f"{title} {name}"))
         for name, value in zip(names, values.values(), strict=True)
     }
 
@@ -160,26 +194,35 @@ def read_number(value: object, place: str) -> fmpq:
     return as_polynomial(value, place, ())._as_number() or fmpq(0)
 
 
-def read_ranges(table: object, place: str) -> dict[str, tuple[fmpq, fmpq]]:
+def require_moderate(number: fmpq, place: str) -> fmpq:
+    """A search works in floats, in which the number's square must still have a place."""
+    if number and not 1 / _LARGEST_SETTING <= abs(number) <= _LARGEST_SETTING:
+        raise ModelError(f"{place}: a number is outside 1e-100 to 1e100 in size. Rescale it.")
+    return number
+
+
+def read_ranges(table: object, source: Source) -> dict[str, tuple[fmpq, fmpq]]:
+    title = "[uncertain]"
     if not isinstance(table, Mapping):
         raise ModelError(
-            f"{place}: not a table. Give each parameter its range, as in b = [0.1, 0.2]."
+            f"{source.at(title)}: not a table. Give each parameter its range, as in b = [0.1, 0.2]."
         )
     ranges = {}
-    for name, ends in zip(checked_names(table, place), table.values(), strict=True):
+    for name, ends in zip(checked_keys(table, title, source), table.values(), strict=True):
+        place = source.at(f"{title} {name}")
         listed = list(ends) if isinstance(ends, Iterable) and not isinstance(ends, str) else []
-        numbers = [read_number(end, f"{place} {name}") for end in listed]
+        numbers = [require_moderate(read_number(end, place), place) for end in listed]
         if len(numbers) != 2 or numbers[0] > numbers[1]:
-            raise ModelError(f"{place} {name}: not a range. Give its two ends, the lower first.")
+            raise ModelError(f"{place}: not a range. Give its two ends, the lower first.")
         ranges[name] = numbers[0], numbers[1]
     return dict(sorted(ranges.items()))
 
 
-def read_dt(dt: object, source: str) -> fmpq:
+def read_dt(dt: object, place: str) -> fmpq:
     """As in python-control, True is a step of unstated length."""
     if dt is None or isinstance(dt, bool):
         return fmpq(1 if dt else 0)
-    step = read_number(dt, f"{source}dt")
+    step = read_number(dt, place)
     if step < 0:
-        raise ModelError(f"{source}dt: {dt} is negative. Give the step, or 0 for continuous time.")
-    return step
+        raise ModelError(f"{place}: {dt} is negative. Give the step, or 0 for continuous time.")
+    return require_moderate(step, place)

@@ -1,7 +1,6 @@
 """Model files: TOML in, TOML out."""
 
 import re
-import tomllib
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from decimal import Decimal
@@ -9,17 +8,20 @@ from pathlib import Path
 from typing import Any
 
 from lyapsos.algebra.numbers import number_text
-from lyapsos.algebra.polynomial import checked_names
+from lyapsos.algebra.polynomial import Names, checked_names
+from lyapsos.algebra.syntax import plain_name, require_room_to_parse
 from lyapsos.errors import ModelError, suggestion
 from lyapsos.files import PathLike, read_text
 from lyapsos.options import whole_number
-from lyapsos.proof.claims import MAX_TAYLOR_ORDER, Rows
+from lyapsos.proof.claims import MAX_TAYLOR_ORDER, Rows, Table
 from lyapsos.proof.statement import limit_texts
 from lyapsos.proof.writing import texts
 from lyapsos.systems.input_limits import read_limits
 from lyapsos.systems.lqr import read_weights
-from lyapsos.systems.model import Model, read_dt, read_ranges, read_table
+from lyapsos.systems.model import Model, checked_keys, read_dt, read_ranges, read_table
 from lyapsos.systems.robot import URDF_KEYS, robot_model
+from lyapsos.systems.source import Lines, Source
+from lyapsos.systems.toml_text import read_toml, without_comments
 
 _MAX_BYTES = 64 << 20
 _SETTINGS = ("name", "inputs", "dt", "taylor")
@@ -34,119 +36,117 @@ _TABLES = (
     "input_limits",
     "urdf",
 )
-# TOML wants quotes around a key such as θ, and people leave them out.
-_BARE_KEY = re.compile(r"^([ \t]*)(?=\w*[^\x00-\x7f])([\w\u0300-\u036f]+)(?=[ \t]*=)", re.MULTILINE)
-_AT_LINE = re.compile(r"at line (\d+)")
 
 
 def read_model(path: PathLike, source: str | None = None) -> Model:
-    text = read_text(path, ModelError, _MAX_BYTES)
+    text = read_text(path, ModelError, _MAX_BYTES, without_comments)
     return model_from_text(text, source or str(path), Path(path).stem, Path(path).parent)
 
 
 def model_from_text(text: str, place: str, default_name: str, folder: Path = Path()) -> Model:
     """A URDF file that the text points at is looked for from `folder`."""
-    data = _folded(_parsed(text, place), [*_SETTINGS, *_TABLES], place, text)
-    if isinstance(data.get("urdf"), Mapping):
-        data["urdf"] = _folded(data["urdf"], URDF_KEYS, place, text)
-    return model_from({"name": default_name, **data}, f"{place}, ", folder)
-
-
-def _parsed(text: str, place: str) -> dict[str, Any]:
-    try:
-        return tomllib.loads(_BARE_KEY.sub(r'\1"\2"', text), parse_float=Decimal)
-    except (ValueError, RecursionError) as error:
-        number = _AT_LINE.search(str(error))
-        line = text.split("\n")[int(number[1]) - 1] if number else text.rstrip().rpartition("\n")[2]
-        remedy = _toml_remedy(line, error)
-        raise ModelError(
-            f"{place}: not valid TOML: {error}, in {line.strip()!r:.80}. {remedy}"
-        ) from None
-
-
-def _toml_remedy(line: str, error: Exception) -> str:
-    if "overwrite" in str(error) or "twice" in str(error):
-        return "Give each key and each table once."
-    if re.search("[\u201c\u201d\u2018\u2019]", line):
-        return 'Replace the curly quotes with straight ones (").'
-    if re.search(r"=\s*-?\d+,\d", line):
-        return "Write decimals with a point, as in 0.5."
-    return 'Write each entry as name = "expression", with the quotes.'
+    require_room_to_parse(text, place)
+    data, found = read_toml(text, place)
+    lines = dict(found)
+    data = _folded(data, [*_SETTINGS, *_TABLES], (), place, lines)
+    for title, keys in (("urdf", URDF_KEYS), ("lqr", ("Q", "R"))):
+        if isinstance(data.get(title), Mapping):
+            data[title] = _folded(data[title], keys, (title,), place, lines)
+    if type(data.get("name")) in (int, Decimal):
+        data["name"] = str(data["name"])
+    if re.fullmatch(r"\s*[0-9]{1,9}(\.0*)?\s*", order := str(data.get("taylor"))):
+        data["taylor"] = int(float(order))
+    return model_from({"name": default_name, **data}, f"{place}, ", folder, lines)
 
 
 def _folded(
-    data: Mapping[str, Any], known: Iterable[str], place: str, text: str = ""
+    data: Mapping[str, Any],
+    known: Iterable[str],
+    table: tuple[str, ...],
+    place: str,
+    lines: dict[tuple[str, ...], int],
 ) -> dict[str, Any]:
-    """The entries under their keys' usual letter case."""
+    """The entries under their keys' usual letter case, which `lines` then has too."""
     usual = {key.casefold(): key for key in known}
     folded = {}
     for key, value in data.items():
-        match = re.search(rf"^[ \t\[\"]*{re.escape(key)}[ \t\"]*[=\]]", text, re.MULTILINE)
-        line = f", line {text.count(chr(10), 0, match.start()) + 1}" if match else ""
-        name = usual.get(str(key).casefold())
+        line = lines.get((*table, plain_name(key)))
+        here = ", ".join([place, *[f"line {line}"] * bool(line), *(f"[{t}]" for t in table)])
+        name = usual.get(plain_name(key).casefold())
         if name is None:
-            remedy = suggestion(key, usual.values())
-            raise ModelError(f"{place}{line}: unknown table or key {key!r:.40}. {remedy}")
+            raise ModelError(f"{here}: unknown table or key {key!r:.40}. {_where(key, usual)}")
         if name in folded:
-            raise ModelError(f"{place}{line}: '{name}' is given twice. Keep one.")
+            raise ModelError(f"{here}: '{name}' is given twice. Keep one.")
         folded[name] = value
+        if line:
+            lines[*table, name] = line
     return folded
 
 
-def model_from(data: Mapping[str, Any], source: str = "", folder: Path = Path()) -> Model:
+def _where(key: str, usual: Mapping[str, str]) -> str:
+    if key in _SETTINGS:
+        return "Move it above the first table."
+    return suggestion(key, usual.values())
+
+
+def model_from(
+    data: Mapping[str, Any], prefix: str = "", folder: Path = Path(), lines: Lines | None = None
+) -> Model:
     """A model from the tables of a file, or from the arguments of `System`."""
-    if not isinstance(data["name"], str):
-        raise ModelError(f'{source}name: {data["name"]!r:.40} is not text. Write name = "...".')
+    source = Source(prefix, lines or {})
+    if not isinstance(name := data["name"], str):
+        raise ModelError(f'{source.at("name")}: {name!r:.40} is not text. Write name = "...".')
     model = robot_model(data, source, folder) if "urdf" in data else _written_model(data, source)
     order = data.get("taylor")
     limits = read_limits(data.get("input_limits") or {}, model)
     model = replace(
         model,
-        feedback=read_table(data.get("feedback"), f"{source}[feedback]", model.inputs),
+        feedback=read_table(data.get("feedback"), "[feedback]", model.inputs, source),
         input_limits={
             u: ends for u, ends in {**model.input_limits, **limits}.items() if ends != (None, None)
         },
-        taylor_order=None if order is None else checked_order(order, f"{source}taylor"),
+        taylor_order=None if order is None else checked_order(order, source.at("taylor")),
     )
     return _with_weights(model, data["lqr"]) if "lqr" in data else model
 
 
-def _written_model(data: Mapping[str, Any], source: str) -> Model:
-    dynamics = read_table(data.get("dynamics"), f"{source}[dynamics]")
+def _written_model(data: Mapping[str, Any], source: Source) -> Model:
+    def table(title: str, order: Names | None = None) -> Table:
+        return read_table(data.get(title), f"[{title}]", order, source)
+
+    dynamics = table("dynamics")
     listed = data.get("inputs")
-    inputs = checked_names(() if listed is None else listed, f"{source}inputs")
+    inputs = checked_names(() if listed is None else listed, source.at("inputs"))
     mass = data.get("mass") or {}
     if not isinstance(mass, Mapping):
-        raise ModelError(f'{source}[mass]: not a table. Write entries such as v1.v2 = "cos(q)".')
-    ranges = read_ranges(data.get("uncertain") or {}, f"{source}[uncertain]")
+        raise ModelError(
+            f'{source.at("[mass]")}: not a table. Write entries such as v1.v2 = "cos(q)".'
+        )
+    ranges = read_ranges(data.get("uncertain") or {}, source)
     middles = {name: (low + high) / 2 for name, (low, high) in ranges.items()}
     return Model(
         name=data["name"],
         dynamics=dynamics,
         inputs=inputs,
-        parameters=read_table(middles, f"{source}[uncertain]")
-        | read_table(data.get("parameters"), f"{source}[parameters]"),
+        parameters={**read_table(middles, "[uncertain]", None, source), **table("parameters")},
         uncertain=ranges,
-        equilibrium=read_table(data.get("equilibrium"), f"{source}[equilibrium]", tuple(dynamics)),
+        equilibrium=table("equilibrium", tuple(dynamics)),
         # The laws are read here too, since one may be all that uses an uncertain parameter.
-        feedback=read_table(data.get("feedback"), f"{source}[feedback]", inputs),
+        feedback=table("feedback", inputs),
         mass={
-            state: read_table(row, f"{source}[mass] {state},")
-            for state, row in zip(
-                checked_names(mass, f"{source}[mass]"), mass.values(), strict=True
-            )
+            state: read_table(row, f"[mass] {state},", None, source)
+            for state, row in zip(checked_keys(mass, "[mass]", source), mass.values(), strict=True)
         },
-        dt=read_dt(data.get("dt"), source),
+        dt=read_dt(data.get("dt"), source.at("dt")),
         source=source,
     )
 
 
-def _with_weights(model: Model, table: object) -> Model:
-    source = model.source
-    weights = _folded(table, "QR", f"{source}[lqr]") if isinstance(table, Mapping) else {}
-    if len(weights) < 2:
+def _with_weights(model: Model, weights: object) -> Model:
+    if not isinstance(weights, Mapping) or len(weights) < 2:
         raise ModelError(
-            f"{source}[lqr]: a weight is missing. Give both, as in Q = [10, 1], R = [1]."
+            f"{model.source.at('[lqr]')}: a weight is missing. "
+            "Give both, as in Q = [10, 1], R = [1]."
         )
     return replace(model, lqr=read_weights(weights["Q"], weights["R"], model))
 

@@ -16,10 +16,12 @@ from lyapsos.algebra.inputs import as_expression
 from lyapsos.algebra.numbers import number_text
 from lyapsos.algebra.polynomial import checked_names
 from lyapsos.algebra.series import SeriesArithmetic
+from lyapsos.algebra.syntax import with_pi_spelled_out
 from lyapsos.errors import ModelError, suggestion
 from lyapsos.systems.bodies import Body, moving_bodies
 from lyapsos.systems.model import Model, read_number, read_table
 from lyapsos.systems.rigid_body import Mechanics
+from lyapsos.systems.source import Source
 from lyapsos.systems.static_pose import held_still
 from lyapsos.systems.urdf import Description, read_urdf
 
@@ -56,29 +58,29 @@ class Robot:
         }
 
 
-def robot_model(data: Mapping[str, Any], source: str, folder: Path) -> Model:
+def robot_model(data: Mapping[str, Any], source: Source, folder: Path) -> Model:
     """The open loop. `data` are a model file's tables, `urdf` among them."""
-    place, table = f"{source}[urdf]", data["urdf"]
+    place, table = source.at("[urdf]"), data["urdf"]
     for key in filter(data.get, _GIVEN_BY_THE_FILE):
-        raise ModelError(f"{place}: the URDF file gives the equations. Remove '{key}'.")
+        raise ModelError(f"{source.at(key)}: the URDF file gives the equations. Remove '{key}'.")
     if not isinstance(table, Mapping) or not isinstance(table.get("file"), str | os.PathLike):
         raise ModelError(f'{place}: it names no file. Give one, as in file = "robot.urdf".')
     file = os.fspath(table["file"])
-    path = _packaged(file, place) if file.startswith(_PACKAGE) else (folder / file).resolve()
+    path = _path(file, folder, source.at("[urdf] file"))
     description = read_urdf(path)
-    fixed = _fixed_link(description, table.get("fixed"), place)
-    locked = _locked_joints(description, table.get("locked") or (), f"{place} locked")
+    fixed = _fixed_link(description, table.get("fixed"), source.at("[urdf] fixed"))
+    locked = _locked_joints(description, table.get("locked") or (), source.at("[urdf] locked"))
     bodies = moving_bodies(description, fixed, locked, place)
     joints = [name for name in description.joints if any(b.joint == name for b in bodies)]
     if not 0 < len(joints) <= _MOST_JOINTS:
         raise ModelError(f"{place}: {len(joints)} joints move. Leave 1 to {_MOST_JOINTS} unlocked.")
-    passive = _matching(table.get("passive") or (), joints, f"{place} passive")
+    passive = _matching(table.get("passive") or (), joints, source.at("[urdf] passive"))
     robot = Robot(
         file if file.startswith(_PACKAGE) else str(path),
         fixed,
         locked,
         tuple(passive),
-        read_number(table.get("gravity", "9.81"), f"{place} gravity"),
+        read_number(table.get("gravity", "9.81"), source.at("[urdf] gravity")),
         tuple(bodies),
         tuple(joints.index(body.joint) for body in bodies),
         tuple(k for k, name in enumerate(joints) if name not in passive),
@@ -90,7 +92,7 @@ def robot_model(data: Mapping[str, Any], source: str, folder: Path) -> Model:
     return held_still(
         replace(
             model,
-            equilibrium=read_table(pose, f"{source}[equilibrium]", model.states[: len(joints)]),
+            equilibrium=read_table(pose, "[equilibrium]", model.states[: len(joints)], source),
             input_limits={u: (-e, e) for u, e in zip(model.inputs, efforts, strict=True) if e > 0},
         )
     )
@@ -100,8 +102,8 @@ def _name_for(joint: str) -> str:
     return re.sub(r"^(?=\d)", "joint_", re.sub(r"\W", "_", joint))
 
 
-def _equations(robot: Robot, joints: Sequence[str], name: str, source: str) -> Model:
-    place, positions = f"{source}[urdf]", list(map(_name_for, joints))
+def _equations(robot: Robot, joints: Sequence[str], name: str, source: Source) -> Model:
+    place, positions = source.at("[urdf]"), list(map(_name_for, joints))
     names = [f"{q}{suffix}" for suffix in ("", "_rate", "_effort") for q in positions]
     names = list(checked_names(names, f"{place}, the names made from the joints'"))
     positions, rates, efforts = (names[k * len(joints) :][: len(joints)] for k in range(3))
@@ -122,6 +124,14 @@ def _equations(robot: Robot, joints: Sequence[str], name: str, source: str) -> M
         robot=robot,
         source=source,
     )
+
+
+def _path(file: str, folder: Path, place: str) -> Path:
+    if file.startswith(_PACKAGE):
+        return _packaged(file, place)
+    if not os.path.exists(folder / file):
+        raise ModelError(f"{place}: there is no file {folder / file}. Check the path.")
+    return (folder / file).resolve()
 
 
 def _packaged(file: str, place: str) -> Path:
@@ -145,7 +155,7 @@ def _fixed_link(description: Description, given: object, place: str) -> str:
         return next(link for link in description.links if link not in children)
     if not isinstance(given, str) or given not in description.links:
         remedy = suggestion(str(given), description.links)
-        raise ModelError(f"{place} fixed: there is no link {given!r:.60}. {remedy}")
+        raise ModelError(f"{place}: there is no link {given!r:.60}. {remedy}")
     return given
 
 
@@ -168,6 +178,7 @@ def _locked_joints(description: Description, given: Any, place: str) -> dict[str
     locked: dict[str, fmpq] = {}
     series = SeriesArithmetic((), 0)
     for pattern, value in given.items():
-        amount = series.tidy(evaluate(as_expression(value, f"{place} {pattern}"), {}, series))
+        expression = with_pi_spelled_out(as_expression(value, f"{place} {pattern}"))
+        amount = series.tidy(evaluate(expression, {}, series))
         locked |= dict.fromkeys(_matching([pattern], joints, place), amount)
     return locked

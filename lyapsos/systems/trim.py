@@ -21,6 +21,7 @@ Point = dict[str, fmpq]
 
 _DIGITS = 17
 _NEWTON_STEPS = 120
+_SAME_INPUT = fmpq(1, 10**5)
 _FURTHER_STARTS = (0.1, -0.1, 1.0, -1.0, 10.0, -10.0)
 
 
@@ -40,7 +41,7 @@ def residuals(model: Model, expansion: Expansion) -> tuple[fmpq, ...]:
 
 def moved_to(model: Model, point: Mapping[str, fmpq]) -> Model:
     """The entries that move are replaced; the others keep their expressions, such as pi."""
-    table = {x: as_expression(v, f"{model.source}[equilibrium] {x}") for x, v in point.items()}
+    table = {x: as_expression(v, model.source.at(f"[equilibrium] {x}")) for x, v in point.items()}
     return replace(model, equilibrium={**model.equilibrium, **table})
 
 
@@ -109,9 +110,44 @@ def _newton(model: Model, given: Point, start: Point, free: list[int]) -> Point 
     return changes(point) if is_found else None
 
 
+def off_centre_feedback(model: Model) -> ModelError | None:
+    """The error for a plant that could rest at its equilibrium, but for its feedback's value."""
+    if not model.feedback:
+        return None
+    plant = replace(model, feedback={})
+    try:
+        first, laws = _linearised(plant, {}), _linearised(model, {}).feedback
+    except ExpressionError:  # An equation need not be defined where the inputs are left at zero.
+        return None
+    stated, size = dict(zip(first.names, first.centre, strict=True)), len(model.states)
+    values = {u: constant_term(law) for u, law in laws.items()}
+    if all(_is_close(value, stated[u]) for u, value in values.items()):
+        return None
+    inputs = list(range(size, len(stated)))
+    changes = {} if is_at_rest(plant, first) else _newton(plant, stated, stated, inputs)
+    if changes is None:
+        return None
+    needed = stated | changes
+    for u in (u for u, value in values.items() if not _is_close(value, needed[u])):
+        centre = point_text({x: stated[x] for x in model.states})
+        return ModelError(
+            f"{model.feedback[u].place}: the feedback is not centred on the equilibrium "
+            f"({centre}). It gives {point_text({u: values[u]})} there, and staying at rest takes "
+            f"{point_text({u: needed[u]})}. Write it as that value plus terms in the differences "
+            "from the equilibrium, or pass --trim to use the point where this loop does rest."
+        )
+    return None
+
+
+def _is_close(value: fmpq, other: fmpq) -> bool:
+    return bool(abs(value - other) <= _SAME_INPUT * max(abs(value), abs(other)))
+
+
 def not_an_equilibrium(
     model: Model, centre: tuple[fmpq, ...], residual: tuple[fmpq, ...]
 ) -> ModelError:
+    if error := off_centre_feedback(model):
+        return error
     given = dict(zip(model.states, centre, strict=True))
     point = f"The point {point_text(given)}" if any(centre) else "The origin"
     moving = {
@@ -125,7 +161,7 @@ def not_an_equilibrium(
         if nearest is None
         else f"The nearest is {point_text(nearest)}; pass --trim, or call system.trim(), to use it."
     )
-    source = f"{model.source[:-2]}: " if model.source else ""
+    source = f"{model.source.prefix[:-2]}: " if model.source.prefix else ""
     return ModelError(
         f"{source}{point} is not an equilibrium: {point_text(moving, 3)} there. {remedy}"
     )

@@ -1,5 +1,6 @@
 """The links and joints of a URDF file, with every number exact."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from xml.etree import ElementTree
@@ -15,6 +16,10 @@ from lyapsos.systems.spatial import Inertia, Pose, column, unit_vector
 MOVING = ("revolute", "continuous", "prismatic")
 _KINDS = (*MOVING, "fixed", "floating", "planar")
 _MAX_BYTES = 16 << 20
+_MOST_LINKS = 1_000
+_MOST_BITS = 1_200
+_LARGEST = 10**30
+_COMMENT = re.compile(r"<!--.*?(?:-->|\Z)", re.DOTALL)
 
 
 @dataclass(frozen=True)
@@ -40,17 +45,19 @@ class Description:
 
 
 def read_urdf(path: Path) -> Description:
-    text = read_text(path, ModelError, _MAX_BYTES).lstrip()
+    text = read_text(path, ModelError, _MAX_BYTES, _without_comments)
     if "<!ENTITY" in text:
         raise ModelError(f"{path}: it defines XML entities. Write their values out.")
     try:
-        root = ElementTree.fromstring(text)
+        root = ElementTree.fromstring(_without_declaration(text))
     except (ElementTree.ParseError, ValueError) as error:
         raise ModelError(f"{path}: not valid XML: {error}. Correct the file.") from None
     if root.tag != "robot":
         raise ModelError(f"{path}: it has <{root.tag:.40}> in place of <robot>. Give a URDF file.")
     if any("xacro" in element.tag for element in root.iter()):
         raise ModelError(f"{path}: it has xacro macros. Run xacro, and give the URDF it writes.")
+    if max(len(root.findall(tag)) for tag in ("link", "joint")) > _MOST_LINKS:
+        raise ModelError(f"{path}: more links than the limit of {_MOST_LINKS:,}. Merge some.")
     links = {name: _inertia(e, f"{path}, link {name}") for name, e in _named(root, "link", path)}
     joints = {
         name: _joint(name, element, links, f"{path}, joint {name}")
@@ -60,6 +67,15 @@ def read_urdf(path: Path) -> Description:
     if len(set(children)) < len(children) or len(links) != len(joints) + 1:
         raise ModelError(f"{path}: its links do not form one tree. Give each one parent joint.")
     return Description(root.get("name") or path.stem, links, joints)
+
+
+def _without_comments(text: str) -> str:
+    return _COMMENT.sub(lambda comment: "\n" * comment[0].count("\n"), text)
+
+
+def _without_declaration(text: str) -> str:
+    """XML allows nothing before it, not even a blank line, and the text is decoded already."""
+    return re.sub(r"\A(\s*+)<\?xml[^>\n]*>", r"\1", text)
 
 
 def _named(
@@ -81,9 +97,17 @@ def _numbers(
     if len(words) != count:
         raise ModelError(f"{place}, {tag} {attribute}: it has {len(words)} numbers. Give {count}.")
     try:
-        return [read_number(word) for word in words]
+        numbers = [read_number(word.replace("\u2212", "-")) for word in words]
     except ExpressionError as error:
         raise ModelError(f"{place}, {tag} {attribute}: {error}") from None
+    if attribute == "effort" and numbers[0] > _LARGEST:
+        return [fmpq(0)]  # Exporters write the largest float where there is no limit.
+    if any(x.height_bits() > _MOST_BITS or abs(x) > _LARGEST for x in numbers):
+        raise ModelError(
+            f"{place}, {tag} {attribute}: a number is above 1e30, or has too many digits. "
+            "Give it in SI units, to 17 digits."
+        )
+    return numbers
 
 
 def _origin(parent: ElementTree.Element, place: str) -> Pose:
