@@ -9,6 +9,7 @@ from typing import Any
 from flint import fmpq
 
 from lyapsos.algebra.evaluation import Arithmetic, UndefinedError
+from lyapsos.algebra.limits import DEGREE_TOO_HIGH, MAX_DEGREE
 from lyapsos.algebra.polynomial import Names, Polynomial, constant, constant_term, lifted
 
 
@@ -21,6 +22,10 @@ class Quotient:
 
     top: Any
     divisors: Counter[Any] = field(default_factory=Counter)
+
+    def __post_init__(self) -> None:
+        if max(self.divisors.values(), default=0) > MAX_DEGREE:
+            raise UndefinedError(DEGREE_TOO_HIGH)
 
     def over(self, divisors: Counter[Any]) -> Any:
         """The numerator over a multiple of the denominator."""

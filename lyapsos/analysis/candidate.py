@@ -37,7 +37,7 @@ def about_equilibrium(value: object, place: str, model: Model, loop: ClosedLoop)
     if isinstance(value, Polynomial) and not any(loop.equilibrium):
         return in_variables(value, loop.states, place)
     expression, series = as_expression(value, place), SeriesArithmetic(loop.states, 0)
-    constants = {"pi": series.pi()} | parameter_values(model, series)
+    constants = dict.fromkeys(("pi", "π"), series.pi()) | parameter_values(model, series)
     values = {name: series.tidy(number) for name, number in constants.items()}
     for name in sorted(expression.names & model.uncertain.keys()):
         raise ExpressionError(

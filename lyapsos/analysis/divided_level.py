@@ -24,13 +24,14 @@ from lyapsos.proof.saturation import limit_ranges
 from lyapsos.sos.layout import InfeasibleError
 from lyapsos.sos.search import SolverError
 from lyapsos.sos.settings import Settings
-from lyapsos.systems.flow import claimed_flow, parameter_samples
+from lyapsos.systems.flow import claimed_flow, parameter_samples, true_flow
 from lyapsos.systems.system import System
 
 # Where the ceiling is looked for, in units of a first guess at it.
 _RADII, _FEW_RADII = np.geomspace(1e-3, 1e3, 140), np.geomspace(0.1, 10, 24)
 _FEW_ABOVE = 12
 _BELOW = 1 - 1e-5
+_WARY = 0.99
 _RETREATS = (1.0, 0.97, 0.85, 0.5, 0.1)
 # Without a ceiling, this many times the level at which the nonlinear terms matter is aimed at.
 _BEYOND = 100.0
@@ -44,10 +45,11 @@ def level_search(
     bisects: bool = False,
     enough: float = math.inf,
     coordinates: Sequence[Polynomial] = (),
+    is_wary: bool = False,
 ) -> "LevelFinder":
     if system._loop.written is None and not system._loop.limits:
         return HighestLevel(system._loop, V, settings, sparse, bisects, enough, coordinates)
-    return DividedLevel(system, V, settings, sparse, bisects, enough)
+    return DividedLevel(system, V, settings, sparse, bisects, enough, is_wary)
 
 
 def may_saturate(loop: ClosedLoop) -> bool:
@@ -69,7 +71,9 @@ class DividedLevel:
         sparse: bool,
         bisects: bool,
         enough: float,
+        is_wary: bool,
     ) -> None:
+        self._is_wary = is_wary and system._loop.taylor_order is not None
         self.loop, self.V, self._system, self._settings = system._loop, V, system, settings
         self._sparse, self._bisects, self._enough = sparse, bisects, enough
         self.history: tuple[Trial, ...] = ()
@@ -156,6 +160,10 @@ class DividedLevel:
                 suspected = found.level
                 self._ceiling = confirmed(self.loop, self.V, found) or self._ceiling
         self._is_surveyed = True
+        for parameters in parameter_samples(self.loop) if self._is_wary else ():
+            search = SampledSearch(frame, true_flow(self._system, parameters), self._settings.run)
+            if found := search.lowest(radii, count, seeds):
+                suspected = min(suspected, found.level * _WARY)
         return suspected * _BELOW
 
     def _prove(self, saturates: Names, top: float) -> None:

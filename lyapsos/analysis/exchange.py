@@ -25,7 +25,7 @@ from lyapsos.analysis.geometry import log_ball_volume
 from lyapsos.analysis.steps import RateSteps, Steps
 from lyapsos.run import Run
 
-_SMALL, _MOST_ROUNDS, _MOST_LARGE_ROUNDS = 12, 80, 40
+_SMALL, _MOST_ROUNDS, _MOST_LARGE_ROUNDS = 12, 80, 32
 _STEPS = 30
 _FIRST_CAUTION = 0.3
 _POOL = 1_200

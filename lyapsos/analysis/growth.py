@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 # Earlier rounds are proved too while the best proof has less than this share of their level.
 _SHORT = 0.8
 _SMALL = 12
-_QUICK_PROOF = 40.0
+_QUICK_PROOF = 15.0
 
 
 @dataclass(frozen=True)
@@ -143,7 +143,12 @@ class Growth:
         settings = replace(self.settings, is_precise=proposal.is_tight)
         for coordinates in dict.fromkeys([(), tuple(proposal.coordinates)]):
             search = level_search(
-                system, proposal.V, settings, enough=proposal.enough, coordinates=coordinates
+                system,
+                proposal.V,
+                settings,
+                enough=proposal.enough,
+                coordinates=coordinates,
+                is_wary=proposal.is_wary,
             )
             with suppress(InfeasibleError, SolverError, RefutedError, MovedEquilibriumError):
                 try:

@@ -17,7 +17,8 @@ class Proposal:
 
     If it `is_due`, the search is about to start afresh, and it should be proved now. DSOS and
     SDSOS may need the `coordinates` in which it was found. A level that is `enough` will do.
-    If it `is_tight`, its proof has a margin too thin for a first-order solver.
+    If it `is_tight`, its proof has a margin too thin for a first-order solver. If it
+    `is_wary`, a clipped Taylor model is proved only as far as the equations as written agree.
     """
 
     V: Polynomial
@@ -27,6 +28,7 @@ class Proposal:
     coordinates: Sequence[Polynomial] = ()
     enough: float = math.inf
     is_tight: bool = False
+    is_wary: bool = False
 
 
 def in_decimals(p: Polynomial, axes: Floats) -> Polynomial:

@@ -31,8 +31,6 @@ PACE = 0.1
 """Near the equilibrium, V falls at this share of the first loop's slowest rate, or faster."""
 _FIXED_PACE = 0.01
 _SAMPLES = 800
-# A Taylor model is proved up to this level, which the equations as written are likely to keep.
-_SAFE = 0.98
 
 
 class Shaping:
@@ -90,7 +88,7 @@ class Shaping:
         for design, size in exchange.rounds(self._near(system, V, designs)):
             laws = self._laws(designs, design) if self._law_degree else None
             V = in_decimals(designs.V(design, system.states), design.L)
-            yield Proposal(V, size, laws, enough=_SAFE if system._loop.taylor_order else math.inf)
+            yield Proposal(V, size, laws, is_wary=True)
 
     def _near(self, system: System, V: Polynomial, designs: Designs) -> Design:
         """A design with V's quadratic part, which reaches about as far, and with about its law."""

@@ -34,7 +34,7 @@ def _logarithms(p: Polynomial, size: int, rate_of: int | None) -> Floats:
     rows = np.zeros((len(support), size + 1))
     for variables in support.T:
         rows[np.arange(len(support)), variables] += 1
-    rows[:, -1] = np.log2(np.abs(coefficients_of(p)))
+    rows[:, -1] = np.log2(np.maximum(np.abs(coefficients_of(p)), 1e-300))
     if rate_of is not None:
         rows[:, rate_of] -= 1
     return rows

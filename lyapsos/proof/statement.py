@@ -78,6 +78,14 @@ def saturation_notes(claim: RegionClaim) -> list[str]:
     ]
 
 
+def _some(items: Sequence[str]) -> str:
+    return (
+        ", ".join(items)
+        if len(items) <= 4
+        else f"{', '.join(items[:2])}, and {len(items) - 2} more"
+    )
+
+
 def caveats(loop: ClosedLoop) -> list[str]:
     """What a reader must know about the equations of the claim."""
     notes = []
@@ -87,7 +95,7 @@ def caveats(loop: ClosedLoop) -> list[str]:
         notes.append(f"This is for every {shortened(', '.join(ranges))}.")
     if loop.limits:
         ranges = [f"{u} to [{', '.join(limit_texts(ends))}]" for u, ends in loop.limits.items()]
-        notes.append(f"The feedback is clipped: {shortened(', '.join(ranges), 90)}.")
+        notes.append(f"The feedback is clipped: {_some(ranges)}.")
     if loop.taylor_order is not None:
         notes.append(
             f"This is about the Taylor model of order {loop.taylor_order}, "
@@ -99,9 +107,7 @@ def caveats(loop: ClosedLoop) -> list[str]:
         if value
     ]
     if removed:
-        notes.append(
-            f"Rounding noise removed from the equations first: {shortened(', '.join(removed), 90)}."
-        )
+        notes.append(f"Rounding noise removed from the equations first: {_some(removed)}.")
     return notes
 
 

@@ -92,7 +92,7 @@ def _clipped_loop(model: Model, laws: Laws, arithmetic: Arithmetic) -> ClosedLoo
     size = len(model.states)
     if plant.denominator and max(used_indices(plant.denominator), default=0) >= size:
         raise NotExpandableError(
-            f"{model.source}[dynamics]: a limited input or an uncertain parameter is in a divisor, "
+            f"{model.source.at('[dynamics]')}: a limited input or an uncertain parameter is in a divisor, "
             "which only a region of attraction allows. Ask for one, or pass --taylor ORDER."
         )
     loop = ClosedLoop(
@@ -143,7 +143,7 @@ def _polynomial_laws(model: Model, laws: Laws) -> dict[str, Polynomial]:
     written = [law for law in laws.values() if isinstance(law, Expression)]
     if parameter_names(model, written) & model.uncertain.keys():
         raise NotExpandableError(
-            f"{model.source}[feedback]: a limited input's law uses an uncertain parameter, which "
+            f"{model.source.at('[feedback]')}: a limited input's law uses an uncertain parameter, which "
             "only a region with no --taylor allows. Put a number there."
         )
     try:
@@ -165,7 +165,7 @@ def _expanded_freely(model: Model, laws: Laws | None, arithmetic: Arithmetic) ->
 
 def _not_polynomially(model: Model) -> NotExpandableError:
     return NotExpandableError(
-        f"{model.source}[uncertain]: {', '.join(model.uncertain)} must enter the equations "
+        f"{model.source.at('[uncertain]')}: {', '.join(model.uncertain)} must enter the equations "
         "polynomially here, and not in a divisor, a mass matrix or a function's constant part. "
         "For 1/m, make that the parameter; or ask for a region, with no --taylor."
     )
@@ -185,7 +185,7 @@ def _with_uncertainty(
 
 
 def _checked_family(loop: ClosedLoop, model: Model) -> ClosedLoop:
-    place = f"{model.source}[uncertain]"
+    place = f"{model.source.at('[uncertain]')}"
     if moved := moved_states(loop):
         raise ModelError(
             f"{place}: the equilibrium moves with the parameters, in the equation of {moved[0]}. "

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from flint import fmpq, fmpq_mat
 
 from lyapsos.algebra.matrices import identity
+from lyapsos.algebra.numbers import significant
 from lyapsos.algebra.series import SeriesArithmetic
 
 
@@ -17,6 +18,14 @@ def crossing(vector: fmpq_mat) -> fmpq_mat:
     """The matrix that takes w to vector x w."""
     x, y, z = vector.entries()
     return fmpq_mat([[0, -z, y], [z, 0, -x], [-y, x, 0]])
+
+
+def _shortened(matrix: fmpq_mat) -> fmpq_mat:
+    """Each turn lengthens the numbers, and a chain of links has many."""
+    rows = matrix.tolist()
+    return fmpq_mat(
+        [[significant(x, 80) if x.height_bits() > 2_000 else x for x in r] for r in rows]
+    )
 
 
 def unit_vector(entries: Sequence[fmpq]) -> fmpq_mat:
@@ -39,7 +48,8 @@ class Pose:
         return Pose(rotation, fmpq_mat(3, 1))
 
     def then(self, inner: "Pose") -> "Pose":
-        return Pose(self.rotation * inner.rotation, self.shift + self.rotation * inner.shift)
+        rotation, shift = self.rotation * inner.rotation, self.shift + self.rotation * inner.shift
+        return Pose(_shortened(rotation), _shortened(shift))
 
     def inverse(self) -> "Pose":
         back = self.rotation.transpose()

@@ -26,7 +26,9 @@ def held_still(model: Model) -> Model:
     count, driven = len(model.states) // 2, model.robot.driven
     given = expand(_unloaded(model), 0).centre
     if any(given[count : 2 * count]):
-        raise ModelError(f"{model.source}[equilibrium]: a static pose has no rates. Remove them.")
+        raise ModelError(
+            f"{model.source.at('[equilibrium]')}: a static pose has no rates. Remove them."
+        )
     passive = [k for k in range(count) if k not in driven]
     start = np.array(given[:count], float)
     pose = _balanced(model, start, passive) if passive else start
@@ -77,7 +79,7 @@ def _balanced(model: Model, start: Floats, passive: list[int]) -> Floats:
     if not is_balanced(pose):
         worst = model.states[passive[np.abs(loads_at(pose)[0]).argmax()]]
         raise ModelError(
-            f"{model.source}[equilibrium]: no pose near this one leaves the passive joint {worst} "
+            f"{model.source.at('[equilibrium]')}: no pose near this one leaves the passive joint {worst} "
             "without load. Give a closer pose, or drive that joint."
         )
     return pose

@@ -106,7 +106,7 @@ def written_loop(model: Model, laws: Laws) -> ClosedLoop:
         raise not_an_equilibrium(model, loop.equilibrium, middles)
     if model.uncertain:
         raise ModelError(
-            f"{model.source}[uncertain]: the field is not shown to be exactly zero at the "
+            f"{model.source.at('[uncertain]')}: the field is not shown to be exactly zero at the "
             "equilibrium for all values of the parameters. If the equilibrium moves with them, "
             "write the model in differences from it."
         )
