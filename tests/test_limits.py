@@ -114,7 +114,14 @@ def written():
 
 @pytest.mark.parametrize(
     ("first", "step"),
-    [("3", "@*@"), ("pi", "@*@"), ("x + 2", "@*@"), ("x^30", "@*@"), ("x + 1", "1/@*1/@")],
+    [
+        ("3", "@*@"),
+        ("pi", "@*@"),
+        ("x + 2", "@*@"),
+        ("x^30", "@*@"),
+        ("x + 1", "1/@*1/@"),
+        ("1/(x + 1)", "@*@"),
+    ],
 )
 def test_definitions_that_square_each_other(first, step):
     data = copy.deepcopy(written())

@@ -7,6 +7,7 @@ from lyapsos.algebra.polynomial import Polynomial
 from lyapsos.analysis.candidate import given_candidate, linear_candidate
 from lyapsos.analysis.cover import couplings
 from lyapsos.analysis.divided_level import LevelFinder, level_search
+from lyapsos.analysis.enclosures import require_enclosable
 from lyapsos.analysis.highest_level import MovedEquilibriumError, all_pieces
 from lyapsos.analysis.marginal import searched_candidate
 from lyapsos.analysis.outcome import state_at
@@ -98,6 +99,8 @@ class Attempt:
 
     def __init__(self, system: System, settings: Settings) -> None:
         self.system, self.model, self.loop = system, system._model, system._loop
+        if self.loop.written is not None:
+            require_enclosable(self.loop, 2)
         self.settings, self._guide = settings, system._guide
         self.highest: LevelFinder | None = None
         self._V: Polynomial | None = None
@@ -150,6 +153,7 @@ class Attempt:
     def _find_level(self, V: Polynomial, sparse: bool | None, bisects: bool) -> None:
         size, degree = len(self.loop.states), self._guide.change_degree(V.degree)
         if self.loop.written is not None:
+            require_enclosable(self.loop, V.degree)
             sparse, degree = False, V.degree + 2
         if sparse is None:
             is_large = count_between(size, 1, (degree + 1) // 2) > _DENSE_UP_TO

@@ -31,6 +31,7 @@ from lyapsos.systems.system import System
 _RADII, _FEW_RADII = np.geomspace(1e-3, 1e3, 140), np.geomspace(0.1, 10, 24)
 _FEW_ABOVE = 12
 _BELOW = 1 - 1e-5
+_FAR_SHORT = 0.5
 _WARY = 0.99
 _RETREATS = (1.0, 0.97, 0.85, 0.5, 0.1)
 # Without a ceiling, this many times the level at which the nonlinear terms matter is aimed at.
@@ -166,27 +167,35 @@ class DividedLevel:
                 suspected = min(suspected, found.level * _WARY)
         return suspected * _BELOW
 
-    def _prove(self, saturates: Names, top: float) -> None:
+    def _prove(self, saturates: Names, top: float, below: float = math.inf) -> None:
         claim = RegionClaim(self.loop, self.V, None, saturates=saturates)
         aim = top if math.isfinite(top) else _BEYOND * self._typical
         if self.loop.written is None:
             proof = ball_proof(self._frame, aim, self._settings)
             found, coordinates = Enclosed(proof, divided(claim, proof), top, top), []
         else:
-            found = EnclosureSearch(claim, self._frame, self._settings).best(aim)
+            found = EnclosureSearch(claim, self._frame, self._settings, below).best(aim)
             coordinates = list(variables_of(found.division.V.variables).values())
         first, *others = found.division.cases
         enough = min(found.level, found.reach, top)
         options = self._sparse, self._bisects, enough, coordinates, others
+        can_retry = found.proof.degree > self.V.degree + 4 and math.isinf(below)
         search = HighestLevel(first, found.division.V, self._settings, *options)
         try:
             search.search()
+        except (InfeasibleError, SolverError):
+            if not can_retry:
+                raise
         except RefutedError:
             raise InfeasibleError("no enclosure of the equations is tight enough") from None
         finally:  # A search that is cut short may still have proved a level.
             self.history += search.history
             with self._settings.run.without_limit():
                 self._assemble(claim, found, search, enough)
+        # A high degree encloses well, but its programs may be too hard for the solver or the cone.
+        if can_retry and self._level < _FAR_SHORT * enough:
+            with suppress(InfeasibleError, SolverError):
+                self._prove(saturates, enough, found.proof.degree - 2)
 
     def _assemble(
         self, claim: RegionClaim, found: Enclosed, search: HighestLevel, enough: float

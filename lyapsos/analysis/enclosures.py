@@ -4,13 +4,15 @@ import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from lyapsos.algebra.evaluation import NotPolynomialError, evaluate
 from lyapsos.algebra.numbers import binary
+from lyapsos.algebra.symbols import symbol
 from lyapsos.analysis.ceiling import RaySearch
 from lyapsos.analysis.fitting import Fitter
 from lyapsos.analysis.frame import Frame
 from lyapsos.analysis.ranges import ball_proof, range_reach
 from lyapsos.errors import ExpressionError, TooLargeError
-from lyapsos.proof.claims import RegionClaim
+from lyapsos.proof.claims import ClosedLoop, Equations, RegionClaim
 from lyapsos.proof.division import (
     MAX_ENCLOSURE_TERMS,
     Division,
@@ -24,10 +26,12 @@ from lyapsos.sos.bases import count_between
 from lyapsos.sos.layout import InfeasibleError
 from lyapsos.sos.settings import Settings
 
-_DEGREES = (4, 6, 8, 10, 14, 20)
+# Solvers lose their accuracy on monomials of a higher degree than these; in one state, later.
+_DEGREES, _DEGREE_OF_ONE_STATE = (4, 6, 8, 10, 14), 20
 _LARGEST_SIDE = 130
 # By the side of the Gram matrix that a higher degree would need: the loss that is accepted instead.
 _LOSSES = ((35, 1e-3), (70, 5e-3), (math.inf, 0.04))
+_MOST_COUPLED = 8
 _MOST_LEVELS = 12
 
 
@@ -41,6 +45,34 @@ class Enclosed:
     reach: float
 
 
+def require_enclosable(loop: ClosedLoop, degree: int) -> None:
+    """For a V of this degree. It is asked before any long work."""
+    assert loop.written is not None
+    size, coupled = len(loop.states), loop.written.mass
+    if count_between(size, 0, degree + 2) > MAX_ENCLOSURE_TERMS:
+        cause = f"with {size} states, the enclosure of {_first_term(loop.written)} has"
+    elif (
+        sum(len(row) > 1 and any(e.names for e in row.values()) for row in coupled.values())
+        > _MOST_COUPLED
+    ):
+        cause = "the determinant of [mass] has"
+    else:
+        return
+    raise TooLargeError(
+        f"{loop.name}: {cause} too many terms for an exact proof. Pass --taylor ORDER, or call "
+        "system.taylor(order), for a proof about the Taylor model."
+    )
+
+
+def _first_term(equations: Equations) -> str:
+    for expression in [*equations.dynamics.values(), *equations.definitions.values()]:
+        try:
+            evaluate(expression, {x: symbol(x) for x in expression.names - {"pi"}})
+        except NotPolynomialError as error:
+            return f"'{error.term}'"
+    return "the equations"
+
+
 class _Way(NamedTuple):
     """`length` is the degree of a function's polynomial, which may leave room for its factors."""
 
@@ -50,9 +82,10 @@ class _Way(NamedTuple):
 
 
 class EnclosureSearch:
-    """`claim` has no level yet. `frame` suits its V."""
+    """`claim` has no level yet. `frame` suits its V. Degrees stay `below` that, if they can."""
 
-    def __init__(self, claim: RegionClaim, frame: Frame, settings: Settings) -> None:
+    def __init__(self, claim: RegionClaim, frame: Frame, settings: Settings, below: float) -> None:
+        self._below = below
         self._claim, self._frame, self._settings = claim, frame, settings
         self._failure = "no enclosure of the equations is tight enough"
 
@@ -86,12 +119,8 @@ class EnclosureSearch:
 
     def _degrees(self) -> list[int]:
         least, size = self._claim.V.degree + 2, self._frame.size
-        if count_between(size, 0, least) > MAX_ENCLOSURE_TERMS:
-            raise TooLargeError(
-                f"With {size} states, the enclosures of the equations have too many terms. "
-                "Pass --taylor ORDER for a proof about the Taylor model."
-            )
-        higher = (degree for degree in _DEGREES if degree > least)
+        degrees = [*_DEGREES, *[_DEGREE_OF_ONE_STATE] * (size == 1)]
+        higher = (degree for degree in degrees if least < degree < self._below)
         return [least, *(degree for degree in higher if self._side(degree) <= _LARGEST_SIDE)]
 
     def _ways(self, degree: int) -> list[_Way]:

@@ -24,7 +24,7 @@ from lyapsos.proof.witness import Approximation, RejectedError
 _NODES = 80
 _NEAR_TERMS = 6
 _RAYS = 1_500
-_SHARES = (1.0, 0.85, 0.7, 0.5, 0.25)
+_SPREADS = (0.3, 0.1, 0.05, 0.02, 0.005, 0.0)
 _ROOM = 1.02
 
 
@@ -83,23 +83,27 @@ class Fitter:
         return np.hstack([rays, -rays])
 
     def _largest(self, p: Polynomial, where: Sequence[Polynomial]) -> float:
-        names, size = p.variables, len(self._V.variables)
+        """By random points, and then ever nearer ones around the best."""
+        names, size, draw = p.variables, len(self._V.variables), self._generator
         values, V = NumericPolynomial(p), NumericPolynomial(self._V)
         constraints = [NumericPolynomial(in_variables(g, names)) for g in where]
         rays, best = self._rays, -math.inf
-        for spread in (0.3, 0.1, 0.03, 0.0):
-            along = V.along(rays)
+        shares = draw.uniform(0, 1.5, rays.shape[1])
+        parameters = draw.uniform(-2, 2, (len(names) - size, len(shares)))
+        for spread in _SPREADS:
+            shares, parameters, along = shares.clip(0, 1), parameters.clip(-1, 1), V.along(rays)
             along[0] -= 1
             edge = rays * np.nan_to_num(positive_roots(along)[0], posinf=1.0)
-            points = np.hstack([edge * share for share in _SHARES])
-            corners = self._generator.uniform(-2, 2, (len(names) - size, len(points.T))).clip(-1, 1)
-            points = np.vstack([points, corners])
+            points = np.vstack([edge * shares, parameters])
             heights = values(points)
             for g in constraints:
                 heights[g(points) < 0] = -math.inf
-            best = max(best, float(heights.max()))
-            leaders = normalised(np.tile(points[:size, np.argsort(-heights)[:20]], 20))
-            rays = normalised(leaders + spread * self._generator.standard_normal(leaders.shape))
+            best, leaders = max(best, float(heights.max())), np.tile(np.argsort(-heights)[:20], 20)
+            rays, shares, parameters = (
+                part[..., leaders] + spread * draw.standard_normal(part[..., leaders].shape)
+                for part in (rays, shares, parameters)
+            )
+            rays = normalised(rays)
         return best
 
 

@@ -78,6 +78,8 @@ class Growth:
         splits = self.best._proof.splits if loop.written is None else ()
         in_cone = GrowthSearch(self.system._guide, splits, self.shape, self.settings)
         in_cone.require_room(degree)
+        if self.source and self.source.ceiling == math.inf and loop.written and not loop.limits:
+            return  # Only the enclosures limit this region, and no search knows about them.
         shapings = self._shapings(Sublevel(claim, self.best._proof))
         # A start of a higher degree keeps it.
         for each in range(claim.V.degree, max(claim.V.degree, degree) + 1, 2):

@@ -30,6 +30,8 @@ _RAISE_UP_TO = 125
 # The cheaper cones are chosen for their speed, so they repeat only small solves.
 _REPEAT_UP_TO = 36
 _CHEAP_ROOT_GAP = 1e-3
+# There may be many cases, and each has a search of its own.
+_CASE_ROOT_GAP = 4e-3
 _SPARSE_RAISE_UP_TO = 10
 _FALLBACKS = (0.99, 0.9, 0.5, 0.1, 1e-2, 1e-4, 1e-6)
 _GROWTH = (1.0, 1e2, 1e4, 1e6)
@@ -209,7 +211,8 @@ class LevelSearch:
             high = first
             if margin(high) > 0:
                 return
-        gap = max(gap, _CHEAP_ROOT_GAP * self._is_cheap)
+        is_case = self._programs.frame.loop.case is not None
+        gap = max(gap, _CHEAP_ROOT_GAP * self._is_cheap, _CASE_ROOT_GAP * is_case)
         lower = [self.level * (1 + gap)] if self.level else [high * part for part in _FALLBACKS]
         for low in (level for level in lower if level < high):
             if margin(low) > 0:

@@ -18,7 +18,7 @@ from lyapsos.analysis.lmi_proof import certify_matrices
 from lyapsos.analysis.refutation import RefutedError
 from lyapsos.proof.certificate import Certificate
 from lyapsos.proof.claims import LinearClaim, Rows
-from lyapsos.proof.result import Result
+from lyapsos.proof.result import Result, timed
 from lyapsos.proof.statement import sentence
 from lyapsos.sos.failure import FAILURES, explained
 from lyapsos.sos.layout import InfeasibleError, Layout
@@ -102,15 +102,9 @@ class Lmi(ABC):
             self._note = " The search was interrupted."
         if status is None:
             status, message = explained(self._failure, self.settings.cone, self.remedy())
-        run = self.settings.run
-        result = LinearResult(
-            status=status,
-            message=message,
-            cone=self.settings.cone.name,
-            seconds=run.seconds,
-            phases=run.phases,
-            _title=self.title,
-        )
+        cone = self.settings.cone.name
+        result = LinearResult(status=status, message=message, cone=cone, _title=self.title)
+        result = timed(result, self.settings.run)
         if self._best is None or not isinstance(claim := self._best[1]._claim, LinearClaim):
             return result
         return replace(

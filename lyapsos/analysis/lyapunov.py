@@ -24,6 +24,7 @@ from lyapsos.proof.claims import ClosedLoop, LyapunovClaim
 from lyapsos.proof.equilibrium import is_shift_negligible
 from lyapsos.proof.lyapunov import cleared_fall, holds_origin, stability_of, within
 from lyapsos.proof.motion import deviation_field
+from lyapsos.proof.result import timed
 from lyapsos.proof.statement import lyapunov_statement, point_text, shortened
 from lyapsos.sos.failure import FAILURES, explained
 from lyapsos.sos.settings import Settings, checked_settings
@@ -250,14 +251,7 @@ class _Question:
         elif failure:
             status, message = explained(failure, cone, remedy)
         where = state_at(self.loops[0], point)
-        return result(
-            status=status,
-            message=message,
-            counterexample=where,
-            _V=V,
-            seconds=run.seconds,
-            phases=run.phases,
-        )
+        return timed(result(status=status, message=message, counterexample=where, _V=V), run)
 
 
 def _true_loops(loops: Sequence[ClosedLoop], degree: int) -> list[ClosedLoop]:

@@ -6,14 +6,17 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
-from lyapsos.errors import OptionError, suggestion
-from lyapsos.systems.library import built_in_models, load
+from lyapsos.errors import ModelError, OptionError, suggestion
+from lyapsos.systems.library import built_in_files, built_in_models, load
 from lyapsos.systems.model_file import model_text
 
 _GENERATED = re.compile(r"(ring|sphere)-([1-9][0-9]{0,3})")
 SUITES = {
     "quick": ("parrilo", "van-der-pol", "chain-2", "sphere-6"),
-    "robots": ("pendulum", "gtm-short-period", "chain-2", "chain-3"),
+    "robots": (
+        *("pendulum", "cart-pole", "acrobot", "planar-quadrotor"),
+        *("quadrotor", "chain-3", "humanoid"),
+    ),
     "chain": tuple(f"chain-{links}" for links in (2, 3, 4, 6, 8, 11, 15)),
     "ring": ("ring-25", "ring-50", "ring-250"),
     "sphere": tuple(f"sphere-{size}" for size in (10, 15, 20, 30, 40, 50, 60)),
@@ -72,14 +75,15 @@ def _case(problem: str, options: Case) -> Case:
             f"{problem}: there is no such suite, file or built-in model. "
             f"{suggestion(problem, [*SUITES, *models])}"
         )
-    system, order = load(problem), options.taylor
+    order = options.taylor
     if order is None and not is_file and "--taylor" in models["chain-N" if is_chain else problem]:
         order = _BUILT_IN_TAYLOR_ORDER
-    return replace(
-        options,
-        problem=problem,
-        family="chain" if is_chain else "model",
-        size=len(system.states),
-        model=model_text(system._model),
-        taylor=order,
-    )
+    case = replace(options, problem=problem, family="chain" if is_chain else "model", taylor=order)
+    try:
+        system = load(problem)
+    except ModelError:
+        if is_file or is_chain:
+            raise
+        # A built-in model lacks only an extra. Its row says which, and the other cases still run.
+        return replace(case, model=built_in_files()[problem].read_text(encoding="utf-8"))
+    return replace(case, size=len(system.states), model=model_text(system._model))

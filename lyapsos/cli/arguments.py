@@ -8,13 +8,19 @@ from lyapsos import __version__
 
 _TAKE_TEXT = ("--V", "--on", "--monomials", "--shape")
 _EXITS = "exit code: 0 certified or valid, 1 any other answer, 2 bad input"
+_EXAMPLES = """\
+  lyapsos roa van-der-pol --plot roa.png --save proof.json
+  lyapsos verify proof.json
+  lyapsos synthesize cart-pole
+"""
 
 
 def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         prog="lyapsos",
-        description="Regions of attraction, proved in exact arithmetic.",
-        epilog=_EXITS,
+        description="Regions of attraction and controllers, proved in exact arithmetic.",
+        epilog=f"examples:\n{_EXAMPLES}\n{_EXITS}",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"lyapsos {__version__}")
@@ -168,7 +174,7 @@ def _add_verify(commands: Any) -> None:
 
 
 def _add_models(commands: Any) -> None:
-    _command(commands, "models", "list the built-in models")
+    _command(commands, "models", "list the built-in models", "--json")
 
 
 def _add_bench(commands: Any) -> None:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 from lyapsos.algebra.polynomial import sparse_terms
 from lyapsos.errors import ExpressionError
+from lyapsos.notebook import summary_html
 from lyapsos.proof.bounds import require_on_intervals
 from lyapsos.proof.claims import BoundsClaim, Claim
 from lyapsos.proof.conditions import conditions_of
@@ -22,6 +23,9 @@ class Verdict:
 
     def __bool__(self) -> bool:
         return self.valid
+
+    def _repr_html_(self) -> str:
+        return summary_html(str(self).replace(": ", "\n", 1))
 
     def __str__(self) -> str:
         return f"{'Valid' if self.valid else 'Not valid'}: {self.reason}"

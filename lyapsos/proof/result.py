@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
+from lyapsos.notebook import summary_html
 from lyapsos.proof.certificate import Certificate
 from lyapsos.proof.witness import EXACT
 from lyapsos.run import Run
@@ -24,6 +25,9 @@ class Result:
 
     def __str__(self) -> str:
         return f"{self._verdict()}\n  {self.message}"
+
+    def _repr_html_(self) -> str:
+        return summary_html(str(self))
 
     def _verdict(self) -> str:
         how = ", exact arithmetic" if self.status is Status.CERTIFIED else ""

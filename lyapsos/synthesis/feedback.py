@@ -15,6 +15,7 @@ from lyapsos.systems.controller import Controller
 from lyapsos.systems.system import System, checked_system
 
 _MOST_DEGREE = 9
+_ANEW = " The given feedback has no proved region, so the search started from LQR."
 _RULE = (
     f" The gain is bounded: over the starting region, the law's root mean square is at most "
     f"{GAIN_FACTOR} times the first law's. The slowest mode keeps {PACE:.0%} of its first rate."
@@ -79,7 +80,11 @@ def synthesize(
         run.say("expanding the model")
         system = _closed(system) if start is None else closed_as_in(start, system)
         growth = Growth(system, checked_shape(shape, system, run), settings, law_degree)
-        if (failed := started(growth, start, None)) is not None:
+        failed, note = started(growth, start, None), ""
+        if failed is not None and system._model.feedback and start is None and run.remaining > 0:
+            growth, note = Growth(system.with_lqr(1, 1), growth.shape, settings, law_degree), _ANEW
+            failed = started(growth, None, None)
+        if failed is not None:
             return timed(failed, run)
         first = growth.system
         region = grown(growth, degree)
@@ -89,7 +94,7 @@ def synthesize(
         return timed(
             replace(
                 region,
-                message=region.message + _RULE * (growth.system is not first),
+                message=region.message + note + _RULE * (growth.system is not first),
                 certificate=Certificate(claim, region.certificate._proof),
                 controller=Controller(growth.system),
             ),

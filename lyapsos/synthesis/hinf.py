@@ -18,7 +18,7 @@ from lyapsos.options import whole_number
 from lyapsos.proof.certificate import Certificate, certified
 from lyapsos.proof.claims import HinfClaim, Rows
 from lyapsos.proof.hinf import NAMES, bounded_parts, gain_form
-from lyapsos.proof.result import Result
+from lyapsos.proof.result import Result, timed
 from lyapsos.proof.statement import sentence
 from lyapsos.proof.witness import Proof
 from lyapsos.sos.affine import unknown_sum
@@ -121,17 +121,16 @@ def fixed_order_hinf(
             status, message = explained(
                 failure, settings.cone, "looser bounds or another central polynomial"
             )
-            return result(status=status, message=message, seconds=run.seconds, phases=run.phases)
+            return timed(result(status=status, message=message), run)
         claim = certificate._claim
         assert isinstance(claim, HinfClaim)
-        return result(
+        found = result(
             status=Status.CERTIFIED,
             message=sentence(claim),
             certificate=certificate,
             _controller=claim.controller,
-            seconds=run.seconds,
-            phases=run.phases,
         )
+        return timed(found, run)
 
 
 def _read_central(central: Any, degree: int) -> fmpq_poly:

@@ -14,7 +14,7 @@ _CHAIN = re.compile(r"chain-([0-9]{1,6})")
 _MOST_LINKS = 100
 
 
-def _built_in_files() -> dict[str, Path]:
+def built_in_files() -> dict[str, Path]:
     package = Path(__file__).parent.parent
     # A wheel carries the models inside the package; a checkout has them beside it.
     folder = package / "models" if (package / "models").is_dir() else package.parent / "models"
@@ -25,9 +25,11 @@ def built_in_models() -> dict[str, str]:
     """Each name with a line about it: the first line of the file."""
     files = {
         name: path.read_text(encoding="utf-8").partition("\n")[0].lstrip("# ")
-        for name, path in _built_in_files().items()
+        for name, path in built_in_files().items()
     }
-    return files | {"chain-N": "An inverted chain of N links under LQR, 2N states. Needs --taylor."}
+    return files | {
+        "chain-N": "An inverted chain of N links under LQR, 2N states. Best with --taylor."
+    }
 
 
 def load(name_or_path: PathLike) -> System:
@@ -40,7 +42,7 @@ def load(name_or_path: PathLike) -> System:
     """
     if not isinstance(name_or_path, str | os.PathLike):
         raise ModelError(f"load: {name_or_path!r:.40} is not a name or a path. Give one as text.")
-    name, files = os.fspath(name_or_path), _built_in_files()
+    name, files = os.fspath(name_or_path), built_in_files()
     if not os.path.isfile(name):
         if name in files:
             return wrapped(read_model(files[name], source=name))

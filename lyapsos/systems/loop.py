@@ -92,8 +92,8 @@ def _clipped_loop(model: Model, laws: Laws, arithmetic: Arithmetic) -> ClosedLoo
     size = len(model.states)
     if plant.denominator and max(used_indices(plant.denominator), default=0) >= size:
         raise NotExpandableError(
-            f"{model.source.at('[dynamics]')}: a limited input or an uncertain parameter is in a divisor, "
-            "which only a region of attraction allows. Ask for one, or pass --taylor ORDER."
+            f"{model.source.at('[dynamics]')}: a limited input or an uncertain parameter is in "
+            "a divisor, which only a region allows. Ask for one, or pass --taylor ORDER."
         )
     loop = ClosedLoop(
         model.name,
@@ -143,8 +143,8 @@ def _polynomial_laws(model: Model, laws: Laws) -> dict[str, Polynomial]:
     written = [law for law in laws.values() if isinstance(law, Expression)]
     if parameter_names(model, written) & model.uncertain.keys():
         raise NotExpandableError(
-            f"{model.source.at('[feedback]')}: a limited input's law uses an uncertain parameter, which "
-            "only a region with no --taylor allows. Put a number there."
+            f"{model.source.at('[feedback]')}: a limited input's law uses an uncertain "
+            "parameter, which only a region with no --taylor allows. Put a number there."
         )
     try:
         return dict(expand(alone, None, laws).feedback)

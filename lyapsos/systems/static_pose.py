@@ -79,7 +79,7 @@ def _balanced(model: Model, start: Floats, passive: list[int]) -> Floats:
     if not is_balanced(pose):
         worst = model.states[passive[np.abs(loads_at(pose)[0]).argmax()]]
         raise ModelError(
-            f"{model.source.at('[equilibrium]')}: no pose near this one leaves the passive joint {worst} "
-            "without load. Give a closer pose, or drive that joint."
+            f"{model.source.at('[equilibrium]')}: no pose near this one leaves the passive "
+            f"joint {worst} without load. Give a closer pose, or drive that joint."
         )
     return pose

@@ -11,6 +11,7 @@ import numpy as np
 from lyapsos.algebra.matrices import to_floats
 from lyapsos.errors import ModelError
 from lyapsos.files import PathLike, write_text
+from lyapsos.notebook import summary_html
 from lyapsos.proof.claims import ClosedLoop
 from lyapsos.proof.statement import shifted_text, shortened
 from lyapsos.proof.writing import loop_json, texts
@@ -292,6 +293,9 @@ class System:
 
     def __hash__(self) -> int:
         return hash((self.name, self.states))
+
+    def _repr_html_(self) -> str:
+        return summary_html(repr(self))
 
     def __repr__(self) -> str:
         model = self._model
