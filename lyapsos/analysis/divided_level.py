@@ -96,7 +96,7 @@ class DividedLevel:
         return self._best
 
     def search(self) -> None:
-        guide = HighestLevel(self._system._guide, self.V, self._settings)
+        guide = HighestLevel(self._system._guide, self.V, self._settings, self._sparse)
         try:
             survey = guide.survey()
         except RisingError as rising:

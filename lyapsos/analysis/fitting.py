@@ -88,7 +88,7 @@ class Fitter:
         values, V = NumericPolynomial(p), NumericPolynomial(self._V)
         constraints = [NumericPolynomial(in_variables(g, names)) for g in where]
         rays, best = self._rays, -math.inf
-        shares = draw.uniform(0, 1.5, rays.shape[1])
+        shares = 1.5 * draw.random(len(rays.T))
         parameters = draw.uniform(-2, 2, (len(names) - size, len(shares)))
         for spread in _SPREADS:
             shares, parameters, along = shares.clip(0, 1), parameters.clip(-1, 1), V.along(rays)

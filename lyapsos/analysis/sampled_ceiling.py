@@ -5,18 +5,19 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from flint import arb, fmpq
+from flint import fmpq
 
 from lyapsos.algebra.balls import precise
 from lyapsos.algebra.descent import descend, normalised
 from lyapsos.algebra.monomials import Floats
 from lyapsos.algebra.numbers import as_float, binary
 from lyapsos.algebra.numeric import NumericPolynomial
-from lyapsos.algebra.polynomial import Polynomial, constant_term, value_at
+from lyapsos.algebra.polynomial import Polynomial, value_at
 from lyapsos.analysis.ceiling import spread_rays
 from lyapsos.analysis.frame import Frame
 from lyapsos.errors import ExpressionError
 from lyapsos.proof.claims import ClosedLoop
+from lyapsos.proof.saturation import clipped_field
 from lyapsos.proof.written import field_at
 from lyapsos.run import Run
 from lyapsos.systems.flow import Flow
@@ -127,9 +128,10 @@ def is_rising(
     loop: ClosedLoop, V: Polynomial, point: Sequence[fmpq], parameters: Sequence[fmpq]
 ) -> bool:
     """Whether V surely does not fall at the point, or the equations are not defined there."""
+    field = clipped_field if loop.written is None else field_at
     with precise():
         try:
-            here, rest = (_field(loop, at, parameters) for at in (point, [fmpq(0)] * len(point)))
+            here, rest = (field(loop, at, parameters) for at in (point, [fmpq(0)] * len(point)))
         except ExpressionError:
             return True
         moved = [a - b for a, b in zip(here, rest, strict=True)]
@@ -137,15 +139,3 @@ def is_rising(
             return bool(value_at(V, moved) >= value_at(V, point))
         slopes = (value_at(V.diff(x), point) for x in loop.states)
         return bool(sum(slope * rate for slope, rate in zip(slopes, moved, strict=True)) >= 0)
-
-
-def _field(loop: ClosedLoop, point: Sequence[fmpq], parameters: Sequence[fmpq]) -> list[arb | fmpq]:
-    if loop.written is not None:
-        return field_at(loop, point, parameters)
-    inputs = []
-    for u, law in loop.feedback.items() if loop.limits else ():
-        value, (low, high) = value_at(law, point), loop.limits.get(u, (None, None))
-        value = value if low is None else max(value, low)
-        inputs.append((value if high is None else min(value, high)) - constant_term(law))
-    field = loop.plant or (loop.family or loop).dynamics
-    return [value_at(f, [*point, *inputs, *parameters]) for f in field]

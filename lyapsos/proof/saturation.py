@@ -14,6 +14,7 @@ from lyapsos.algebra.polynomial import (
     constant,
     constant_term,
     in_variables,
+    value_at,
     variables_of,
 )
 from lyapsos.proof.claims import Case, ClosedLoop
@@ -73,6 +74,29 @@ def _gaps(
     low: fmpq | None, high: fmpq | None, up: Polynomial, down: Polynomial
 ) -> list[Polynomial]:
     return [*([] if low is None else [up - low]), *([] if high is None else [high - down])]
+
+
+def clipped(value: arb | fmpq, ends: tuple[fmpq | None, fmpq | None]) -> arb | fmpq:
+    if is_within(value, ends):
+        return value
+    low, high = ends
+    value = arb(value) if low is None else arb(value).max(arb(low))
+    return value if high is None else value.min(arb(high))
+
+
+def clipped_field(
+    loop: ClosedLoop, point: Sequence[fmpq], parameters: Sequence[fmpq] = ()
+) -> list[arb]:
+    """The rate, or the next value, of x - equilibrium, with nothing removed. Call it `precise`."""
+    x = [arb(value) for value in point]
+    inputs = [
+        clipped(value_at(law, x), loop.limits.get(u, (None, None))) - constant_term(law)
+        for u, law in (loop.feedback.items() if loop.limits else ())
+    ]
+    divisor = arb(1 if loop.denominator is None else value_at(loop.denominator, x))
+    field = zip(loop.plant or (loop.family or loop).dynamics, loop.equilibrium, strict=True)
+    arguments = [*x, *inputs, *parameters]
+    return [value_at(f, arguments) / divisor - centre * bool(loop.dt) for f, centre in field]
 
 
 def exact_laws(loop: ClosedLoop) -> Laws:

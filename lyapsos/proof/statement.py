@@ -78,6 +78,10 @@ def saturation_notes(claim: RegionClaim) -> list[str]:
     ]
 
 
+def _by_size(pair: tuple[fmpq, str]) -> fmpq:
+    return -abs(pair[0])
+
+
 def _some(items: Sequence[str]) -> str:
     return (
         ", ".join(items)
@@ -93,6 +97,10 @@ def caveats(loop: ClosedLoop) -> list[str]:
         pairs = zip(loop.family.parameters, loop.family.box, strict=True)
         ranges = [f"{name} in [{', '.join(map(number_text, ends))}]" for name, ends in pairs]
         notes.append(f"This is for every {shortened(', '.join(ranges))}.")
+    if loop.written is not None:
+        used = {name for centre in loop.written.equilibrium.values() for name in centre.names}
+        named = [f"{x} = {e.text}" for x, e in loop.written.definitions.items() if x in used]
+        notes += [f"Here {shortened(', '.join(named))}."] * bool(named)
     if loop.limits:
         ranges = [f"{u} to [{', '.join(limit_texts(ends))}]" for u, ends in loop.limits.items()]
         notes.append(f"The feedback is clipped: {_some(ranges)}.")
@@ -103,7 +111,7 @@ def caveats(loop: ClosedLoop) -> list[str]:
         )
     removed = [
         f"{number_text(significant(value, 2))} from {state}"
-        for state, value in zip(loop.states, loop.residual, strict=True)
+        for value, state in sorted(zip(loop.residual, loop.states, strict=True), key=_by_size)
         if value
     ]
     if removed:

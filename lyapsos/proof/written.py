@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from flint import arb, arb_mat, fmpq
@@ -14,8 +15,8 @@ from lyapsos.algebra.symbols import Symbols, symbol
 from lyapsos.algebra.terms import Terms
 from lyapsos.errors import ExpressionError
 from lyapsos.proof.claims import ClosedLoop, Equations
-from lyapsos.proof.equilibrium import require_at_rest
-from lyapsos.proof.saturation import is_within
+from lyapsos.proof.equilibrium import require_negligible_shift, require_noise
+from lyapsos.proof.saturation import clipped, is_within
 from lyapsos.proof.witness import RejectedError
 
 _STEP = fmpq(1, 10**30)
@@ -90,9 +91,7 @@ def field_at(
     assert loop.written is not None
     values = values_at(loop, BALLS, deviation, parameters or middle_parameters(loop))
     for u, law in laws_at(loop.written, values, BALLS).items():
-        low, high = loop.limits.get(u, (None, None))
-        law = law if low is None else arb(law).max(arb(low))
-        values[u] = law if high is None else arb(law).min(arb(high))
+        values[u] = clipped(law, loop.limits.get(u, (None, None)))
     mass, right = sides_at(loop, values, BALLS)
     field, size = [arb(value) for value in right], len(right)
     if mass:
@@ -137,8 +136,8 @@ def linearised(loop: ClosedLoop) -> ClosedLoop:
 
 def require_written_at_rest(loop: ClosedLoop, V: Polynomial, level: fmpq | None) -> None:
     """The field at the equilibrium is zero, or no larger than a residual that counts as noise."""
-    if V.variables != loop.states or constant_term(V):
-        raise RejectedError("V is not zero at the equilibrium")
+    if V.variables != loop.states or constant_term(V) or not V:
+        raise RejectedError("V is not zero at the equilibrium alone")
     with precise():
         values = field_at(loop, [fmpq(0)] * len(loop.states))
         for u in saturated_at_rest(loop):
@@ -152,7 +151,17 @@ def require_written_at_rest(loop: ClosedLoop, V: Polynomial, level: fmpq | None)
         for x, value, removed in zip(loop.states, values, loop.residual, strict=True):
             if not abs(value) <= abs(removed):
                 raise RejectedError(f"the equation of {x} is not at rest at the equilibrium")
-    require_at_rest(linearised(loop), V, level)
+    require_noise(linearised(loop))
+    require_negligible_shift(with_true_residual(loop), V, level, partial(field_at, loop))
+
+
+def with_true_residual(loop: ClosedLoop) -> ClosedLoop:
+    """The linear part with the residual itself, of which the claim records only the size."""
+    with precise():
+        values = field_at(loop, [fmpq(0)] * len(loop.states))
+        return linearised(
+            replace(loop, residual=tuple(middle(v) or middle(v.rad()) for v in values))
+        )
 
 
 def saturated_at_rest(loop: ClosedLoop) -> list[str]:

@@ -12,6 +12,7 @@ from lyapsos.algebra.polynomial import Names, Polynomial, constant_term, in_vari
 from lyapsos.algebra.syntax import Expression
 from lyapsos.errors import LyapsosError, ModelError
 from lyapsos.proof.claims import ClosedLoop, Family
+from lyapsos.proof.equilibrium import is_shift_negligible
 from lyapsos.proof.saturation import closed_by, polynomial_cases
 from lyapsos.proof.uncertainty import moved_states, with_family
 from lyapsos.systems.expansion import Expansion, Laws, NotExpandableError, expand, parameter_names
@@ -114,7 +115,11 @@ def _clipped_loop(model: Model, laws: Laws, arithmetic: Arithmetic) -> ClosedLoo
     loop = replace(loop, residual=residuals(model, closed))
     if not is_at_rest(model, closed):
         raise not_an_equilibrium(model, loop.equilibrium, loop.residual)
-    return _checked_family(loop, model) if model.uncertain else loop
+    if model.uncertain:
+        return _checked_family(loop, model)
+    if not is_shift_negligible(loop, loop.dynamics[0], None):
+        raise not_an_equilibrium(model, loop.equilibrium, loop.residual)
+    return loop
 
 
 def plant_at(model: Model, rests: Mapping[str, fmpq], arithmetic: Arithmetic = EXACT) -> Expansion:

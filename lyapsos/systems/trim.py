@@ -12,7 +12,8 @@ from lyapsos.algebra.monomials import Floats
 from lyapsos.algebra.numbers import as_float, binary, significant, simplest_within
 from lyapsos.algebra.polynomial import constant_term
 from lyapsos.errors import ExpressionError, ModelError
-from lyapsos.proof.equilibrium import is_noise, varying_part
+from lyapsos.proof.claims import ClosedLoop
+from lyapsos.proof.equilibrium import noisy_states
 from lyapsos.proof.statement import point_text
 from lyapsos.systems.expansion import Expansion, expand
 from lyapsos.systems.model import Model
@@ -27,11 +28,9 @@ _FURTHER_STARTS = (0.1, -0.1, 1.0, -1.0, 10.0, -10.0)
 
 def is_at_rest(model: Model, expansion: Expansion) -> bool:
     """Whether the field at the centre is zero, or only rounding noise."""
-    pairs = zip(residuals(model, expansion), expansion.field, strict=True)
-    return all(
-        is_noise(residual, varying_part(f, expansion.denominator), expansion.centre)
-        for residual, f in pairs
-    )
+    residual, centre = residuals(model, expansion), expansion.centre
+    loop = ClosedLoop("", model.states, expansion.field, centre, residual, model.dt)
+    return not noisy_states(replace(loop, denominator=expansion.denominator))
 
 
 def residuals(model: Model, expansion: Expansion) -> tuple[fmpq, ...]:

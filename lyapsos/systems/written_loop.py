@@ -1,10 +1,11 @@
 """A closed loop whose equations are kept as they were written, for an exact claim about them."""
 
 from dataclasses import replace
+from functools import partial
 
 from flint import fmpq
 
-from lyapsos.algebra.balls import BALLS, middle, precise, size_bound
+from lyapsos.algebra.balls import BALLS, precise, size_bound
 from lyapsos.algebra.evaluation import EXACT, NotPolynomialError, evaluate
 from lyapsos.algebra.inputs import as_expression
 from lyapsos.algebra.numbers import significant_below
@@ -12,7 +13,7 @@ from lyapsos.algebra.polynomial import Polynomial
 from lyapsos.algebra.symbols import Symbols
 from lyapsos.errors import ModelError
 from lyapsos.proof.claims import ClosedLoop, Equations, Family, Table
-from lyapsos.proof.equilibrium import is_noise
+from lyapsos.proof.equilibrium import is_shift_negligible, noisy_states
 from lyapsos.proof.loop_reading import in_order, with_equations
 from lyapsos.proof.statement import shifted_text
 from lyapsos.proof.written import (
@@ -23,6 +24,7 @@ from lyapsos.proof.written import (
     middle_parameters,
     saturated_at_rest,
     values_at,
+    with_true_residual,
 )
 from lyapsos.systems.expansion import Laws, expand, parameter_names, parameter_values
 from lyapsos.systems.input_limits import outside_limits
@@ -100,10 +102,12 @@ def written_loop(model: Model, laws: Laws) -> ClosedLoop:
         field = field_at(loop, zeros)
         sizes = [-significant_below(-size_bound(f), 2) if not f.is_zero() else 0 for f in field]
         signed = (fmpq(-size if f < 0 else size) for f, size in zip(field, sizes, strict=True))
-        loop, middles = replace(loop, residual=tuple(signed)), tuple(map(middle, field))
-    pairs = zip(loop.residual, linearised(loop).dynamics, strict=True)
-    if not all(is_noise(residual, f, loop.equilibrium) for residual, f in pairs):
-        raise not_an_equilibrium(model, loop.equilibrium, middles)
+        loop = replace(loop, residual=tuple(signed))
+    linear, field_of = with_true_residual(loop), partial(field_at, loop)
+    if noisy_states(linearised(loop)) or not (
+        model.uncertain or is_shift_negligible(linear, linear.dynamics[0], None, field_of)
+    ):
+        raise not_an_equilibrium(model, loop.equilibrium, linear.residual)
     if model.uncertain:
         raise ModelError(
             f"{model.source.at('[uncertain]')}: the field is not shown to be exactly zero at the "

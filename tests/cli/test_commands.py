@@ -22,6 +22,8 @@ KEYS = [
     "counterexample",
 ]
 
+REGION_KEYS = [*KEYS, "true_upper_bound", "beta_upper_bound", "divergent_start", "simulation"]
+
 
 @pytest.fixture
 def lyapsos(capsys, tmp_path, monkeypatch):
@@ -43,7 +45,7 @@ def test_a_region_a_picture_and_a_proof(lyapsos):
 def test_json_is_one_object_with_every_key(lyapsos):
     code, out, _ = lyapsos("roa", "pendulum", "--taylor", "3", "--cone", "sdsos", "--json")
     data = json.loads(out)
-    assert (code, list(data)) == (0, KEYS)
+    assert (code, list(data)) == (0, REGION_KEYS)
     assert (data["scope"], data["cone"], data["states"]) == ("taylor", "sdsos", ["theta", "omega"])
     assert data["level"] < data["upper_bound"]
     again = lyapsos(
@@ -102,7 +104,9 @@ def test_every_listed_model_is_certified(lyapsos):
     names = [line.split()[0] for line in lyapsos("models")[1].splitlines()]
     assert {"parrilo", "van-der-pol", "pendulum", "gtm-short-period", "chain-N"} <= set(names)
     for name in names:
-        assert lyapsos("roa", name.replace("-N", "-2"), "--taylor", "3", "--plot", "p.svg")[0] == 0
+        words = "roa", name.replace("-N", "-2"), "--taylor", "3", "--plot", "p.svg"
+        # The humanoid takes a minute, so it is left to the benchmarks.
+        assert name == "humanoid" or lyapsos(*words)[0] == 0
 
 
 def test_bench_prints_a_table_and_draws_it(lyapsos):
@@ -137,6 +141,6 @@ def test_grow_saves_resumes_and_plots(lyapsos):
     words = "grow", "van-der-pol", "--shape", "x1^2 + x2^2", "--json"
     code, out, _ = lyapsos(*words, "--save", "p.json", "--plot", "grown.png")
     first = json.loads(out)
-    assert (code, list(first)) == (0, [*KEYS, "beta_upper_bound", "divergent_start"])
+    assert (code, list(first)) == (0, REGION_KEYS)
     assert json.loads(lyapsos(*words, "--start", "p.json")[1])["beta"] >= first["beta"] > 1.51
     assert lyapsos("verify", "p.json")[0] == 0

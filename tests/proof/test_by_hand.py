@@ -134,7 +134,11 @@ def test_a_certificate_cannot_choose_how_the_model_is_truncated():
 
 @pytest.mark.parametrize(
     ("dynamics", "residual", "dt", "level"),
-    [("x + 1e-10*(5 - x)", "5e-10", "1", "inf"), ("1e-9 - x + 1e9*x^2", "1e-9", "0", "2.5e-19")],
+    [
+        ("x + 1e-10*(5 - x)", "5e-10", "1", "inf"),
+        ("1e-9 - x + 1e9*x^2", "1e-9", "0", "2.5e-19"),
+        ("1e-10 - x^3 + 1e12*x^5", "1e-10", "0", "5e-13"),
+    ],
 )
 def test_a_residual_that_moves_the_equilibrium_is_not_noise(dynamics, residual, dt, level):
     forged = decay(dynamics={"x": dynamics}, removed_residual={"x": residual}, dt=dt, level=level)

@@ -136,3 +136,39 @@ def test_a_model_matches_however_it_is_spelt_and_only_then():
         "limits differ"
         in ls.verify(ls.region_of_attraction(unlimited).certificate, SYSTEMS["clipped"]).reason
     )
+
+
+@pytest.mark.parametrize("routine", [ls.region_of_attraction, ls.find_lyapunov])
+@pytest.mark.parametrize(
+    "system",
+    [
+        System({"x": "1 + u"}, inputs=["u"], feedback=["-1e10*x"], input_limits={"u": 0.5}),
+        System({"x": "1e-10 + u"}, inputs=["u"], feedback=["-x"], input_limits={"u": 1e-11}),
+        System({"x": "1 - 1e10*x/(1 + 1e20*x^2)"}),
+    ],
+)
+def test_a_residual_that_no_state_cancels_is_not_noise(routine, system):
+    with pytest.raises(ls.LyapsosError, match="not an equilibrium"):
+        routine(system)
+
+
+def test_the_recorded_residual_cannot_steer_the_test_of_the_true_one():
+    # With the constant, x + y rises everywhere.
+    system = System({"x": "-x + y", "y": "x - y - 1e-10*sin(y)"})
+    data = ls.region_of_attraction(system, "x^2 + y^2").certificate.to_dict()
+    data["claim"]["dynamics"]["y"] += " + 5e-10"
+    data["claim"]["removed_residual"] = {"x": "-6e-10", "y": "6e-10"}
+    assert "moves the equilibrium" in ls.verify(data).reason
+
+
+def test_a_constant_that_the_model_defines_is_spelt_out():
+    system = System({"x": "-sin(x - pi)"}, parameters={"pi": "exp(1)"}, equilibrium=["pi"])
+    assert "pi = exp(1)" in ls.verify(ls.region_of_attraction(system).certificate).reason
+
+
+def test_newtons_iteration_rests_at_an_irrational_root():
+    system = System({"x": "x/2 + 1/x"}, equilibrium=["sqrt(2)"], dt=1)
+    data = ls.region_of_attraction(system).certificate.to_dict()
+    assert ls.verify(data, system)
+    data["claim"]["V"] = "0"
+    assert not ls.verify(data)
