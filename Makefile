@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint docs
 
 demo: $(VENV)/.with-package
 	mkdir -p demo
@@ -13,11 +13,15 @@ demo: $(VENV)/.with-package
 test: $(VENV)/.with-test
 	$(BIN)/pytest -q -n 2
 
+docs: $(VENV)/.with-docs
+	$(BIN)/mkdocs build
+
 lint: $(VENV)/.with-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIN)/mkdocs build
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

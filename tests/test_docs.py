@@ -1,6 +1,7 @@
 """The examples, and the Python and TOML in the README and the manual, all run."""
 
 import re
+import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -8,6 +9,7 @@ from pathlib import Path
 import pytest
 
 import lyapsos as ls
+from lyapsos.cli.main import main
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -31,8 +33,27 @@ def test_an_example_runs(script, tmp_path):
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
 def test_the_python_of_a_page_runs(page, tmp_path):
+    for text in blocks(page, "toml")[:1]:
+        (tmp_path / "motor.toml").write_text(text, "utf-8")
     (tmp_path / "page.py").write_text("\n".join(blocks(page, "python")), "utf-8")
     run("page.py", tmp_path)
+
+
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", ROOT / "docs" / "tutorial.md"], ids=["readme", "tutorial"]
+)
+def test_the_first_commands_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    # With every table of the tutorial, so with its uncertain mass too.
+    Path("motor.toml").write_text("\n".join(blocks(page, "toml")), "utf-8")
+    lines = [shlex.split(line, True) for text in blocks(page, "sh") for line in text.splitlines()]
+    commands = [words[1:] for words in lines if words[0] == "lyapsos"]
+    assert [main(words) for words in commands] == [0, 0]
+
+
+def test_the_reference_has_every_public_name():
+    listed = re.findall(r"^::: .*\.(\w+)$", (ROOT / "docs" / "api.md").read_text("utf-8"), re.M)
+    assert sorted(listed) == sorted({*ls.__all__, *ls.positivity.__all__, *ls.plot.__all__})
 
 
 def test_the_model_files_in_the_manual_are_certified(tmp_path):
@@ -40,7 +61,7 @@ def test_the_model_files_in_the_manual_are_certified(tmp_path):
     assert texts
     for text in texts:
         (tmp_path / "model.toml").write_text(text, "utf-8")
-        assert ls.region_of_attraction(ls.load(tmp_path / "model.toml").taylor(3)).certificate
+        assert ls.region_of_attraction(ls.load(tmp_path / "model.toml")).certificate
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

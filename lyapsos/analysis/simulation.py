@@ -45,6 +45,19 @@ class Simulator:
         third = self._field(z + h / 2 * second)
         return z + h / 6 * (first + 2 * second + 2 * third + self._field(z + h * third))
 
+    def arrives(self, starts: Floats) -> Mask:
+        """Whether each start enters the region. One that takes very long counts as not."""
+        arrived, active, z = np.zeros(starts.shape[1], bool), np.arange(starts.shape[1]), starts
+        with np.errstate(all="ignore"):
+            for _ in range(_LOOKS):
+                is_inside = self._region.heights(z) <= self._region.level
+                arrived[active[is_inside]] = True
+                goes_on = ~is_inside & (np.abs(z).max(axis=0) < _ESCAPED)
+                active, z = active[goes_on], z[:, goes_on]
+                for _ in range(_STEPS_A_LOOK * bool(len(active))):
+                    z = self._step(z)
+        return arrived
+
     def fails(self, starts: Floats) -> Mask:
         """Whether each start escapes, or stays outside the region without getting nearer."""
         failed, active, z = np.zeros(starts.shape[1], bool), np.arange(starts.shape[1]), starts

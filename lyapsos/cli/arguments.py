@@ -16,6 +16,13 @@ _EXAMPLES = """\
 
 
 def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
+    # argparse would take the value in  --V -x^2  for an option.
+    words = iter(argv)
+    joined = [f"{w}={next(words, '')}" if w in _TAKE_TEXT else w for w in words]
+    return command_parser().parse_args(joined)
+
+
+def command_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="lyapsos",
         description="Regions of attraction and controllers, proved in exact arithmetic.",
@@ -35,9 +42,7 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
         _add_bench,
     ):
         add(commands)
-    # argparse would take the value in  --V -x^2  for an option.
-    words = iter(argv)
-    return parser.parse_args([f"{w}={next(words, '')}" if w in _TAKE_TEXT else w for w in words])
+    return parser
 
 
 def _command(commands: Any, name: str, summary: str, *examples: str) -> argparse.ArgumentParser:

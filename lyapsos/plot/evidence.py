@@ -37,13 +37,10 @@ def draw_evidence(
     if is_whole and len(shown) == 2:
         offsets = np.array(np.meshgrid(*(np.linspace(-r, r, _GRID) for r in reach)))
         starts = np.linalg.solve(region._set.axes, offsets.reshape(2, -1)[np.argsort(shown)])
-        fails = (
-            Simulator(claimed_flow(region._system), region._set).fails(starts).reshape(_GRID, _GRID)
-        )
-        if fails.any():
-            ax.contour(
-                *offsets + centre[:, None, None], fails, [0.5], colors=["0.1"], linewidths=0.9
-            )
+        simulator = Simulator(claimed_flow(region._system), region._set)
+        if not (arrives := simulator.arrives(starts).reshape(_GRID, _GRID)).all():
+            places = offsets + centre[:, None, None]
+            ax.contour(*places, arrives, [0.5], colors=["0.1"], linewidths=0.9)
             handles.append(
                 Line2D([], [], color="0.1", linewidth=0.9, label="true region, simulated")
             )

@@ -16,6 +16,7 @@ from lyapsos.systems.system import System, checked_system
 
 _MOST_DEGREE = 9
 _ANEW = " The given feedback has no proved region, so the search started from LQR."
+_KEPT = " No law was found that does better than the first one."
 _RULE = (
     f" The gain is bounded: over the starting region, the law's root mean square is at most "
     f"{GAIN_FACTOR} times the first law's. The slowest mode keeps {PACE:.0%} of its first rate."
@@ -94,7 +95,7 @@ def synthesize(
         return timed(
             replace(
                 region,
-                message=region.message + note + _RULE * (growth.system is not first),
+                message=region.message + note + (_KEPT if growth.system is first else _RULE),
                 certificate=Certificate(claim, region.certificate._proof),
                 controller=Controller(growth.system),
             ),

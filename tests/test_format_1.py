@@ -1,0 +1,49 @@
+"""Files that version 0.1 stored. They are never edited, and every later version opens them."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+import lyapsos as ls
+from lyapsos.bench.records import read_rows
+from lyapsos.bench.report import table
+from lyapsos.proof.certificate import Certificate, contents
+
+FOLDER = Path(__file__).with_name("format_1")
+CERTIFICATES = sorted(FOLDER.glob("*.json"))
+
+
+def test_every_kind_of_claim_is_there():
+    kinds = {json.loads(path.read_text("utf-8"))["claim"]["kind"] for path in CERTIFICATES}
+    assert kinds == {"region", "lyapunov", "linear", "hinf", "bounds"}
+
+
+@pytest.mark.parametrize("path", CERTIFICATES, ids=lambda path: path.stem)
+def test_a_certificate_is_valid_and_loses_nothing(path):
+    assert ls.verify(path)
+    assert Certificate(*contents(path)).to_dict() == json.loads(path.read_text("utf-8"))
+
+
+@pytest.mark.parametrize("name", ["every-table", "rod"])
+def test_a_model_is_the_one_that_its_certificate_is_about(name):
+    assert ls.verify(FOLDER / f"region-of-{name}.json", FOLDER / f"{name}.toml")
+
+
+def test_a_model_file_loses_nothing(tmp_path):
+    system = ls.load(FOLDER / "every-table.toml")
+    assert (system.name, system.states, system.inputs) == ("every table", ("θ", "w"), ("u",))
+    assert system.input_limits == {"u": (-2, float("inf"))}
+    for name in ("every-table", "sampled"):
+        ls.load(FOLDER / f"{name}.toml").save(tmp_path / "again.toml")
+        assert (tmp_path / "again.toml").read_bytes() == (FOLDER / f"{name}.toml").read_bytes()
+
+
+def test_benchmark_results_open(tmp_path):
+    rows = read_rows(shutil.copy(FOLDER / "benchmark.jsonl", tmp_path))
+    assert [(row["problem"], row["status"]) for row in rows] == [
+        ("parrilo", "certified"),
+        ("sphere-3", "certified"),
+    ]
+    assert "parrilo" in table(rows)
