@@ -125,6 +125,14 @@ class Enclosure:
         lost = (self.space.norm(p - q) for p, q in zip(self.parts, kept, strict=True))
         return Enclosure(self.space, kept, tuple(map(sum, zip(self.errors, lost, strict=True))))
 
+    def truncated(self, degree: int) -> "Enclosure":
+        """With the terms above this degree in the remainder."""
+        if not any(self.parts[degree + 1 :]) and not any(self.errors[degree + 1 :]):
+            return self
+        lost = sum((*self.norms[degree + 1 :], *self.errors[degree:]), _ZERO)
+        space, errors = replace(self.space, degree=degree), (*self.errors[:degree], lost)
+        return Enclosure(space, self.parts[: degree + 1], errors)
+
     def upper(self) -> Polynomial:
         """A polynomial that is at least the function, since |z|^(2k+1) <= |z|^2k."""
         names = self.space.names

@@ -93,6 +93,8 @@ class RaySearch:
         for kept, steps in _ROUNDS:
             directions = descend(self._log_level, directions[:, :kept], steps, self._run)[0]
         levels, radii = self._crossings(directions[:, :1])
+        if not np.isfinite(levels[0]):  # A root that only rounding made need not come out again.
+            return None
         return Crossing(float(levels[0]), directions[:, 0] * radii[0])
 
     def natural_radius(self) -> float:

@@ -1,7 +1,7 @@
 """The highest level of one V, for a loop with input limits or with equations as written."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -16,7 +16,13 @@ from lyapsos.analysis.levels import Trial
 from lyapsos.analysis.programs import LEVEL_DIGITS
 from lyapsos.analysis.ranges import ball_proof, first_zero, range_witnesses
 from lyapsos.analysis.refutation import RefutedError, RisingError, state_text
-from lyapsos.analysis.sampled_ceiling import Ceiling, SampledSearch, confirmed, is_rising
+from lyapsos.analysis.sampled_ceiling import (
+    Ceiling,
+    SampledSearch,
+    confirmed,
+    is_rising,
+    lowest_ceiling,
+)
 from lyapsos.proof.certificate import Certificate, certified
 from lyapsos.proof.claims import ClosedLoop, RegionClaim
 from lyapsos.proof.division import divided
@@ -24,7 +30,7 @@ from lyapsos.proof.saturation import limit_ranges
 from lyapsos.sos.layout import InfeasibleError
 from lyapsos.sos.search import SolverError
 from lyapsos.sos.settings import Settings
-from lyapsos.systems.flow import claimed_flow, parameter_samples, true_flow
+from lyapsos.systems.flow import Flow, claimed_flow, parameter_samples, true_flow
 from lyapsos.systems.system import System
 
 # Where the ceiling is looked for, in units of a first guess at it.
@@ -82,6 +88,7 @@ class DividedLevel:
         self._level = 0.0
         self._ceiling: Ceiling | None = None
         self._is_surveyed = False
+        self._failure: Exception = InfeasibleError("the region is not shown to stay in its ranges")
 
     @property
     def ceiling(self) -> float | None:
@@ -141,31 +148,32 @@ class DividedLevel:
         return min(first_zero(frame.V, p, self._settings.run) for p, _ in ranges) * _BELOW
 
     def _sampled_limit_level(self, name: str) -> float:
-        frame, index = self._frame.fitted(self._typical), self._system.inputs.index(name)
-        levels = []
-        for parameters in parameter_samples(self.loop):
-            flow = claimed_flow(self._system, parameters)
-            search = SampledSearch(frame, flow, self._settings.run, saturating=index)
-            levels += [found.level] if (found := search.lowest(_RADII, 300, [])) else []
-        return min(levels, default=math.inf) * _BELOW
+        index = self._system.inputs.index(name)
+        found = self._sampled(claimed_flow, self._typical, [], index)
+        return found.level * _BELOW if found else math.inf
 
     def _find_ceiling(self, guess: float, seeds: Sequence[Sequence[fmpq]]) -> float:
         """The lowest level at which V seems not to fall; `ceiling` is that once it is confirmed."""
-        frame, suspected = self._frame.fitted(guess), math.inf
+        found = self._sampled(claimed_flow, guess, seeds)
+        self._ceiling, self._is_surveyed = found and confirmed(self.loop, self.V, found), True
+        true = self._sampled(true_flow, guess, seeds) if self._is_wary else None
+        return min(
+            found.level * _BELOW if found else math.inf, true.level * _WARY if true else math.inf
+        )
+
+    def _sampled(
+        self,
+        flow_of: Callable[[System, Sequence[fmpq]], Flow],
+        guess: float,
+        seeds: Sequence[Sequence[fmpq]],
+        saturating: int | None = None,
+    ) -> Ceiling | None:
+        frame, run = self._frame.fitted(guess), self._settings.run
         radii, count = (_RADII, 600) if frame.size <= _FEW_ABOVE else (_FEW_RADII, 100)
-        for parameters in parameter_samples(self.loop):
-            search = SampledSearch(
-                frame, claimed_flow(self._system, parameters), self._settings.run
-            )
-            if (found := search.lowest(radii, count, seeds)) and found.level < suspected:
-                suspected = found.level
-                self._ceiling = confirmed(self.loop, self.V, found) or self._ceiling
-        self._is_surveyed = True
-        for parameters in parameter_samples(self.loop) if self._is_wary else ():
-            search = SampledSearch(frame, true_flow(self._system, parameters), self._settings.run)
-            if found := search.lowest(radii, count, seeds):
-                suspected = min(suspected, found.level * _WARY)
-        return suspected * _BELOW
+        flows = (flow_of(self._system, values) for values in parameter_samples(self.loop))
+        return lowest_ceiling(
+            SampledSearch(frame, f, run, saturating).lowest(radii, count, seeds) for f in flows
+        )
 
     def _prove(self, saturates: Names, top: float, below: float = math.inf) -> None:
         claim = RegionClaim(self.loop, self.V, None, saturates=saturates)
@@ -183,9 +191,8 @@ class DividedLevel:
         search = HighestLevel(first, found.division.V, self._settings, *options)
         try:
             search.search()
-        except (InfeasibleError, SolverError):
-            if not can_retry:
-                raise
+        except (InfeasibleError, SolverError) as failure:
+            self._failure = failure
         except RefutedError:
             raise InfeasibleError("no enclosure of the equations is tight enough") from None
         finally:  # A search that is cut short may still have proved a level.
@@ -196,6 +203,8 @@ class DividedLevel:
         if can_retry and self._level < _FAR_SHORT * enough:
             with suppress(InfeasibleError, SolverError):
                 self._prove(saturates, enough, found.proof.degree - 2)
+        if self._best is None:
+            raise self._failure
 
     def _assemble(
         self, claim: RegionClaim, found: Enclosed, search: HighestLevel, enough: float

@@ -28,7 +28,8 @@ from lyapsos.sos.settings import Settings
 
 # Solvers lose their accuracy on monomials of a higher degree than these; in one state, later.
 _DEGREES, _DEGREE_OF_ONE_STATE = (4, 6, 8, 10, 14), 20
-_LARGEST_SIDE = 130
+_LARGEST_SIDE, _LARGEST_SIDE_OF_ONE_CASE = 130, 170
+_MOST_WORKING_TERMS = 20_000
 # By the side of the Gram matrix that a higher degree would need: the loss that is accepted instead.
 _LOSSES = ((35, 1e-3), (70, 5e-3), (math.inf, 0.04))
 _MOST_COUPLED = 8
@@ -77,6 +78,7 @@ class _Way(NamedTuple):
     """`length` is the degree of a function's polynomial, which may leave room for its factors."""
 
     degree: int
+    working_degree: int
     length: int
     clears: bool = True
 
@@ -121,20 +123,28 @@ class EnclosureSearch:
         least, size = self._claim.V.degree + 2, self._frame.size
         degrees = [*_DEGREES, *[_DEGREE_OF_ONE_STATE] * (size == 1)]
         higher = (degree for degree in degrees if least < degree < self._below)
-        return [least, *(degree for degree in higher if self._side(degree) <= _LARGEST_SIDE)]
+        largest = _LARGEST_SIDE if self._claim.saturates else _LARGEST_SIDE_OF_ONE_CASE
+        return [least, *(degree for degree in higher if self._side(degree) <= largest)]
 
     def _ways(self, degree: int) -> list[_Way]:
         longest = degree + 1 - self._claim.V.degree
-        lengths = dict.fromkeys(min(k, longest) for k in (longest, max(longest - 2, 3), 7, 5))
-        ways = [_Way(degree, length) for length in lengths]
-        return [*ways, _Way(degree, longest, clears=False)]
+        ways = [_Way(degree, degree, longest)]
+        for more in (2, 4):
+            if count_between(self._frame.size, 0, degree + more) <= _MOST_WORKING_TERMS:
+                ways.append(_Way(degree, degree + more, longest + more))
+        lengths = dict.fromkeys(k for k in (longest - 2, 7, 5) if 3 <= k < longest)
+        ways += [_Way(degree, degree, length) for length in lengths]
+        return [*ways, _Way(degree, degree, longest, clears=False)]
 
     def _enclosed(self, level: float, way: _Way) -> Enclosed | None:
-        run, (degree, length, clears) = self._settings.run, way
+        run, (degree, working, length, clears) = self._settings.run, way
         run.check_time()
         run.say(f"enclosing the equations, degree {degree}, level {level:.4g}")
         proof = replace(
-            ball_proof(self._frame, level, self._settings), degree=degree, clears=clears
+            ball_proof(self._frame, level, self._settings),
+            degree=degree,
+            working_degree=working,
+            clears=clears,
         )
         V = in_proof_variables(self._claim.V, proof)
         fitter = Fitter(V / binary(level), length, self._frame.is_degenerate)

@@ -1,7 +1,7 @@
 """The ceiling of a loop that is not one polynomial, from its values along rays."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -112,6 +112,10 @@ class SampledSearch:
         up, across = self._V.gradient(points), changes[1:] - changes[0]
         ratio = (up * rays).sum(axis=0) / (across * rays).sum(axis=0)
         return np.log(levels), radii * (up - ratio * across) / levels
+
+
+def lowest_ceiling(found: Iterable[Ceiling | None]) -> Ceiling | None:
+    return min(filter(None, found), key=lambda ceiling: ceiling.level, default=None)
 
 
 def confirmed(loop: ClosedLoop, V: Polynomial, ceiling: Ceiling) -> Ceiling | None:

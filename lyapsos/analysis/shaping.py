@@ -8,7 +8,7 @@ import numpy as np
 
 from lyapsos.algebra.matrices import quadratic_part, to_floats
 from lyapsos.algebra.monomials import Floats
-from lyapsos.algebra.polynomial import Polynomial, constant_term
+from lyapsos.algebra.polynomial import Polynomial
 from lyapsos.algebra.polynomial_map import PolynomialMap
 from lyapsos.analysis.demands import Demands, Problem, Rule
 from lyapsos.analysis.design import Design, Designs
@@ -19,6 +19,7 @@ from lyapsos.analysis.proposal import Proposal, in_decimals
 from lyapsos.analysis.spectrum import slowest_mode
 from lyapsos.run import Run
 from lyapsos.systems.flow import (
+    inputs_at_rest,
     open_plant,
     parameter_samples,
     true_flow,
@@ -107,7 +108,6 @@ class Shaping:
 
     def _laws(self, designs: Designs, design: Design) -> Sequence[Polynomial]:
         scaled = design._replace(K=design.K * self._problem.units)
-        guide = self._system._guide
-        rests = [constant_term(guide.feedback[u]) for u in self._system.inputs]
-        pairs = zip(designs.laws(scaled, guide.states), rests, strict=True)
+        rests = inputs_at_rest(self._system).values()
+        pairs = zip(designs.laws(scaled, self._system.states), rests, strict=True)
         return [in_decimals(law, design.L) + rest for law, rest in pairs]

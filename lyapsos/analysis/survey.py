@@ -10,7 +10,7 @@ from flint import fmpq
 from lyapsos.algebra.monomials import Floats
 from lyapsos.algebra.numbers import as_float
 from lyapsos.algebra.numeric import NumericPolynomial
-from lyapsos.algebra.polynomial import Polynomial, value_at
+from lyapsos.algebra.polynomial import Polynomial, sparse_terms, value_at
 from lyapsos.analysis.ceiling import Crossing, RaySearch
 from lyapsos.analysis.frame import Frame, diagonal_frame, scaled_frame
 from lyapsos.analysis.refutation import (
@@ -42,7 +42,7 @@ class Survey:
         self.ceiling = self.suspected = math.inf
         self.point: Sequence[fmpq] | None = None
         self._run = run
-        choose = scaled_frame if sparse else diagonal_frame
+        choose = scaled_frame if sparse or _needs_its_axes(V) else diagonal_frame
         if like is not None:
             self._start(replace(like, loop=loop, given_rates=tuple(like.rates)))
             return
@@ -82,3 +82,12 @@ class Survey:
         )
         if point is not None and (level := as_float(value_at(V, point))) < self.ceiling:
             self.ceiling, self.point = math.nextafter(level, math.inf), point
+
+
+def _needs_its_axes(V: Polynomial) -> bool:
+    """Whether V, like an energy, has its highest degree in only some of the states.
+
+    Its Gram matrix then has zero rows, which in other axes become a face that no rounding hits.
+    """
+    terms = sparse_terms(V)
+    return V.degree > 2 and any((i,) * V.degree not in terms for i in range(len(V.variables)))

@@ -9,7 +9,7 @@ import numpy as np
 from lyapsos.analysis.frame import Frame
 from lyapsos.analysis.refutation import state_text
 from lyapsos.analysis.region import Region
-from lyapsos.analysis.sampled_ceiling import Ceiling, SampledSearch
+from lyapsos.analysis.sampled_ceiling import Ceiling, SampledSearch, lowest_ceiling
 from lyapsos.proof.certificate import region_claim
 from lyapsos.run import Run
 from lyapsos.systems.flow import parameter_samples, true_flow
@@ -53,8 +53,7 @@ def _lowest(region: Region, run: Run) -> Ceiling | None:
         else [np.subtract(region.ceiling_point, region.equilibrium).tolist()]
     )
     radii = _RADII if math.isfinite(region.level) else _WIDE_RADII
-    found = (
+    return lowest_ceiling(
         SampledSearch(frame, true_flow(system, parameters), run).lowest(radii, _RAYS, seeds)
         for parameters in parameter_samples(claim.loop)
     )
-    return min(filter(None, found), key=lambda ceiling: ceiling.level, default=None)

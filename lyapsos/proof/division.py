@@ -71,15 +71,15 @@ def in_proof_variables(p: Polynomial, proof: Proof) -> Polynomial:
 def enclosed(claim: RegionClaim, proof: Proof, source: Source) -> Division:
     """The cases of equations as written, with approximations that `source` proposes."""
     loop, size = claim.loop, len(claim.loop.states)
-    if not 2 <= proof.degree <= MAX_ENCLOSURE_DEGREE:
+    if not 2 <= proof.degree <= proof.working_degree <= MAX_ENCLOSURE_DEGREE:
         raise RejectedError("the degree of its enclosures is out of range")
-    if math.comb(size + proof.degree, size) > MAX_ENCLOSURE_TERMS:
+    if math.comb(size + proof.working_degree, size) > MAX_ENCLOSURE_TERMS:
         raise RejectedError("its enclosures have too many terms")
-    space = Space(proof_variables(size + len(loop.parameters)), size, proof.degree)
+    space = Space(proof_variables(size + len(loop.parameters)), size, proof.working_degree)
     matrix = coordinate_matrix(proof.coordinates, size, proof.radius)
     cases, ranges, needs_ball = [], [], False
     for number, held in enumerate(ways_to_saturate(loop, claim.saturates)):
-        arithmetic = Enclosing(space, proof.clears, source)
+        arithmetic = Enclosing(space, proof.degree, proof.clears, source)
         bound = change_bound(loop, claim.V, matrix, held, arithmetic)
         cases.append(_case(space, bound, arithmetic.where, bool(number)))
         for polynomial, where in arithmetic.ranges:

@@ -42,10 +42,14 @@ _MOST_MINORS = 3_000
 
 
 class Enclosing(Arithmetic):
-    """If it `clears`, divisors are kept apart; otherwise 1/x is enclosed like any function."""
+    """If it `clears`, divisors are kept apart; otherwise 1/x is enclosed like any function.
 
-    def __init__(self, space: Space, clears: bool, source: Source) -> None:
-        self.space, self._clears, self._source = space, clears, source
+    Polynomials that have to be proved are cut to `degree`. The space's own degree may be higher,
+    since the norm of a term that was worked out is far less than a bound on one that was not.
+    """
+
+    def __init__(self, space: Space, degree: int, clears: bool, source: Source) -> None:
+        self.space, self._degree, self._clears, self._source = space, degree, clears, source
         self.ranges: list[Range] = []
         self.where: tuple[Polynomial, ...] = ()
         self.needs_ball = False
@@ -66,6 +70,7 @@ class Enclosing(Arithmetic):
         return math.prod(inverses, start=quotient.top)
 
     def bounds(self, value: Enclosure) -> tuple[Polynomial, Polynomial]:
+        value = value.truncated(self._degree)
         self.needs_ball |= any(value.errors[1:])
         return value.lower(), value.upper()
 

@@ -55,7 +55,8 @@ def read_proof(source: object, claim: Claim) -> Proof:
                     "windows",
                     "shape_coordinates",
                     *["splits", "pieces"] * is_in_pieces(claim.loop),
-                    *["degree", "clears", "approximations"] * (claim.loop.written is not None),
+                    *["degree", "working_degree", "clears", "approximations"]
+                    * (claim.loop.written is not None),
                 ],
             )
             polynomial = reader(proof_variables(len(claim.loop.states)))
@@ -106,6 +107,7 @@ def read_proof(source: object, claim: Claim) -> Proof:
         splits=each(data.get("splits", []), "proof.splits", _integers),
         pieces=each(data.get("pieces", []), "proof.pieces", piece),
         approximations=each(data.get("approximations", []), "proof.approximations", _approximation),
+        working_degree=typed(data.get("working_degree", 0), int, "proof.working_degree"),
         clears=truth_in(data.get("clears", True), "proof.clears"),
     )
 

@@ -85,8 +85,8 @@ class Proof:
     at least `degree`. `central` is the central
     polynomial of an H-infinity one. With uncertain parameters, `splits` cut up their box, and a
     region has for each of the `pieces` a level and a proof of its own. So it has with input
-    limits, and for equations as written. Those are enclosed up to `degree` with the
-    `approximations`, and their divisors are multiplied out if the proof `clears` them.
+    limits, and for equations as written. Those are enclosed with the `approximations`, up to
+    `working_degree`, and then cut to `degree`. Divisors are multiplied out if it `clears` them.
     """
 
     cone: str
@@ -104,4 +104,5 @@ class Proof:
     splits: Sequence[Sequence[int]] = ()
     pieces: Sequence[tuple[fmpq | None, "Proof"]] = ()
     approximations: Sequence[Approximation] = ()
+    working_degree: int = 0
     clears: bool = True

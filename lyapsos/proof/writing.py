@@ -130,6 +130,8 @@ def proof_json(proof: Proof) -> Json:
         data["products"] = [list(product) for product in proof.products]
     if proof.degree:
         data["degree"] = proof.degree
+    if proof.working_degree:
+        data["working_degree"] = proof.working_degree
     if not proof.clears:
         data["clears"] = False
     if proof.approximations:

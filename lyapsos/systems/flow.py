@@ -15,6 +15,7 @@ from lyapsos.algebra.polynomial import Polynomial, constant_term
 from lyapsos.algebra.polynomial_map import PolynomialMap
 from lyapsos.algebra.syntax import Expression
 from lyapsos.proof.claims import ClosedLoop
+from lyapsos.systems.expansion import expand
 from lyapsos.systems.floats import WrittenPlant, limit_columns
 from lyapsos.systems.loop import plant_at
 from lyapsos.systems.plant import Plant, PolynomialPlant, TruePlant
@@ -78,12 +79,17 @@ def true_flow(system: System, parameters: Sequence[fmpq] | None = None) -> Flow:
     return Flow(plant, law, *limit_columns(model), bool(loop.dt), chosen)
 
 
+def inputs_at_rest(system: System) -> dict[str, fmpq]:
+    # A loop records no law that is a quotient, or that depends on an uncertain parameter.
+    laws = system._guide.feedback or expand(system._model, 0, system._laws).feedback
+    return {u: constant_term(laws[u]) for u in system.inputs}
+
+
 def open_plant(system: System, parameters: Sequence[fmpq]) -> Plant:
     """The plant that a claim about the system is about, with its inputs free."""
-    loop, laws = system._loop, system._guide.feedback
-    if loop.taylor_order is None or laws.keys() != set(system.inputs):
+    if system._loop.taylor_order is None:
         return true_flow(system, parameters).plant
-    rests = {u: constant_term(laws[u]) for u in system.inputs}
+    rests = inputs_at_rest(system)
     field = plant_at(system._model, rests).field
     return PolynomialPlant(field, np.array([*rests.values()], float).reshape(-1, 1), parameters)
 

@@ -51,13 +51,16 @@ def random_expression(generator, template):
 def test_an_enclosure_holds_its_function(template):
     generator = random.Random(template)
     for degree in (2, 4, 7):
-        text, space = random_expression(generator, template), Space(NAMES, 2, degree)
+        text, space = (
+            random_expression(generator, template),
+            Space(NAMES, 2, degree + generator.choice([0, 3])),
+        )
         fitter = Fitter(squared_length(NAMES[:2]), degree, is_degenerate=False)
-        arithmetic = Enclosing(space, generator.random() < 0.5, fitter)
+        arithmetic = Enclosing(space, degree, generator.random() < 0.5, fitter)
         with precise():
             values = {x: arithmetic.quotient(z) for x, z in variables_of(NAMES).items()}
             found = arithmetic.plain(evaluate(parse(text, "test"), values, arithmetic))
-        below, above = found.lower(), found.upper()
+        below, above = arithmetic.bounds(found)
         true = sympy.lambdify(NAMES, sympy.sympify(text, rational=True), "mpmath")
         for _ in range(25):
             radius, angle = generator.choice([1, generator.random() ** 3]), generator.uniform(0, 7)

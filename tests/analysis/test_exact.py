@@ -129,3 +129,17 @@ def test_growth_ends_with_an_exact_claim():
     grown = ls.maximize_region(system, shape="x1^2 + x2^2")
     assert grown.scope == "exact"
     assert grown.history[0].size < grown.beta < grown.beta_upper_bound <= math.pi**2 * 1.01
+
+
+@pytest.mark.parametrize("order", [None, 3])
+def test_a_v_like_an_energy_is_quartic_in_one_state_only(order):
+    system = System({"x": "y", "y": "-y - sin(x)"})
+    V = "4*x^2 + 2*x*y + 3*y^2 + 0.1*x^4"
+    region = ls.region_of_attraction(system.taylor(order) if order else system, V)
+    assert 0.98 * region.upper_bound < region.level < region.upper_bound
+
+
+def test_a_stiff_robot_of_six_states():
+    region = ls.region_of_attraction(ls.load("chain-3"))
+    assert region.scope == "exact"
+    assert region.level > 0.98 * region.upper_bound
