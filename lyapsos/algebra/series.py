@@ -167,6 +167,23 @@ class SeriesArithmetic(Arithmetic):
         return significant(value, _WORKING_DIGITS)
 
 
+class RoundedConstants(Arithmetic):
+    """Polynomials, in which a constant such as pi is rounded as an equilibrium is."""
+
+    def pi(self) -> fmpq:
+        series = SeriesArithmetic((), 0)
+        return series.tidy(series.pi())
+
+    def call(self, function: str, argument: Any) -> Any:
+        if not isinstance(argument, fmpq):
+            return super().call(function, argument)
+        series = SeriesArithmetic((), 0)
+        return series.tidy(series.call(function, argument))
+
+
+ROUNDED_CONSTANTS = RoundedConstants()
+
+
 def _compose(coefficients: list[fmpq], inner: Series) -> Any:
     step = inner + -inner.value
     result: Any = coefficients[-1]

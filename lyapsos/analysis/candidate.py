@@ -1,12 +1,11 @@
 """The Lyapunov function to certify: the user's, or one from the linearisation."""
 
 import warnings
-from typing import Any
 
 import numpy as np
 from flint import fmpq, fmpq_mat
 
-from lyapsos.algebra.evaluation import Arithmetic, evaluate
+from lyapsos.algebra.evaluation import evaluate
 from lyapsos.algebra.inputs import as_expression
 from lyapsos.algebra.matrices import from_floats, identity, jacobian, to_floats
 from lyapsos.algebra.numbers import binary, last_place, round_to
@@ -19,7 +18,7 @@ from lyapsos.algebra.polynomial import (
     sparse_terms,
     variables_of,
 )
-from lyapsos.algebra.series import SeriesArithmetic
+from lyapsos.algebra.series import ROUNDED_CONSTANTS, SeriesArithmetic
 from lyapsos.analysis.frame import is_positive_definite
 from lyapsos.analysis.spectrum import slowest_mode
 from lyapsos.errors import ExpressionError
@@ -31,18 +30,6 @@ from lyapsos.systems.model import Model
 
 _DIGITS_TRIED = range(3, 61, 3)
 _RESIDUAL = 1e-7
-
-
-class _Rounding(Arithmetic):
-    """Polynomials, in which a constant such as sqrt(2) is rounded as the equilibrium is."""
-
-    def __init__(self, series: SeriesArithmetic) -> None:
-        self._series = series
-
-    def call(self, function: str, argument: Any) -> Any:
-        if not isinstance(argument, fmpq):
-            return super().call(function, argument)
-        return self._series.tidy(self._series.call(function, argument))
 
 
 def about_equilibrium(value: object, place: str, model: Model, loop: ClosedLoop) -> Polynomial:
@@ -58,7 +45,7 @@ def about_equilibrium(value: object, place: str, model: Model, loop: ClosedLoop)
         )
     steps = zip(variables_of(loop.states).items(), loop.equilibrium, strict=True)
     values |= {x: step + centre for (x, step), centre in steps}
-    return lifted(evaluate(expression, values, _Rounding(series)), loop.states)
+    return lifted(evaluate(expression, values, ROUNDED_CONSTANTS), loop.states)
 
 
 def given_candidate(V: object, model: Model, loop: ClosedLoop, place: str = "V") -> Polynomial:

@@ -6,7 +6,7 @@ from lyapsos.analysis.growth import Growth
 from lyapsos.analysis.maximize import checked_degree, checked_shape, closed_as_in, grown, started
 from lyapsos.analysis.region import Region
 from lyapsos.analysis.shaping import GAIN_FACTOR, PACE
-from lyapsos.errors import ModelError
+from lyapsos.errors import ModelError, OptionError
 from lyapsos.options import whole_number
 from lyapsos.proof.certificate import Certificate, region_claim
 from lyapsos.proof.result import timed
@@ -75,6 +75,11 @@ def synthesize(
         raise ModelError(
             f"{system._model.source}the model has no inputs to design a law for. List them, as in "
             "inputs = ['u']; or use grow for a larger region of the model as it is."
+        )
+    if law_degree > (system._model.taylor_order or law_degree) and not system.input_limits:
+        raise OptionError(
+            f"controller_degree: a Taylor model of order {system._model.taylor_order} would cut "
+            f"off a law of degree {law_degree}. Lower the degree, or raise the order."
         )
     settings = checked_settings(system.name, cone, solver, refine, time_limit, progress)
     with settings.run as run:

@@ -9,6 +9,7 @@ from flint import fmpq
 
 from lyapsos.algebra.evaluation import EXACT, Arithmetic, OutsideArithmeticError
 from lyapsos.algebra.polynomial import Names, Polynomial, constant_term, in_variables, used_indices
+from lyapsos.algebra.series import ROUNDED_CONSTANTS
 from lyapsos.algebra.syntax import Expression
 from lyapsos.errors import LyapsosError, ModelError
 from lyapsos.proof.claims import ClosedLoop, Family
@@ -151,11 +152,10 @@ def _polynomial_laws(model: Model, laws: Laws) -> dict[str, Polynomial]:
             f"{model.source.at('[feedback]')}: a limited input's law uses an uncertain "
             "parameter, which only a region with no --taylor allows. Put a number there."
         )
-    try:
+    if model.taylor_order is None:
         return dict(expand(alone, None, laws).feedback)
-    except NotExpandableError:
-        if model.taylor_order is None:
-            raise
+    with suppress(NotExpandableError):
+        return dict(expand(alone, None, laws, ROUNDED_CONSTANTS).feedback)
     return dict(expand(alone, model.taylor_order, laws).feedback)
 
 
@@ -190,7 +190,7 @@ def _with_uncertainty(
 
 
 def _checked_family(loop: ClosedLoop, model: Model) -> ClosedLoop:
-    place = f"{model.source.at('[uncertain]')}"
+    place = model.source.at("[uncertain]")
     if moved := moved_states(loop):
         raise ModelError(
             f"{place}: the equilibrium moves with the parameters, in the equation of {moved[0]}. "

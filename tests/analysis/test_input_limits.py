@@ -77,6 +77,11 @@ def test_growth_honours_the_limits():
     assert not ls.verify(grown.certificate, System({"theta": "omega", "omega": "-theta"}))
 
 
+def test_a_taylor_model_keeps_a_polynomial_law_whole():
+    system = clipped("u - sin(x)", "2*(pi - x) + (pi - x)^5", equilibrium=["pi"]).taylor(3)
+    assert "^5" in ls.region_of_attraction(system).certificate.claim["feedback"]["u"]
+
+
 def test_python_control_gets_the_clipped_loop():
     for system in (clipped(), clipped().taylor(3)):
         assert system.to_control().dynamics(0, [3], []) == pytest.approx([2])

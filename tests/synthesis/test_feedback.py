@@ -118,6 +118,11 @@ def test_a_model_without_inputs_is_refused():
         ls.synthesize(ls.load("van-der-pol"))
 
 
+def test_a_law_that_the_taylor_model_would_cut_off_is_refused():
+    with pytest.raises(ls.LyapsosError, match="would cut off"):
+        ls.synthesize(CUBIC.taylor(2), controller_degree=3)
+
+
 def test_the_command(tmp_path, capsys):
     CUBIC.save(tmp_path / "plant.toml")
     words = (
