@@ -103,6 +103,7 @@ class Attempt:
             require_enclosable(self.loop, 2)
         self.settings, self._guide = settings, system._guide
         self.highest: LevelFinder | None = None
+        self.was_interrupted = False
         self._V: Polynomial | None = None
 
     def region(self, V: object, sparse: bool | None = None, bisects: bool = False) -> Region:
@@ -116,6 +117,7 @@ class Attempt:
                 self.model, self.loop.equilibrium, self.loop.residual
             ) from None
         except KeyboardInterrupt:
+            self.was_interrupted = True
             if not (self.highest and (certificate := self.highest.certificate())):
                 raise
             return certified_region(

@@ -54,6 +54,7 @@ class Growth:
         self.best: Certificate | None = None
         self.source: LevelFinder | None = None
         self.size = 0.0
+        self.was_stopped = False
         self.history: list[Round] = []
         self._proof_seconds = self._last_proof = 0.0
 
@@ -107,25 +108,39 @@ class Growth:
 
     def _follow(self, proposals: Iterable[Proposal], may_go_back: bool) -> None:
         unproved: list[Proposal] = []
-        started, attempted = self._run.seconds, 0.0
+        try:
+            is_pending = self._watch(proposals, unproved)
+        except KeyboardInterrupt:
+            if unproved and unproved[-1].size > self.size:
+                self._run.say("proving the last round; press Ctrl-C again to stop at once")
+                self._prove(unproved[-1])
+            raise
+        if is_pending:
+            self._prove(unproved.pop())
+        if may_go_back and unproved:
+            self._go_back(unproved)
+
+    def _watch(self, proposals: Iterable[Proposal], unproved: list[Proposal]) -> bool:
+        """Proves some, and lists the others. Says whether the last is among those."""
+        started, attempted, is_pending = self._run.seconds, 0.0, False
         for proposal in proposals:
             now, size, degree = self._run.seconds, proposal.size, proposal.V.degree
             self.history.append(Round(degree, size, False, now))
             self._run.say(f"degree {degree}: about {size:.5g}, proved {self.size:.5g}")
             unproved.append(proposal)
             cost = max(self._proof_seconds, 2 * (now - started))
-            is_late = self._run.remaining < 1.5 * cost + now - started
+            # A larger region may take longer to prove, so half the time left is kept for that.
+            needed = max(1.5 * cost + now - started, now - self._last_proof)
+            is_late = self._run.remaining < needed
             is_due = now - self._last_proof > max(6 * cost, 10.0) and size > 1.02 * self.size
             # Where the true region is unbounded, the last round may be too wild to prove.
             has_leapt = size > 4 * max(attempted, self.size) and self._proof_seconds < 1
-            if is_late or is_due or proposal.is_due or has_leapt:
-                self._prove(unproved.pop())
-                attempted = size
+            is_pending = not (is_late or is_due or proposal.is_due or has_leapt)
+            if not is_pending:
+                self._prove(proposal)
+                attempted = unproved.pop().size
             started = self._run.seconds
-        if unproved and proposal is unproved[-1]:
-            self._prove(unproved.pop())
-        if may_go_back and unproved:
-            self._go_back(unproved)
+        return is_pending
 
     def _go_back(self, earlier: list[Proposal]) -> None:
         """A numerical search does not know what the cone or the enclosures can prove."""

@@ -101,6 +101,7 @@ def started(growth: Growth, start: object, V: object) -> Region | None:
         if first.certificate is None:
             return first
         given, source = first.certificate, attempt.highest
+        growth.was_stopped = attempt.was_interrupted
     with settings.run.without_limit():
         growth.offer(system, given, source)
     return None if growth.best else _unshaped(growth)
@@ -109,12 +110,15 @@ def started(growth: Growth, start: object, V: object) -> Region | None:
 def grown(growth: Growth, degree: int) -> Region:
     note, run = "", growth.settings.run
     try:
+        if growth.was_stopped:
+            raise KeyboardInterrupt
         growth.grow(degree, run.seconds)
     except OutOfTimeError:
         note = " Time ran out; pass this result as the start to go on."
     except KeyboardInterrupt:
         note = " The search was interrupted; pass this result as the start to go on."
     assert growth.best is not None
+    growth.was_stopped = bool(note)
     region = replace(
         certified_region(growth.system, growth.best, growth.source, note),
         history=tuple(growth.history),
@@ -163,7 +167,10 @@ def _as_start() -> Iterator[None]:
     try:
         yield
     except RejectedError as error:
-        raise OptionError(f"start: {error}. Give a proved region of this model.") from None
+        raise OptionError(
+            f"start: {error}. Give a proved region of this model. To go on under a feedback that "
+            "synthesize found, give it to synthesize, or put that law in the model."
+        ) from None
 
 
 def _region_in(start: object) -> tuple[RegionClaim, Proof]:

@@ -115,7 +115,7 @@ def _add_synthesize(commands: Any) -> None:
         commands,
         "synthesize",
         "search for the feedback that has the largest region",
-        "pendulum --plot region.png --save proof.json",
+        "cart-pole --plot region.png --save proof.json",
         "acrobot --taylor 3 --controller-degree 3",
         "humanoid --taylor 3 --cone sdsos --json",
     )

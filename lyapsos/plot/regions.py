@@ -70,7 +70,7 @@ def plot_regions(
             reaches.append(np.abs(edge - centre[:, None]).max(axis=1))
         label = literal(labels[index] if labels else _label(region))
         handles.append(Patch(facecolor=to_rgba(colour, _FILL), edgecolor=colour, label=label))
-    marks = _draw_marks(ax, listed, shown, is_whole or not is_slice)
+    marks = _draw_marks(ax, listed, shown, is_whole, is_slice)
     if not reaches and first.ceiling_point:
         reaches.append(
             np.full(len(shown), np.abs(np.array(first.ceiling_point)[shown] - centre).max())
@@ -143,7 +143,7 @@ def _draw(ax: Axes, view: View, colour: str) -> Floats:
 
 
 def _draw_marks(
-    ax: Axes, regions: list[Region], shown: list[int], with_ceiling: bool
+    ax: Axes, regions: list[Region], shown: list[int], is_whole: bool, is_slice: bool
 ) -> list[Artist]:
     def mark(points: list[tuple[float, ...]], style: str, colour: str, label: str) -> list[Artist]:
         if not points:
@@ -151,10 +151,10 @@ def _draw_marks(
         x, y, *_ = [*np.array(points)[:, shown].T, np.zeros(len(points))]
         return [*ax.plot(x, y, style, color=colour, markersize=6, zorder=4, label=label)]
 
-    ceilings = [r.ceiling_point for r in regions if r.ceiling_point and with_ceiling]
+    ceilings = [r.ceiling_point for r in regions if r.ceiling_point and (is_whole or not is_slice)]
     return [
         *mark([regions[0].equilibrium], "o", "black", "equilibrium"),
-        *mark(ceilings, "X", "crimson", "V stops decreasing"),
+        *mark(ceilings, "X", "crimson", "V stops decreasing" + ", projected" * (not is_whole)),
     ]
 
 

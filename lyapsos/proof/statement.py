@@ -51,7 +51,12 @@ def loop_text(p: Polynomial, loop: ClosedLoop) -> str:
 
 
 def shortened(text: str, width: int = 160) -> str:
-    return text if len(text) <= width else f"{text[:width].rsplit(' ', 1)[0]} ..."
+    if len(text) <= width:
+        return text
+    start = text[:width].rsplit(" ", 1)[0]
+    if start.count("(") > start.count(")") and start.rfind("(") > width // 2:
+        start = start[: start.rfind("(")]
+    return f"{start} ..."
 
 
 def point_text(values: Mapping[str, fmpq], digits: int = 6) -> str:

@@ -16,7 +16,10 @@ from lyapsos.systems.system import System, checked_system
 
 _MOST_DEGREE = 9
 _ANEW = " The given feedback has no proved region, so the search started from LQR."
-_KEPT = " No law was found that does better than the first one."
+_KEPT = {
+    False: " No law was found that does better than the first one.",
+    True: " So far the law is the first one.",
+}
 _RULE = (
     f" The gain is bounded: over the starting region, the law's root mean square is at most "
     f"{GAIN_FACTOR} times the first law's. The slowest mode keeps {PACE:.0%} of its first rate."
@@ -94,13 +97,14 @@ def synthesize(
             return timed(failed, run)
         first = growth.system
         region = grown(growth, degree)
+        rule = _RULE if growth.system is not first else _KEPT[growth.was_stopped]
         assert region.certificate is not None
         # The mark only says whose the feedback is, so it needs no new check.
         claim = replace(region_claim(region.certificate), is_synthesized=True)
         return timed(
             replace(
                 region,
-                message=region.message + note + (_KEPT if growth.system is first else _RULE),
+                message=region.message + note + rule,
                 certificate=Certificate(claim, region.certificate._proof),
                 controller=Controller(growth.system),
             ),

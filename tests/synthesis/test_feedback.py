@@ -113,6 +113,35 @@ def test_a_time_limit_keeps_the_start_and_a_start_goes_on():
     assert ls.verify(short.certificate, plant)
 
 
+@pytest.mark.parametrize("activity", ["checking the proof", "degree 2: about"])
+def test_ctrl_c_ends_the_search_with_what_it_has(monkeypatch, activity):
+    said = []
+
+    def say(_, text):
+        said.append(text)
+        # The second time, so that something is proved, or proposed, already.
+        if text.startswith(activity) and sum(each.startswith(activity) for each in said) == 2:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr("lyapsos.run.Run.say", say)
+    region = ls.synthesize(ls.load("cart-pole").taylor(3))
+    assert region.status == "certified"
+    assert "interrupted" in region.message
+    assert "No law was found" not in region.message
+    assert region.volume >= region.history[0].size
+
+
+def test_ctrl_c_during_the_first_proof_is_not_lost(monkeypatch):
+    def say(_, text):
+        if text.startswith("level"):  # The first program of a saturated case.
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr("lyapsos.run.Run.say", say)
+    region = ls.synthesize(ls.load("pendulum").taylor(3))
+    assert len(region.history) == 1
+    assert "interrupted" in region.message
+
+
 def test_a_model_without_inputs_is_refused():
     with pytest.raises(ls.LyapsosError, match="no inputs"):
         ls.synthesize(ls.load("van-der-pol"))
