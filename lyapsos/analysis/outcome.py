@@ -17,6 +17,7 @@ class LoopResult(Result):
     counterexample: tuple[float, ...] | None = None
     _loops: tuple[ClosedLoop, ...]
     _V: Polynomial | None = None
+    _notes: tuple[str, ...] = ()
 
     @property
     def states(self) -> tuple[str, ...]:
@@ -43,7 +44,8 @@ class LoopResult(Result):
 
     @property
     def _caveats(self) -> list[str]:
-        return list(dict.fromkeys(note for loop in self._loops for note in caveats(loop)))
+        claimed = (note for loop in self._loops for note in caveats(loop))
+        return list(dict.fromkeys([*claimed, *self._notes]))
 
 
 def state_at(loop: ClosedLoop, deviation: Sequence[fmpq] | None) -> tuple[float, ...] | None:

@@ -116,7 +116,9 @@ class Region(LoopResult):
     @property
     def _caveats(self) -> list[str]:
         inputs = saturation_notes(region_claim(self.certificate)) if self.certificate else []
-        return [*super()._caveats, *inputs, *map(str, filter(None, [self._simulation]))]
+        model = self._system._model
+        read = (*model.omissions, *model.roundings)
+        return [*super()._caveats, *read, *inputs, *map(str, filter(None, [self._simulation]))]
 
     def plot(
         self,

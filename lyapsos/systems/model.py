@@ -27,6 +27,8 @@ class Model:
 
     `source` starts every message about the model, and knows the lines of its file.
     A `robot`'s equations are generated, and name their common terms in `definitions`, in order.
+    Each result repeats the sentences in `omissions`, on what the source has and the equations lack,
+    and in `roundings`, on which of its numbers they hold only to so many digits.
     """
 
     name: str
@@ -44,6 +46,8 @@ class Model:
     definitions: Table = field(default_factory=dict)
     robot: "Robot | None" = field(default=None, compare=False)
     source: Source = field(default=NO_FILE, compare=False)
+    omissions: tuple[str, ...] = field(default=(), compare=False)
+    roundings: tuple[str, ...] = field(default=(), compare=False)
 
     @property
     def states(self) -> Names:
