@@ -1,13 +1,14 @@
 """Ball arithmetic: real numbers and Taylor coefficients with rigorous error bounds."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeAlias
 
 import flint
 from flint import arb, arb_series, fmpq
 
+from lyapsos.algebra.allowance import spend
 from lyapsos.algebra.evaluation import TOO_MANY_DIGITS, Arithmetic, UndefinedError
 from lyapsos.algebra.limits import MAX_DEGREE
 from lyapsos.algebra.numbers import MAX_BITS
@@ -22,6 +23,7 @@ NO_SERIES = (
 _TOO_LARGE = "is too large to work with. Rescale the variables."
 _BITS = 300
 _MOST_TERMS = 64
+_TERMS_OF_A_COEFFICIENT = 8
 # Beyond this, the exact value of a ball's middle would be too long to write out.
 _LARGEST_EXPONENT = 1_000
 _FLINT_SETTINGS = threading.RLock()
@@ -53,6 +55,7 @@ def _applied(function: Function, x: arb_series, at: arb) -> arb_series:
 def taylor_coefficients(function: Function, at: arb, count: int) -> list[arb]:
     """Balls that hold the first coefficients about every point of `at`. Call it `precise`."""
     assert count < _MOST_TERMS
+    spend(_TERMS_OF_A_COEFFICIENT * (count + 1))
     try:
         # One term more than asked, so that even a single value has to be differentiable.
         balls = _applied(function, arb_series([at, 1], prec=count + 1), at).coeffs()
@@ -93,6 +96,11 @@ def rounded_up(value: fmpq, bits: int = 32) -> fmpq:
 
 def between(low: fmpq, high: fmpq) -> arb:
     return arb(low).union(arb(high))
+
+
+def about_zero(radius: Iterable[fmpq]) -> list[arb | fmpq]:
+    """A box, in which a side of no width stays exact."""
+    return [between(-r, r) if r else r for r in radius]
 
 
 class BallArithmetic(Arithmetic):

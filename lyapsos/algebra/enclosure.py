@@ -2,11 +2,13 @@
 
 import math
 from collections import Counter, defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 from flint import arb, fmpq
 
+from lyapsos.algebra.allowance import spend
 from lyapsos.algebra.balls import middle, precise, rounded_up, size_bound
 from lyapsos.algebra.evaluation import UndefinedError
 from lyapsos.algebra.limits import MAX_DEGREE
@@ -22,6 +24,7 @@ from lyapsos.algebra.polynomial import (
 from lyapsos.algebra.terms import Monomial, Terms
 
 _CONSTANT_BITS = 80
+_TERMS_OF_A_NORM = 8
 _ZERO = fmpq(0)
 
 
@@ -62,6 +65,7 @@ class Space:
         By Cauchy and Schwarz, (sum of c_m z^m)^2 <= (sum of c_m^2 / w_m) (sum of w_m z^2m), and
         with w_m the multinomial coefficients the last factor is |z|^2k.
         """
+        spend(_TERMS_OF_A_NORM * len(sparse_terms(part)))
         with precise():
             squares: dict[Monomial, arb] = defaultdict(arb)
             for monomial, value in sparse_terms(part).items():
@@ -135,10 +139,18 @@ class Enclosure:
 
     def upper(self) -> Polynomial:
         """A polynomial that is at least the function, since |z|^(2k+1) <= |z|^2k."""
+        return self._with_remainders((k // 2, error) for k, error in enumerate(self.errors))
+
+    def upper_everywhere(self) -> Polynomial:
+        """The same beyond the ball, since 2 |z|^(2k+1) <= |z|^2k + |z|^(2k+2)."""
+        return self._with_remainders(
+            ((k + up) // 2, error / 2) for k, error in enumerate(self.errors) for up in (0, 1)
+        )
+
+    def _with_remainders(self, remainders: Iterable[tuple[int, fmpq]]) -> Polynomial:
         names = self.space.names
         square = from_sparse(names, {(i, i): fmpq(1) for i in range(self.space.size)})
-        remainders = (square ** (k // 2) * error for k, error in enumerate(self.errors) if error)
-        return total(names, [*self.parts, *remainders])
+        return total(names, [*self.parts, *(square**k * size for k, size in remainders if size)])
 
     def lower(self) -> Polynomial:
         return -(-self).upper()

@@ -4,6 +4,8 @@ from itertools import zip_longest
 
 from flint import fmpq, fmpq_poly
 
+from lyapsos.algebra.allowance import spend
+
 
 def is_hurwitz(p: fmpq_poly) -> bool:
     """Whether every root has a negative real part, by Routh's array."""
@@ -14,6 +16,7 @@ def is_hurwitz(p: fmpq_poly) -> bool:
     while lower:
         if lower[0] <= 0:
             return False
+        spend(10 * len(lower), lower[0].height_bits())
         pairs = zip_longest(upper[1:], lower[1:], fillvalue=fmpq(0))
         upper, lower = lower, [a - upper[0] / lower[0] * b for a, b in pairs]
     return True

@@ -8,7 +8,7 @@ from collections.abc import Collection
 
 from flint import fmpq, fmpz
 
-from lyapsos.algebra.allowance import spend
+from lyapsos.algebra.allowance import WORD_PRODUCTS_OF_A_TERM, spend
 from lyapsos.algebra.evaluation import TOO_MANY_DIGITS, UndefinedError
 from lyapsos.algebra.numbers import MAX_BITS
 from lyapsos.memory import require_room
@@ -21,8 +21,6 @@ _MAX_BYTES = 1 << 30
 # What a term takes beside its number and exponents, once Python holds it.
 _BYTES_OF_A_TERM = 300
 _MAX_WORD_PRODUCTS = 10**10
-# FLINT does about this many products of machine words while Python handles one term.
-_WORD_PRODUCTS_OF_A_TERM = 200
 _FEW_PRODUCTS = 100
 _FEW_BITS = 1_000
 
@@ -75,7 +73,7 @@ def require_multipliable(size: int, degree: int, products: int, bits: int) -> No
     terms = require_expandable(size, degree, products, bits)
     if work > _MAX_WORD_PRODUCTS:
         raise UndefinedError(f"takes over {_MAX_WORD_PRODUCTS:,} products. Lower its degree.")
-    spend(max(terms, work // _WORD_PRODUCTS_OF_A_TERM), bits)
+    spend(max(terms, work // WORD_PRODUCTS_OF_A_TERM), bits)
 
 
 def require_raisable(size: int, degree: int, terms: int, power: int, bits: int) -> None:

@@ -353,6 +353,10 @@ def part_of_degree(p: Polynomial, degree: int) -> Polynomial:
     return from_sparse(p.variables, {m: c for m, c in sparse_terms(p).items() if len(m) == degree})
 
 
+def absolute(p: Polynomial) -> Polynomial:
+    return from_sparse(p.variables, {m: abs(c) for m, c in sparse_terms(p).items()})
+
+
 def with_bits(p: Polynomial, bits: int) -> Polynomial:
     return _wrap(p.variables, sparse.to_bits(p._flint, bits))
 
@@ -367,6 +371,17 @@ def is_multiple(p: Polynomial, divisors: Sequence[Polynomial]) -> bool:
     for divisor in filter(None, [*divisors, *divisors]):
         rest %= divisor._flint
     return rest.is_zero()
+
+
+def is_combination(p: Polynomial, parts: Sequence[Polynomial]) -> bool:
+    """Whether p is shown to vanish wherever all the parts do: by division, or as a sum of them."""
+    if any(is_multiple(p, divisors) for divisors in (parts, *([part] for part in parts))):
+        return True
+    rows = [sparse_terms(q) for q in (*parts, p)]
+    monomials = sorted({monomial for row in rows for monomial in row})
+    spend(len(rows) ** 2 * len(monomials))
+    matrix = [[row.get(monomial, 0) for monomial in monomials] for row in rows]
+    return bool(fmpq_mat(matrix).rank() == fmpq_mat(matrix[:-1]).rank())
 
 
 def shifted(p: Polynomial, offset: Sequence[fmpq]) -> Polynomial:

@@ -5,6 +5,7 @@ from itertools import pairwise
 
 from flint import fmpq, fmpq_poly
 
+from lyapsos.algebra.allowance import spend
 from lyapsos.algebra.polynomial import Polynomial, sparse_terms
 from lyapsos.algebra.relations import BasicSet
 
@@ -49,6 +50,7 @@ def negative_point(p: fmpq_poly, interval: Interval) -> fmpq | None:
     )
     chain = _sturm_chain(crossing)
     while True:
+        spend(p.degree() ** 2, _height(p) + p.degree() * max(low.height_bits(), high.height_bits()))
         # p cannot vanish at all of these, so they show its sign if that does not change.
         for k in range(p.degree() + 2):
             if p(point := low + (high - low) * fmpq(k, p.degree() + 1)) < 0:
@@ -61,9 +63,17 @@ def negative_point(p: fmpq_poly, interval: Interval) -> fmpq | None:
         low, high = (low, cut) if _roots_inside(chain, low, cut) else (cut, high)
 
 
+def _height(p: fmpq_poly) -> int:
+    return int(p.numer().height_bits() + p.denom().bit_length())
+
+
 def _sturm_chain(squarefree: fmpq_poly) -> list[fmpq_poly]:
+    # The numbers lengthen with each remainder, so the whole cost is known, and asked for, first.
+    degree, bits = squarefree.degree(), _height(squarefree)
+    spend(degree**2, degree * bits)
     chain = [squarefree, squarefree.derivative()]
     while not chain[-1].is_zero():
+        spend(1)
         rest = -(chain[-2] % chain[-1])
         chain.append(rest if rest.is_zero() else rest / abs(rest.coeffs()[-1]))
     return chain[:-1]
@@ -73,6 +83,7 @@ def _roots_inside(chain: list[fmpq_poly], low: fmpq, high: fmpq) -> int:
     """In the open interval. Sturm's theorem counts those in (low, high]."""
     if low == high:
         return 0
+    spend(sum(q.degree() * (1 + _height(q) // 512) for q in chain))
     changes = [sign_changes([q(x) for q in chain]) for x in (low, high)]
     return changes[0] - changes[1] - (chain[0](high) == 0)
 

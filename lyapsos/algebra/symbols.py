@@ -3,6 +3,7 @@
 Equal results prove equal values. Unequal results prove nothing.
 """
 
+from collections import Counter, defaultdict
 from typing import Any
 
 from flint import fmpq
@@ -19,6 +20,7 @@ _SINES = {0: fmpq(0), 1: fmpq(1, 2), 3: fmpq(1), 5: fmpq(1, 2)}
 class Symbols(Arithmetic):
     def __init__(self) -> None:
         self._known: dict[object, Polynomial] = {}
+        self._roots: dict[str, tuple[int, fmpq]] = {}
 
     def __len__(self) -> int:
         return len(self._known)
@@ -38,7 +40,23 @@ class Symbols(Arithmetic):
         try:
             return super().power(base, exponent)
         except OutsideArithmeticError:
-            return self._symbol(_key(base), _key(exponent))
+            made = self._symbol(_key(base), _key(exponent))
+        number, order = self.constant(base), self.constant(exponent)
+        if number is not None and order is not None and abs(order.p) <= _LONGEST:
+            self._roots[made.variables[0]] = int(order.q), super().power(number, fmpq(order.p))
+        return made
+
+    def is_zero(self, value: Polynomial | fmpq) -> bool:
+        """Whether it is shown to be, given that sqrt(3)^2 is 3 and so on."""
+        sums: dict[tuple[tuple[str, int], ...], fmpq] = defaultdict(fmpq)
+        for names, coefficient in _key(value):
+            powers = Counter(names)
+            for name in powers.keys() & self._roots.keys():
+                degree, number = self._roots[name]
+                whole, powers[name] = divmod(powers[name], degree)
+                coefficient *= super().power(number, fmpq(whole))
+            sums[tuple((+powers).items())] += coefficient
+        return not any(sums.values())
 
     def shortened(self, value: Any) -> Any:
         """A long value as one symbol, so that a chain of definitions does not multiply out."""

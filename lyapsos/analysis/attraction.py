@@ -4,11 +4,12 @@ from dataclasses import replace
 
 from lyapsos.algebra.matrices import jacobian
 from lyapsos.algebra.polynomial import Polynomial
-from lyapsos.analysis.candidate import given_candidate, linear_candidate
+from lyapsos.analysis.candidate import linear_candidate
 from lyapsos.analysis.cover import couplings
 from lyapsos.analysis.divided_level import LevelFinder, level_search
 from lyapsos.analysis.enclosures import require_enclosable
-from lyapsos.analysis.highest_level import MovedEquilibriumError, all_pieces
+from lyapsos.analysis.given import GivenReader
+from lyapsos.analysis.highest_level import all_pieces
 from lyapsos.analysis.marginal import searched_candidate
 from lyapsos.analysis.outcome import state_at
 from lyapsos.analysis.programs import SIZE_REMEDY
@@ -27,7 +28,6 @@ from lyapsos.sos.settings import Settings, checked_settings
 from lyapsos.sos.sparsity import chordal_cliques
 from lyapsos.status import Status
 from lyapsos.systems.system import System, checked_system
-from lyapsos.systems.trim import not_an_equilibrium
 
 _DENSE_UP_TO = 250
 _NO_CANDIDATE = (
@@ -105,17 +105,20 @@ class Attempt:
         self.highest: LevelFinder | None = None
         self.was_interrupted = False
         self._V: Polynomial | None = None
+        self._given = GivenReader(self.model, self.loop)
 
     def region(self, V: object, sparse: bool | None = None, bisects: bool = False) -> Region:
+        region = self._region(V, sparse, bisects)
+        if region.certificate is not None and self._given.notes:
+            self._given.require_same_level(region._set)
+        return replace(region, _notes=tuple(self._given.notes))
+
+    def _region(self, V: object, sparse: bool | None, bisects: bool) -> Region:
         try:
             self._search(V, sparse, bisects)
         except RefutedError as refuted:
             result = self._unproved(Status.REFUTED, str(refuted))
             return replace(result, counterexample=state_at(self.loop, refuted.point))
-        except MovedEquilibriumError:
-            raise not_an_equilibrium(
-                self.model, self.loop.equilibrium, self.loop.residual
-            ) from None
         except KeyboardInterrupt:
             self.was_interrupted = True
             if not (self.highest and (certificate := self.highest.certificate())):
@@ -131,7 +134,7 @@ class Attempt:
         return self._ended(InfeasibleError("no level could be proved"))
 
     def _search(self, V: object, sparse: bool | None, bisects: bool) -> None:
-        self._V = None if V is None else given_candidate(V, self.model, self.loop)
+        self._V = None if V is None else self._given.centred(V, "V")
         A = jacobian(self._guide.dynamics, range(len(self.loop.states)))
         require_not_unstable(A, self.loop)
         if self._V is not None:

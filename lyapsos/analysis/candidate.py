@@ -1,68 +1,23 @@
-"""The Lyapunov function to certify: the user's, or one from the linearisation."""
+"""The default Lyapunov function, from the linearisation."""
 
 import warnings
 
 import numpy as np
 from flint import fmpq, fmpq_mat
 
-from lyapsos.algebra.evaluation import evaluate
-from lyapsos.algebra.inputs import as_expression
 from lyapsos.algebra.matrices import from_floats, identity, jacobian, to_floats
 from lyapsos.algebra.numbers import binary, last_place, round_to
 from lyapsos.algebra.polynomial import (
     Polynomial,
-    from_sparse,
-    in_variables,
-    lifted,
     quadratic_form,
-    sparse_terms,
-    variables_of,
 )
-from lyapsos.algebra.series import ROUNDED_CONSTANTS, SeriesArithmetic
 from lyapsos.analysis.frame import is_positive_definite
 from lyapsos.analysis.spectrum import slowest_mode
-from lyapsos.errors import ExpressionError
 from lyapsos.proof.claims import ClosedLoop, Rows
-from lyapsos.proof.equilibrium import is_noise
-from lyapsos.proof.statement import point_text
-from lyapsos.systems.expansion import parameter_values
 from lyapsos.systems.model import Model
 
 _DIGITS_TRIED = range(3, 61, 3)
 _RESIDUAL = 1e-7
-
-
-def about_equilibrium(value: object, place: str, model: Model, loop: ClosedLoop) -> Polynomial:
-    """The user's expression as a polynomial in x - equilibrium. It may name parameters and pi."""
-    if isinstance(value, Polynomial) and not any(loop.equilibrium):
-        return in_variables(value, loop.states, place)
-    expression, series = as_expression(value, place), SeriesArithmetic(loop.states, 0)
-    constants = dict.fromkeys(("pi", "π"), series.pi()) | parameter_values(model, series)
-    values = {name: series.tidy(number) for name, number in constants.items()}
-    for name in sorted(expression.names & model.uncertain.keys()):
-        raise ExpressionError(
-            f"{place}: it uses the uncertain parameter {name}. Put a number there."
-        )
-    steps = zip(variables_of(loop.states).items(), loop.equilibrium, strict=True)
-    values |= {x: step + centre for (x, step), centre in steps}
-    return lifted(evaluate(expression, values, ROUNDED_CONSTANTS), loop.states)
-
-
-def given_candidate(V: object, model: Model, loop: ClosedLoop, place: str = "V") -> Polynomial:
-    shifted = about_equilibrium(V, place, model, loop)
-    # A V that was multiplied out about a rounded equilibrium keeps traces of the rounding.
-    terms = sparse_terms(shifted)
-    centred = from_sparse(loop.states, {m: c for m, c in terms.items() if len(m) > 1})
-    stray = [c for m, c in terms.items() if len(m) < 2]
-    if stray and not (
-        any(loop.equilibrium) and all(is_noise(c, centred, loop.equilibrium) for c in stray)
-    ):
-        where = point_text(dict(zip(loop.states, loop.equilibrium, strict=True)), 17)
-        raise ExpressionError(
-            f"{place}: it is not centred on the equilibrium ({where}), where it and its "
-            "gradient must be zero. Write it in the differences from that point."
-        )
-    return centred
 
 
 def linear_candidate(model: Model, loop: ClosedLoop, A: fmpq_mat) -> Polynomial | None:

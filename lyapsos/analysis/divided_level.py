@@ -145,7 +145,7 @@ class DividedLevel:
         law = compose(law, [form * frame.radius for form in frame.coordinates], frame.V.variables)
         alone = replace(self.loop, limits={name: self.loop.limits[name]})
         ranges = limit_ranges(alone, {}, {name: (law, law)})
-        return min(first_zero(frame.V, p, self._settings.run) for p, _ in ranges) * _BELOW
+        return min(first_zero(frame.V, p, self._settings.run) for p, *_ in ranges) * _BELOW
 
     def _sampled_limit_level(self, name: str) -> float:
         index = self._system.inputs.index(name)

@@ -4,7 +4,9 @@ import math
 from functools import cached_property
 
 import numpy as np
+from flint import arb, fmpq
 
+from lyapsos.algebra.balls import BALLS, about_zero, precise
 from lyapsos.algebra.descent import normalised
 from lyapsos.algebra.matrices import jacobian, quadratic_part, to_floats
 from lyapsos.algebra.monomials import Floats, Mask
@@ -13,6 +15,7 @@ from lyapsos.algebra.numeric import NumericPolynomial, positive_roots
 from lyapsos.algebra.polynomial import compose, value_at
 from lyapsos.proof.claims import RegionClaim
 from lyapsos.proof.witness import Proof
+from lyapsos.proof.written import centre_of
 
 _PLANE_RAYS = 4_096
 _RANDOM_RAYS = 40_000
@@ -53,16 +56,26 @@ class Sublevel:
             return self.level * (z * z).sum(axis=0) if self.is_ellipsoid else self.V(z)
 
     def contains(self, points: Floats) -> Mask:
-        level, loop = self._claim.level, self._claim.loop
-        if level is None:
+        if (level := self._claim.level) is None:
             return np.ones(points.shape[1], bool)
         heights = self.heights(np.linalg.solve(self.axes, points - self.centre))
         inside = heights <= self.level
-        blur = 1e-6 + 1e-13 * np.abs(np.linalg.solve(self.axes, np.diag(self.centre[:, 0]))).sum()
+        doubt = 1e-13 * np.abs(self.centre[:, 0]) + 10 * np.array(
+            self._claim.loop.radius or 0, float
+        )
+        blur = 1e-6 + np.abs(np.linalg.solve(self.axes, np.diag(doubt))).sum()
         for column in np.flatnonzero(np.abs(heights - self.level) <= blur * self.level):
-            pairs = zip(points[:, column].tolist(), loop.equilibrium, strict=True)
-            inside[column] = value_at(self._claim.V, [exact(x) - c for x, c in pairs]) <= level
+            with precise():
+                pairs = zip(points[:, column].tolist(), self._true_centre, strict=True)
+                inside[column] = value_at(self._claim.V, [exact(x) - c for x, c in pairs]) <= level
         return inside
+
+    @cached_property
+    def _true_centre(self) -> list[arb | fmpq]:
+        loop = self._claim.loop
+        centre = loop.equilibrium if loop.written is None else centre_of(loop, BALLS)
+        offsets = about_zero(loop.radius or [fmpq(0)] * self.size)
+        return [c + offset for c, offset in zip(centre, offsets, strict=True)]
 
     def _edges(self, rays: Floats) -> Floats:
         """The distances at which each ray leaves and enters the set, in turn."""

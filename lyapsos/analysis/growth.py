@@ -11,7 +11,6 @@ from lyapsos.analysis.containment import with_shape
 from lyapsos.analysis.divided_level import LevelFinder, level_search
 from lyapsos.analysis.geometry import Sublevel
 from lyapsos.analysis.growth_search import GrowthSearch
-from lyapsos.analysis.highest_level import MovedEquilibriumError
 from lyapsos.analysis.proposal import Proposal
 from lyapsos.analysis.refutation import RefutedError
 from lyapsos.proof.certificate import Certificate, region_claim
@@ -56,6 +55,7 @@ class Growth:
         self.size = 0.0
         self.was_stopped = False
         self.history: list[Round] = []
+        self.notes: list[str] = []
         self._proof_seconds = self._last_proof = 0.0
 
     def offer(self, system: System, certificate: Certificate, source: LevelFinder | None) -> None:
@@ -167,7 +167,7 @@ class Growth:
                 coordinates=coordinates,
                 is_wary=proposal.is_wary,
             )
-            with suppress(InfeasibleError, SolverError, RefutedError, MovedEquilibriumError):
+            with suppress(InfeasibleError, SolverError, RefutedError):
                 try:
                     search.search()
                 finally:  # A search that is cut short may still have proved a level.

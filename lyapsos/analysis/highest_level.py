@@ -6,7 +6,6 @@ from dataclasses import replace
 
 from flint import fmpq
 
-from lyapsos.algebra.numbers import binary
 from lyapsos.algebra.polynomial import Polynomial
 from lyapsos.analysis.levels import LevelSearch, Trial
 from lyapsos.analysis.refutation import RefutedError
@@ -14,7 +13,6 @@ from lyapsos.analysis.survey import Survey
 from lyapsos.errors import TooLargeError
 from lyapsos.proof.certificate import Certificate, certified, region_claim
 from lyapsos.proof.claims import ClosedLoop, RegionClaim
-from lyapsos.proof.equilibrium import is_shift_negligible
 from lyapsos.proof.lyapunov import every_piece
 from lyapsos.proof.statement import point_text
 from lyapsos.proof.witness import Proof, RejectedError
@@ -24,10 +22,6 @@ from lyapsos.sos.settings import Settings
 _NEAR = 3e-4
 _MOST_SPLITS = 24
 _PIECES_WORTH_SPLITTING = 120
-
-
-class MovedEquilibriumError(Exception):
-    """In very small units, what passes for rounding noise can be as large as the region."""
 
 
 def all_pieces(
@@ -80,11 +74,6 @@ class HighestLevel:
         """Finds the ceilings, and gives the survey of the piece that has the lowest."""
         self._settings.run.say("looking for the ceiling")
         self._split_until_tight()
-        ceiling = self.ceiling or math.inf
-        if not is_shift_negligible(
-            self.loop, self.V, None if math.isinf(ceiling) else binary(ceiling / 100)
-        ):
-            raise MovedEquilibriumError
         assert self._limiting is not None
         return self._limiting
 

@@ -12,8 +12,8 @@ from lyapsos.algebra.matrices import jacobian
 from lyapsos.algebra.polynomial import Polynomial, constant_term, in_variables, value_at
 from lyapsos.algebra.rational import QUOTIENTS
 from lyapsos.algebra.relations import BasicSet, read_set
-from lyapsos.analysis.candidate import about_equilibrium, given_candidate
 from lyapsos.analysis.decay import checked_decay, rate_for
+from lyapsos.analysis.given import GivenReader
 from lyapsos.analysis.highest_level import all_pieces, corner_of
 from lyapsos.analysis.lyapunov_search import AFFORDABLE_SIDE, LyapunovSearch
 from lyapsos.analysis.outcome import LoopResult, state_at
@@ -21,17 +21,22 @@ from lyapsos.analysis.refutation import RefutedError, require_not_unstable, stat
 from lyapsos.errors import ModelError, OptionError
 from lyapsos.options import whole_number
 from lyapsos.proof.claims import ClosedLoop, LyapunovClaim
-from lyapsos.proof.equilibrium import is_shift_negligible
-from lyapsos.proof.lyapunov import cleared_fall, holds_origin, stability_of, within
+from lyapsos.proof.lyapunov import (
+    cleared_fall,
+    holds_origin,
+    share_equilibrium,
+    stability_of,
+    within,
+)
 from lyapsos.proof.motion import deviation_field
 from lyapsos.proof.result import timed
+from lyapsos.proof.rules.shift import change_error, doubt_at
 from lyapsos.proof.statement import lyapunov_statement, point_text, shortened
 from lyapsos.sos.failure import FAILURES, explained
 from lyapsos.sos.settings import Settings, checked_settings
 from lyapsos.status import Status
-from lyapsos.systems.loop import closed_loop
+from lyapsos.systems.loop import closed_loop, loop_notes
 from lyapsos.systems.system import checked_system
-from lyapsos.systems.trim import not_an_equilibrium
 
 _DEGREES = (2, 4, 6, 8)
 
@@ -147,13 +152,15 @@ class _Question:
         if not systems:
             raise ModelError("system: the list is empty. Give one system or more.")
         loops = [closed_loop(s._model, s._laws, QUOTIENTS) for s in systems]
-        self.loops = tuple(_like(loop, loops[0]) for loop in loops)
-        for each, loop in zip(systems, loops, strict=True):
-            if not is_shift_negligible(loop, loop.dynamics[0], None):
-                raise not_an_equilibrium(each._model, loop.equilibrium, loop.residual)
-        self._model, self._settings, first = systems[0]._model, settings, loops[0]
-        self._read = partial(about_equilibrium, model=self._model, loop=first)
-        self.on: BasicSet = read_set(on, "on", self._read)
+        self.loops = _in_one_box([_like(loop, loops[0]) for loop in loops])
+        self._notes = [
+            note
+            for s, loop in zip(systems, loops, strict=True)
+            for note in loop_notes(s._model, loop)
+        ]
+        self._settings, first = settings, loops[0]
+        self._given = GivenReader(systems[0]._model, first)
+        self.on: BasicSet = read_set(on, "on", self._given.polynomial)
         for loop in self.loops:
             all_pieces(loop, max((h.degree for h in self.on.equalities), default=1))  # Fails early.
         if not holds_origin(self.on):
@@ -172,15 +179,15 @@ class _Question:
     def basis(self, monomials: Iterable[object]) -> list[Polynomial]:
         listed = monomials.split(",") if isinstance(monomials, str) else monomials
         listed = listed if isinstance(listed, Iterable) else []
-        basis = [self._read(m, f"monomials[{k}]") for k, m in enumerate(listed)]
+        basis = [self._given.term(m, f"monomials[{k}]") for k, m in enumerate(listed)]
         if not basis or not all(basis):
             raise OptionError("monomials: the list is empty, or holds a zero. Give V's terms.")
         return basis
 
     def candidate(self, V: object) -> Polynomial:
         if self._is_interior:
-            return given_candidate(V, self._model, self.loops[0])
-        shifted = self._read(V, "V")
+            return self._given.centred(V, "V")
+        shifted = self._given.polynomial(V, "V")
         if constant_term(shifted):
             raise OptionError("V: it is not zero at the equilibrium. Subtract its value there.")
         return shifted
@@ -215,7 +222,7 @@ class _Question:
         rate = self.search.rate * (1 - fmpq(1, 10**10) * bool(self.loops[0].dt))
         for loop in _true_loops(self.loops, V.degree):
             fall = cleared_fall(loop, V, rate, V.degree)
-            holds = partial(_rises, fall, loop.denominator)
+            holds = partial(_rises, fall, change_error(loop, V, V.degree, rate), loop.denominator)
             if point := look(-fall, on=within(self.on, loop), holds=holds):
                 how = "falls too slowly" if self.search.rate else "increases"
                 whose = f" under {loop.name}" * (len(self.loops) > 1)
@@ -230,7 +237,8 @@ class _Question:
         self, work: Callable[[], None], remedy: str, V: Polynomial | None = None
     ) -> Lyapunov:
         run, cone = self._settings.run, self._settings.cone
-        result = partial(Lyapunov, cone=cone.name, _loops=self.loops)
+        notes = (*self._notes, *self._given.notes)
+        result = partial(Lyapunov, cone=cone.name, _loops=self.loops, _notes=notes)
         failure: Exception | None = None
         point = None
         try:
@@ -258,10 +266,22 @@ def _true_loops(loops: Sequence[ClosedLoop], degree: int) -> list[ClosedLoop]:
     return [p for loop in loops for p in all_pieces(loop, degree) if corner_of(p) is not None]
 
 
-def _rises(fall: Polynomial, denominator: Polynomial | None, point: list[fmpq]) -> bool:
-    return bool(
-        value_at(fall, point) < 0 and (denominator is None or value_at(denominator, point) > 0)
-    )
+def _rises(
+    fall: Polynomial, error: Polynomial | None, denominator: Polynomial | None, point: list[fmpq]
+) -> bool:
+    is_defined = denominator is None or value_at(denominator, point) > 0
+    return bool(is_defined and value_at(fall, point) < -doubt_at(error, point))
+
+
+def _in_one_box(loops: Sequence[ClosedLoop]) -> tuple[ClosedLoop, ...]:
+    radius = tuple(map(max, zip(*(loop.radius for loop in loops if loop.radius), strict=True)))
+    boxed = tuple(replace(loop, radius=radius) for loop in loops)
+    if not share_equilibrium(boxed):
+        raise ModelError(
+            "system: the equilibrium is not exact, and the systems are not shown to rest at the "
+            "very same point, which a common V needs. Write them in differences from it."
+        )
+    return boxed
 
 
 def _like(loop: ClosedLoop, first: ClosedLoop) -> ClosedLoop:
@@ -288,5 +308,6 @@ def _like(loop: ClosedLoop, first: ClosedLoop) -> ClosedLoop:
         equilibrium=first.equilibrium,
         residual=tuple(loop.residual[k] for k in order),
         feedback={name: in_variables(law, states) for name, law in loop.feedback.items()},
+        radius=tuple(loop.radius[k] for k in order if loop.radius),
         denominator=loop.denominator and in_variables(loop.denominator, states),
     )

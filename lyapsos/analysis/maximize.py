@@ -7,9 +7,9 @@ from dataclasses import replace
 from lyapsos.algebra.limits import MAX_DEGREE
 from lyapsos.algebra.polynomial import Polynomial
 from lyapsos.analysis.attraction import Attempt
-from lyapsos.analysis.candidate import given_candidate
 from lyapsos.analysis.divided_level import LevelFinder
 from lyapsos.analysis.frame import diagonal_frame
+from lyapsos.analysis.given import GivenReader
 from lyapsos.analysis.growth import Growth
 from lyapsos.analysis.highest_level import all_pieces
 from lyapsos.analysis.refutation import RefutedError, require_positive
@@ -22,13 +22,13 @@ from lyapsos.proof.certificate import Certificate, certified, contents, region_c
 from lyapsos.proof.claims import RegionClaim
 from lyapsos.proof.result import timed
 from lyapsos.proof.statement import loop_text
-from lyapsos.proof.witness import CONES, Proof, RejectedError
+from lyapsos.proof.witness import CONES, FORMAT, Proof, RejectedError
 from lyapsos.proof.writing import loop_json
 from lyapsos.run import OutOfTimeError, Run
-from lyapsos.sos.settings import checked_settings
+from lyapsos.sos.settings import Settings, checked_settings
 from lyapsos.status import Status
 from lyapsos.systems.flow import claimed_flow
-from lyapsos.systems.matching import require_about
+from lyapsos.systems.matching import matched
 from lyapsos.systems.system import System, checked_system
 
 
@@ -77,7 +77,7 @@ def maximize_region(
         raise OptionError("start and V both say where to start. Give one of them.")
     settings = checked_settings(system.name, cone, solver, refine, time_limit, progress)
     with settings.run as run:
-        growth = Growth(system, checked_shape(shape, system, run), settings)
+        growth = new_growth(system, shape, settings)
         failed = started(growth, start, V)
         return timed(grown(growth, degree) if failed is None else failed, run)
 
@@ -91,13 +91,14 @@ def checked_degree(degree: int) -> int:
 def started(growth: Growth, start: object, V: object) -> Region | None:
     """Gives the growth its first region; or returns the result that says why there is none."""
     system, settings = growth.system, growth.settings
-    given = None if start is None else _checked_start(start, system)
+    given = None
+    if start is not None:
+        start_V, given = _checked_start(start, system)
+        V = loop_text(start_V, system._loop)
     source: LevelFinder | None = None
     if given is None or CONES.index(given._proof.cone) > CONES.index(settings.cone.name):
         attempt = Attempt(system, settings)
-        first = attempt.region(
-            V if given is None else loop_text(region_claim(given).V, system._loop)
-        )
+        first = attempt.region(V)
         if first.certificate is None:
             return first
         given, source = first.certificate, attempt.highest
@@ -122,6 +123,7 @@ def grown(growth: Growth, degree: int) -> Region:
     region = replace(
         certified_region(growth.system, growth.best, growth.source, note),
         history=tuple(growth.history),
+        _notes=tuple(growth.notes),
     )
     region, claim = with_true_ceiling(region, run), region_claim(growth.best)
     if note or claim.shape is None or claim.beta is None:
@@ -147,10 +149,15 @@ def _unshaped(growth: Growth) -> Region:
     )
 
 
-def checked_shape(shape: object, system: System, run: Run) -> Polynomial | None:
-    if shape is None:
-        return None
-    p = given_candidate(shape, system._model, system._loop, "shape")
+def new_growth(system: System, shape: object, settings: Settings, law_degree: int = 0) -> Growth:
+    given = GivenReader(system._model, system._loop)
+    p = None if shape is None else _definite(given.centred(shape, "shape"), system, settings.run)
+    growth = Growth(system, p, settings, law_degree)
+    growth.notes += given.notes
+    return growth
+
+
+def _definite(p: Polynomial, system: System, run: Run) -> Polynomial:
     try:
         with run.without_limit():
             require_positive(diagonal_frame(all_pieces(system._guide, p.degree)[0], p), run)
@@ -186,10 +193,15 @@ def closed_as_in(start: object, system: System) -> System:
         return system.with_feedback(loop_json(_region_in(start)[0].loop)["feedback"])
 
 
-def _checked_start(start: object, system: System) -> Certificate:
+def _checked_start(start: object, system: System) -> tuple[Polynomial, Certificate | None]:
+    """Its V, and its proof unless that is of format 1 and has to be made again."""
     with _as_start():
         claim, proof = _region_in(start)
-        require_about(claim, system)
-        if (certificate := certified(claim, proof)) is None or claim.loop.states != system.states:
+        restated = matched(claim, proof.format, system)[0]
+        if (
+            certificate := certified(restated, proof)
+        ) is None or claim.loop.states != system.states:
             raise RejectedError("it is not a valid region with the states in this order")
-    return certificate
+    if proof.format < FORMAT:
+        certificate = certified(replace(claim, loop=system._loop), replace(proof, format=FORMAT))
+    return claim.V, certificate

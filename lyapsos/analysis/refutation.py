@@ -21,6 +21,7 @@ from lyapsos.analysis.frame import Frame
 from lyapsos.analysis.spectrum import EXACT_UP_TO, eigenvalue_text, slowest_mode
 from lyapsos.proof.claims import ClosedLoop
 from lyapsos.proof.motion import change_of
+from lyapsos.proof.rules.shift import change_error, doubt_at
 from lyapsos.proof.statement import point_text
 from lyapsos.run import Run
 
@@ -41,9 +42,9 @@ class RisingError(RefutedError):
 
 def require_not_unstable(A: fmpq_mat, loop: ClosedLoop) -> None:
     floats = to_floats(A)
-    # The slopes of equations as written are rounded, which may move an eigenvalue off the axis.
+    # Slopes that are rounded, or taken beside the equilibrium, may move an eigenvalue off the axis.
     size = 1 / float(loop.dt) if loop.dt else np.abs(floats).max()
-    doubt = 0.0 if loop.written is None else 1e-5 * size + 1e-300
+    doubt = 0.0 if loop.written is None and not loop.radius else 1e-5 * size + 1e-300
     if A.nrows() > EXACT_UP_TO or slowest_mode(floats, float(loop.dt))[0] > -doubt:
         return
     for root, _ in A.charpoly().complex_roots():
@@ -76,7 +77,8 @@ def require_initial_decrease(frame: Frame, search: RaySearch) -> None:
     change = change_of(frame.loop, frame.candidate)
     rays = np.hstack([_rising_directions(frame.change), search.rising_rays()[:, :_RAYS_CHECKED]])
     point = _first(_rising_point(change, frame.deviation(z)) for z in rays.T)
-    if point is not None:
+    error = change_error(frame.loop, frame.candidate, frame.candidate.degree)
+    if point is not None and value_at(change, point) >= doubt_at(error, point):
         name = "V(x+) - V(x)" if frame.loop.dt else "dV/dt"
         raise RisingError(
             f"V does not decrease: {name} = {float(value_at(change, point)):.3g} at "

@@ -23,6 +23,7 @@ from lyapsos.proof.statement import saturation_notes, shortened
 from lyapsos.status import Status
 from lyapsos.systems.controller import Controller
 from lyapsos.systems.floats import state_rows
+from lyapsos.systems.loop import loop_notes
 from lyapsos.systems.system import System
 
 if TYPE_CHECKING:
@@ -85,7 +86,7 @@ class Region(LoopResult):
         """Whether a state is in the region; for one row a state, an array of answers.
 
         A state is a sequence in the order of `states`, or a dict. Near the edge the answer is
-        computed exactly. A region that is not certified contains nothing.
+        true only if exact arithmetic shows it. A region that is not certified contains nothing.
         """
         points = state_rows(point, self.states)
         columns = np.atleast_2d(points).T
@@ -116,8 +117,7 @@ class Region(LoopResult):
     @property
     def _caveats(self) -> list[str]:
         inputs = saturation_notes(region_claim(self.certificate)) if self.certificate else []
-        model = self._system._model
-        read = (*model.omissions, *model.roundings)
+        read = loop_notes(self._system._model, self._loops[0])
         return [*super()._caveats, *read, *inputs, *map(str, filter(None, [self._simulation]))]
 
     def plot(

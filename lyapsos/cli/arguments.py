@@ -176,6 +176,13 @@ def _add_verify(commands: Any) -> None:
     )
     parser.add_argument("--trim", action="store_true", help="trim the model first, as roa does")
     parser.add_argument("--taylor", type=int, metavar="ORDER", help="truncate the model first")
+    parser.add_argument("--strict", action="store_true", help="let a caveat make it invalid")
+    parser.add_argument(
+        "--time-limit",
+        type=float,
+        metavar="SECONDS",
+        help="give up after this long; it takes the place of the limit on work",
+    )
 
 
 def _add_models(commands: Any) -> None:

@@ -16,7 +16,9 @@ def run(arguments: Namespace) -> int:
         systems = [loaded(name, arguments) for name in arguments.model]
     elif arguments.trim or arguments.taylor is not None:
         raise OptionError("--trim and --taylor act on a model. Give one with --model.")
-    verdict = verify(arguments.file, systems)
+    verdict = verify(
+        arguments.file, systems, strict=arguments.strict, time_limit=arguments.time_limit
+    )
     if arguments.json:
         print_json(asdict(verdict), arguments)
     else:

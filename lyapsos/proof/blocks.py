@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from flint import fmpq, fmpz_mat
 
+from lyapsos.algebra.allowance import spend, spend_on_matrices
 from lyapsos.algebra.limits import require_storable
 from lyapsos.algebra.numbers import common_denominator
 from lyapsos.algebra.polynomial import Names, Polynomial, from_sparse, sparse_terms, total
@@ -83,6 +84,7 @@ def _gram_entries(block: Block) -> Iterable[Entry]:
         return []
     longest = max(max(map(abs, row)) for row in block.rows).bit_length()
     require_storable(0, len(block.basis) ** 2 // 2, 4 * longest + max(block.weights).bit_length())
+    spend_on_matrices(len(block.rows) * len(block.basis) ** 2, 2 * longest)
     weighted = [[w * c for c in row] for w, row in zip(block.weights, block.rows, strict=True)]
     gram = (fmpz_mat([list(row) for row in block.rows]).transpose() * fmpz_mat(weighted)).tolist()
     return ((i, j, int(row[j])) for i, row in enumerate(gram) for j in range(i, len(row)))
@@ -107,6 +109,7 @@ def quadratic_terms(basis: Sequence[Polynomial], entries: Iterable[Entry], unit:
 def require_affordable(products: int) -> None:
     if products > _MOST_PRODUCTS:
         raise RejectedError(f"it takes over {_MOST_PRODUCTS:,} products to expand one block")
+    spend(products)
 
 
 def products_in(block: Block) -> int:

@@ -15,11 +15,15 @@ from lyapsos.proof.witness import CONES, EXACT, Proof, RejectedError
 
 @dataclass(frozen=True)
 class Verdict:
-    """The answer of `verify`: true or false, with the reason, and the scope of a valid claim."""
+    """The answer of `verify`: true or false, with the reason, and the scope of a valid claim.
+
+    `caveats` are the ways in which the claim is not quite about the model, a sentence each.
+    """
 
     valid: bool
     reason: str
     scope: str | None = None
+    caveats: tuple[str, ...] = ()
 
     def __bool__(self) -> bool:
         return self.valid

@@ -1,7 +1,8 @@
-"""The `claim` of format 1."""
+"""The `claim` of a certificate's file."""
 
 from collections.abc import Callable
 from dataclasses import fields, replace
+from functools import partial
 from typing import Any
 
 from flint import fmpq
@@ -30,22 +31,22 @@ from lyapsos.proof.json_values import (
     truth_in,
     typed,
 )
-from lyapsos.proof.loop_reading import LOOP_KEYS, WRITTEN_KEYS, loop_reader, read_loop
+from lyapsos.proof.loop_reading import WRITTEN_KEYS, loop_keys, loop_reader, read_loop
 from lyapsos.proof.lyapunov import NOT_INCREASING, STABLE, WITHIN, stability_of
 from lyapsos.proof.witness import RejectedError
 
 Json = dict[str, Any]
 
 
-def read_claim(data: object) -> Claim:
+def read_claim(data: object, file_format: int) -> Claim:
     readers: dict[str, tuple[Callable[[Json], Claim], tuple[str, ...]]] = {
         "region": (
-            _region_claim,
-            (*LOOP_KEYS, "V", "level", "shape", "beta", "saturates", "synthesized"),
+            partial(_region_claim, file_format=file_format),
+            (*loop_keys(file_format), "V", "level", "shape", "beta", "saturates", "synthesized"),
         ),
         "lyapunov": (
-            _lyapunov_claim,
-            (*LOOP_KEYS, "switches_with", "V", "on", "rate", "stability"),
+            partial(_lyapunov_claim, file_format=file_format),
+            (*loop_keys(file_format), "switches_with", "V", "on", "rate", "stability"),
         ),
         "linear": (_linear_claim, ("scope", *(field.name for field in fields(LinearClaim)))),
         "hinf": (_hinf_claim, ("scope", *(field.name for field in fields(HinfClaim)))),
@@ -63,8 +64,8 @@ def read_claim(data: object) -> Claim:
     return claim
 
 
-def _region_claim(data: Json) -> RegionClaim:
-    loop = read_loop(data, "claim")
+def _region_claim(data: Json, file_format: int) -> RegionClaim:
+    loop = read_loop(data, "claim", file_format)
     polynomial = loop_reader(loop)
     claim = RegionClaim(
         loop,
@@ -82,14 +83,14 @@ def _region_claim(data: Json) -> RegionClaim:
     )
 
 
-def _lyapunov_claim(data: Json) -> LyapunovClaim:
+def _lyapunov_claim(data: Json, file_format: int) -> LyapunovClaim:
     def other(item: object, place: str) -> ClosedLoop:
-        loop = read_loop(entries := keyed(item, place, LOOP_KEYS), place)
+        loop = read_loop(entries := keyed(item, place, loop_keys(file_format)), place, file_format)
         if (entries["scope"], loop.states) != (loop.scope, first.states):
             raise RejectedError(f"{place} has the wrong scope, or other states")
         return loop
 
-    first = read_loop(data, "claim")
+    first = read_loop(data, "claim", file_format)
     polynomial = reader(first.states, first.equilibrium)
     claim = LyapunovClaim(
         (first, *each(data["switches_with"], "claim.switches_with", other)),

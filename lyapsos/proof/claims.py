@@ -61,16 +61,20 @@ class Case:
 
 @dataclass(frozen=True)
 class ClosedLoop:
-    """x' = dynamics, or x+ = dynamics when dt > 0, less the constants in `residual`.
+    """x' = dynamics, or x+ = dynamics when dt > 0.
 
-    Every polynomial here, and in a claim about the loop, takes x - equilibrium as its argument.
-    With a `denominator`, which is 1 at the equilibrium, `dynamics` are its numerators.
-    `feedback` records the law that is already substituted into `dynamics`.
+    Every polynomial here takes x - equilibrium as its argument. With a `denominator`, which is 1
+    there, `dynamics` are its numerators. `residual` is the rate of x there, or its step.
+    With a `radius` for each state, the true equilibrium is the only one that near to the stated
+    one, and the polynomials of a claim about the loop are measured from the true one.
 
-    With `limits` the inputs are clipped, and `dynamics` hold only while none saturates. They are
-    then made from `plant`, whose further variables are the inputs less their values at rest.
-    A `written` loop has no polynomials: `equilibrium` is only near its own, and `residual` only
-    bounds what is removed, which is the field's very value there.
+    `dynamics` are made from `feedback` and `plant`, whose further variables are the inputs less
+    their values at rest. With `limits` the inputs are clipped, and `dynamics` hold only while none
+    saturates. A `written` loop has no polynomials, and `equilibrium` is only near its own.
+
+    Format 1 differs in two ways. If `is_law_unchecked`, it lists a `feedback` but has no
+    `plant`. If `is_residual_removed`, the loop is the equations less their value at `equilibrium`,
+    which for a `written` loop `residual` only bounds.
     """
 
     name: str
@@ -87,6 +91,20 @@ class ClosedLoop:
     plant: tuple[Polynomial, ...] = ()
     written: Equations | None = field(default=None, hash=False)
     case: Case | None = None
+    radius: tuple[fmpq, ...] = ()
+    is_residual_removed: bool = False
+    is_law_unchecked: bool = False
+
+    @property
+    def shows_law(self) -> bool:
+        """Whether the feedback is part of what is checked."""
+        laws = self.written.feedback if self.written else self.feedback
+        return bool(laws) and not self.is_law_unchecked
+
+    @property
+    def clipped_dynamics(self) -> tuple[Polynomial, ...]:
+        """In the states, then the inputs if any is limited, and then the parameters."""
+        return self.plant if self.limits else (self.family or self).dynamics
 
     @property
     def parameters(self) -> Names:
@@ -207,3 +225,9 @@ class HinfClaim:
 
 
 Claim = RegionClaim | BoundsClaim | LyapunovClaim | LinearClaim | HinfClaim
+
+
+def loops_of(claim: Claim) -> tuple[ClosedLoop, ...]:
+    if isinstance(claim, RegionClaim):
+        return (claim.loop,)
+    return claim.loops if isinstance(claim, LyapunovClaim) else ()

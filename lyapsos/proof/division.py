@@ -7,12 +7,19 @@ from dataclasses import dataclass
 from flint import fmpq
 
 from lyapsos.algebra.enclosure import Space
-from lyapsos.algebra.polynomial import Polynomial, compose, in_variables, squared_length
+from lyapsos.algebra.polynomial import (
+    Polynomial,
+    compose,
+    in_variables,
+    sparse_terms,
+    squared_length,
+)
 from lyapsos.algebra.relations import BasicSet
 from lyapsos.proof.claims import Case, ClosedLoop, Family, RegionClaim
 from lyapsos.proof.coordinates import coordinate_matrix, proof_variables
 from lyapsos.proof.enclosing import Enclosing, Source, change_bound
 from lyapsos.proof.identity import Condition
+from lyapsos.proof.rules.shift import Error, in_coordinates, shift_error
 from lyapsos.proof.saturation import (
     Range,
     exact_laws,
@@ -49,7 +56,11 @@ def divided(claim: RegionClaim, proof: Proof) -> Division:
             raise RejectedError("it encloses equations that are polynomial")
         cases = polynomial_cases(loop, claim.saturates)
         ranges = limit_ranges(loop, dict.fromkeys(claim.saturates), exact_laws(loop))
-        return Division(claim.V, cases, [Range(in_proof_variables(p, proof)) for p, _ in ranges])
+        moved = [
+            Range(in_proof_variables(p, proof), (), error_in_proof(shift_error(loop, p), proof))
+            for p, *_ in ranges
+        ]
+        return Division(claim.V, cases, moved)
     listed = iter(proof.approximations)
     division = enclosed(claim, proof, lambda *_: _next(listed))
     if next(listed, None):
@@ -68,6 +79,10 @@ def in_proof_variables(p: Polynomial, proof: Proof) -> Polynomial:
     return compose(p, forms, proof_variables(len(forms)))
 
 
+def error_in_proof(error: Error, proof: Proof) -> Error:
+    return error and in_coordinates(error, [form * proof.radius for form in proof.coordinates])
+
+
 def enclosed(claim: RegionClaim, proof: Proof, source: Source) -> Division:
     """The cases of equations as written, with approximations that `source` proposes."""
     loop, size = claim.loop, len(claim.loop.states)
@@ -79,10 +94,10 @@ def enclosed(claim: RegionClaim, proof: Proof, source: Source) -> Division:
     matrix = coordinate_matrix(proof.coordinates, size, proof.radius)
     cases, ranges, needs_ball = [], [], False
     for number, held in enumerate(ways_to_saturate(loop, claim.saturates)):
-        arithmetic = Enclosing(space, proof.degree, proof.clears, source)
+        arithmetic = Enclosing(space, proof.degree, proof.clears, source, proof.format == 1)
         bound = change_bound(loop, claim.V, matrix, held, arithmetic)
         cases.append(_case(space, bound, arithmetic.where, bool(number)))
-        for polynomial, where in arithmetic.ranges:
+        for polynomial, where, _ in arithmetic.ranges:
             within = _case(space, polynomial, where, False)
             assert within.case is not None
             ranges += [Range(p, within.case.where) for p in _bernstein_coefficients(within)]
@@ -117,9 +132,12 @@ def range_conditions(
     conditions, space = {}, Space(V.variables, len(V.variables), 0)
     if has_ball := has_ball or division.needs_ball:
         conditions[BALL] = Condition(1 - squared_length(V.variables), BasicSet(region))
-    for number, (polynomial, where) in enumerate(division.ranges, 1):
-        if not ((has_ball or not polynomial.degree) and space.least(polynomial) >= 0):
-            conditions[f"range {number}"] = Condition(polynomial, BasicSet((*region, *where)))
+    for number, (polynomial, where, error) in enumerate(division.ranges, 1):
+        doubt = sum(sparse_terms(error).values()) if error else 0
+        if not ((has_ball or not polynomial.degree) and space.least(polynomial) >= doubt):
+            on = BasicSet((*region, *where))
+            errors = (error, *[None] * len(on.inequalities))
+            conditions[f"range {number}"] = Condition(polynomial, on, errors=errors)
     return conditions
 
 

@@ -13,7 +13,7 @@ from typing import Any
 
 from flint import arb, fmpq, fmpq_mat
 
-from lyapsos.algebra.balls import BALLS, Function, precise, taylor_coefficients
+from lyapsos.algebra.balls import BALLS, Function, about_zero, precise, taylor_coefficients
 from lyapsos.algebra.enclosure import Enclosure, Space
 from lyapsos.algebra.evaluation import Arithmetic, UndefinedError
 from lyapsos.algebra.polynomial import Polynomial, compose, in_variables, sparse_terms, variables_of
@@ -26,7 +26,6 @@ from lyapsos.proof.saturation import Held, Range, limit_ranges, saturation_set
 from lyapsos.proof.witness import Approximation, RejectedError
 from lyapsos.proof.written import (
     centre_of,
-    exactly_at_rest,
     field_at,
     laws_at,
     sides_at,
@@ -46,10 +45,14 @@ class Enclosing(Arithmetic):
 
     Polynomials that have to be proved are cut to `degree`. The space's own degree may be higher,
     since the norm of a term that was worked out is far less than a bound on one that was not.
+    If it `is_local`, as in format 1, even a bound that could hold everywhere is for |z| <= 1.
     """
 
-    def __init__(self, space: Space, degree: int, clears: bool, source: Source) -> None:
+    def __init__(
+        self, space: Space, degree: int, clears: bool, source: Source, is_local: bool = False
+    ) -> None:
         self.space, self._degree, self._clears, self._source = space, degree, clears, source
+        self._is_local = is_local
         self.ranges: list[Range] = []
         self.where: tuple[Polynomial, ...] = ()
         self.needs_ball = False
@@ -71,6 +74,10 @@ class Enclosing(Arithmetic):
 
     def bounds(self, value: Enclosure) -> tuple[Polynomial, Polynomial]:
         value = value.truncated(self._degree)
+        # All that is cut off ends in the last error. With nothing there, and no function
+        # approximated, the errors come from constants alone and hold for every z.
+        if not (self._is_local or self.needs_ball or value.errors[-1]):
+            return -(-value).upper_everywhere(), value.upper_everywhere()
         self.needs_ball |= any(value.errors[1:])
         return value.lower(), value.upper()
 
@@ -117,7 +124,7 @@ class Enclosing(Arithmetic):
             return self.space.of(taylor_coefficients(function, argument.at_origin(), 1)[0])
         taylor_coefficients(function, centre, 1)  # Names a term that is not smooth at rest.
         found = self._source(function, centre, step, self.where)
-        name = function_name(function)
+        self._is_local, name = True, function_name(function)
         if found.function != name:
             raise RejectedError(f"it approximates {found.function:.40} where the claim has {name}")
         if not found.low <= 0 <= found.high or found.order < 1 or not found.polynomial:
@@ -186,7 +193,7 @@ def change_bound(
     held: Held,
     arithmetic: Enclosing,
 ) -> Polynomial:
-    """In z, with x - equilibrium = matrix z: at least the change of V times a positive function.
+    """In z, with x - x* = matrix z: at least the change of V times a positive function.
 
     It holds wherever the inputs saturate as `held` says, which `arithmetic.where` then includes.
     """
@@ -198,7 +205,12 @@ def change_bound(
     box = zip(units, loop.family.box if loop.family else (), strict=True)
     parameters = [(unit * (high - low) + high + low) / 2 for unit, (low, high) in box]
     with precise():
-        values = values_at(loop, arithmetic, [*map(wrapped, forms)], [*map(wrapped, parameters)])
+        # A constant that is only known to lie in a ball: the true equilibrium less the stated one.
+        offsets = about_zero(loop.radius or [fmpq(0)] * space.size)
+        steps = [
+            wrapped(form) + wrapped(offset) for form, offset in zip(forms, offsets, strict=True)
+        ]
+        values = values_at(loop, arithmetic, steps, [*map(wrapped, parameters)])
         laws = laws_at(loop.written, values, arithmetic)
         limited = {
             u: arithmetic.bounds(arithmetic.plain(laws[u]).without_parameters())
@@ -229,8 +241,10 @@ def change_bound(
 
 
 def _at_rest(loop: ClosedLoop) -> list[Any]:
-    """The value of each equation at the equilibrium."""
+    """Balls that hold the value of each equation at the true equilibrium."""
     zeros = [fmpq(0)] * len(loop.states)
-    residual = zeros if exactly_at_rest(loop) else field_at(loop, zeros)
-    centre = centre_of(loop, BALLS) if loop.dt else zeros
-    return [r + c for r, c in zip(residual, centre, strict=True)]
+    removed = field_at(loop, zeros) if loop.is_residual_removed else zeros
+    if not loop.dt:
+        return removed
+    parts = removed, centre_of(loop, BALLS), about_zero(loop.radius or zeros)
+    return [r + centre + offset for r, centre, offset in zip(*parts, strict=True)]

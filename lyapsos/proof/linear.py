@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from flint import fmpq_mat
 
+from lyapsos.algebra.allowance import spend_on_matrices
 from lyapsos.algebra.polynomial import quadratic_form
 from lyapsos.algebra.relations import BasicSet
 from lyapsos.proof.claims import LinearClaim
@@ -16,12 +17,14 @@ def linear_conditions(claim: LinearClaim, proof: Proof) -> dict[str, Condition]:
     """Each matrix of `positive_matrices` is positive definite, in the proof's coordinates."""
     names = proof_variables(len(claim.P))
     T = coordinate_matrix(proof.coordinates, len(claim.P), proof.radius)
-    return {
-        name: Condition(
-            quadratic_form(T.transpose() * matrix * T, names), BasicSet(), definite=True
-        )
-        for name, matrix in positive_matrices(claim)
-    }
+    conditions = {}
+    for name, matrix in positive_matrices(claim):
+        if name not in proof.witnesses:
+            raise RejectedError(f"the condition '{name}' has no witness")
+        spend_on_matrices(4 * len(names) ** 3, max(c.height_bits() for c in matrix.entries()))
+        form = quadratic_form(T.transpose() * matrix * T, names)
+        conditions[name] = Condition(form, BasicSet(), definite=True)
+    return conditions
 
 
 def positive_matrices(claim: LinearClaim) -> Iterator[tuple[str, fmpq_mat]]:

@@ -1,4 +1,4 @@
-"""The closed loop in a `claim` of format 1."""
+"""The closed loop in a `claim`."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
@@ -33,25 +33,35 @@ from lyapsos.proof.json_values import (
     step_in,
     typed,
 )
-from lyapsos.proof.saturation import closed_by
+from lyapsos.proof.motion import residual_of
+from lyapsos.proof.rules.feedback import closed_by
 from lyapsos.proof.uncertainty import with_family
 from lyapsos.proof.witness import RejectedError
 from lyapsos.proof.written import centre_of, constants_of
 
 Json = dict[str, Any]
 
-LOOP_KEYS = (
+_LOOP_KEYS = (
     *("name", "scope", "taylor_order", "dt", "states", "uncertain", "input_limits"),
     *("form", "equilibrium", "feedback", "dynamics", "removed_residual"),
 )
 WRITTEN_KEYS = ("definitions", "mass")
 
 
-def read_loop(data: Json, place: str) -> ClosedLoop:
+def loop_keys(file_format: int) -> tuple[str, ...]:
+    return (*_LOOP_KEYS, *["equilibrium_radius"] * (file_format > 1))
+
+
+def read_loop(data: Json, place: str, file_format: int) -> ClosedLoop:
     states = names_in(data["states"], f"{place}.states")
     if not states:
         raise RejectedError(f"{place}.states is empty")
-    removed = keyed(data["removed_residual"], f"{place}.removed_residual", (), states)
+    residual, radius = (
+        _by_state(data.get(key, {}), f"{place}.{key}", states)
+        for key in ("removed_residual", "equilibrium_radius")
+    )
+    if any(residual) and file_format > 1:
+        raise RejectedError(f"{place}.removed_residual moves the equilibrium, so it must be empty")
     order = data["taylor_order"]
     if (
         order is not None
@@ -70,17 +80,25 @@ def read_loop(data: Json, place: str) -> ClosedLoop:
         states=states,
         dynamics=(),
         equilibrium=(),
-        residual=tuple(number_in(removed.get(x, "0"), f"{place}.removed_residual") for x in states),
+        residual=residual,
         dt=step_in(data["dt"]),
         taylor_order=order,
         family=Family(tuple(ranges), tuple((a, b) for a, b in box), ()) if ranges else None,
         limits=_limits(data["input_limits"], f"{place}.input_limits", inputs),
+        radius=radius if any(radius) else (),
+        is_residual_removed=any(residual),
     )
     if data["form"] == "written" and order is None and "mass" in data:
         return with_equations(loop, _equations(loop, data, place))
     if data["form"] != "expanded":
         raise RejectedError(f"{place}.form is not one that this claim can have")
-    return _expanded(loop, data, place)
+    loop = _expanded(loop, data, place, has_plant=bool(loop.limits) or file_format > 1)
+    return replace(loop, residual=residual_of(loop)) if loop.radius else loop
+
+
+def _by_state(source: object, place: str, states: Names) -> tuple[fmpq, ...]:
+    given = keyed(source, place, (), states)
+    return tuple(number_in(given.get(x, "0"), place) for x in states)
 
 
 def _named(source: object, place: str) -> Json:
@@ -103,14 +121,15 @@ def _limits(source: object, place: str, inputs: Collection[str]) -> Limits:
     return limits
 
 
-def _expanded(loop: ClosedLoop, data: Json, place: str) -> ClosedLoop:
+def _expanded(loop: ClosedLoop, data: Json, place: str, has_plant: bool) -> ClosedLoop:
     states = loop.states
     centres = keyed(data["equilibrium"], f"{place}.equilibrium", states)
     centre = {x: number_in(centres[x], f"{place}.equilibrium.{x}") for x in states}
     polynomial = reader(states, tuple(centre.values()))
     laws = {u: polynomial(law, f"{place}.feedback") for u, law in data["feedback"].items()}
+    inputs = {u: constant_term(law) for u, law in laws.items() if has_plant}
     loop = replace(loop, equilibrium=tuple(centre.values()), feedback=laws)
-    inputs = {u: constant_term(law) for u, law in laws.items() if loop.limits}
+    loop = replace(loop, is_law_unchecked=bool(laws) and not has_plant)
     names = (*states, *inputs, *loop.parameters)
     field, denominator = _field(
         data["dynamics"], f"{place}.dynamics", states, names, centre | inputs
@@ -118,7 +137,7 @@ def _expanded(loop: ClosedLoop, data: Json, place: str) -> ClosedLoop:
     if denominator and max(used_indices(denominator), default=0) >= len(states):
         raise RejectedError(f"{place}.dynamics has an input or a parameter in a denominator")
     loop = replace(loop, denominator=denominator and in_variables(denominator, states))
-    if loop.limits:
+    if inputs:
         return closed_by(replace(loop, plant=field), {})
     if loop.family is not None:
         return with_family(loop, replace(loop.family, dynamics=field))

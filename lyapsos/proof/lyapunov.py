@@ -7,15 +7,18 @@ from flint import fmpq
 from lyapsos.algebra.polynomial import (
     Polynomial,
     constant_term,
+    is_combination,
     is_multiple,
+    variables_of,
 )
 from lyapsos.algebra.relations import BasicSet
 from lyapsos.proof.claims import ClosedLoop, LyapunovClaim
-from lyapsos.proof.equilibrium import require_at_rest
 from lyapsos.proof.identity import Condition
 from lyapsos.proof.motion import cleared_change, clearing
-from lyapsos.proof.saturation import polynomial_cases
-from lyapsos.proof.uncertainty import pieces_of
+from lyapsos.proof.rest import require_at_rest
+from lyapsos.proof.rules.shift import change_error, shift_error
+from lyapsos.proof.saturation import case_count, polynomial_cases
+from lyapsos.proof.uncertainty import piece_count, pieces_of
 from lyapsos.proof.witness import Proof, RejectedError
 
 GLOBAL = "globally asymptotically stable"
@@ -35,9 +38,11 @@ def lyapunov_conditions(claim: LyapunovClaim, proof: Proof) -> dict[str, Conditi
     for loop in claim.loops:
         if loop.written is not None:
             raise RejectedError("the equations are not quotients of polynomials")
-        require_at_rest(loop, claim.V, None)
+        require_at_rest(loop, claim.V)
         if (loop.equilibrium, loop.dt) != (first.equilibrium, first.dt):
             raise RejectedError("the systems differ in their equilibrium or their time step")
+    if not share_equilibrium(claim.loops):
+        raise RejectedError("the systems are not shown to rest at the very same point")
     if not holds_origin(claim.on):
         raise RejectedError("the equilibrium is not in the set")
     if claim.rate and not claim.is_strict:
@@ -47,19 +52,60 @@ def lyapunov_conditions(claim: LyapunovClaim, proof: Proof) -> dict[str, Conditi
             "the rate is negative, or the floor of the denominators is not positive"
         )
     degree = max(proof.degree, claim.V.degree)
+    exact = [None] * len(claim.on.inequalities)
     conditions = {"positive": Condition(claim.V, claim.on, definite=True)}
-    pieces = [piece for loop in claim.loops for piece in every_piece(loop, degree, proof.splits)]
-    for number, loop in enumerate(pieces, 1):
+    for number, loop in enumerate(_counted_pieces(claim, proof, degree), 1):
         # A positive rate makes the fall strict by itself, since V is positive.
         needs_margin = claim.is_strict and claim.rate == 0
         fall = cleared_fall(loop, claim.V, claim.rate, degree)
-        conditions[f"decrease {number}"] = Condition(fall, within(claim.on, loop), needs_margin)
+        errors = (
+            change_error(loop, claim.V, degree, claim.rate),
+            *exact,
+            *(shift_error(loop, g) for g in loop.where),
+        )
+        on = within(claim.on, loop)
+        conditions[f"decrease {number}"] = Condition(fall, on, needs_margin, errors)
     for number, loop in enumerate(claim.loops, 1):
         if loop.denominator is not None:
-            conditions[f"denominator {number}"] = Condition(
-                loop.denominator - proof.floor, claim.on
-            )
+            gap, error = loop.denominator - proof.floor, shift_error(loop, loop.denominator)
+            conditions[f"denominator {number}"] = Condition(gap, claim.on, errors=(error, *exact))
     return conditions
+
+
+def share_equilibrium(loops: Sequence[ClosedLoop]) -> bool:
+    """For loops about one point. Two equilibria in the same box may still differ.
+
+    They are the same if the equations of one are combinations of those of the other.
+    """
+    if len(loops) == 1 or not any(any(loop.radius) for loop in loops):
+        return True
+    if any(loop.radius != loops[0].radius for loop in loops):
+        return False
+    steps = variables_of(loops[0].states).values()
+    exact = [step for step, radius in zip(steps, loops[0].radius, strict=True) if not radius]
+    first, *others = (
+        [
+            f - (loop.denominator or 1) * (step + centre) * int(bool(loop.dt))
+            for f, step, centre in zip(loop.dynamics, steps, loop.equilibrium, strict=True)
+        ]
+        for loop in loops
+    )
+    return all(is_combination(f, [*exact, *first]) for other in others for f in other)
+
+
+def _counted_pieces(claim: LyapunovClaim, proof: Proof, degree: int) -> list[ClosedLoop]:
+    """Each needs a witness, so they are counted against those before they are built."""
+    needed = sum(case_count(loop, sorted(loop.limits)) for loop in claim.loops)
+    if needed <= len(proof.witnesses):
+        cases = [
+            case for loop in claim.loops for case in polynomial_cases(loop, sorted(loop.limits))
+        ]
+        needed = sum(piece_count(case, degree, proof.splits) for case in cases)
+        if needed <= len(proof.witnesses):
+            return [piece for case in cases for piece in pieces_of(case, degree, proof.splits)]
+    raise RejectedError(
+        f"it has {len(proof.witnesses)} witnesses, and V must fall in {needed} cases"
+    )
 
 
 def every_piece(
@@ -92,6 +138,7 @@ def is_trapping(loops: tuple[ClosedLoop, ...], on: BasicSet) -> bool:
     """
     return all(constant_term(g) > 0 for g in on.inequalities) and all(
         is_multiple(cleared_change(piece, h, h.degree), on.equalities)
+        and not change_error(piece, h, h.degree)
         for loop in loops
         for h in on.equalities
         for piece in every_piece(loop, h.degree)

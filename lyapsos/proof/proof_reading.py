@@ -1,4 +1,4 @@
-"""The `proof` of format 1."""
+"""The `proof` of a certificate's file."""
 
 from dataclasses import replace
 

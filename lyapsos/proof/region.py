@@ -14,15 +14,18 @@ from lyapsos.proof.division import (
     BALL,
     Division,
     divided,
+    error_in_proof,
     in_proof_variables,
     pieces_in,
     range_conditions,
 )
-from lyapsos.proof.equilibrium import require_at_rest
 from lyapsos.proof.identity import Condition
 from lyapsos.proof.motion import change_of
+from lyapsos.proof.rest import require_at_rest
+from lyapsos.proof.rules.shift import change_error, shift_error
+from lyapsos.proof.saturation import case_count
+from lyapsos.proof.uncertainty import piece_count
 from lyapsos.proof.witness import Block, Proof, RejectedError
-from lyapsos.proof.written import require_written_at_rest
 
 Piece = tuple[RegionClaim, Proof]
 
@@ -35,16 +38,18 @@ def region_conditions(claim: RegionClaim, proof: Proof) -> tuple[dict[str, Condi
     if loop.denominator is not None:
         raise RejectedError("the dynamics of a region are not polynomial")
     if loop.case is None:
-        (require_written_at_rest if loop.written else require_at_rest)(loop, claim.V, claim.level)
+        require_at_rest(loop, claim.V)
     coordinate_matrix(proof.coordinates, len(loop.states), proof.radius)
     conditions = _containment(claim, proof)
     if not is_in_pieces(loop):
         if claim.saturates or proof.pieces or proof.approximations:
             raise RejectedError("it has saturation, pieces or approximations for a plain loop")
         return conditions | _descent(claim, proof), []
+    if (cases := case_count(loop, claim.saturates)) > len(proof.pieces):
+        raise RejectedError(f"it has {len(proof.pieces)} pieces, and the claim has {cases} cases")
     division = divided(claim, proof)
-    conditions |= range_conditions(claim, proof, division, BALL in proof.witnesses)
-    return conditions, _piece_claims(claim, proof, division)
+    pieces = _piece_claims(claim, proof, division)
+    return conditions | range_conditions(claim, proof, division, BALL in proof.witnesses), pieces
 
 
 def _descent(claim: RegionClaim, proof: Proof) -> dict[str, Condition]:
@@ -60,10 +65,14 @@ def _descent(claim: RegionClaim, proof: Proof) -> dict[str, Condition]:
         blocks = proof.witnesses["positive"].blocks if "positive" in proof.witnesses else ()
         parts = [window_sum(blocks, window, V.variables) for window in proof.windows]
         inequalities += [claim.level - part for part in (V, *parts)]
+    errors = [None, change_error(claim.loop, claim.V, claim.V.degree)]
+    errors += [None] * (len(inequalities) - 1)
+    errors += [shift_error(claim.loop, g) for g in claim.loop.where]
     inequalities += [in_proof_variables(g, proof) for g in claim.loop.where]
+    on, moved = BasicSet(tuple(inequalities)), tuple(error_in_proof(e, proof) for e in errors)
     return {
         "positive": Condition(V, BasicSet(), definite=True),
-        "decrease": Condition(constant(V.variables, 0), BasicSet(tuple(inequalities)), True),
+        "decrease": Condition(constant(V.variables, 0), on, definite=True, errors=moved),
     }
 
 
@@ -87,13 +96,13 @@ def is_in_pieces(loop: ClosedLoop) -> bool:
 
 def _piece_claims(claim: RegionClaim, proof: Proof, division: Division) -> list[Piece]:
     """V falls along each piece, up to a level at least the claim's."""
-    loops = pieces_in(division, proof.splits)
-    if len(loops) != len(proof.pieces):
-        raise RejectedError(f"it has {len(proof.pieces)} pieces, and the claim needs {len(loops)}")
+    needed = sum(piece_count(case, division.V.degree, proof.splits) for case in division.cases)
+    if needed != len(proof.pieces):
+        raise RejectedError(f"it has {len(proof.pieces)} pieces, and the claim needs {needed}")
     for level, _ in proof.pieces:
         if level is not None and (claim.level is None or level < claim.level):
             raise RejectedError("a piece is proved only up to a lower level")
-    pairs = zip(loops, proof.pieces, strict=True)
+    pairs = zip(pieces_in(division, proof.splits), proof.pieces, strict=True)
     return [(RegionClaim(loop, division.V, level), own) for loop, (level, own) in pairs]
 
 

@@ -8,17 +8,15 @@ from typing import NamedTuple
 
 from flint import arb, fmpq
 
+from lyapsos.algebra.allowance import spend
 from lyapsos.algebra.polynomial import (
     Polynomial,
-    compose,
-    constant,
     constant_term,
-    in_variables,
     value_at,
-    variables_of,
 )
 from lyapsos.proof.claims import Case, ClosedLoop
-from lyapsos.proof.uncertainty import MAX_PIECES, with_family
+from lyapsos.proof.rules.feedback import closed_by
+from lyapsos.proof.uncertainty import MAX_PIECES
 from lyapsos.proof.witness import RejectedError
 
 Held = Mapping[str, fmpq | None]
@@ -28,10 +26,14 @@ Laws = Mapping[str, tuple[Polynomial, Polynomial]]
 
 
 class Range(NamedTuple):
-    """polynomial >= 0 at the points of the region where each of `where` is."""
+    """polynomial >= 0 at the points of the region where each of `where` is.
+
+    Each of its coefficients may be off by that of `error`.
+    """
 
     polynomial: Polynomial
     where: tuple[Polynomial, ...] = ()
+    error: Polynomial | None = None
 
 
 def is_within(value: arb | fmpq, ends: tuple[fmpq | None, fmpq | None]) -> bool:
@@ -39,13 +41,19 @@ def is_within(value: arb | fmpq, ends: tuple[fmpq | None, fmpq | None]) -> bool:
     return bool((low is None or value > low) and (high is None or value < high))
 
 
-def ways_to_saturate(loop: ClosedLoop, saturates: Sequence[str]) -> list[Held]:
-    """The first is the one that holds at the equilibrium."""
+def case_count(loop: ClosedLoop, saturates: Sequence[str]) -> int:
     if len(set(saturates)) < len(saturates) or not loop.limits.keys() >= set(saturates):
         raise RejectedError("an input that may saturate is named twice, or has no limits")
-    options = [[None, *(end for end in loop.limits[u] if end is not None)] for u in saturates]
-    if math.prod(map(len, options)) > MAX_PIECES:
+    count = math.prod(3 - loop.limits[u].count(None) for u in saturates)
+    if count > MAX_PIECES:
         raise RejectedError(f"the input limits need over {MAX_PIECES} cases")
+    return count
+
+
+def ways_to_saturate(loop: ClosedLoop, saturates: Sequence[str]) -> list[Held]:
+    """The first is the one that holds at the equilibrium."""
+    spend(case_count(loop, saturates))
+    options = [[None, *(end for end in loop.limits[u] if end is not None)] for u in saturates]
     return [dict(zip(saturates, values, strict=True)) for values in product(*options)]
 
 
@@ -87,14 +95,14 @@ def clipped(value: arb | fmpq, ends: tuple[fmpq | None, fmpq | None]) -> arb | f
 def clipped_field(
     loop: ClosedLoop, point: Sequence[fmpq], parameters: Sequence[fmpq] = ()
 ) -> list[arb]:
-    """The rate, or the next value, of x - equilibrium, with nothing removed. Call it `precise`."""
+    """The rate, or the next value, of x - equilibrium. Call it `precise`."""
     x = [arb(value) for value in point]
     inputs = [
         clipped(value_at(law, x), loop.limits.get(u, (None, None))) - constant_term(law)
         for u, law in (loop.feedback.items() if loop.limits else ())
     ]
     divisor = arb(1 if loop.denominator is None else value_at(loop.denominator, x))
-    field = zip(loop.plant or (loop.family or loop).dynamics, loop.equilibrium, strict=True)
+    field = zip(loop.clipped_dynamics, loop.equilibrium, strict=True)
     arguments = [*x, *inputs, *parameters]
     return [value_at(f, arguments) / divisor - centre * bool(loop.dt) for f, centre in field]
 
@@ -103,25 +111,12 @@ def exact_laws(loop: ClosedLoop) -> Laws:
     return {u: (loop.feedback[u], loop.feedback[u]) for u in loop.limits}
 
 
-def closed_by(loop: ClosedLoop, held: Held) -> ClosedLoop:
-    """The loop whose `dynamics` are its plant under its feedback, with these inputs held."""
-    names = (*loop.states, *loop.parameters)
-    images = variables_of(names)
-    for u, law in loop.feedback.items():
-        value = in_variables(law, names) if held.get(u) is None else constant(names, held[u])
-        images[u] = value - constant_term(law)
-    closed = tuple(compose(f, [images[x] for x in f.variables], names) for f in loop.plant)
-    if loop.family is None:
-        return replace(loop, dynamics=closed)
-    return with_family(loop, replace(loop.family, dynamics=closed))
-
-
 def polynomial_cases(loop: ClosedLoop, saturates: Sequence[str]) -> list[ClosedLoop]:
     """Plain loops, each with the set on which the clipped loop is that one."""
     if loop.written is not None:
         raise RejectedError("the equations are not polynomial")
     if not loop.limits:
-        ways_to_saturate(loop, saturates)
+        case_count(loop, saturates)
         return [loop]
     for u, ends in loop.limits.items():
         if not is_within(constant_term(loop.feedback[u]), ends):

@@ -83,11 +83,7 @@ def saturation_notes(claim: RegionClaim) -> list[str]:
     ]
 
 
-def _by_size(pair: tuple[fmpq, str]) -> fmpq:
-    return -abs(pair[0])
-
-
-def _some(items: Sequence[str]) -> str:
+def some_of(items: Sequence[str]) -> str:
     return (
         ", ".join(items)
         if len(items) <= 4
@@ -108,19 +104,17 @@ def caveats(loop: ClosedLoop) -> list[str]:
         notes += [f"Here {shortened(', '.join(named))}."] * bool(named)
     if loop.limits:
         ranges = [f"{u} to [{', '.join(limit_texts(ends))}]" for u, ends in loop.limits.items()]
-        notes.append(f"The feedback is clipped: {_some(ranges)}.")
+        notes.append(f"The feedback is clipped: {some_of(ranges)}.")
     if loop.taylor_order is not None:
         notes.append(
             f"This is about the Taylor model of order {loop.taylor_order}, "
             "not the equations as written."
         )
-    removed = [
-        f"{number_text(significant(value, 2))} from {state}"
-        for value, state in sorted(zip(loop.residual, loop.states, strict=True), key=_by_size)
-        if value
-    ]
-    if removed:
-        notes.append(f"Rounding noise removed from the equations first: {_some(removed)}.")
+    if loop.radius:
+        notes.append(
+            f"V is measured from the true equilibrium, which is proved to be within "
+            f"{number_text(max(loop.radius))} of the point shown."
+        )
     return notes
 
 
@@ -162,7 +156,8 @@ def _region_statement(claim: RegionClaim) -> str:
         shape = shortened(loop_text(claim.shape, claim.loop))
         inside = [f"That includes every state with {shape} <= {number_text(claim.beta)}."]
     notes = [*inside, *caveats(claim.loop), *saturation_notes(claim)]
-    under = " under the certificate's own controller" * claim.is_synthesized
+    is_own = claim.is_synthesized and claim.loop.shows_law
+    under = " under the certificate's own controller" * is_own
     return " ".join([f"{region} converges to the equilibrium{under}.", *notes])
 
 

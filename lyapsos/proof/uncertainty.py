@@ -14,12 +14,14 @@ from itertools import product
 
 from flint import fmpq
 
+from lyapsos.algebra.allowance import spend
 from lyapsos.algebra.polynomial import Names, Polynomial, from_sparse, sparse_terms
 from lyapsos.algebra.terms import Terms
 from lyapsos.proof.claims import ClosedLoop, Family
 from lyapsos.proof.witness import RejectedError
 
 MAX_PIECES = 4_096
+_TERMS_OF_A_PIECE = 20
 
 
 def parameter_degrees(loop: ClosedLoop, degree: int) -> list[int]:
@@ -33,15 +35,23 @@ def parameter_degrees(loop: ClosedLoop, degree: int) -> list[int]:
     ]
 
 
+def piece_count(loop: ClosedLoop, degree: int, splits: Sequence[Sequence[int]] = ()) -> int:
+    if loop.family is None or loop.family.piece is not None:
+        return 1
+    count = math.prod(d + 1 for d in parameter_degrees(loop, degree)) * (len(splits) + 1)
+    if count > MAX_PIECES:
+        raise RejectedError(f"the uncertain parameters need over {MAX_PIECES} pieces")
+    return count
+
+
 def pieces_of(
     loop: ClosedLoop, degree: int, splits: Sequence[Sequence[int]] = ()
 ) -> list[ClosedLoop]:
     """Split (b, k) halves box b along parameter k, and puts the upper half last."""
     if (family := loop.family) is None or family.piece is not None:
         return [loop]
+    spend(_TERMS_OF_A_PIECE * piece_count(loop, degree, splits))
     degrees, boxes = parameter_degrees(loop, degree), [family.box]
-    if math.prod(d + 1 for d in degrees) * (len(splits) + 1) > MAX_PIECES:
-        raise RejectedError(f"the uncertain parameters need over {MAX_PIECES} pieces")
     for split in splits:
         if len(split) != 2 or not (0 <= split[0] < len(boxes) and 0 <= split[1] < len(degrees)):
             raise RejectedError("a split names a box or a parameter that is not there")
@@ -57,6 +67,7 @@ def coefficient_of(p: Polynomial, family: Family, states: Names) -> Polynomial:
     """The piece's Bernstein coefficient of a polynomial in the states and the parameters."""
     if family.piece is None:
         raise RejectedError("uncertain parameters are not covered by pieces")
+    spend(len(sparse_terms(p)) * (1 + len(family.box)))
     terms: Terms = {}
     for monomial, value in sparse_terms(p).items():
         for k, (ends, (index, degree)) in enumerate(zip(family.box, family.piece, strict=True)):

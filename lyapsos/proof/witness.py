@@ -8,6 +8,7 @@ from flint import fmpq
 from lyapsos.algebra.polynomial import Polynomial
 
 CONES = ("dsos", "sdsos", "sos")
+FORMAT = 2
 EXACT = "exact"
 """In place of a cone, for a claim that the checker decides by itself."""
 
@@ -87,6 +88,7 @@ class Proof:
     region has for each of the `pieces` a level and a proof of its own. So it has with input
     limits, and for equations as written. Those are enclosed with the `approximations`, up to
     `working_degree`, and then cut to `degree`. Divisors are multiplied out if it `clears` them.
+    `format` is that of the file which the proof came from, or will go to.
     """
 
     cone: str
@@ -106,3 +108,4 @@ class Proof:
     approximations: Sequence[Approximation] = ()
     working_degree: int = 0
     clears: bool = True
+    format: int = FORMAT

@@ -1,5 +1,6 @@
-"""A claim and its proof as the JSON of format 1."""
+"""A claim and its proof as JSON."""
 
+from collections.abc import Sequence
 from dataclasses import fields
 from typing import Any
 
@@ -17,17 +18,17 @@ from lyapsos.proof.claims import (
 )
 from lyapsos.proof.lyapunov import stability_of
 from lyapsos.proof.statement import limit_texts, loop_text, set_texts
-from lyapsos.proof.witness import Block, Proof, Squares, Witness
+from lyapsos.proof.witness import FORMAT, Block, Proof, Squares, Witness
 
 Json = dict[str, Any]
 
 
-def claim_json(claim: Claim) -> Json:
+def claim_json(claim: Claim, file_format: int) -> Json:
     match claim:
         case RegionClaim():
             return {
                 "kind": "region",
-                **loop_json(claim.loop),
+                **loop_json(claim.loop, file_format),
                 "V": loop_text(claim.V, claim.loop),
                 "level": _level_text(claim.level),
                 "shape": None if claim.shape is None else loop_text(claim.shape, claim.loop),
@@ -39,9 +40,9 @@ def claim_json(claim: Claim) -> Json:
             first, *others = claim.loops
             return {
                 "kind": "lyapunov",
-                **loop_json(first),
+                **loop_json(first, file_format),
                 "scope": claim.scope,
-                "switches_with": [loop_json(loop) for loop in others],
+                "switches_with": [loop_json(loop, file_format) for loop in others],
                 "V": loop_text(claim.V, first),
                 "on": set_texts(claim.on, first),
                 "rate": number_text(claim.rate),
@@ -72,9 +73,12 @@ def _numbers(value: Any) -> Any:
     return None if value is None else number_text(value)
 
 
-def loop_json(loop: ClosedLoop) -> Json:
+def loop_json(loop: ClosedLoop, file_format: int = FORMAT) -> Json:
     ranges = zip(loop.parameters, loop.family.box if loop.family else (), strict=True)
-    residuals = zip(loop.states, loop.residual, strict=True)
+
+    def by_state(values: Sequence[fmpq]) -> Json:
+        return {x: number_text(v) for x, v in zip(loop.states, values, strict=False) if v}
+
     return {
         "name": loop.name,
         "scope": loop.scope,
@@ -84,7 +88,8 @@ def loop_json(loop: ClosedLoop) -> Json:
         "uncertain": {name: _numbers(ends) for name, ends in ranges},
         "input_limits": {u: limit_texts(ends) for u, ends in loop.limits.items()},
         **_equations_json(loop),
-        "removed_residual": {x: number_text(residual) for x, residual in residuals if residual},
+        **({"equilibrium_radius": by_state(loop.radius)} if file_format > 1 else {}),
+        "removed_residual": by_state(loop.residual if loop.is_residual_removed else ()),
     }
 
 

@@ -1,25 +1,18 @@
 """Checker: the values of a loop whose equations are kept as they were written."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
-from functools import partial
 from typing import Any
 
 from flint import arb, arb_mat, fmpq
 
-from lyapsos.algebra.balls import BALLS, between, is_moderate, middle, precise
+from lyapsos.algebra.balls import BALLS, is_moderate
 from lyapsos.algebra.evaluation import Arithmetic, evaluate
-from lyapsos.algebra.numbers import significant
-from lyapsos.algebra.polynomial import Polynomial, constant_term, from_sparse
 from lyapsos.algebra.symbols import Symbols, symbol
-from lyapsos.algebra.terms import Terms
 from lyapsos.errors import ExpressionError
 from lyapsos.proof.claims import ClosedLoop, Equations
-from lyapsos.proof.equilibrium import require_negligible_shift, require_noise
-from lyapsos.proof.saturation import clipped, is_within
+from lyapsos.proof.saturation import clipped
 from lyapsos.proof.witness import RejectedError
 
-_STEP = fmpq(1, 10**30)
 _NO_MASS = "[mass]: the matrix is singular at the equilibrium. Check its entries."
 
 
@@ -87,7 +80,7 @@ def middle_parameters(loop: ClosedLoop) -> list[fmpq]:
 def field_at(
     loop: ClosedLoop, deviation: Sequence[fmpq], parameters: Sequence[fmpq] | None = None
 ) -> list[arb]:
-    """The rate, or the next value, of x - equilibrium, with nothing removed. Call it `precise`."""
+    """The rate, or the next value, of x - equilibrium. Call it `precise`."""
     assert loop.written is not None
     values = values_at(loop, BALLS, deviation, parameters or middle_parameters(loop))
     for u, law in laws_at(loop.written, values, BALLS).items():
@@ -106,69 +99,23 @@ def field_at(
     return [f - c for f, c in zip(field, centre, strict=True)] if loop.dt else field
 
 
+def imbalance_at(loop: ClosedLoop, arithmetic: Arithmetic, values: Mapping[str, Any]) -> list[Any]:
+    """What is zero just at an equilibrium, with no input clipped and no mass matrix inverted."""
+    assert loop.written is not None
+    laws = laws_at(loop.written, values, arithmetic)
+    mass, right = sides_at(loop, {**values, **laws}, arithmetic)
+    if not loop.dt:
+        return right
+    x = [values[state] for state in loop.states]
+    return [
+        sum((-(entry * x[j]) for j, entry in mass.get(i, {i: 1}).items()), f)
+        for i, f in enumerate(right)
+    ]
+
+
 def exactly_at_rest(loop: ClosedLoop) -> bool:
     """Whether the field is shown to vanish at the equilibrium, for all values of the parameters."""
-    assert loop.written is not None
     symbols, zeros = Symbols(), [fmpq(0)] * len(loop.states)
     parameters = [symbol(name) for name in loop.parameters]
     values = values_at(loop, symbols, zeros, parameters, symbols.shortened)
-    mass, right = sides_at(loop, values | laws_at(loop.written, values, symbols), symbols)
-    rest = [values[x] for x in loop.states] if loop.dt else zeros
-    return all(
-        not sum((entry * rest[j] for j, entry in mass.get(i, {i: 1}).items()), -f)
-        for i, f in enumerate(right)
-    )
-
-
-def linearised(loop: ClosedLoop) -> ClosedLoop:
-    """The loop's recorded residual and its slopes, to 17 digits, as a polynomial loop."""
-    size = len(loop.states)
-    with precise():
-        steps = [[_STEP * (i == j) for i in range(size)] for j in range(size)]
-        ends = [[field_at(loop, [s * sign for s in step]) for sign in (1, -1)] for step in steps]
-        slopes = [[middle((a[i] - b[i]) / (2 * _STEP)) for a, b in ends] for i in range(size)]
-    dynamics = []
-    for row, centre, residual in zip(slopes, loop.equilibrium, loop.residual, strict=True):
-        terms: Terms = {(j,): significant(c, 17) for j, c in enumerate(row) if abs(c) > _STEP}
-        dynamics.append(from_sparse(loop.states, {(): residual + centre * bool(loop.dt), **terms}))
-    return replace(loop, dynamics=tuple(dynamics), written=None, family=None, limits={})
-
-
-def require_written_at_rest(loop: ClosedLoop, V: Polynomial, level: fmpq | None) -> None:
-    """The field at the equilibrium is zero, or no larger than a residual that counts as noise."""
-    if V.variables != loop.states or constant_term(V) or not V:
-        raise RejectedError("V is not zero at the equilibrium alone")
-    with precise():
-        values = field_at(loop, [fmpq(0)] * len(loop.states))
-        for u in saturated_at_rest(loop):
-            raise RejectedError(f"the input {u} is not strictly within its limits at rest")
-        if exactly_at_rest(loop):
-            if any(loop.residual):
-                raise RejectedError("a residual is removed from equations that have none")
-            return
-        if loop.family is not None:
-            raise RejectedError("the field is not shown to vanish for all uncertain parameters")
-        for x, value, removed in zip(loop.states, values, loop.residual, strict=True):
-            if not abs(value) <= abs(removed):
-                raise RejectedError(f"the equation of {x} is not at rest at the equilibrium")
-    require_noise(linearised(loop))
-    require_negligible_shift(with_true_residual(loop), V, level, partial(field_at, loop))
-
-
-def with_true_residual(loop: ClosedLoop) -> ClosedLoop:
-    """The linear part with the residual itself, of which the claim records only the size."""
-    with precise():
-        values = field_at(loop, [fmpq(0)] * len(loop.states))
-        return linearised(
-            replace(loop, residual=tuple(middle(v) or middle(v.rad()) for v in values))
-        )
-
-
-def saturated_at_rest(loop: ClosedLoop) -> list[str]:
-    """The inputs that are not shown to be strictly within their limits. Call it `precise`."""
-    assert loop.written is not None
-    if not loop.limits:
-        return []
-    box = [between(low, high) for low, high in (loop.family.box if loop.family else ())]
-    laws = laws_at(loop.written, values_at(loop, BALLS, [fmpq(0)] * len(loop.states), box), BALLS)
-    return [u for u, ends in loop.limits.items() if not is_within(laws[u], ends)]
+    return all(map(symbols.is_zero, imbalance_at(loop, symbols, values)))

@@ -2,8 +2,7 @@
 
 from dataclasses import replace
 
-from lyapsos.analysis.growth import Growth
-from lyapsos.analysis.maximize import checked_degree, checked_shape, closed_as_in, grown, started
+from lyapsos.analysis.maximize import checked_degree, closed_as_in, grown, new_growth, started
 from lyapsos.analysis.region import Region
 from lyapsos.analysis.shaping import GAIN_FACTOR, PACE
 from lyapsos.errors import ModelError, OptionError
@@ -88,10 +87,10 @@ def synthesize(
     with settings.run as run:
         run.say("expanding the model")
         system = _closed(system) if start is None else closed_as_in(start, system)
-        growth = Growth(system, checked_shape(shape, system, run), settings, law_degree)
+        growth = new_growth(system, shape, settings, law_degree)
         failed, note = started(growth, start, None), ""
         if failed is not None and system._model.feedback and start is None and run.remaining > 0:
-            growth, note = Growth(system.with_lqr(1, 1), growth.shape, settings, law_degree), _ANEW
+            growth, note = new_growth(system.with_lqr(1, 1), shape, settings, law_degree), _ANEW
             failed = started(growth, None, None)
         if failed is not None:
             return timed(failed, run)
@@ -100,7 +99,8 @@ def synthesize(
         rule = _RULE if growth.system is not first else _KEPT[growth.was_stopped]
         assert region.certificate is not None
         # The mark only says whose the feedback is, so it needs no new check.
-        claim = replace(region_claim(region.certificate), is_synthesized=True)
+        claim = region_claim(region.certificate)
+        claim = replace(claim, is_synthesized=claim.loop.shows_law)
         return timed(
             replace(
                 region,

@@ -17,8 +17,8 @@ from lyapsos.algebra.syntax import Expression
 from lyapsos.proof.claims import ClosedLoop
 from lyapsos.systems.expansion import expand
 from lyapsos.systems.floats import WrittenPlant, limit_columns
-from lyapsos.systems.loop import plant_at
 from lyapsos.systems.plant import Plant, PolynomialPlant, TruePlant
+from lyapsos.systems.polynomial_loop import plant_at
 from lyapsos.systems.system import System
 
 _MOST_CORNERS = 16
@@ -102,6 +102,6 @@ def claimed_flow(system: System, parameters: Sequence[fmpq] | None = None) -> Fl
     chosen = tuple(parameter_samples(loop)[0] if parameters is None else parameters)
     laws = list(loop.feedback.values()) if loop.limits else []
     rests = np.array([as_float(constant_term(law)) for law in laws]).reshape(-1, 1)
-    plant = PolynomialPlant(loop.plant or (loop.family or loop).dynamics, rests, chosen)
+    plant = PolynomialPlant(loop.clipped_dynamics, rests, chosen)
     low, high = limit_columns(system._model) if laws else (rests - math.inf, rests + math.inf)
     return Flow(plant, PolynomialMap(laws), low, high, bool(loop.dt), chosen)

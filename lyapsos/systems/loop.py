@@ -1,27 +1,35 @@
-"""Closing a model's inputs, and stating the closed loop as a certificate does."""
+"""A model's closed loop about its true equilibrium, as a certificate states it."""
 
-from collections.abc import Mapping
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from functools import lru_cache
 
 from flint import fmpq
 
-from lyapsos.algebra.evaluation import EXACT, Arithmetic, OutsideArithmeticError
-from lyapsos.algebra.polynomial import Names, Polynomial, constant_term, in_variables, used_indices
-from lyapsos.algebra.series import ROUNDED_CONSTANTS
-from lyapsos.algebra.syntax import Expression
-from lyapsos.errors import LyapsosError, ModelError
-from lyapsos.proof.claims import ClosedLoop, Family
-from lyapsos.proof.equilibrium import is_shift_negligible
-from lyapsos.proof.saturation import closed_by, polynomial_cases
+from lyapsos.algebra.balls import middle, precise
+from lyapsos.algebra.evaluation import EXACT, Arithmetic
+from lyapsos.algebra.polynomial import Polynomial, constant_term, shifted
+from lyapsos.errors import ModelError
+from lyapsos.proof.claims import ClosedLoop
+from lyapsos.proof.rules.equilibrium import is_exact
+from lyapsos.proof.rules.feedback import closed_by
+from lyapsos.proof.saturation import polynomial_cases
+from lyapsos.proof.statement import point_text
 from lyapsos.proof.uncertainty import moved_states, with_family
-from lyapsos.systems.expansion import Expansion, Laws, NotExpandableError, expand, parameter_names
-from lyapsos.systems.input_limits import require_within_limits
+from lyapsos.proof.written import field_at
+from lyapsos.systems.equilibrium import Box, Point, box_about, corrected, corrections
+from lyapsos.systems.expansion import Laws, NotExpandableError, expand, rounded_point
 from lyapsos.systems.lqr import lqr_laws
 from lyapsos.systems.model import Model, read_table
-from lyapsos.systems.trim import is_at_rest, moved_to, not_an_equilibrium, residuals
-from lyapsos.systems.written_loop import family_of, is_rational, written_loop
+from lyapsos.systems.polynomial_loop import polynomial_loop
+from lyapsos.systems.trim import not_an_equilibrium
+from lyapsos.systems.written_loop import is_rational, written_loop
+
+# A state that is right to this share of itself stays as stated, and the box covers the rest.
+_EXACT_ENOUGH = fmpq(1, 10**15)
+# A Taylor model is only near the equations anyway, and a robot's takes long to expand again.
+_TAYLOR_ENOUGH = fmpq(1, 10**10)
+_MOST_CORRECTIONS = 3
 
 
 def feedback_laws(model: Model) -> Laws:
@@ -33,13 +41,38 @@ def feedback_laws(model: Model) -> Laws:
 
 def region_loop(model: Model, laws: Laws) -> ClosedLoop:
     """Polynomials, if the model is one or asks for Taylor's; else the equations as written."""
+    if model.taylor_order is not None:
+        return closed_loop(model, laws)
+    with suppress(NotExpandableError):
+        if is_rational(model):
+            return closed_loop(model, laws)
+    return loop_as_written(model, laws)
+
+
+def loop_as_written(model: Model, laws: Laws) -> ClosedLoop:
+    require_closed(model, laws)
+    expand(model, 1, laws)  # Names any term that is not smooth at the equilibrium.
+    return _settled(model, lambda offsets: written_loop(model, laws, offsets), _EXACT_ENOUGH)[0]
+
+
+def closed_loop(model: Model, laws: Laws, arithmetic: Arithmetic = EXACT) -> ClosedLoop:
+    """In polynomials, or quotients of them if the arithmetic has those."""
+    require_closed(model, laws)
+
+    def about(offsets: Point) -> ClosedLoop:
+        return polynomial_loop(*_moved(model, laws, offsets), arithmetic)
+
     if model.taylor_order is None:
-        _require_closed(model, laws)
-        with suppress(NotExpandableError):
-            if is_rational(model):
-                return closed_loop(model, laws)
-        return written_loop(model, laws)
-    return closed_loop(model, laws)
+        return _settled(model, about, _EXACT_ENOUGH)[0]
+    loop = _without_residual(about(taylor_corrections(model, laws)))
+    _require_fixed(loop, model)
+    return loop
+
+
+def taylor_corrections(model: Model, laws: Laws) -> Point:
+    """A Taylor model is about an equilibrium, which the equations as written must have."""
+    expand(model, 1, laws)  # Names any term that is not smooth at the equilibrium.
+    return _settled(model, lambda offsets: written_loop(model, laws, offsets), _TAYLOR_ENOUGH)[1]
 
 
 def guide_loop(model: Model, laws: Laws, loop: ClosedLoop) -> ClosedLoop:
@@ -47,15 +80,42 @@ def guide_loop(model: Model, laws: Laws, loop: ClosedLoop) -> ClosedLoop:
     if loop.written is None:
         return polynomial_cases(loop, ())[0]
     order = 7 if len(model.states) <= 2 else 3
-    taylor = replace(model, taylor_order=order, input_limits={})
+    taylor, laws = _moved(model, laws, offsets_of(model, loop))
+    taylor = replace(taylor, taylor_order=order, input_limits={})
     with suppress(ModelError):
-        return closed_loop(taylor, laws)
+        guide = _without_residual(polynomial_loop(taylor, laws, EXACT, is_apart=False))
+        _require_fixed(guide, model)
+        return guide
     middles = {name: sum(ends) / 2 for name, ends in model.uncertain.items()}
     parameters = {**model.parameters, **read_table(middles, "[uncertain]")}
-    return closed_loop(replace(taylor, parameters=parameters, uncertain={}), laws)
+    nominal = replace(taylor, parameters=parameters, uncertain={})
+    return _without_residual(polynomial_loop(nominal, laws, EXACT, is_apart=False))
 
 
-def _require_closed(model: Model, laws: Laws) -> None:
+def offsets_of(model: Model, loop: ClosedLoop) -> dict[str, fmpq]:
+    """How far the loop's point is from the model's, in the states where it is another."""
+    stated = dict(zip(model.states, rounded_point(model), strict=True))
+    return {
+        x: value - stated[x]
+        for x, value in zip(loop.states, loop.equilibrium, strict=True)
+        if abs(value - stated[x]) > _EXACT_ENOUGH / 2 * abs(value)
+    }
+
+
+def loop_notes(model: Model, loop: ClosedLoop) -> list[str]:
+    """How the loop differs from what the user wrote."""
+    notes = [*model.omissions, *model.roundings]
+    if offsets := offsets_of(model, loop):
+        notes.append(
+            f"The stated point is not quite an equilibrium. This is about the one beside it, "
+            f"which is off by {point_text(offsets, 2)}."
+        )
+    if model.lqr and loop.written is None and loop.scope == "exact" and not is_rational(model):
+        notes.append("LQR's law is taken about the stated point rounded to 17 digits.")
+    return notes
+
+
+def require_closed(model: Model, laws: Laws) -> None:
     if model.inputs and not laws:
         raise ModelError(
             f"{model.source}the inputs ({', '.join(model.inputs)}) have no feedback. Add an [lqr] "
@@ -63,142 +123,76 @@ def _require_closed(model: Model, laws: Laws) -> None:
         )
 
 
-def closed_loop(model: Model, laws: Laws, arithmetic: Arithmetic = EXACT) -> ClosedLoop:
-    _require_closed(model, laws)
-    if model.input_limits:
-        return _clipped_loop(model, laws, arithmetic)
-    loop = expand(model, model.taylor_order, laws, arithmetic)
-    residual = residuals(model, loop)
-    if not is_at_rest(model, loop):
-        raise not_an_equilibrium(model, loop.centre, residual)
-    nominal = ClosedLoop(
-        model.name,
-        model.states,
-        loop.field,
-        loop.centre,
-        residual,
-        model.dt,
-        model.taylor_order,
-        loop.feedback,
-        loop.denominator,
-    )
-    return _with_uncertainty(nominal, model, laws, arithmetic) if model.uncertain else nominal
+def _settled(
+    model: Model, about: Callable[[Point], ClosedLoop], tolerance: fmpq
+) -> tuple[ClosedLoop, Point]:
+    """The loop about a point that is an equilibrium or all but one, and the way to that point."""
+    offsets: dict[str, fmpq] = {}
+    for remaining in reversed(range(_MOST_CORRECTIONS)):
+        loop = about(offsets)
+        if loop.written is None:
+            _require_fixed(loop, model)
+        if is_exact(loop):
+            break
+        box = _box(loop, model)
+        if not (remaining and (more := corrections(loop, box, tolerance))):
+            return replace(loop, radius=box.radius), offsets
+        offsets |= {x: offsets.get(x, 0) + offset for x, offset in more.items()}
+    return loop, offsets
 
 
-def _clipped_loop(model: Model, laws: Laws, arithmetic: Arithmetic) -> ClosedLoop:
-    """The plant is expanded in its states and inputs, and only then closed."""
-    feedback = _polynomial_laws(model, {u: laws[u] for u in model.inputs})
-    rests = {u: constant_term(law) for u, law in feedback.items()}
-    require_within_limits(model, rests)
-    plant = plant_at(model, rests, arithmetic)
-    size = len(model.states)
-    if plant.denominator and max(used_indices(plant.denominator), default=0) >= size:
-        raise NotExpandableError(
-            f"{model.source.at('[dynamics]')}: a limited input or an uncertain parameter is in "
-            "a divisor, which only a region allows. Ask for one, or pass --taylor ORDER."
-        )
-    loop = ClosedLoop(
-        model.name,
-        model.states,
-        (),
-        plant.centre[:size],
-        (),
-        model.dt,
-        model.taylor_order,
-        feedback,
-        plant.denominator and in_variables(plant.denominator, model.states),
-        family_of(model),
-        model.input_limits,
-        plant.field,
-    )
-    loop = closed_by(loop, {})
-    closed = Expansion(loop.states, loop.equilibrium, loop.dynamics, feedback, loop.denominator)
-    loop = replace(loop, residual=residuals(model, closed))
-    if not is_at_rest(model, closed):
-        raise not_an_equilibrium(model, loop.equilibrium, loop.residual)
+def _box(loop: ClosedLoop, model: Model) -> Box:
+    # Polynomials cannot take a box beside uncertain parameters, but equations as written can.
+    is_covered = loop.family is None or loop.written is not None
+    if is_covered and (box := box_about(loop)):
+        return box
     if model.uncertain:
-        return _checked_family(loop, model)
-    if not is_shift_negligible(loop, loop.dynamics[0], None):
-        raise not_an_equilibrium(model, loop.equilibrium, loop.residual)
-    return loop
-
-
-def plant_at(model: Model, rests: Mapping[str, fmpq], arithmetic: Arithmetic = EXACT) -> Expansion:
-    """The open loop, about these values of the inputs."""
-    return _open_loop(
-        moved_to(replace(model, feedback={}, lqr=None), rests), model.states, arithmetic
-    )
-
-
-# Expanding a robot is slow, and a search for a controller closes the same plant many times.
-# Models that differ in the order of their states are equal, so `states` is part of the key.
-@lru_cache(maxsize=2)
-def _open_loop(model: Model, states: Names, arithmetic: Arithmetic) -> Expansion:
-    return _expanded_freely(model, None, arithmetic)
-
-
-def _polynomial_laws(model: Model, laws: Laws) -> dict[str, Polynomial]:
-    """A law that is a polynomial is kept whole, whatever the Taylor order."""
-    alone = replace(
-        model,
-        dynamics=read_table(dict.fromkeys(model.states, 0), "[dynamics]"),
-        mass={},
-        definitions={},
-        uncertain={},
-    )
-    written = [law for law in laws.values() if isinstance(law, Expression)]
-    if parameter_names(model, written) & model.uncertain.keys():
         raise NotExpandableError(
-            f"{model.source.at('[feedback]')}: a limited input's law uses an uncertain "
-            "parameter, which only a region with no --taylor allows. Put a number there."
+            f"{model.source.at('[uncertain]')}: the field is not shown to be exactly zero at the "
+            "equilibrium for all values of the parameters, and with those nothing counts as "
+            "rounding noise. If the equilibrium moves with them, write the model in differences "
+            "from it."
         )
-    if model.taylor_order is None:
-        return dict(expand(alone, None, laws).feedback)
-    with suppress(NotExpandableError):
-        return dict(expand(alone, None, laws, ROUNDED_CONSTANTS).feedback)
-    return dict(expand(alone, model.taylor_order, laws).feedback)
+    residual = loop.residual
+    if loop.written is not None:
+        with precise():
+            residual = tuple(map(middle, field_at(loop, [fmpq(0)] * len(loop.states))))
+    raise not_an_equilibrium(model, loop.equilibrium, residual)
 
 
-def _expanded_freely(model: Model, laws: Laws | None, arithmetic: Arithmetic) -> Expansion:
-    """With the uncertain parameters as further variables."""
-    try:
-        return expand(model, model.taylor_order, laws, arithmetic, tuple(model.uncertain))
-    except (LyapsosError, OutsideArithmeticError):
-        expand(model, model.taylor_order, laws, arithmetic)  # Raises if the fault is another.
-        raise _not_polynomially(model) from None
-
-
-def _not_polynomially(model: Model) -> NotExpandableError:
-    return NotExpandableError(
-        f"{model.source.at('[uncertain]')}: {', '.join(model.uncertain)} must enter the equations "
-        "polynomially here, and not in a divisor, a mass matrix or a function's constant part. "
-        "For 1/m, make that the parameter; or ask for a region, with no --taylor."
-    )
-
-
-def _with_uncertainty(
-    nominal: ClosedLoop, model: Model, laws: Laws, arithmetic: Arithmetic
-) -> ClosedLoop:
-    whole = _expanded_freely(model, laws, arithmetic)
-    if whole.denominator and max(used_indices(whole.denominator), default=0) >= len(model.states):
-        raise _not_polynomially(model)
-    denominator = whole.denominator and in_variables(whole.denominator, model.states)
-    is_known = all(law == nominal.feedback.get(name) for name, law in whole.feedback.items())
-    loop = replace(nominal, denominator=denominator, feedback=nominal.feedback if is_known else {})
-    family = Family(tuple(model.uncertain), tuple(model.uncertain.values()), whole.field)
-    return _checked_family(with_family(loop, family), model)
-
-
-def _checked_family(loop: ClosedLoop, model: Model) -> ClosedLoop:
-    place = model.source.at("[uncertain]")
+def _require_fixed(loop: ClosedLoop, model: Model) -> None:
     if moved := moved_states(loop):
         raise ModelError(
-            f"{place}: the equilibrium moves with the parameters, in the equation of {moved[0]}. "
-            "Write the model in differences from the moving equilibrium."
+            f"{model.source.at('[uncertain]')}: the equilibrium moves with the parameters, in the "
+            f"equation of {moved[0]}. Write the model in differences from the moving equilibrium."
         )
-    if any(loop.residual):
-        raise ModelError(
-            f"{place}: the field is not exactly zero at the equilibrium, and with uncertain "
-            "parameters nothing counts as rounding noise. Write the model in differences from it."
-        )
-    return loop
+
+
+def _moved(model: Model, laws: Laws, offsets: Point) -> tuple[Model, Laws]:
+    """The same equations and laws, about another point."""
+    if not offsets:
+        return model, laws
+    moved = corrected(model, offsets)
+    return moved, laws_about(laws, rounded_point(model), rounded_point(moved))
+
+
+def laws_about(laws: Laws, old: list[fmpq], new: list[fmpq]) -> Laws:
+    steps = [b - a for a, b in zip(old, new, strict=True)]
+    return {u: shifted(k, steps) if isinstance(k, Polynomial) else k for u, k in laws.items()}
+
+
+def _without_residual(loop: ClosedLoop) -> ClosedLoop:
+    """About an equilibrium, a Taylor series has no constant term."""
+    if not any(loop.residual):
+        return loop
+
+    def rested(field: tuple[Polynomial, ...]) -> tuple[Polynomial, ...]:
+        pairs = zip(field, loop.equilibrium, strict=True)
+        return tuple(f - (constant_term(f) - (c if loop.dt else 0)) for f, c in pairs)
+
+    loop = replace(loop, residual=(fmpq(0),) * len(loop.states))
+    if loop.plant:
+        return closed_by(replace(loop, plant=rested(loop.plant)), {})
+    if loop.family is not None:
+        return with_family(loop, replace(loop.family, dynamics=rested(loop.family.dynamics)))
+    return replace(loop, dynamics=rested(loop.dynamics))

@@ -1,4 +1,4 @@
-"""Whether a claim is about a given model."""
+"""Whether a claim is about a given model, and in which ways it is not quite."""
 
 import os
 from contextlib import suppress
@@ -6,10 +6,10 @@ from dataclasses import replace
 
 from flint import fmpq
 
-from lyapsos.algebra.polynomial import Polynomial, in_variables, sparse_terms
+from lyapsos.algebra.polynomial import in_variables, sparse_terms
 from lyapsos.algebra.rational import QUOTIENTS
 from lyapsos.algebra.symbols import Symbols, symbol
-from lyapsos.errors import LyapsosError, ModelError
+from lyapsos.errors import LyapsosError
 from lyapsos.proof.claims import (
     Claim,
     ClosedLoop,
@@ -17,60 +17,137 @@ from lyapsos.proof.claims import (
     LinearClaim,
     LyapunovClaim,
     RegionClaim,
+    loops_of,
 )
-from lyapsos.proof.loop_reading import loop_reader
+from lyapsos.proof.rules.equilibrium import is_exact
 from lyapsos.proof.witness import RejectedError
 from lyapsos.proof.written import centre_of, laws_at, sides_at, values_at
-from lyapsos.systems.expansion import Laws
+from lyapsos.systems.equilibrium import box_about
+from lyapsos.systems.expansion import Laws, NotExpandableError, rounded_point
 from lyapsos.systems.library import load
-from lyapsos.systems.loop import closed_loop
+from lyapsos.systems.loop import (
+    closed_loop,
+    laws_about,
+    loop_as_written,
+    require_closed,
+    taylor_corrections,
+)
 from lyapsos.systems.model import Model
 from lyapsos.systems.plants import read_transfer, read_vertices
+from lyapsos.systems.polynomial_loop import polynomial_loop
 from lyapsos.systems.system import System, checked_system
-from lyapsos.systems.written_loop import written_loop
+from lyapsos.systems.written_loop import laws_in_steps, written_loop
 
 # The last digits of a Riccati solution differ from one machine to the next.
 _SAME_GAIN = fmpq(1, 10**6)
 _OTHER = "the certificate is not about"
 
 
-def require_about(claim: Claim, given: object) -> str:
-    """Returns a note for the verdict, if the match needs one."""
+def matched(claim: Claim, file_format: int, given: object) -> tuple[Claim, list[str]]:
+    """The claim that has to be checked for the model, and the caveats of a verdict on it."""
     if isinstance(claim, LinearClaim):
-        A, B = given if claim.B and isinstance(given, tuple) and len(given) == 2 else (given, None)
-        plant = read_vertices(A, B, claim.dt if getattr(A, "dt", None) is None else 0)
-        is_same = (plant.A, plant.dt) == (claim.A, claim.dt) and (not claim.B or plant.B == claim.B)
-        if not is_same:
-            raise RejectedError(f"{_OTHER} this plant: its matrices or its time step differ")
-        return ""
+        return claim, _linear_caveats(claim, given)
     if isinstance(claim, HinfClaim):
         if read_transfer(given) != claim.plant:
             raise RejectedError(f"{_OTHER} this plant: its transfer function differs")
-        return ""
+        return claim, []
     if not isinstance(claim, RegionClaim | LyapunovClaim):
         raise RejectedError(f"{_OTHER} a model: its claim has no dynamics")
-    loops = (claim.loop,) if isinstance(claim, RegionClaim) else claim.loops
-    listed = given if isinstance(given, list | tuple) else [given]
+    listed, claimed = given if isinstance(given, list | tuple) else [given], loops_of(claim)
     systems = [load(s) if isinstance(s, str | os.PathLike) else checked_system(s) for s in listed]
-    if len(systems) != len(loops):
-        raise RejectedError(f"{_OTHER} {len(systems)} of the models, but about {len(loops)}")
-    notes, is_synthesized = [], isinstance(claim, RegionClaim) and claim.is_synthesized
-    for loop, system in zip(loops, systems, strict=True):
+    if len(systems) != len(claimed):
+        raise RejectedError(f"{_OTHER} {len(systems)} of the models, but about {len(claimed)}")
+    loops, caveats = [], []
+    is_synthesized = isinstance(claim, RegionClaim) and claim.is_synthesized
+    for loop, system in zip(claimed, systems, strict=True):
         try:
-            notes.append(_require_same(loop, system, is_synthesized))
+            restated, own = _matched_loop(loop, system, is_synthesized, file_format)
         except RejectedError as difference:
             raise RejectedError(f"{_OTHER} the model {system.name}: {difference}") from None
-    return max(notes)
+        loops.append(restated)
+        caveats += [*own, *system._model.omissions]
+    if isinstance(claim, RegionClaim):
+        return replace(claim, loop=loops[0]), caveats
+    return replace(claim, loops=tuple(loops)), list(dict.fromkeys(caveats))
 
 
-def _require_same(claimed: ClosedLoop, system: System, is_synthesized: bool) -> str:
+def _linear_caveats(claim: LinearClaim, given: object) -> list[str]:
+    A, B = given if claim.B and isinstance(given, tuple) and len(given) == 2 else (given, None)
+    listed = A if isinstance(A, list | tuple) else [A]
+    has_time_base = any(getattr(each, "dt", None) is not None for each in listed)
+    plant = read_vertices(A, B, 0 if has_time_base else claim.dt)
+    if (plant.A, plant.dt) != (claim.A, claim.dt) or (claim.B and plant.B != claim.B):
+        raise RejectedError(f"{_OTHER} this plant: its matrices or its time step differ")
+    if claim.dt and not has_time_base:
+        return ["The plant has no time base, and the claim is only about x+ = Ax, not x' = Ax."]
+    return []
+
+
+def _matched_loop(
+    claimed: ClosedLoop, system: System, is_synthesized: bool, file_format: int
+) -> tuple[ClosedLoop, list[str]]:
     if sorted(claimed.states) != sorted(system.states):
         raise RejectedError(f"its states are {', '.join(claimed.states):.200}")
     try:
-        laws, note = _laws_to_compare(claimed, system, is_synthesized)
-        actual = _loop_to_compare(claimed, system._model, laws)
+        laws, caveats = _laws_to_compare(claimed, system, is_synthesized)
+        require_closed(system._model, laws)
+        model = _at_order(system._model, laws, claimed.taylor_order)
+        if file_format == 1:
+            actual = _as_in_format_1(claimed, model, laws)
+        elif claimed.written:
+            actual = loop_as_written(model, laws)
+        else:
+            actual = closed_loop(model, laws, QUOTIENTS)
+        _require_same(claimed, actual)
+        restated = _restated(claimed, actual, model, laws) if file_format == 1 else claimed
     except LyapsosError as error:
         raise RejectedError(f"the model has no such closed loop. {error}") from None
+    if model.taylor_order != system._model.taylor_order:
+        caveats.append(
+            f"It may not hold for the model as written, only for its Taylor model of order "
+            f"{model.taylor_order}."
+        )
+    return restated, caveats
+
+
+def _at_order(model: Model, laws: Laws, order: int | None) -> Model:
+    """Only a model that is not polynomial is expanded for the certificate's sake."""
+    if model.taylor_order is None and order is not None:
+        with suppress(NotExpandableError):
+            polynomial_loop(model, laws, QUOTIENTS)
+            return model
+        return replace(model, taylor_order=order)
+    if model.taylor_order != order:
+        raise RejectedError("the Taylor order differs")
+    return model
+
+
+def _as_in_format_1(claimed: ClosedLoop, model: Model, laws: Laws) -> ClosedLoop:
+    """About the stated point, with its residual, and closed before it is expanded."""
+    if claimed.written:
+        return written_loop(model, laws, {})
+    return polynomial_loop(model, laws, QUOTIENTS, is_apart=False)
+
+
+def _restated(claimed: ClosedLoop, actual: ClosedLoop, model: Model, laws: Laws) -> ClosedLoop:
+    """A loop of format 1 with nothing removed: about the true equilibrium, if one is that near."""
+    loop = replace(claimed, is_law_unchecked=False)
+    if model.taylor_order is not None:
+        if taylor_corrections(model, laws):
+            raise RejectedError("it is expanded about a point that is not quite the equilibrium")
+        return loop
+    if not claimed.is_residual_removed:
+        return loop
+    residual = actual.residual if claimed.written else claimed.residual
+    loop = replace(loop, is_residual_removed=False, residual=residual)
+    if is_exact(loop):
+        return loop
+    if (box := box_about(loop)) is None:
+        raise RejectedError("a residual was removed, and no true equilibrium is shown to be near")
+    return replace(loop, radius=box.radius)
+
+
+def _require_same(claimed: ClosedLoop, actual: ClosedLoop) -> None:
     if actual.dt != claimed.dt:
         raise RejectedError("the time step differs")
     ranges = [
@@ -89,15 +166,14 @@ def _require_same(claimed: ClosedLoop, system: System, is_synthesized: bool) -> 
             raise RejectedError(f"the {part} differs")
     if len(symbols) > known:  # A term that cancels may still be undefined somewhere.
         raise RejectedError("the model has terms that the claim does not")
-    return note
 
 
 def _parts(loop: ClosedLoop, symbols: Symbols) -> dict[str, object]:
     """What makes the loop, by name. It is equal for equations that differ only in spelling."""
+    plant: list[object] = [*loop.plant]
     if loop.written is None:
-        centre, field = list(loop.equilibrium), loop.plant or (loop.family or loop).dynamics
-        sides: list[object] = [(f, loop.denominator) for f in field]
-        laws = dict(loop.feedback)
+        centre, laws = list(loop.equilibrium), dict(loop.feedback)
+        sides: list[object] = [(f, loop.denominator) for f in (loop.family or loop).dynamics]
     else:
         centre = centre_of(loop, symbols)
         steps, parameters = ([*map(symbol, names)] for names in (loop.states, loop.parameters))
@@ -108,42 +184,51 @@ def _parts(loop: ClosedLoop, symbols: Symbols) -> dict[str, object]:
         named = ({loop.states[j]: entry for j, entry in row if entry} for row in rows)
         sides = list(zip(right, named, strict=True))
     return {
+        **({"feedback": laws} if laws else {}),
         **{f"equilibrium of {x}": value for x, value in zip(loop.states, centre, strict=True)},
         **{f"equation of {x}": side for x, side in zip(loop.states, sides, strict=True)},
-        **({"feedback": laws} if laws else {}),
+        **{f"open equation of {x}": f for x, f in zip(loop.states, plant, strict=False)},
     }
 
 
-def _laws_to_compare(claimed: ClosedLoop, system: System, is_synthesized: bool) -> tuple[Laws, str]:
-    """The model's own laws, unless the claim may have others."""
-    if not (is_synthesized or system._model.lqr):
-        return system._laws, ""
-    laws = dict(claimed.feedback)
-    if claimed.written is not None:
-        read = loop_reader(claimed)
-        laws = {u: read(law.text, "its feedback") for u, law in claimed.written.feedback.items()}
-    if laws.keys() != set(system.inputs):
+def _laws_to_compare(
+    claimed: ClosedLoop, system: System, is_synthesized: bool
+) -> tuple[Laws, list[str]]:
+    """The model's own laws, unless the claim may have others; and the caveat if it does."""
+    model = system._model
+    shown = claimed.written.feedback if claimed.written else claimed.feedback
+    if not is_synthesized and not (model.lqr and shown):
+        return system._laws, []
+    if shown.keys() != set(system.inputs):
         raise RejectedError("the inputs differ")
-    laws = {u: in_variables(laws[u], system.states) for u in system.inputs}
+    laws: Laws = {u: shown[u] for u in system.inputs}
+    if not claimed.written:
+        centre = dict(zip(claimed.states, claimed.equilibrium, strict=True))
+        laws = {u: in_variables(claimed.feedback[u], system.states) for u in system.inputs}
+        laws = laws_about(laws, [centre[x] for x in system.states], rounded_point(model))
+    if not (model.feedback or model.lqr):
+        return laws, []
+    if (gap := _gap(laws, system)) == 0:
+        return (laws if is_synthesized else system._laws), []
     if is_synthesized:
-        return laws, " The model's plant is the same; any feedback of its own is not used."
-    if laws != system._laws and all(_is_close(laws[u], system._laws[u]) for u in laws):
-        return laws, " It holds for its own gains, which are within 1e-6 of the model's."
-    return system._laws, ""
+        return laws, ["The model's plant is the same, but the model's own feedback is not used."]
+    if gap is not None and gap <= _SAME_GAIN:
+        return laws, ["It holds for its own gains, which are within 1e-6 of the model's."]
+    return system._laws, []
 
 
-def _loop_to_compare(claimed: ClosedLoop, model: Model, laws: Laws) -> ClosedLoop:
-    if model.taylor_order is None and claimed.taylor_order is not None:
-        # Only a model that is not polynomial is expanded for the certificate's sake.
-        with suppress(ModelError):
-            return closed_loop(model, laws)
-        model = replace(model, taylor_order=claimed.taylor_order)
-    if model.taylor_order != claimed.taylor_order:
-        raise RejectedError("the Taylor order differs")
-    return written_loop(model, laws) if claimed.written else closed_loop(model, laws, QUOTIENTS)
-
-
-def _is_close(law: Polynomial, other: object) -> bool:
-    assert isinstance(other, Polynomial)
-    gains, differences = sparse_terms(other), sparse_terms(law - other)
-    return all(abs(d) <= _SAME_GAIN * abs(gains.get(m, 0)) for m, d in differences.items())
+def _gap(laws: Laws, system: System) -> fmpq | None:
+    """The largest share by which a gain differs from the model's; None if they do not compare."""
+    symbols = Symbols()
+    try:
+        ours, theirs = (laws_in_steps(system._model, k, symbols) for k in (laws, system._laws))
+    except LyapsosError:
+        return None
+    gap = fmpq(0)
+    for u, law in theirs.items():
+        difference = ours[u] - law
+        gains = sparse_terms(in_variables(law, difference.variables))
+        if not gains.keys() >= sparse_terms(difference).keys():
+            return None
+        gap = max([gap, *(abs(d / gains[m]) for m, d in sparse_terms(difference).items())])
+    return gap

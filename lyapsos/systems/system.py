@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,8 +13,8 @@ from lyapsos.errors import ModelError
 from lyapsos.files import PathLike, write_text
 from lyapsos.notebook import summary_html
 from lyapsos.proof.claims import ClosedLoop
-from lyapsos.proof.statement import shifted_text, shortened
-from lyapsos.proof.writing import loop_json, texts
+from lyapsos.proof.statement import loop_text, shifted_text, shortened
+from lyapsos.proof.writing import texts
 from lyapsos.systems.expansion import Laws, expand
 from lyapsos.systems.floats import UpdateFunction, limit_columns
 from lyapsos.systems.from_control import model_of
@@ -255,8 +255,10 @@ class System:
         model, laws = self._model, self.feedback
         if model.taylor_order is not None:
             if laws:
-                claim = loop_json(self._loop)
-                field, laws = claim["dynamics"], claim["feedback"] or laws
+                loop = self._loop
+                texts_of = partial(loop_text, loop=loop)
+                field = dict(zip(loop.states, map(texts_of, loop.clipped_dynamics), strict=True))
+                laws = {u: texts_of(law) for u, law in loop.feedback.items()} or laws
             else:
                 field = self.dynamics
             dynamics = read_table(field, "[dynamics]")

@@ -12,8 +12,6 @@ from lyapsos.algebra.monomials import Floats
 from lyapsos.algebra.numbers import as_float, binary, significant, simplest_within
 from lyapsos.algebra.polynomial import constant_term
 from lyapsos.errors import ExpressionError, ModelError
-from lyapsos.proof.claims import ClosedLoop
-from lyapsos.proof.equilibrium import noisy_states
 from lyapsos.proof.statement import point_text
 from lyapsos.systems.expansion import Expansion, expand
 from lyapsos.systems.model import Model
@@ -22,15 +20,20 @@ Point = dict[str, fmpq]
 
 _DIGITS = 17
 _NEWTON_STEPS = 120
-_SAME_INPUT = fmpq(1, 10**5)
+_CONVERGED = fmpq(1, 10**9)
+_SAME_INPUT, _SAME_POINT = fmpq(1, 10**5), fmpq(1, 10**12)
 _FURTHER_STARTS = (0.1, -0.1, 1.0, -1.0, 10.0, -10.0)
 
 
 def is_at_rest(model: Model, expansion: Expansion) -> bool:
-    """Whether the field at the centre is zero, or only rounding noise."""
-    residual, centre = residuals(model, expansion), expansion.centre
-    loop = ClosedLoop("", model.states, expansion.field, centre, residual, model.dt)
-    return not noisy_states(replace(loop, denominator=expansion.denominator))
+    """Whether the linear terms put a zero of the field near the centre. It is only a guess."""
+    slopes = jacobian(expansion.field, range(len(expansion.names))).tolist()
+    for i, residual in enumerate(residuals(model, expansion)):
+        slopes[i][i] -= bool(model.dt)
+        reach = (abs(s) * max(abs(x), 1) for s, x in zip(slopes[i], expansion.centre, strict=True))
+        if abs(residual) > _CONVERGED * sum(reach):
+            return False
+    return True
 
 
 def residuals(model: Model, expansion: Expansion) -> tuple[fmpq, ...]:
@@ -155,11 +158,18 @@ def not_an_equilibrium(
         if rate
     }
     nearest = nearest_equilibrium(model)
-    remedy = (
-        "None was found nearby; check the equations and [equilibrium]."
-        if nearest is None
-        else f"The nearest is {point_text(nearest)}; pass --trim, or call system.trim(), to use it."
-    )
+    if nearest is None:
+        remedy = "None was found nearby; check the equations and [equilibrium]."
+    elif all(abs(v - given.get(x, 0)) <= _SAME_POINT * abs(v) for x, v in nearest.items()):
+        point += " is not shown to be an equilibrium, and to 17 digits it"
+        remedy = (
+            "The linearisation is singular, so the equilibrium has to be exact. Write the model in "
+            "differences from it."
+        )
+    else:
+        remedy = (
+            f"The nearest is {point_text(nearest)}; pass --trim, or call system.trim(), to use it."
+        )
     source = f"{model.source.prefix[:-2]}: " if model.source.prefix else ""
     return ModelError(
         f"{source}{point} is not an equilibrium: {point_text(moving, 3)} there. {remedy}"

@@ -1,35 +1,21 @@
 """A closed loop whose equations are kept as they were written, for an exact claim about them."""
 
-from dataclasses import replace
-from functools import partial
-
 from flint import fmpq
 
-from lyapsos.algebra.balls import BALLS, precise, size_bound
+from lyapsos.algebra.balls import BALLS, precise
 from lyapsos.algebra.evaluation import EXACT, NotPolynomialError, evaluate
 from lyapsos.algebra.inputs import as_expression
-from lyapsos.algebra.numbers import significant_below
-from lyapsos.algebra.polynomial import Polynomial
-from lyapsos.algebra.symbols import Symbols
-from lyapsos.errors import ModelError
+from lyapsos.algebra.polynomial import Polynomial, lifted, variables_of
+from lyapsos.algebra.symbols import Symbols, symbol
 from lyapsos.proof.claims import ClosedLoop, Equations, Family, Table
-from lyapsos.proof.equilibrium import is_shift_negligible, noisy_states
 from lyapsos.proof.loop_reading import in_order, with_equations
+from lyapsos.proof.rules.equilibrium import saturated_in
 from lyapsos.proof.statement import shifted_text
-from lyapsos.proof.written import (
-    exactly_at_rest,
-    field_at,
-    laws_at,
-    linearised,
-    middle_parameters,
-    saturated_at_rest,
-    values_at,
-    with_true_residual,
-)
+from lyapsos.proof.written import laws_at, middle_parameters, values_at
+from lyapsos.systems.equilibrium import Point, corrected
 from lyapsos.systems.expansion import Laws, expand, parameter_names, parameter_values
 from lyapsos.systems.input_limits import outside_limits
 from lyapsos.systems.model import Model
-from lyapsos.systems.trim import not_an_equilibrium
 
 
 def family_of(model: Model) -> Family | None:
@@ -69,12 +55,26 @@ def law_texts(model: Model, laws: Laws) -> dict[str, str]:
     }
 
 
-def written_loop(model: Model, laws: Laws) -> ClosedLoop:
+def laws_in_steps(model: Model, laws: Laws, symbols: Symbols) -> dict[str, Polynomial]:
+    """Each law in x - equilibrium, with a symbol for whatever is not a polynomial."""
+    centre, steps = _centre_table(model), variables_of(model.states)
+    values = parameter_values(
+        model, symbols, given={name: symbol(name) for name in model.uncertain}
+    )
+    values |= {x: steps[x] + evaluate(centre[x], values, symbols) for x in model.states}
+    return {
+        u: k if isinstance(k, Polynomial) else lifted(evaluate(k, values, symbols), model.states)
+        for u, k in laws.items()
+    }
+
+
+def written_loop(model: Model, laws: Laws, offsets: Point) -> ClosedLoop:
+    """About the stated point plus the offsets, whether or not it rests there."""
     feedback = {
         u: as_expression(text, f"{model.source}[feedback] {u}")
         for u, text in law_texts(model, laws).items()
     }
-    centre = _centre_table(model)
+    centre = _centre_table(corrected(model, offsets))
     tables = [model.dynamics, feedback, centre, model.definitions, *model.mass.values()]
     used = parameter_names(model, [e for table in tables for e in table.values()])
     constants = {name: model.parameters[name] for name in used - model.uncertain.keys()}
@@ -90,28 +90,10 @@ def written_loop(model: Model, laws: Laws) -> ClosedLoop:
         family=family_of(model),
         limits=model.input_limits,
     )
-    expand(model, 1, laws)  # Names any term that is not smooth at the equilibrium.
     equations = Equations(definitions, centre, feedback, model.dynamics, model.mass)
     loop = with_equations(loop, equations)
     with precise():
-        for u in saturated_at_rest(loop):
+        for u in saturated_in(loop, zeros):
             values = values_at(loop, BALLS, zeros, middle_parameters(loop))
             raise outside_limits(model, u, float(laws_at(equations, values, BALLS)[u]))
-        if exactly_at_rest(loop):
-            return loop
-        field = field_at(loop, zeros)
-        sizes = [-significant_below(-size_bound(f), 2) if not f.is_zero() else 0 for f in field]
-        signed = (fmpq(-size if f < 0 else size) for f, size in zip(field, sizes, strict=True))
-        loop = replace(loop, residual=tuple(signed))
-    linear, field_of = with_true_residual(loop), partial(field_at, loop)
-    if noisy_states(linearised(loop)) or not (
-        model.uncertain or is_shift_negligible(linear, linear.dynamics[0], None, field_of)
-    ):
-        raise not_an_equilibrium(model, loop.equilibrium, linear.residual)
-    if model.uncertain:
-        raise ModelError(
-            f"{model.source.at('[uncertain]')}: the field is not shown to be exactly zero at the "
-            "equilibrium for all values of the parameters. If the equilibrium moves with them, "
-            "write the model in differences from it."
-        )
     return loop

@@ -1,22 +1,37 @@
-"""Checker: the claim's equilibrium is one, up to recorded rounding noise."""
+"""What format 1 may remove from a loop's equations as rounding noise.
+
+These tests prove nothing. They only keep out files that version 0.1 would not have accepted.
+A claim that passes is about the equations without the residual, and its verdict says so.
+"""
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import product
 
 from flint import arb, arb_mat, fmpq, fmpq_mat
 
 from lyapsos.algebra.balls import middle, precise, rounded_up, size_bound
-from lyapsos.algebra.polynomial import Polynomial, constant_term, sparse_terms, value_at
-from lyapsos.proof.claims import ClosedLoop
+from lyapsos.algebra.numbers import significant
+from lyapsos.algebra.polynomial import (
+    Polynomial,
+    constant_term,
+    from_sparse,
+    sparse_terms,
+    value_at,
+)
+from lyapsos.algebra.terms import Terms
+from lyapsos.proof.claims import Claim, ClosedLoop, LyapunovClaim, RegionClaim, loops_of
+from lyapsos.proof.rest import require_at_rest
 from lyapsos.proof.saturation import clipped_field
-from lyapsos.proof.uncertainty import moved_states
 from lyapsos.proof.witness import RejectedError
+from lyapsos.proof.written import field_at
 
 Field = Callable[[Sequence[fmpq]], Sequence[arb]]
 """The rate, or the next value, of x - equilibrium, with nothing removed."""
 
+_STEP = fmpq(1, 10**30)
 _NEWTON_STEPS = 8
 _NOISE = fmpq(1, 10**9)
 _SHIFT = fmpq(1, 10**6)
@@ -24,54 +39,53 @@ _REACH = fmpq(1, 10**4)
 _SHIFT_HEIGHT = fmpq(1, 10**6)
 
 
-def require_in_states(loop: ClosedLoop, V: Polynomial) -> None:
-    """Substitution goes by position, while polynomials compare by name."""
-    laws = loop.feedback.values() if loop.limits else ()
-    if any(p.variables != loop.states for p in (V, *loop.dynamics, loop.denominator or V, *laws)):
-        raise RejectedError("V and the dynamics are not written in the claim's states")
-    family = loop.family
-    if family and any(f.variables != (*loop.states, *family.parameters) for f in family.dynamics):
-        raise RejectedError("the dynamics are not written in the states and then the parameters")
+def require_only_noise_removed(claim: Claim) -> None:
+    if isinstance(claim, RegionClaim | LyapunovClaim):
+        level = claim.level if isinstance(claim, RegionClaim) else None
+        for loop in loops_of(claim):
+            if loop.is_residual_removed:
+                require_at_rest(loop, claim.V)
+                _require_noise_in(loop, claim.V, level)
 
 
-def require_at_rest(loop: ClosedLoop, V: Polynomial, level: fmpq | None) -> None:
-    require_in_states(loop, V)
-    if constant_term(V) != 0:
-        raise RejectedError("V is not zero at the equilibrium")
-    if loop.family is not None and any(loop.residual):
-        # What is noise at one value of the parameters may destroy the equilibrium at another.
-        raise RejectedError("nothing may be removed from equations with uncertain parameters")
-    if moved := moved_states(loop):
-        raise RejectedError(f"the equilibrium of {moved[0]} moves with the uncertain parameters")
-    if loop.denominator is not None and constant_term(loop.denominator) != 1:
-        raise RejectedError("the denominator is not 1 at the equilibrium")
-    for state, f, centre, removed in zip(
-        loop.states, loop.dynamics, loop.equilibrium, loop.residual, strict=True
-    ):
-        if constant_term(f) - (centre if loop.dt else 0) != removed:
-            raise RejectedError(f"the equation of {state} is not at rest at the equilibrium")
-    require_noise(loop)
-    require_negligible_shift(loop, V, level)
-
-
-def require_noise(loop: ClosedLoop) -> None:
-    for state in noisy_states(loop):
+def _require_noise_in(loop: ClosedLoop, V: Polynomial, level: fmpq | None) -> None:
+    linear, true, field = loop, loop, partial(clipped_field, loop)
+    if loop.written is not None:
+        with precise():
+            values = field_at(loop, [fmpq(0)] * len(loop.states))
+            for x, value, removed in zip(loop.states, values, loop.residual, strict=True):
+                if not abs(value) <= abs(removed):
+                    raise RejectedError(f"the equation of {x} is not at rest at the equilibrium")
+            # The claim records only the size of the residual.
+            residual = tuple(middle(v) or middle(v.rad()) for v in values)
+        linear, true = _linearised(loop), _linearised(replace(loop, residual=residual))
+        field = partial(field_at, loop)
+    for state in _noisy_states(linear):
         raise RejectedError(f"the residual removed from {state} is more than rounding noise")
-
-
-def require_negligible_shift(
-    loop: ClosedLoop, V: Polynomial, level: fmpq | None, field: Field | None = None
-) -> None:
-    if not is_shift_negligible(loop, V, level, field):
+    if not _is_shift_negligible(true, V, level, field):
         raise RejectedError("the removed residual moves the equilibrium, so it is not noise")
 
 
-def varying_part(f: Polynomial, denominator: Polynomial | None) -> Polynomial:
+def _linearised(loop: ClosedLoop) -> ClosedLoop:
+    """The loop's recorded residual and its slopes, to 17 digits, as a polynomial loop."""
+    size = len(loop.states)
+    with precise():
+        steps = [[_STEP * (i == j) for i in range(size)] for j in range(size)]
+        ends = [[field_at(loop, [s * sign for s in step]) for sign in (1, -1)] for step in steps]
+        slopes = [[middle((a[i] - b[i]) / (2 * _STEP)) for a, b in ends] for i in range(size)]
+    dynamics = []
+    for row, centre, residual in zip(slopes, loop.equilibrium, loop.residual, strict=True):
+        terms: Terms = {(j,): significant(c, 17) for j, c in enumerate(row) if abs(c) > _STEP}
+        dynamics.append(from_sparse(loop.states, {(): residual + centre * bool(loop.dt), **terms}))
+    return replace(loop, dynamics=tuple(dynamics), written=None, family=None, limits={})
+
+
+def _varying_part(f: Polynomial, denominator: Polynomial | None) -> Polynomial:
     """The numerator of f / denominator, less its value at the equilibrium."""
     return f if denominator is None else f - denominator * constant_term(f)
 
 
-def is_noise(residual: fmpq, f: Polynomial, equilibrium: Sequence[fmpq]) -> bool:
+def _is_noise(residual: fmpq, f: Polynomial, equilibrium: Sequence[fmpq]) -> bool:
     """Whether the residual is at most 1e-9 of the size of f's lowest non-constant terms.
 
     Each state counts as its equilibrium value, or as 1 if that is smaller.
@@ -88,29 +102,27 @@ def is_noise(residual: fmpq, f: Polynomial, equilibrium: Sequence[fmpq]) -> bool
     return bool(abs(residual) <= _NOISE * sum(sizes, fmpq(0)))
 
 
-def noisy_states(loop: ClosedLoop) -> list[str]:
+def _noisy_states(loop: ClosedLoop) -> list[str]:
     """Those whose residual is more than rounding noise. A next state is rounded itself, too."""
     rows = zip(loop.states, loop.dynamics, loop.equilibrium, loop.residual, strict=False)
     return [
         state
         for state, f, centre, removed in rows
-        if not is_noise(removed, varying_part(f, loop.denominator), loop.equilibrium)
+        if not _is_noise(removed, _varying_part(f, loop.denominator), loop.equilibrium)
         and not (loop.dt and abs(removed) <= _NOISE * abs(centre))
     ]
 
 
-def is_shift_negligible(
-    loop: ClosedLoop, V: Polynomial, level: fmpq | None, field: Field | None = None
-) -> bool:
+def _is_shift_negligible(loop: ClosedLoop, V: Polynomial, level: fmpq | None, field: Field) -> bool:
     """Whether the true equilibrium is near, beside both the states and the region.
 
-    `field` is the true one, if the loop's polynomials are only its linear part.
+    `field` is the true one, since the loop's polynomials may be only its linear part.
     """
     if not any(loop.residual):
         return True
     size, scales = len(loop.states), [max(abs(x), fmpq(1)) for x in loop.equilibrium]
     slopes, residual = fmpq_mat(size, size), fmpq_mat(size, 1, list(loop.residual))
-    varying = [sparse_terms(varying_part(f, loop.denominator)) for f in loop.dynamics]
+    varying = [sparse_terms(_varying_part(f, loop.denominator)) for f in loop.dynamics]
     for i, j in product(range(size), repeat=2):
         slopes[i, j] = varying[i].get((j,), 0) - (1 if loop.dt and i == j else 0)
     if is_singular := slopes.det() == 0:
@@ -126,7 +138,7 @@ def is_shift_negligible(
         return False
     if level is not None and value_at(V, step) > _SHIFT_HEIGHT * level:
         return False
-    if not _converges(field or partial(clipped_field, loop), inverse, bool(loop.dt), scales):
+    if not _converges(field, inverse, bool(loop.dt), scales):
         return False
     if not is_singular:
         return True

@@ -1,0 +1,1 @@
+"""One theorem a file, each with the data that a certificate stores for it."""

@@ -1,0 +1,126 @@
+"""Krawczyk's theorem: a box about the stated point holds exactly one equilibrium.
+
+Let g be zero just at the equilibria, X the box of offsets from the point, J(X) an enclosure of
+g's Jacobian over it, and Y any matrix. If
+
+    K = -Y g(0) + (I - Y J(X)) X
+
+lies strictly inside X, then g has exactly one zero in X, and it lies in K.
+
+A state of radius zero is exact. As many equations must then vanish on all of X, and the theorem
+is applied to the others. So a singular direction is allowed only where the point is exact.
+
+The rule's data is the loop's `radius`. `shift` bounds what the offset does to a proof.
+"""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any
+
+from flint import arb, arb_mat, fmpq
+
+from lyapsos.algebra.allowance import spend_on_matrices
+from lyapsos.algebra.balls import BALLS, about_zero, between, precise
+from lyapsos.algebra.jets import JETS, Jet
+from lyapsos.algebra.polynomial import value_at
+from lyapsos.proof.claims import ClosedLoop
+from lyapsos.proof.motion import residual_of
+from lyapsos.proof.saturation import is_within
+from lyapsos.proof.witness import RejectedError
+from lyapsos.proof.written import exactly_at_rest, imbalance_at, laws_at, values_at
+
+
+# A search certifies one loop many times. The function is pure, and loops compare exactly.
+@lru_cache(maxsize=2)
+def require_equilibrium(loop: ClosedLoop) -> None:
+    """The box holds exactly one equilibrium, and no input is at a limit in it."""
+    radius = loop.radius or (fmpq(0),) * len(loop.states)
+    if len(radius) != len(loop.states) or min(radius) < 0:
+        raise RejectedError("the equilibrium does not have one radius, of 0 or more, a state")
+    if any(radius) and loop.written is None and loop.family is not None:
+        raise RejectedError("polynomials with uncertain parameters need an exact equilibrium")
+    with precise():
+        for u in saturated_in(loop, radius):
+            raise RejectedError(f"the input {u} is not strictly within its limits at rest")
+        is_shown = is_inside(krawczyk(loop, radius), radius) if any(radius) else is_exact(loop)
+    if not is_shown:
+        raise RejectedError(
+            "the equations are not shown to be at rest at the equilibrium, or at exactly one "
+            "point within its radius"
+        )
+
+
+def is_exact(loop: ClosedLoop) -> bool:
+    """Whether the stated point is shown to be an equilibrium itself."""
+    if loop.written is None:
+        return not any(residual_of(loop))
+    with precise():
+        return not moving_equations(loop, [fmpq(0)] * len(loop.states)) or exactly_at_rest(loop)
+
+
+def krawczyk(loop: ClosedLoop, radius: Sequence[fmpq]) -> list[arb] | None:
+    """K for each state, or None if the equations do not determine the states of the box.
+
+    It holds for every value of the uncertain parameters. Call it `precise`.
+    """
+    box = about_zero(radius)
+    free = [j for j, r in enumerate(radius) if r]
+    jets = _imbalance(loop, [Jet(x, {j: arb(1)}) if radius[j] else x for j, x in enumerate(box)])
+    rows = [i for i, g in enumerate(jets) if not _is_zero(g)]
+    if len(rows) != len(free) or not all(isinstance(jets[i], Jet) for i in rows):
+        return None
+    size, at_centre = len(free), _imbalance(loop, [fmpq(0)] * len(box))
+    spend_on_matrices(2 * size**3, 600)
+    slopes = arb_mat([[jets[i].slopes.get(j, 0) for j in free] for i in rows])
+    identity = arb_mat([[int(i == j) for j in free] for i in free])
+    try:
+        Y = slopes.mid().solve(identity, algorithm="approx").mid()
+    except ZeroDivisionError:
+        return None
+    g, X = (
+        arb_mat(size, 1, each) for each in ([at_centre[i] for i in rows], [box[j] for j in free])
+    )
+    K = dict(zip(free, ((identity - Y * slopes) * X - Y * g).entries(), strict=True))
+    return [K.get(j, arb(0)) for j in range(len(box))]
+
+
+def is_inside(image: Sequence[arb] | None, radius: Sequence[fmpq]) -> bool:
+    return image is not None and all(abs(k) < r for k, r in zip(image, radius, strict=True) if r)
+
+
+def moving_equations(loop: ClosedLoop, radius: Sequence[fmpq]) -> list[int]:
+    """Those that are not shown to vanish on the whole box. Call it `precise`."""
+    return [i for i, g in enumerate(_imbalance(loop, about_zero(radius))) if not _is_zero(g)]
+
+
+def saturated_in(loop: ClosedLoop, radius: Sequence[fmpq]) -> list[str]:
+    """The inputs not shown to be strictly within their limits on the box. Call it `precise`."""
+    if not loop.limits:
+        return []
+    box = about_zero(radius)
+    if loop.written is None:
+        laws = {u: value_at(loop.feedback[u], box) for u in loop.limits}
+    else:
+        laws = laws_at(loop.written, values_at(loop, BALLS, box, _parameters(loop)), BALLS)
+    return [u for u, ends in loop.limits.items() if not is_within(laws[u], ends)]
+
+
+def _imbalance(loop: ClosedLoop, offsets: Sequence[Any]) -> list[Any]:
+    """g, with no input clipped. That nothing is divided by zero is a condition of each claim."""
+    if loop.written is not None:
+        return imbalance_at(loop, JETS, values_at(loop, JETS, offsets, _parameters(loop)))
+    tops = [value_at(f, offsets) for f in loop.dynamics]
+    if not loop.dt:
+        return tops
+    bottom = 1 if loop.denominator is None else value_at(loop.denominator, offsets)
+    rows = zip(tops, offsets, loop.equilibrium, strict=True)
+    return [top + -((offset + centre) * bottom) for top, offset, centre in rows]
+
+
+def _parameters(loop: ClosedLoop) -> list[arb]:
+    return [between(low, high) for low, high in (loop.family.box if loop.family else ())]
+
+
+def _is_zero(g: Any) -> bool:
+    """A ball equals zero only if it is that very point."""
+    return bool((g.value if isinstance(g, Jet) else g) == 0)

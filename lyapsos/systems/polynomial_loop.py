@@ -1,0 +1,145 @@
+"""A closed loop as polynomials about the stated point, whether or not it rests there."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+from functools import lru_cache
+
+from flint import fmpq
+
+from lyapsos.algebra.evaluation import EXACT, Arithmetic, OutsideArithmeticError
+from lyapsos.algebra.polynomial import Names, Polynomial, constant_term, in_variables, used_indices
+from lyapsos.algebra.series import ROUNDED_CONSTANTS
+from lyapsos.algebra.syntax import Expression
+from lyapsos.errors import LyapsosError
+from lyapsos.proof.claims import ClosedLoop
+from lyapsos.proof.motion import residual_of
+from lyapsos.proof.rules.feedback import closed_by
+from lyapsos.proof.uncertainty import with_family
+from lyapsos.systems.expansion import Expansion, Laws, NotExpandableError, expand, parameter_names
+from lyapsos.systems.input_limits import require_within_limits
+from lyapsos.systems.model import Model, read_table
+from lyapsos.systems.trim import moved_to
+from lyapsos.systems.written_loop import family_of
+
+
+def polynomial_loop(
+    model: Model, laws: Laws, arithmetic: Arithmetic, is_apart: bool = True
+) -> ClosedLoop:
+    """The plant and the law are kept apart if both are polynomial; else the loop shows no law.
+
+    Unless it `is_apart`, a loop without limits is expanded whole, and only lists its law.
+    """
+    if model.input_limits:
+        return _from_plant(model, laws, arithmetic)
+    if not (laws and is_apart):
+        return _whole(model, laws, arithmetic)
+    with suppress(LyapsosError):
+        return _from_plant(model, laws, arithmetic)
+    return replace(_whole(model, laws, arithmetic), feedback={})
+
+
+def _from_plant(model: Model, laws: Laws, arithmetic: Arithmetic) -> ClosedLoop:
+    feedback = polynomial_laws(model, {u: laws[u] for u in model.inputs})
+    rests = {u: constant_term(law) for u, law in feedback.items()}
+    require_within_limits(model, rests)
+    plant = plant_at(model, rests, arithmetic)
+    if _has_others_in_divisor(plant, model):
+        raise NotExpandableError(
+            f"{model.source.at('[dynamics]')}: a limited input or an uncertain parameter is in "
+            "a divisor, which only a region allows. Ask for one, or pass --taylor ORDER."
+        )
+    loop = closed_by(
+        replace(_without_field(model, plant), feedback=feedback, plant=plant.field), {}
+    )
+    return replace(loop, residual=residual_of(loop))
+
+
+def _whole(model: Model, laws: Laws, arithmetic: Arithmetic) -> ClosedLoop:
+    whole = _expanded_freely(model, laws, arithmetic)
+    if _has_others_in_divisor(whole, model):
+        raise _not_polynomially(model)
+    loop = replace(_without_field(model, whole), dynamics=whole.field)
+    if loop.family is not None:
+        loop = with_family(loop, replace(loop.family, dynamics=whole.field))
+    known = all(_is_in_states(law, model) for law in whole.feedback.values())
+    feedback = {u: in_variables(law, model.states) for u, law in whole.feedback.items() if known}
+    return replace(loop, feedback=feedback, residual=residual_of(loop))
+
+
+def _without_field(model: Model, expansion: Expansion) -> ClosedLoop:
+    return ClosedLoop(
+        name=model.name,
+        states=model.states,
+        dynamics=(),
+        equilibrium=expansion.centre[: len(model.states)],
+        residual=(),
+        dt=model.dt,
+        taylor_order=model.taylor_order,
+        denominator=expansion.denominator and in_variables(expansion.denominator, model.states),
+        family=family_of(model),
+        limits=model.input_limits,
+    )
+
+
+def _is_in_states(p: Polynomial, model: Model) -> bool:
+    return max(used_indices(p), default=0) < len(model.states)
+
+
+def _has_others_in_divisor(expansion: Expansion, model: Model) -> bool:
+    return bool(expansion.denominator and not _is_in_states(expansion.denominator, model))
+
+
+def plant_at(model: Model, rests: Mapping[str, fmpq], arithmetic: Arithmetic = EXACT) -> Expansion:
+    """The open loop, about these values of the inputs."""
+    return _open_loop(
+        moved_to(replace(model, feedback={}, lqr=None), rests), model.states, arithmetic
+    )
+
+
+# Expanding a robot is slow, and a search for a controller closes the same plant many times.
+# Models that differ in the order of their states are equal, so `states` is part of the key.
+@lru_cache(maxsize=2)
+def _open_loop(model: Model, states: Names, arithmetic: Arithmetic) -> Expansion:
+    return _expanded_freely(model, None, arithmetic)
+
+
+def polynomial_laws(model: Model, laws: Laws) -> dict[str, Polynomial]:
+    """A law that is a polynomial is kept whole, whatever the Taylor order."""
+    alone = replace(
+        model,
+        dynamics=read_table(dict.fromkeys(model.states, 0), "[dynamics]"),
+        mass={},
+        definitions={},
+        uncertain={},
+    )
+    written = [law for law in laws.values() if isinstance(law, Expression)]
+    if parameter_names(model, written) & model.uncertain.keys():
+        raise NotExpandableError(
+            f"{model.source.at('[feedback]')}: a limited input's law uses an uncertain "
+            "parameter, which only a region with no --taylor allows. Put a number there."
+        )
+    if model.taylor_order is None:
+        return dict(expand(alone, None, laws).feedback)
+    with suppress(NotExpandableError):
+        return dict(expand(alone, None, laws, ROUNDED_CONSTANTS).feedback)
+    return dict(expand(alone, model.taylor_order, laws).feedback)
+
+
+def _expanded_freely(model: Model, laws: Laws | None, arithmetic: Arithmetic) -> Expansion:
+    """With the uncertain parameters as further variables."""
+    try:
+        return expand(model, model.taylor_order, laws, arithmetic, tuple(model.uncertain))
+    except (LyapsosError, OutsideArithmeticError):
+        if not model.uncertain:
+            raise
+        expand(model, model.taylor_order, laws, arithmetic)  # Raises if the fault is another.
+        raise _not_polynomially(model) from None
+
+
+def _not_polynomially(model: Model) -> NotExpandableError:
+    return NotExpandableError(
+        f"{model.source.at('[uncertain]')}: {', '.join(model.uncertain)} must enter the equations "
+        "polynomially here, and not in a divisor, a mass matrix or a function's constant part. "
+        "For 1/m, make that the parameter; or ask for a region, with no --taylor."
+    )
