@@ -2,7 +2,6 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -139,18 +138,10 @@ class Enclosure:
 
     def upper(self) -> Polynomial:
         """A polynomial that is at least the function, since |z|^(2k+1) <= |z|^2k."""
-        return self._with_remainders((k // 2, error) for k, error in enumerate(self.errors))
-
-    def upper_everywhere(self) -> Polynomial:
-        """The same beyond the ball, since 2 |z|^(2k+1) <= |z|^2k + |z|^(2k+2)."""
-        return self._with_remainders(
-            ((k + up) // 2, error / 2) for k, error in enumerate(self.errors) for up in (0, 1)
-        )
-
-    def _with_remainders(self, remainders: Iterable[tuple[int, fmpq]]) -> Polynomial:
         names = self.space.names
         square = from_sparse(names, {(i, i): fmpq(1) for i in range(self.space.size)})
-        return total(names, [*self.parts, *(square**k * size for k, size in remainders if size)])
+        remainders = (square ** (k // 2) * error for k, error in enumerate(self.errors) if error)
+        return total(names, [*self.parts, *remainders])
 
     def lower(self) -> Polynomial:
         return -(-self).upper()

@@ -94,7 +94,7 @@ def enclosed(claim: RegionClaim, proof: Proof, source: Source) -> Division:
     matrix = coordinate_matrix(proof.coordinates, size, proof.radius)
     cases, ranges, needs_ball = [], [], False
     for number, held in enumerate(ways_to_saturate(loop, claim.saturates)):
-        arithmetic = Enclosing(space, proof.degree, proof.clears, source, proof.format == 1)
+        arithmetic = Enclosing(space, proof.degree, proof.clears, source)
         bound = change_bound(loop, claim.V, matrix, held, arithmetic)
         cases.append(_case(space, bound, arithmetic.where, bool(number)))
         for polynomial, where, _ in arithmetic.ranges:

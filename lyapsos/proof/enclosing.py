@@ -45,14 +45,10 @@ class Enclosing(Arithmetic):
 
     Polynomials that have to be proved are cut to `degree`. The space's own degree may be higher,
     since the norm of a term that was worked out is far less than a bound on one that was not.
-    If it `is_local`, as in format 1, even a bound that could hold everywhere is for |z| <= 1.
     """
 
-    def __init__(
-        self, space: Space, degree: int, clears: bool, source: Source, is_local: bool = False
-    ) -> None:
+    def __init__(self, space: Space, degree: int, clears: bool, source: Source) -> None:
         self.space, self._degree, self._clears, self._source = space, degree, clears, source
-        self._is_local = is_local
         self.ranges: list[Range] = []
         self.where: tuple[Polynomial, ...] = ()
         self.needs_ball = False
@@ -74,10 +70,6 @@ class Enclosing(Arithmetic):
 
     def bounds(self, value: Enclosure) -> tuple[Polynomial, Polynomial]:
         value = value.truncated(self._degree)
-        # All that is cut off ends in the last error. With nothing there, and no function
-        # approximated, the errors come from constants alone and hold for every z.
-        if not (self._is_local or self.needs_ball or value.errors[-1]):
-            return -(-value).upper_everywhere(), value.upper_everywhere()
         self.needs_ball |= any(value.errors[1:])
         return value.lower(), value.upper()
 
@@ -124,7 +116,7 @@ class Enclosing(Arithmetic):
             return self.space.of(taylor_coefficients(function, argument.at_origin(), 1)[0])
         taylor_coefficients(function, centre, 1)  # Names a term that is not smooth at rest.
         found = self._source(function, centre, step, self.where)
-        self._is_local, name = True, function_name(function)
+        name = function_name(function)
         if found.function != name:
             raise RejectedError(f"it approximates {found.function:.40} where the claim has {name}")
         if not found.low <= 0 <= found.high or found.order < 1 or not found.polynomial:

@@ -18,6 +18,8 @@ Point = Mapping[str, fmpq]
 # No proof rests on this. An equilibrium further than this share of a state, or of 1, from the
 # stated one is more likely a mistake than a rounding, and the user is asked to trim.
 _NEAR = fmpq(1, 10**8)
+# A state that is right to this share of itself stays as stated, and the box covers the rest.
+EXACT_ENOUGH = fmpq(1, 10**15)
 _DIGITS = 17
 _THIN = fmpq(1, 10**70)
 _WIDENINGS = 3
@@ -86,13 +88,13 @@ def _around(offset: arb) -> fmpq:
     return size_bound(offset) * fmpq(5, 4)
 
 
-def corrections(loop: ClosedLoop, box: Box, tolerance: fmpq) -> dict[str, fmpq]:
-    """What to add to each state that is off by more than this share of itself, or of 1 at zero."""
+def corrections(loop: ClosedLoop, box: Box, floor: fmpq | int) -> dict[str, fmpq]:
+    """What to add to each state that is off by more than its last digits, and than `floor`."""
     found = {}
     for state, stated, ball in zip(loop.states, loop.equilibrium, box.offsets, strict=True):
         with precise():
             offset = fmpq(0) if ball.contains(0) else middle(ball)
-        if abs(offset) > tolerance * (abs(stated) or 1):
+        if abs(offset) > max(EXACT_ENOUGH * (abs(stated) or 1), floor):
             found[state] = round_to(offset, last_place(max(abs(stated), abs(offset)), _DIGITS))
     return found
 

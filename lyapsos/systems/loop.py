@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 from flint import fmpq
 
@@ -17,7 +18,7 @@ from lyapsos.proof.saturation import polynomial_cases
 from lyapsos.proof.statement import point_text
 from lyapsos.proof.uncertainty import moved_states, with_family
 from lyapsos.proof.written import field_at
-from lyapsos.systems.equilibrium import Box, Point, box_about, corrected, corrections
+from lyapsos.systems.equilibrium import EXACT_ENOUGH, Box, Point, box_about, corrected, corrections
 from lyapsos.systems.expansion import Laws, NotExpandableError, expand, rounded_point
 from lyapsos.systems.lqr import lqr_laws
 from lyapsos.systems.model import Model, read_table
@@ -25,10 +26,11 @@ from lyapsos.systems.polynomial_loop import polynomial_loop
 from lyapsos.systems.trim import not_an_equilibrium
 from lyapsos.systems.written_loop import is_rational, written_loop
 
-# A state that is right to this share of itself stays as stated, and the box covers the rest.
-_EXACT_ENOUGH = fmpq(1, 10**15)
-# A Taylor model is only near the equations anyway, and a robot's takes long to expand again.
-_TAYLOR_ENOUGH = fmpq(1, 10**10)
+# A Taylor model is only near the equations anyway, and a robot's takes long to expand again for
+# each new law. So its point stays as stated if that is right to this share of its largest state.
+_TAYLOR_ENOUGH = fmpq(1, 10**9)
+# Where a state rests at zero, trim may leave this much of it.
+_NEXT_TO_ZERO = fmpq(1, 10**20)
 _MOST_CORRECTIONS = 3
 
 
@@ -52,7 +54,7 @@ def region_loop(model: Model, laws: Laws) -> ClosedLoop:
 def loop_as_written(model: Model, laws: Laws) -> ClosedLoop:
     require_closed(model, laws)
     expand(model, 1, laws)  # Names any term that is not smooth at the equilibrium.
-    return _settled(model, lambda offsets: written_loop(model, laws, offsets), _EXACT_ENOUGH)[0]
+    return _settled(model, partial(written_loop, model, laws))[0]
 
 
 def closed_loop(model: Model, laws: Laws, arithmetic: Arithmetic = EXACT) -> ClosedLoop:
@@ -63,7 +65,7 @@ def closed_loop(model: Model, laws: Laws, arithmetic: Arithmetic = EXACT) -> Clo
         return polynomial_loop(*_moved(model, laws, offsets), arithmetic)
 
     if model.taylor_order is None:
-        return _settled(model, about, _EXACT_ENOUGH)[0]
+        return _settled(model, about)[0]
     loop = _without_residual(about(taylor_corrections(model, laws)))
     _require_fixed(loop, model)
     return loop
@@ -72,7 +74,8 @@ def closed_loop(model: Model, laws: Laws, arithmetic: Arithmetic = EXACT) -> Clo
 def taylor_corrections(model: Model, laws: Laws) -> Point:
     """A Taylor model is about an equilibrium, which the equations as written must have."""
     expand(model, 1, laws)  # Names any term that is not smooth at the equilibrium.
-    return _settled(model, lambda offsets: written_loop(model, laws, offsets), _TAYLOR_ENOUGH)[1]
+    floor = _TAYLOR_ENOUGH * min(max(map(abs, rounded_point(model))), 1)
+    return _settled(model, partial(written_loop, model, laws), floor)[1]
 
 
 def guide_loop(model: Model, laws: Laws, loop: ClosedLoop) -> ClosedLoop:
@@ -98,14 +101,18 @@ def offsets_of(model: Model, loop: ClosedLoop) -> dict[str, fmpq]:
     return {
         x: value - stated[x]
         for x, value in zip(loop.states, loop.equilibrium, strict=True)
-        if abs(value - stated[x]) > _EXACT_ENOUGH / 2 * abs(value)
+        if abs(value - stated[x]) > EXACT_ENOUGH / 2 * abs(value)
     }
+
+
+def notable(offsets: Point) -> Point:
+    return {x: offset for x, offset in offsets.items() if abs(offset) > _NEXT_TO_ZERO}
 
 
 def loop_notes(model: Model, loop: ClosedLoop) -> list[str]:
     """How the loop differs from what the user wrote."""
     notes = [*model.omissions, *model.roundings]
-    if offsets := offsets_of(model, loop):
+    if offsets := notable(offsets_of(model, loop)):
         notes.append(
             f"The stated point is not quite an equilibrium. This is about the one beside it, "
             f"which is off by {point_text(offsets, 2)}."
@@ -124,7 +131,7 @@ def require_closed(model: Model, laws: Laws) -> None:
 
 
 def _settled(
-    model: Model, about: Callable[[Point], ClosedLoop], tolerance: fmpq
+    model: Model, about: Callable[[Point], ClosedLoop], floor: fmpq | int = 0
 ) -> tuple[ClosedLoop, Point]:
     """The loop about a point that is an equilibrium or all but one, and the way to that point."""
     offsets: dict[str, fmpq] = {}
@@ -135,7 +142,7 @@ def _settled(
         if is_exact(loop):
             break
         box = _box(loop, model)
-        if not (remaining and (more := corrections(loop, box, tolerance))):
+        if not (remaining and (more := corrections(loop, box, floor))):
             return replace(loop, radius=box.radius), offsets
         offsets |= {x: offsets.get(x, 0) + offset for x, offset in more.items()}
     return loop, offsets

@@ -29,6 +29,7 @@ from lyapsos.systems.loop import (
     closed_loop,
     laws_about,
     loop_as_written,
+    notable,
     require_closed,
     taylor_corrections,
 )
@@ -133,7 +134,7 @@ def _restated(claimed: ClosedLoop, actual: ClosedLoop, model: Model, laws: Laws)
     """A loop of format 1 with nothing removed: about the true equilibrium, if one is that near."""
     loop = replace(claimed, is_law_unchecked=False)
     if model.taylor_order is not None:
-        if taylor_corrections(model, laws):
+        if notable(taylor_corrections(model, laws)):
             raise RejectedError("it is expanded about a point that is not quite the equilibrium")
         return loop
     if not claimed.is_residual_removed:
