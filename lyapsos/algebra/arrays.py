@@ -1,12 +1,29 @@
-"""A polynomial's terms, from a user's arrays of exponents and coefficients."""
+"""A user's arrays: their entries, and a polynomial's terms from exponents and coefficients."""
 
 from typing import Any
+
+import numpy as np
 
 from lyapsos.algebra.limits import MAX_DEGREE
 from lyapsos.algebra.monomials import from_exponents
 from lyapsos.algebra.numbers import exact
 from lyapsos.algebra.terms import Terms
 from lyapsos.errors import ExpressionError
+
+
+def as_lists(value: Any) -> Any:
+    """Nested lists of the very entries.
+
+    numpy's own `tolist` turns a float32 0.1 into 0.10000000149.
+    """
+    value = value.toarray() if hasattr(value, "toarray") else value
+    if isinstance(value, np.ndarray) and value.dtype.kind == "f" and value.itemsize < 8:
+        value = np.asarray(value) if isinstance(value, np.matrix) else value
+        return [as_lists(entry) for entry in value] if value.ndim else value[()]
+    if isinstance(value, list | tuple):
+        return [as_lists(entry) for entry in value]
+    is_array = hasattr(value, "tolist") and not isinstance(value, np.generic)
+    return value.tolist() if is_array else value
 
 
 def terms_from_arrays(size: int, exponents: Any, coefficients: Any) -> Terms:

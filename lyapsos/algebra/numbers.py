@@ -5,6 +5,7 @@ import re
 from decimal import Decimal
 from fractions import Fraction
 from numbers import Integral, Rational, Real
+from typing import Any
 
 from flint import fmpq, fmpz
 
@@ -14,6 +15,8 @@ from lyapsos.errors import ExpressionError
 MAX_DIGITS = 100_000
 MAX_BITS = 4 * MAX_DIGITS
 _MAX_DECIMAL_EXPONENT = 5_000
+# By a float's size in bytes. A rounded number can end in a zero or two by chance.
+_FULL_DIGITS = {2: 4, 4: 7, 8: 14}
 _DECIMAL = re.compile(r"([+-]?)([0-9]*+)\.?([0-9]*+)(?:[eE]([+-]?[0-9]{1,9}))?")
 
 
@@ -60,7 +63,21 @@ def exact(value: object) -> fmpq:
         return fmpq(int(value))
     if isinstance(value, Rational):
         return fmpq(int(value.numerator), int(value.denominator))
-    return _read_decimal(str(value))
+    return _read_decimal(decimal_text(value))
+
+
+def decimal_text(value: Any) -> str:
+    """What a float prints as. A double gets all its digits, of which sympy would show only 15."""
+    is_sympy_double = getattr(value, "_prec", 0) == 53 and 1e-300 < abs(value) < 1e300
+    return repr(float(value)) if isinstance(value, float) or is_sympy_double else str(value)
+
+
+def looks_rounded(value: object) -> bool:
+    """Whether a float fills its digits, as the result of a division or a root does."""
+    if not is_number(value) or isinstance(value, Rational | Decimal | fmpq | fmpz):
+        return False
+    digits = decimal_text(value).partition("e")[0].replace(".", "").strip("-0")
+    return len(digits) >= _FULL_DIGITS.get(getattr(value, "itemsize", 8), _FULL_DIGITS[8])
 
 
 def as_fraction(value: fmpq) -> Fraction:
@@ -78,9 +95,11 @@ def as_float(value: fmpq) -> float:
 
 
 def float_below(value: fmpq) -> float:
-    """The nearest float that is not above the value."""
-    nearest = as_float(value)
-    return nearest if binary(nearest) <= value else math.nextafter(nearest, -math.inf)
+    """The nearest float that is not above the value, in binary or as the decimal it prints as."""
+    below = as_float(value)
+    while math.isfinite(below) and max(binary(below), exact(below)) > value:
+        below = math.nextafter(below, -math.inf)
+    return below
 
 
 def binary(value: float) -> fmpq:
