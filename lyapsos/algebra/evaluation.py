@@ -8,7 +8,17 @@ from flint import arb, fmpq
 
 from lyapsos.algebra.allowance import spend
 from lyapsos.algebra.numbers import MAX_BITS, MAX_DIGITS
-from lyapsos.algebra.syntax import Call, Expression, Node, Power, Product, Sum
+from lyapsos.algebra.syntax import (
+    Call,
+    Expression,
+    Meant,
+    Node,
+    Power,
+    Product,
+    Sum,
+    is_variable,
+    require_one_meaning,
+)
 from lyapsos.algebra.terms import balanced_sum
 from lyapsos.errors import ExpressionError, suggestion
 
@@ -17,6 +27,7 @@ _CONSTANTS = {
     **dict.fromkeys(("e", "E"), " For Euler's number, write exp(1)."),
     **dict.fromkeys(("π", "Pi", "PI"), " For the constant, write pi."),
 }
+_PI = fmpq(314159265358979323846, 10**20)
 _NOT_FINITE = ("nan", "inf", "infinity", "oo", "zoo")
 
 
@@ -136,6 +147,8 @@ EXACT = Arithmetic()
 
 def require_known(expression: Expression, known: Mapping[str, Any] | dict[str, Any]) -> None:
     for name in sorted(expression.names):
+        if isinstance(name, Meant) and name in ("pi", "π"):
+            _require_no_clash_with_pi(name, known, expression.place)
         if name in known or name == "pi":
             continue
         if name.lower() in _NOT_FINITE:
@@ -144,6 +157,24 @@ def require_known(expression: Expression, known: Mapping[str, Any] | dict[str, A
             )
         remedy = suggestion(name, known) + _CONSTANTS.get(name, "")
         raise ExpressionError(f"{expression.place}: unknown name '{name:.40}'. {remedy}")
+    if meant := {name for name in expression.names if isinstance(name, Meant)}:
+        require_one_meaning([*filter(meant.__contains__, known), *meant], expression.place)
+
+
+def _require_no_clash_with_pi(name: Meant, known: Mapping[str, Any], place: str) -> None:
+    """A caller may itself supply the constant, to more digits than a float has."""
+    value = known.get(name, _PI)
+    is_constant_here = isinstance(value, fmpq) and abs(value - _PI) * 10**16 < 1
+    if is_variable(name) and is_constant_here:
+        raise ExpressionError(
+            f"{place}: its variable '{name}' is not defined here, and is not the constant. "
+            "Define it under another name, or write sympy.pi."
+        )
+    if name.is_constant and not is_constant_here:
+        raise ExpressionError(
+            f"{place}: the name 'pi' stands for two things, the constant and a name of yours. "
+            "Rename yours."
+        )
 
 
 def evaluate(

@@ -18,7 +18,7 @@ from lyapsos.algebra.names import merged_names as merged_names
 from lyapsos.algebra.names import sorted_names as sorted_names
 from lyapsos.algebra.numbers import as_fraction, exact, is_number
 from lyapsos.algebra.printing import terms_text
-from lyapsos.algebra.syntax import checked_name
+from lyapsos.algebra.syntax import Used, checked_name, require_one_meaning
 from lyapsos.algebra.terms import Monomial, Terms, balanced_sum, context, generators, horner
 from lyapsos.errors import ExpressionError, suggestion
 
@@ -110,15 +110,18 @@ class Polynomial(PrintsAsExpression):
     def diff(self, variable: object) -> "Polynomial":
         """The partial derivative; zero for a name that is not one of the variables."""
         name = checked_name(variable, "diff")
+        require_one_meaning([*self._variables, name], "diff")
         if name not in self._variables:
             return self * 0
         return _wrap(self._variables, self._flint.derivative(self._variables.index(name)))
 
     def substitute(self, values: Mapping[Any, object]) -> "Polynomial":
         """Replace variables, all at once, by numbers or expressions."""
+        replaced = checked_names(values, "substitute")
+        require_one_meaning([*self._variables, *replaced], "substitute")
         given = {
-            checked_name(name, "substitute"): as_polynomial(value, f"substitute, {name}")
-            for name, value in values.items()
+            name: as_polynomial(value, f"substitute, {name}")
+            for name, value in zip(replaced, values.values(), strict=True)
         }
         kept = tuple(name for name in self._variables if name not in given)
         names = merged_names([kept, *(image._variables for image in given.values())])
@@ -142,17 +145,24 @@ class Polynomial(PrintsAsExpression):
 
     def _operands(self, other: object) -> "tuple[Polynomial, Polynomial] | None":
         """Both in the same variables."""
+        if is_sympy(other) and not is_number(other):
+            other = as_polynomial(other, "operand")
+        if isinstance(other, Polynomial) and other._variables is not self._variables:
+            _require_same_symbols(self._variables, other._variables, "operand")
+        return self._matched_by_name(other)
+
+    def _matched_by_name(self, other: object) -> "tuple[Polynomial, Polynomial] | None":
         if isinstance(other, Polynomial):
             if other._variables is self._variables or other._variables == self._variables:
                 return self, other
             names = merged_names([self._variables, other._variables])
             # FLINT makes each variable anew, with an exponent for every other.
             spend(max(len(names) - _FEW_VARIABLES, 0) ** 2 / 16)
-            return in_variables(self, names), in_variables(other, names)
+            return _moved(self, names), _moved(other, names)
         if isinstance(other, fmpq) or is_number(other):
             return self, constant(self._variables, exact(other))
         if is_sympy(other):
-            return self._operands(as_polynomial(other, "operand"))
+            return self._matched_by_name(as_polynomial(other, "operand"))
         return None
 
     def __add__(self, other: object) -> "Polynomial":
@@ -196,7 +206,7 @@ class Polynomial(PrintsAsExpression):
         return _wrap(self._variables, self._flint**power, bits)
 
     def __eq__(self, other: object) -> bool:
-        operands = self._operands(other)
+        operands = self._matched_by_name(other)
         return operands[0]._flint == operands[1]._flint if operands else NotImplemented
 
     def __hash__(self) -> int:
@@ -269,7 +279,8 @@ def as_polynomial(value: object, place: str, names: Names | None = None) -> Poly
         return value if names is None else in_variables(value, names, place)
     expression = as_expression(value, place)
     if names is None:
-        names = checked_names(sorted_names(expression.names - {"pi"}), place)
+        names = sorted_names(expression.variables)
+        checked_names(names, place)
     return lifted(evaluate(expression, variables_of(names)), names)
 
 
@@ -279,8 +290,25 @@ def lifted(value: Polynomial | fmpq, names: Names) -> Polynomial:
 
 def in_variables(p: Polynomial, names: Names, place: str = "polynomial") -> Polynomial:
     """The same polynomial, written in the variables `names`."""
-    if p._variables is names or p._variables == names:
+    if p._variables is names:
         return p
+    _require_same_symbols(p._variables, names, place)
+    if p._variables == names and Used not in map(type, p._variables):
+        return p
+    return _moved(p, names, place)
+
+
+def _require_same_symbols(left: Names, right: Names, place: str) -> None:
+    """Declared names are not compared with each other, since caches share them between models."""
+    if Used in map(type, both := (*left, *right)):
+        require_one_meaning(both, place)
+
+
+def _moved(p: Polynomial, names: Names, place: str = "polynomial") -> Polynomial:
+    if p._variables == names:
+        same = _wrap(names, p._built, p._height)
+        same._terms = p._terms
+        return same
     position = {name: index for index, name in enumerate(names)}
     moved = [position.get(name, -1) for name in p._variables]
     for index in used_indices(p):

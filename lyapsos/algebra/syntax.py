@@ -1,11 +1,12 @@
 """Text to a syntax tree. The text is only ever read, never run."""
 
 import re
+import sys
 import unicodedata
-from collections.abc import Container
+from collections.abc import Container, Iterable
 from dataclasses import dataclass, field
 from itertools import islice
-from typing import NamedTuple, NoReturn, TypeAlias
+from typing import Any, NamedTuple, NoReturn, Self, TypeAlias
 
 from flint import fmpq
 
@@ -74,6 +75,43 @@ class Call(NamedTuple):
 Node: TypeAlias = fmpq | str | Sum | Product | Power | Call
 
 
+class Meant(str):
+    """A name that remembers the sympy symbol or constant that it was made from.
+
+    Everything is matched by name, so two things that share one would silently become one.
+    `origin` is None for a variable of a Polynomial, which may be any symbol but is no constant.
+    """
+
+    origin: Any
+
+    def __new__(cls, name: str, origin: Any = None) -> Self:
+        made = super().__new__(cls, name)
+        made.origin = origin
+        return made
+
+    @property
+    def is_constant(self) -> bool:
+        return self.origin is not None and not self.origin.is_Symbol
+
+
+class Used(Meant):
+    """One that was found in an expression, rather than declared."""
+
+
+def require_one_meaning(names: Iterable[str], place: str) -> None:
+    seen: dict[str, Any] = {}
+    for name in names:
+        if isinstance(name, Meant) and name.origin is not None:
+            first = seen.setdefault(name, name.origin)
+            if first != name.origin:
+                srepr = sys.modules["sympy"].srepr
+                both = " and ".join(sorted(srepr(s) for s in (first, name.origin)))
+                raise ExpressionError(
+                    f"{place}: the name '{name}' stands for two things, {both}. "
+                    "Use the same symbol throughout, or rename one."
+                )
+
+
 @dataclass(frozen=True)
 class Expression:
     """A parsed expression; `place` says where it came from, for messages."""
@@ -83,11 +121,21 @@ class Expression:
     tree: Node = field(compare=False, repr=False)
     names: frozenset[str] = field(compare=False, repr=False)
 
+    @property
+    def variables(self) -> frozenset[str]:
+        """The names, less pi where that is the constant."""
+        return frozenset(x for x in self.names if x != "pi" or is_variable(x))
+
     def excerpt(self, span: Span) -> str:
         """The text of the tokens from span[0] up to span[1]."""
         tokens = list(islice(_TOKEN.finditer(self.text), *span))
         text = " ".join(self.text[tokens[0].start() : tokens[-1].end()].split())
         return text if len(text) <= 80 else f"{text[:77]}..."
+
+
+def is_variable(name: str) -> bool:
+    """Whether the name is known to be no constant. Plain text leaves that to its surroundings."""
+    return isinstance(name, Meant) and not name.is_constant
 
 
 def form_of(node: Node) -> object:
@@ -102,6 +150,8 @@ def form_of(node: Node) -> object:
 def with_pi_spelled_out(expression: Expression, defined: Container[str] = ()) -> Expression:
     """The letter π is the constant, unless it or pi is a name of the user's."""
     if "π" not in expression.names or "π" in defined or "pi" in defined:
+        return expression
+    if any(name == "π" and is_variable(name) for name in expression.names):
         return expression
     text = _TOKEN.sub(lambda token: "pi" if token[0] == "π" else token[0], expression.text)
     return parse(text, expression.place)
@@ -120,15 +170,23 @@ def require_room_to_parse(text: str, place: str) -> None:
     require_room(operators * _BYTES_OF_AN_OPERATOR, f"{place}: reading it", "Use fewer terms.")
 
 
-def checked_name(name: object, place: str) -> str:
+def checked_name(name: Any, place: str) -> str:
     """The name in the Unicode form that the parser gives it."""
-    text = plain_name(str(name))
+    is_symbol = getattr(name, "is_Symbol", False)
+    text = plain_name(name.name if is_symbol else str(name))
+    is_unreal = is_symbol and not (name.is_commutative and name.is_real is not False)
+    if is_unreal or getattr(name, "is_number", False):
+        raise ExpressionError(
+            f"{place}: {text!r:.40} is a constant, does not commute or is not real. "
+            f"Use a plain symbol, such as Symbol({text!r:.40})."
+        )
     if not _NAME.fullmatch(text) or _RAISED.search(text):
         raise ExpressionError(
             f"{place}: {text!r:.40} cannot be a name. "
             "Use letters, digits and underscores, and do not start with a digit."
         )
-    return text
+    origin = name if is_symbol else name.origin if isinstance(name, Meant) else None
+    return text if origin is None else Meant(text, origin)
 
 
 def parse(text: str, place: str) -> Expression:

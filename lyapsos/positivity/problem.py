@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain
 
 from flint import fmpq
 
@@ -16,6 +17,7 @@ from lyapsos.algebra.polynomial import (
     value_at,
 )
 from lyapsos.algebra.relations import BasicSet, read_set
+from lyapsos.algebra.syntax import require_one_meaning
 from lyapsos.positivity.results import Positivity
 from lyapsos.proof.statement import point_text
 from lyapsos.run import Run
@@ -25,7 +27,9 @@ from lyapsos.status import Status
 def with_set(own: Names, on: object, place: str = "on") -> tuple[Names, BasicSet]:
     """The variables keep their own order, unless the set brings further ones."""
     where = read_set(on, place)
-    every = merged_names([own, *(g.variables for part in where for g in part)])
+    groups = [own, *(g.variables for part in where for g in part)]
+    require_one_meaning(chain.from_iterable(groups), place)
+    every = merged_names(groups)
     names = own if len(every) == len(own) else sorted_names(every)
     return names, BasicSet(*(tuple(in_variables(g, names) for g in part) for part in where))
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from graphlib import CycleError, TopologicalSorter
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 from flint import fmpq
@@ -10,7 +11,12 @@ from flint import fmpq
 from lyapsos.algebra.evaluation import require_known
 from lyapsos.algebra.inputs import as_expression, is_sympy
 from lyapsos.algebra.polynomial import Names, Polynomial, as_polynomial, checked_names
-from lyapsos.algebra.syntax import Expression, checked_name, with_pi_spelled_out
+from lyapsos.algebra.syntax import (
+    Expression,
+    checked_name,
+    require_one_meaning,
+    with_pi_spelled_out,
+)
 from lyapsos.errors import ModelError, suggestion
 from lyapsos.proof.claims import Limits, Rows, Table
 from lyapsos.systems.source import NO_FILE, Source
@@ -79,6 +85,7 @@ class Model:
         ):
             for expression in expressions:
                 require_known(expression, known)
+        self._require_one_meaning(masses)
         self.parameter_order()
         used = {
             name
@@ -146,6 +153,29 @@ class Model:
                     raise ModelError(
                         f"{place}: '{name}' is both {roles[name]} and {role}. Rename one."
                     )
+
+    def _require_one_meaning(self, masses: Iterable[Expression]) -> None:
+        """A certificate holds all the expressions as text, under one set of names."""
+        constants = [*self.parameters.values(), *self.equilibrium.values()]
+        stateful = [*self.feedback.values(), *masses]
+        blind = constants if "pi" in self.dynamics else []
+        for expression in [*constants, *stateful] if "pi" in self.inputs else blind:
+            if "pi" in expression.names:
+                raise ModelError(
+                    f"{expression.place}: 'pi' can only be the constant here, and it also names a "
+                    "state or an input. Rename that."
+                )
+        expressions = [*self.dynamics.values(), *constants, *stateful]
+        tables: list[Iterable[str]] = [
+            self.dynamics,
+            self.inputs,
+            self.parameters,
+            self.equilibrium,
+            self.feedback,
+        ]
+        tables += [self.uncertain, self.input_limits, self.mass, *self.mass.values()]
+        groups = [*tables, *(expression.names for expression in expressions)]
+        require_one_meaning(chain.from_iterable(groups), self.source.at("[dynamics]"))
 
     def _require_keys(self, table: Iterable[str], title: str, known: Iterable[str]) -> None:
         allowed = known if isinstance(known, Mapping) else dict.fromkeys(known)
