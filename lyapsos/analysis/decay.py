@@ -23,6 +23,8 @@ def rate_for(decay: fmpq, dt: fmpq) -> fmpq:
     """The share of V lost per unit time, or per step, if V shrinks like exp(-2 decay t)."""
     if not dt or not decay:
         return 2 * decay
+    if decay * dt * 10**100 < 1:  # A float would underflow, and 1 - exp(-x) is below x.
+        return 2 * decay * dt
     exponent = 2 * float(decay * dt)
     if exponent > 700:
         raise OptionError(f"decay: {float(decay):g} is beyond any step's reach. Give a lower rate.")

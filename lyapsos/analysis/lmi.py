@@ -3,6 +3,7 @@
 import math
 import warnings
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import ClassVar
@@ -11,7 +12,7 @@ import numpy as np
 from flint import fmpq
 
 from lyapsos.algebra.monomials import Floats
-from lyapsos.algebra.numbers import binary, significant_below
+from lyapsos.algebra.numbers import binary, exact, float_below, significant_below
 from lyapsos.analysis.decay import checked_decay, rate_for
 from lyapsos.analysis.lmi_forms import Symmetric, structures
 from lyapsos.analysis.lmi_proof import certify_matrices
@@ -51,7 +52,8 @@ class LinearResult(Result):
     _title: str = ""
 
     def __str__(self) -> str:
-        decay = f"Decay rate {self.decay:.7g}   " if self.decay else ""
+        shown = float(significant_below(exact(self.decay), 7)) if self.decay else 0
+        decay = f"Decay rate {shown:.7g}   " if shown else ""
         return f"{self._title}: {super().__str__()}\n  {decay}{self.seconds:.2f} s"
 
 
@@ -84,7 +86,12 @@ class Lmi(ABC):
     def matrices(self, unknown: Symmetric, T: Floats, decisions: Floats) -> tuple[Matrices, Floats]:
         """P and K, and the coordinates in which the inequalities are those that were solved."""
 
-    def result(self, decay: object) -> LinearResult:
+    def result(self, decay: object, notes: Sequence[str]) -> LinearResult:
+        """`notes` say how the plant was read."""
+        found = self._result(decay)
+        return replace(found, message=" ".join([found.message, *notes]))
+
+    def _result(self, decay: object) -> LinearResult:
         is_max = isinstance(decay, str) and decay.lower() == "max"
         wanted = fmpq(0) if is_max else checked_decay(decay)
         status, message = None, ""
@@ -114,7 +121,7 @@ class Lmi(ABC):
             certificate=self._best[1],
             P=_array(claim.P),
             K=None if claim.K is None else _array(claim.K),
-            decay=float(self._best[0]),
+            decay=_not_above(self._best[0]),
         )
 
     def remedy(self) -> str:
@@ -201,6 +208,11 @@ def whitening(P: Floats) -> Floats:
 
 def _short(decay: float) -> fmpq:
     return significant_below(binary(decay), 7)
+
+
+def _not_above(decay: fmpq) -> float:
+    """A rate that was asked for as a float comes back as that float."""
+    return float(decay) if exact(float(decay)) == decay else float_below(decay)
 
 
 def _array(rows: Rows) -> Floats:

@@ -32,7 +32,7 @@ def stability_lmi(
 
     Parameters
     ----------
-    A : array, control.StateSpace, or a list of them
+    A : array, control.StateSpace, control.TransferFunction, or a list of them
         A list gives the vertices of a polytope, with one P for all of it. A python-control
         system brings its own `dt`.
     dt : number
@@ -51,9 +51,8 @@ def stability_lmi(
     settings = checked_settings(_Stability.title, cone, solver, refine, time_limit, progress)
     with settings.run:
         plant = read_vertices(A, None, dt)
-        return _Stability(LinearClaim(plant.A, (), (), None, plant.dt, fmpq(0)), settings).result(
-            decay
-        )
+        claim = LinearClaim(plant.A, (), (), None, plant.dt, fmpq(0))
+        return _Stability(claim, settings).result(decay, plant.notes)
 
 
 class _Stability(Lmi):

@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from flint import fmpq, fmpq_poly
 
+from lyapsos.algebra.arrays import as_lists
 from lyapsos.algebra.hurwitz import is_hurwitz
-from lyapsos.algebra.numbers import short_binary
+from lyapsos.algebra.numbers import as_float, exact, short_binary
 from lyapsos.algebra.polynomial import as_polynomial, sparse_terms
 from lyapsos.algebra.relations import BasicSet
 from lyapsos.errors import OptionError
@@ -30,12 +31,15 @@ from lyapsos.sos.rounding import Rounded
 from lyapsos.sos.search import Search
 from lyapsos.sos.settings import Settings, checked_settings
 from lyapsos.status import Status
-from lyapsos.systems.plants import descending, is_control, positive_numbers, read_transfer
+from lyapsos.systems.plants import descending, is_control, notes_on, positive_numbers, read_transfer
 
 if TYPE_CHECKING:
     import control
 
 _MOST_ORDER = 60
+_NOT_FLOATS = (
+    "That is proved for the fractions in the certificate; .controller has only the nearest floats."
+)
 
 
 @dataclass(frozen=True, repr=False, kw_only=True, eq=False)
@@ -101,7 +105,7 @@ def fixed_order_hinf(
     settings = checked_settings("H-infinity", cone, solver, refine, time_limit, progress)
     with settings.run as run:
         rows, order = read_transfer(plant), whole_number(order, "order", most=_MOST_ORDER)
-        complementary = np.array(complementary, object).tolist()
+        complementary = as_lists(complementary)
         each = (
             list(complementary)
             if isinstance(complementary, Iterable)
@@ -124,9 +128,10 @@ def fixed_order_hinf(
             return timed(result(status=status, message=message), run)
         claim = certificate._claim
         assert isinstance(claim, HinfClaim)
+        notes = [*notes_on(plant), *[_NOT_FLOATS] * (_floats(claim.controller) != claim.controller)]
         found = result(
             status=Status.CERTIFIED,
-            message=sentence(claim),
+            message=" ".join([sentence(claim), *notes]),
             certificate=certificate,
             _controller=claim.controller,
         )
@@ -176,12 +181,20 @@ def _design(claim: HinfClaim, order: int, c: fmpq_poly, settings: Settings) -> C
             name: w for (name, _, _), w in zip(named, posed.witnesses(rounded), strict=False)
         }
         proof = Proof(settings.cone.name, witnesses, central=c.coeffs())
-        return certified(replace(claim, controller=controller), proof)
+        # The user gets floats, so they are what is proved, if the margin allows it.
+        for rows in dict.fromkeys([_floats(controller), controller]):
+            if found := certified(replace(claim, controller=rows), proof):
+                return found
+        return None
 
     certificate = Search(posed.layout, settings).refined().prove(accept)
     if certificate is None:
         raise InfeasibleError("the bounds are met only just, if at all")
     return certificate
+
+
+def _floats(rows: Rows) -> Rows:
+    return tuple(tuple(exact(as_float(c)) for c in row) for row in rows)
 
 
 def _frequency_scale(c: fmpq_poly) -> Scale:

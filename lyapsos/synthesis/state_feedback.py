@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from flint import fmpq, fmpq_mat
 
+from lyapsos.algebra.arrays import as_lists
 from lyapsos.algebra.matrices import to_floats
 from lyapsos.algebra.monomials import Floats
 from lyapsos.algebra.polynomial import Polynomial, constant, total
@@ -89,10 +90,10 @@ def state_feedback_lmi(
             ellipsoid=None
             if max_input is None
             else read_weight(
-                1 if ellipsoid is None else ellipsoid, size, "ellipsoid", "state", 1e-14
+                1 if ellipsoid is None else as_lists(ellipsoid), size, "ellipsoid", "state", 1e-14
             ),
         )
-        return _StateFeedback(claim, settings).result(decay)
+        return _StateFeedback(claim, settings).result(decay, plant.notes)
 
 
 class _StateFeedback(Lmi):

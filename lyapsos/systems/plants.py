@@ -1,37 +1,65 @@
 """Linear plants in exact numbers: the vertices of a polytope, or a transfer function."""
 
-import sys
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import reduce
+from itertools import chain
 from typing import Any
 
 import numpy as np
 from flint import fmpq, fmpq_mat, fmpq_poly
 
-from lyapsos.algebra.numbers import exact, is_number
+from lyapsos.algebra.arrays import as_lists
+from lyapsos.algebra.numbers import decimal_text, exact, is_number, looks_rounded
 from lyapsos.errors import ModelError, OptionError
 from lyapsos.proof.claims import Rows
 from lyapsos.systems.model import read_dt
+from lyapsos.systems.realisation import (
+    Quotient,
+    column_of,
+    is_linear,
+    numbers_in,
+    over_one_denominator,
+    realisation,
+)
+from lyapsos.systems.realisation import is_control as is_control
 
 
 @dataclass(frozen=True)
 class Vertices:
-    """x' = A x + B u, or x+ when dt > 0, for each pair. `B` is empty if there are no inputs."""
+    """x' = A x + B u, or x+ when dt > 0, for each pair. `B` is empty if there are no inputs.
+
+    `notes` say what had to be taken on trust in reading a python-control system.
+    """
 
     A: tuple[Rows, ...]
     B: tuple[Rows, ...]
     dt: fmpq
+    notes: tuple[str, ...] = ()
 
 
-def is_control(value: object, kind: str = "InputOutputSystem") -> bool:
-    # Whoever holds a python-control system has imported python-control.
-    return "control" in sys.modules and isinstance(value, getattr(sys.modules["control"], kind))
+def notes_on(systems: Any, step: object = 0, floats: Iterable[Any] = ()) -> tuple[str, ...]:
+    """What a result says of python-control systems, read with this time step.
+
+    `floats` are further numbers that were read from them.
+    """
+    listed = systems if isinstance(systems, list | tuple) else [systems]
+    notes = []
+    for number in filter(looks_rounded, chain(floats, *map(numbers_in, listed))):
+        notes.append(
+            f"Floats such as {decimal_text(abs(number))} count as those very decimals, not as "
+            "what they may have been rounded from."
+        )
+        break
+    if not step and all(system.dt is None for system in listed):
+        notes.append("dt=None counts as continuous time.")
+    if any(system.dt is True for system in listed):
+        notes.append("dt=True counts as a step of 1.")
+    return tuple(notes)
 
 
 def positive_numbers(value: Any, count: int, place: str) -> tuple[fmpq, ...]:
     """`count` numbers, or one for them all."""
-    value = value.tolist() if hasattr(value, "tolist") else value
+    value = as_lists(value)
     listed = (
         list(value)
         if isinstance(value, Iterable) and not isinstance(value, str)
@@ -46,7 +74,7 @@ def positive_numbers(value: Any, count: int, place: str) -> tuple[fmpq, ...]:
 def read_matrices(value: Any, place: str) -> tuple[Rows, ...]:
     """One matrix or a list of them. A flat list is a column."""
     try:
-        table = np.array(value.toarray() if hasattr(value, "toarray") else value, object)
+        table = np.array(as_lists(value), object)
         table = table.reshape(-1, 1) if table.ndim < 2 else table
         stack = table if table.ndim == 3 else table[None]
         if stack.ndim == 3 and stack.size:
@@ -62,10 +90,11 @@ def read_matrices(value: Any, place: str) -> tuple[Rows, ...]:
 
 def read_vertices(A: Any, B: Any, dt: object) -> Vertices:
     listed = list(A) if isinstance(A, list | tuple) else [A]
-    step = read_dt(dt, "")
+    step = read_dt(dt, "dt")
+    notes: tuple[str, ...] = ()
     if listed and all(is_control(plant) for plant in listed):
         A, own_B, step = _from_control(listed, step)
-        B = own_B if B is None else B
+        B, notes = own_B if B is None else B, notes_on(listed, step)
     matrices = read_matrices(A, "A")
     size = len(matrices[0])
     if len(matrices[0][0]) != size:
@@ -77,15 +106,14 @@ def read_vertices(A: Any, B: Any, dt: object) -> Vertices:
             f"B: it does not match A. Give a matrix of {size} rows, or one for each vertex."
         )
     matrices, inputs = (part * count if len(part) == 1 else part for part in (matrices, inputs))
-    return Vertices(matrices, inputs, step)
+    return Vertices(matrices, inputs, step, notes)
 
 
 def _from_control(plants: list[Any], step: fmpq) -> tuple[Any, Any, fmpq]:
-    import control
-
-    if not all(is_control(plant, "LTI") for plant in plants):
+    if not all(map(is_linear, plants)):
         raise ModelError(
-            "A: the system is not linear. Linearise it: System.from_control(sys).linearize()"
+            "A: the system is not linear, or is only a frequency response. Give a StateSpace or a "
+            "TransferFunction, or linearise it: System.from_control(sys).linearize()"
         )
     steps = {read_dt(plant.dt, "") for plant in plants if plant.dt is not None} | (
         {step} if step else set()
@@ -94,39 +122,32 @@ def _from_control(plants: list[Any], step: fmpq) -> tuple[Any, Any, fmpq]:
         raise ModelError(
             "dt: the systems and the argument differ in their time step. Give just one."
         )
-    try:
-        spaces = [control.ss(plant) for plant in plants]
-    except (ValueError, TypeError, NotImplementedError) as error:
-        raise ModelError(f"A: it has no state-space form ({error}). Give a StateSpace.") from None
-    inputs = [space.B for space in spaces] if spaces[0].ninputs else None
+    spaces = [realisation(plant, "A") for plant in plants]
+    if not all(len(space.A) for space in spaces):
+        raise ModelError("A: the system has no states. Give one with a pole.")
+    inputs = [space.B for space in spaces] if plants[0].ninputs else None
     return [space.A for space in spaces], inputs, steps.pop() if steps else step
 
 
 def read_transfer(plant: Any) -> Rows:
     """The monic common denominator, then each output's numerator, in ascending powers of s."""
     listed = list(plant) if isinstance(plant, list | tuple) else [plant]
-    if not listed or not all(is_control(p, "LTI") and hasattr(p, "poles") for p in listed):
+    if not listed or not all(map(is_linear, listed)):
         raise ModelError("plant: not a linear python-control system. Give control.tf(num, den).")
     if any(p.ninputs != 1 or p.dt for p in listed):
         raise ModelError(
             "plant: it has several inputs, or is discrete. Give a continuous plant with one input."
         )
     pairs = [pair for p in listed for pair in _quotients(p)]
-    common = reduce(lambda a, b: a * b // a.gcd(b), (bottom for _, bottom in pairs))
-    common /= common.coeffs()[-1]
-    numerators = [top * (common // bottom) for top, bottom in pairs]
-    if any(top.degree() > common.degree() for top in numerators):
-        raise ModelError("plant: it has more zeros than poles. Give a proper transfer function.")
-    return tuple(tuple(p.coeffs()) for p in (common, *numerators))
+    return tuple(tuple(p.coeffs()) for p in over_one_denominator(pairs, "plant"))
 
 
-def _quotients(plant: Any) -> list[tuple[fmpq_poly, fmpq_poly]]:
+def _quotients(plant: Any) -> list[Quotient]:
     if is_control(plant, "TransferFunction"):
-        return [
-            (descending(top[0], "plant"), descending(bottom[0], "plant"))
-            for top, bottom in zip(plant.num, plant.den, strict=True)
-        ]
-    A, B, C, D = (fmpq_mat(read_matrices(getattr(plant, name), "plant")[0]) for name in "ABCD")
+        for coefficients in chain(*plant.num, *plant.den):
+            read_matrices(coefficients, "plant")  # Refuses what no search could work with.
+        return column_of(plant, 0)
+    A, B, C, D = (fmpq_mat(read_matrices(M, "plant")[0]) for M in realisation(plant, "plant"))
     bottom = A.charpoly()
     return [
         ((A - B * fmpq_mat([c])).charpoly() + bottom * (d - 1), bottom)
