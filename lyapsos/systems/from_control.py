@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,18 @@ from lyapsos.systems.expansion import expand
 from lyapsos.systems.floats import UpdateFunction
 from lyapsos.systems.model import Model, read_table
 from lyapsos.systems.model_file import model_from
-from lyapsos.systems.plants import is_control
-from lyapsos.systems.tracing import Traced, UntraceableError, traced_array
+from lyapsos.systems.plants import notes_on
+from lyapsos.systems.realisation import is_control, is_linear, realisation
+from lyapsos.systems.tracing import (
+    Traced,
+    UntraceableError,
+    equation_texts,
+    linear_map,
+    traced_array,
+    tracing,
+)
 
-_TIME = "_time_"
+_TIME = "<time>"  # No name holds this.
 _CHECKS = 12
 _REMEDY = (
     "Write the update function with + - * / ** and numpy's sin, cos, tan, exp, log, sqrt, tanh "
@@ -26,82 +35,111 @@ _REMEDY = (
 def model_of(
     system: Any, x0: object, u0: object, params: Mapping[str, Any] | None, name: str | None
 ) -> Model:
-    import control
-
-    if not is_control(system, "NonlinearIOSystem") and not is_control(system, "TransferFunction"):
+    if not is_control(system, "NonlinearIOSystem") and not is_linear(system):
         raise ModelError(
             f"from_control: {system!r:.40} is not a StateSpace, a TransferFunction or an nlsys. "
             "Give one of those."
         )
     title = name or system.name
-    try:
-        system = control.ss(system) if is_control(system, "TransferFunction") else system
-    except (ValueError, NotImplementedError) as error:
-        raise ModelError(
-            f"{title}: it has no state-space form ({error}). Give a StateSpace."
-        ) from None
-    if not system.nstates:
+    size, labels = system.nstates, system.state_labels
+    if is_linear(system):
+        size = len(realisation(system, title).A)
+        labels = labels or [f"x[{k}]" for k in range(size)]
+    if not size:
         raise ModelError(f"{title}: its states are not known. Give them, as in nlsys(f, states=2).")
-    states, inputs = (
-        _names(labels, title) for labels in (system.state_labels, system.input_labels)
-    )
-    place = f"{title}, [equilibrium]"
+    states = _names(labels, size, title)
+    inputs = _names(system.input_labels, system.ninputs or 0, title)
+    rates = _trace(system, states, inputs, params, title)
+    place, texts = f"{title}, [equilibrium]", equation_texts(rates)
     model = model_from(
         {
             "name": title,
             "inputs": inputs,
             "dt": system.dt,
-            "dynamics": dict(
-                zip(states, _trace(system, states, inputs, params, title), strict=True)
-            ),
+            "dynamics": dict(zip(states, texts, strict=True)),
             "equilibrium": read_table(x0, place, states) | read_table(u0, place, inputs),
         },
         f"{title}, ",
     )
-    _require_faithful(model, system, params)
-    return model
+    if not is_linear(system):
+        _require_faithful(model, system, params)
+        if equation_texts(_trace(system, states, inputs, params, title)) != texts:
+            raise ModelError(
+                f"{title}: its update function gives other equations each time it is called. "
+                "Make what it remembers a state, and take out what is random."
+            )
+    floats = (rate.history.rounded for rate in rates)
+    return replace(model, roundings=notes_on(system, floats=floats))
 
 
-def _names(labels: Sequence[str], title: str) -> Names:
+def _names(labels: Sequence[str], count: int, title: str) -> Names:
     """python-control's x[0] becomes x0."""
-    plain = (re.sub(r"\W", "_", re.sub(r"[\[\]]", "", label)) for label in labels)
-    return checked_names(plain, f"{title}, signal names")
+    if len(labels) != count:  # It keeps only one of two labels that are the same.
+        raise ModelError(
+            f"{title}, signal names: {count} signals share the labels {', '.join(labels):.200}. "
+            "Give each its own."
+        )
+    owners: dict[str, str] = {}
+    for label in labels:
+        plain = re.sub(r"\W", "_", re.sub(r"[\[\]]", "", label))
+        if owners.setdefault(plain, label) != label:
+            raise ModelError(
+                f"{title}, signal names: '{owners[plain]}' and '{label}' both become '{plain}'. "
+                "Rename one."
+            )
+    return checked_names(owners, f"{title}, signal names")
 
 
-def _trace(system: Any, states: Names, inputs: Names, params: Any, title: str) -> list[str]:
+def _trace(system: Any, states: Names, inputs: Names, params: Any, title: str) -> list[Traced]:
     x, u = (np.array([Traced(name) for name in names], object) for names in (states, inputs))
     try:
-        texts = [value.text for value in _update(system, x, u, dict(params or {}))]
-        if any(_TIME in text for text in texts):
+        with tracing():
+            rates = list(_update(system, x, u, dict(params or {})))
+        if any(_TIME in text for rate in rates for text in (rate.text, *rate.history.dropped)):
             raise UntraceableError("it depends on time")
     except Exception as error:  # The function is the user's, and may raise anything.
         cause = error.__cause__ if isinstance(error.__cause__, UntraceableError) else error
         raise ModelError(
             f"{title}: its update function cannot be traced: {cause}. {_REMEDY}"
         ) from error
-    if len(texts) != len(states):
+    if len(rates) != len(states):
         raise ModelError(
-            f"{title}: its update function gives {len(texts)} values. Return {len(states)}."
+            f"{title}: its update function gives {len(rates)} values. Return {len(states)}."
         )
-    return texts
+    return rates
 
 
 def _update(system: Any, x: Any, u: Any, params: dict[str, Any], is_output: bool = False) -> Any:
-    if is_control(system, "StateSpace"):
-        left, right = (system.C, system.D) if is_output else (system.A, system.B)
-        return traced_array(np.hstack([left, right]).astype(object) @ np.concatenate([x, u]))
+    if is_linear(system):
+        A, B, C, D = realisation(system, system.name)
+        return linear_map(np.hstack([C, D] if is_output else [A, B]), np.concatenate([x, u]))
     params = system.params | params
     if is_control(system, "InterconnectedSystem"):
         return _interconnected(system, x, u, params, is_output)
     function = system.outfcn if is_output else system.updfcn
     if function is None:
         return x
-    return traced_array(function(Traced(_TIME), x.copy(), u.copy(), params))
+    return _called(function, x, u, params)
+
+
+def _called(function: Any, x: Any, u: Any, params: dict[str, Any]) -> Any:
+    """A simulation hands every call the same `params`, so what is written there is remembered."""
+
+    def call(x: Any, u: Any) -> Any:
+        return traced_array(function(Traced(_TIME), x.copy(), u.copy(), params))
+
+    given = dict(params)
+    values = call(x, u)
+    if any(key not in given or given[key] is not value for key, value in params.items()):
+        call(x + 1, u + 1)
+        if [value.text for value in call(x, u)] != [value.text for value in values]:
+            raise UntraceableError("it remembers earlier calls in params")
+    return values
 
 
 def _interconnected(system: Any, x: Any, u: Any, params: dict[str, Any], is_output: bool) -> Any:
     """python-control's own loop fills arrays of floats, so its wiring is followed here."""
-    wiring = np.hstack([system.connect_map, system.input_map]).astype(object)
+    wiring = np.hstack([system.connect_map, system.input_map])
 
     def each(fed: Any, outputs: bool) -> Any:
         blocks = zip(system.syslist, system.state_offset, system.input_offset, strict=True)
@@ -113,18 +151,27 @@ def _interconnected(system: Any, x: Any, u: Any, params: dict[str, Any], is_outp
             ]
         )
 
+    def passed_on(given: Any) -> Any:
+        return each(linear_map(wiring, np.concatenate([given, u])), outputs=True)
+
     given = traced_array([0] * system.connect_map.shape[1])
     for _ in range(len(system.syslist) + 2):
-        fed = traced_array(wiring @ np.concatenate([given, u]))
-        before, given = given, each(fed, outputs=True)
+        # Until the signals settle, what is dropped from them is made of the starting zeros.
+        before = [
+            value.with_history(value.history._replace(dropped=frozenset())) for value in given
+        ]
+        given = passed_on(before)
         if [value.text for value in before] == [value.text for value in given]:
             break
     else:
         raise UntraceableError("its blocks form an algebraic loop")
+    for _ in system.syslist if any(value.history.dropped for value in given) else ():
+        given = passed_on(given)
+    fed = linear_map(wiring, np.concatenate([given, u]))
     if not is_output:
         return each(fed, outputs=False)
     signals = np.concatenate([given, fed])[: system.output_map.shape[1]]
-    return traced_array(system.output_map.astype(object) @ signals)
+    return linear_map(system.output_map, signals)
 
 
 def _require_faithful(model: Model, system: Any, params: Any) -> None:
@@ -135,7 +182,9 @@ def _require_faithful(model: Model, system: Any, params: Any) -> None:
     for spread in np.geomspace(1e-3, 3, _CHECKS):
         x, u = np.split(centre + spread * generator.standard_normal(len(centre)), [size])
         with np.errstate(all="ignore"):
-            expected, found = np.ravel(system.dynamics(spread, x, u, **options)), ours(0, x, u)
+            found = ours(0, x, u)
+            # The function may write into its arguments.
+            expected = np.ravel(system.dynamics(spread, x.copy(), u.copy(), **options))
         scale = np.abs(np.nan_to_num(expected)).max()
         if not np.allclose(found, expected, rtol=1e-7, atol=1e-10 * scale, equal_nan=True):
             raise ModelError(
