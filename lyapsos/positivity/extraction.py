@@ -1,13 +1,15 @@
 """Minimisers from the dual solution: the rank test, and Henrion and Lasserre's extraction."""
 
+import math
 import warnings
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from lyapsos.algebra.monomials import Floats, Keys, keys_of, monomials_between, padded
+from lyapsos.algebra.numbers import exact, float_below
 from lyapsos.algebra.numeric import NumericPolynomial
-from lyapsos.algebra.polynomial import Polynomial
+from lyapsos.algebra.polynomial import Polynomial, value_at
 from lyapsos.algebra.relations import BasicSet
 
 _RANK_BELOW = (1e-3, 1e-5)
@@ -75,6 +77,16 @@ def polished(
             ).x
             snapped = np.where(np.abs(end) < 1e-7 * np.abs(end).max(initial=1), 0.0, end)
             for x in filter(is_inside, (snapped, end, start)):
-                found.append((float(np.divide(numerator(x), denominator(x))), x))
+                if np.isfinite(np.divide(numerator(x), denominator(x))):
+                    found.append((_value_above(top, bottom, x), x))
                 break
     return sorted((pair for pair in found if np.isfinite(pair[0])), key=lambda pair: pair[0])
+
+
+def _value_above(top: Polynomial, bottom: Polynomial, x: Floats) -> float:
+    """Exact and then rounded up: in floats, large terms that cancel can fall below the minimum."""
+    if not np.isfinite(x).all():
+        return math.inf
+    point = [exact(value) for value in x.tolist()]
+    divisor = value_at(bottom, point)
+    return 0.0 - float_below(-value_at(top, point) / divisor) if divisor else math.inf

@@ -153,7 +153,7 @@ def _read(p: object, on: object) -> tuple[Polynomial, Polynomial | None, BasicSe
         names, where = with_set(p.variables, on)
         return in_variables(p, names), None, where
     expression = as_expression(p, "p")
-    names, where = with_set(sorted_names(expression.names - {"pi"}), on)
+    names, where = with_set(sorted_names(expression.variables), on)
     values = {name: Quotient(x) for name, x in variables_of(names).items()}
     quotient = as_quotient(evaluate(expression, values, QUOTIENTS_ANYWHERE), names)
     (top,), bottom = over_common_denominator([quotient], names)
@@ -168,12 +168,13 @@ class _Hierarchy:
         self.bottom, self._is_quotient = bottom or constant(self.names, 1), bottom is not None
         self._positive: tuple[Bound, Witness] | None = None
         self._points: list[tuple[float, Floats]] = []
+        self._estimate = -math.inf  # The best of the solver's bounds that would not round.
         self.result = Minimum(
             status=Status.UNKNOWN, message="", cone=settings.cone.name, variables=self.names
         )
 
     def fail(self, failure: Exception) -> None:
-        if self.result.lower_bound is None:
+        if self.result.order is None:
             status, message = explained(
                 failure, self.settings.cone, "a higher order or a bounded set"
             )
@@ -217,17 +218,18 @@ class _Hierarchy:
         posed = Posed([requirement], [], 1, self.settings.cone, sparse)
         search = Search(replace(posed.layout, cost={0: fmpq(-1)}), self.settings).refined()
         proved = search.prove(partial(self._certify, posed))
-        lower = float_below(proved[0]) if proved else float(search.decisions(search.optimum)[0])
-        is_better = self.result.lower_bound is None or lower > self.result.lower_bound
-        if (proved and not self.result.certificate) or (
-            is_better and (proved or not self.result.certificate)
-        ):
-            status, certificate = (
-                (Status.CERTIFIED, proved[1]) if proved else (Status.NUMERICAL, None)
-            )
+        best = self.result.lower_bound
+        if proved and (best is None or float_below(proved[0]) > best):
             self.result = replace(
-                self.result, status=status, lower_bound=lower, certificate=certificate, order=order
+                self.result,
+                status=Status.CERTIFIED,
+                lower_bound=float_below(proved[0]),
+                certificate=proved[1],
+                order=order,
             )
+        elif best is None:
+            self._estimate = max(self._estimate, float(search.decisions(search.optimum)[0]))
+            self.result = replace(self.result, status=Status.NUMERICAL, order=order)
         size = len(self.names)
         starts: Floats = np.random.default_rng(0).standard_normal((_RANDOM_STARTS, size))
         is_flat = True
@@ -253,9 +255,9 @@ class _Hierarchy:
         return None if certificate is None else (value, certificate)
 
     def _report(self, gap: float) -> None:
-        lower = self.result.lower_bound
-        assert lower is not None
+        proved = self.result.lower_bound
         upper = min((value for value, _ in self._points), default=math.inf)
+        lower = min(self._estimate, upper) if proved is None else proved
         tolerance = max(gap, _MET) * max(abs(upper), 1.0)
         distinct: list[Floats] = []
         for value, x in sorted(self._points, key=lambda pair: pair[0]):
@@ -264,7 +266,7 @@ class _Hierarchy:
                 distinct.append(x)
         self.result = replace(
             self.result,
-            message=between(lower, max(upper, lower), bool(self.result.certificate)),
+            message=between(lower, max(upper, lower), proved is not None),
             upper_bound=max(upper, lower),
             minimizers=tuple(sorted(tuple(x.tolist()) for x in distinct)),
         )

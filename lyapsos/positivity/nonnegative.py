@@ -33,7 +33,7 @@ from lyapsos.sos.affine import Affine
 from lyapsos.sos.bases import count_between
 from lyapsos.sos.failure import FAILURES, explained
 from lyapsos.sos.layout import InfeasibleError
-from lyapsos.sos.matrix_form import matrix_form
+from lyapsos.sos.matrix_form import matrix_form, require_free_of_form
 from lyapsos.sos.putinar import Posed, Requirement, sparsity_to_try
 from lyapsos.sos.rounding import Rounded
 from lyapsos.sos.search import Search, SolverError
@@ -91,6 +91,7 @@ def prove_nonnegative(
         polynomial = as_polynomial(p, "p")
         own = tuple(name for name in polynomial.variables if name not in form_in)
         names, where = with_set(sorted_names(own) if form_in else own, on)
+        require_free_of_form(names, form_in)
         factor, power = (names, whole_number(r, "r", most=MAX_DEGREE // 2)) if names else ((), 0)
         names = (*names, *form_in)
         where = BasicSet(*(tuple(in_variables(g, names) for g in part) for part in where))

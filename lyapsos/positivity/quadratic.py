@@ -67,7 +67,7 @@ def minimize_quadratic(p: object) -> Minimum:
         cone=SOS.name,
         certificate=certificate,
         variables=names,
-        lower_bound=float_below(least),
+        lower_bound=float_below(least) if certificate else None,
         upper_bound=-float_below(-least),
         minimizers=(_exact(point),),
         directions=tuple(map(_exact, flat)),

@@ -59,11 +59,11 @@ class Minimum(Positivity):
     Attributes
     ----------
     lower_bound : float or None
-        Proved, if the status is certified. Infinite for an empty set or an unbounded quadratic.
+        Proved and rounded down, or else None. Minus infinity for an unbounded quadratic.
     upper_bound : float or None
         The least value found at a point that is in the set to rounding error.
     minimizers : tuple of points
-        Where the bounds are seen to meet; else empty.
+        Where the value is seen to meet the lower bound, or with no proof the solver's estimate.
     directions : tuple of vectors
         For a quadratic: those along which it stays least, or one along which it is unbounded.
     order : int or None

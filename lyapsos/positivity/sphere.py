@@ -96,10 +96,10 @@ def _minimum(p: Polynomial, settings: Settings) -> Minimum:
     is_attained = value - lower <= _ATTAINED * max(abs(value), 1e-3 * abs(far_below) / len(basis))
     return result(
         status=Status.CERTIFIED if proved else Status.NUMERICAL,
-        message=between(lower, value, bool(proved)),
+        message=between(lower if proved else min(lower, value), value, bool(proved)),
         certificate=proved[1] if proved else None,
-        lower_bound=lower,
-        upper_bound=value,
+        lower_bound=lower if proved else None,
+        upper_bound=max(value, lower) if proved else value,
         minimizers=(tuple(point.tolist()), tuple((-point).tolist())) if is_attained else (),
     )
 

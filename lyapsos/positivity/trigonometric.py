@@ -1,13 +1,14 @@
 """Trigonometric polynomials, scalar or matrix, and their spectral factors."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from flint import fmpq, fmpq_mat
 
+from lyapsos.algebra.arrays import as_lists
 from lyapsos.algebra.monomials import Floats
 from lyapsos.algebra.numbers import is_number
 from lyapsos.algebra.polynomial import Polynomial, from_sparse, variables_of
@@ -50,8 +51,9 @@ def prove_trigonometric(coefficients: Any) -> Spectrum:
     >>> prove_trigonometric([5, 2]).factor.round(6).tolist()
     [2.0, 1.0]
     """
-    run, is_scalar = Run(), isinstance(coefficients, Iterable) and all(map(is_number, coefficients))
-    listed = np.array(coefficients, object).reshape(-1, 1, 1) if is_scalar else coefficients
+    run, coefficients = Run(), as_lists(coefficients)
+    is_scalar = isinstance(coefficients, Sequence) and all(map(is_number, coefficients))
+    listed = [[[value]] for value in coefficients] if is_scalar else coefficients
     C = [fmpq_mat(rows) for rows in read_matrices(listed, "coefficients")]
     if C[0] != C[0].transpose():
         raise OptionError("coefficients: C_0 is not a symmetric matrix. Check its entries.")

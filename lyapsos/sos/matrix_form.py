@@ -4,6 +4,7 @@ from collections.abc import Callable
 from itertools import product
 from typing import Any
 
+from lyapsos.algebra.arrays import as_lists
 from lyapsos.algebra.polynomial import Names, constant, variables_of
 from lyapsos.errors import OptionError
 from lyapsos.sos.affine import Affine, is_zero, variables_in
@@ -13,7 +14,7 @@ def matrix_form(
     matrix: Any, place: str, read: Callable[[object, str], Affine]
 ) -> tuple[Affine, Names]:
     """The form, and the names of y."""
-    rows = matrix.tolist() if hasattr(matrix, "tolist") else matrix
+    rows = as_lists(matrix)
     is_nested = isinstance(rows, list | tuple) and all(isinstance(r, list | tuple) for r in rows)
     if not (is_nested and rows and all(len(row) == len(rows) for row in rows)):
         raise OptionError(f"{place}: not a square matrix. Give a list of rows of one length.")
@@ -28,3 +29,11 @@ def matrix_form(
             )
         form += entries[i][j] * (y[i] * y[j])
     return form, names
+
+
+def require_free_of_form(names: Names, form_in: Names) -> None:
+    """A set that restricted y would leave the matrix semidefinite in some directions only."""
+    for name in sorted({*names} & {*form_in}):
+        raise OptionError(
+            f"on: '{name}' names an entry of y in the form y'My. Rename the variable."
+        )

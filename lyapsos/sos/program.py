@@ -12,7 +12,7 @@ from lyapsos.algebra.evaluation import evaluate
 from lyapsos.algebra.inputs import as_expression
 from lyapsos.algebra.limits import MAX_DEGREE
 from lyapsos.algebra.monomials import monomials_between
-from lyapsos.algebra.numbers import binary, significant
+from lyapsos.algebra.numbers import binary, float_below, significant
 from lyapsos.algebra.polynomial import (
     Names,
     Polynomial,
@@ -27,7 +27,7 @@ from lyapsos.algebra.polynomial import (
     variables_of,
 )
 from lyapsos.algebra.relations import BasicSet, read_set
-from lyapsos.algebra.syntax import checked_name
+from lyapsos.algebra.syntax import Meant, checked_name, require_one_meaning
 from lyapsos.errors import ExpressionError, OptionError
 from lyapsos.memory import require_room
 from lyapsos.options import whole_number
@@ -40,7 +40,7 @@ from lyapsos.sos.affine import Affine, rewritten, unknown_sum, value_of, variabl
 from lyapsos.sos.bases import count_between
 from lyapsos.sos.failure import FAILURES, explained
 from lyapsos.sos.layout import Identity
-from lyapsos.sos.matrix_form import matrix_form
+from lyapsos.sos.matrix_form import matrix_form, require_free_of_form
 from lyapsos.sos.program_result import ProgramResult, plain
 from lyapsos.sos.putinar import Posed, Requirement, sparsity_to_try
 from lyapsos.sos.rounding import Rounded
@@ -73,6 +73,7 @@ class Program:
         self._equations: list[Affine] = []
         self._objective: Affine | None = None
         self._sign = 1
+        self._names_met: dict[tuple[str, object], str] = {}
 
     def scalar(self, name: str) -> Affine:
         """A new real decision."""
@@ -128,6 +129,7 @@ class Program:
         where = read_set(on, "on")
         for g in (*where.inequalities, *where.equalities):
             self._require_variables(g.variables, "on")
+            require_free_of_form(g.variables, form_in)
         self._requirements.append(Requirement(expression, where, most, self._next_label, form_in))
 
     def equal(self, left: object, right: object = 0) -> None:
@@ -197,7 +199,15 @@ class Program:
         self._count += len(basis)
         return self._decisions[name]
 
+    def _meet(self, names: Iterable[str], place: str) -> None:
+        """A name means the same in every part of the program."""
+        met = self._names_met | {(x, x.origin): x for x in names if isinstance(x, Meant)}
+        if len(met) > len(self._names_met):
+            require_one_meaning(met.values(), place)
+        self._names_met = met
+
     def _require_variables(self, names: Names, place: str) -> None:
+        self._meet(names, place)
         for name in self._decisions.keys() & set(names):
             raise ExpressionError(
                 f"{place}: '{name}' is a decision, and here it stands as a variable. "
@@ -215,9 +225,11 @@ class Program:
         if isinstance(expression, Polynomial) and self._decisions.keys().isdisjoint(
             expression.variables
         ):
+            self._meet(expression.variables, place)
             return Affine(expression)
         parsed = as_expression(expression, place)
-        names = sorted_names(parsed.names - self._decisions.keys() - {"pi"})
+        self._meet(parsed.names, place)
+        names = sorted_names(x for x in parsed.variables if x not in self._decisions)
         values = {name: Affine(x) for name, x in variables_of(names).items()} | self._decisions
         return Affine(constant(names, 0)) + evaluate(parsed, values)
 
@@ -262,7 +274,7 @@ class Program:
             layout = replace(posed.layout, cost=self._cost())
             settings.run.say("solving")
             search = Search(layout, settings).refined()
-            accept = partial(_certify, equations[0].names, requirements, posed, cone.name)
+            accept = partial(_certify, equations, requirements, posed, cone.name)
             if proved := search.prove(accept):
                 note = " Sparse bases were used; sparse=False may do better." * sparse
                 message = f"Every constraint holds for the decisions found.{note}"
@@ -286,13 +298,17 @@ class Program:
         values: Sequence[fmpq],
         certificate: Certificate | None,
     ) -> ProgramResult:
-        objective = None if self._objective is None else value_of(self._objective, values)
+        value = None
+        if self._objective is not None:
+            # Rounded to the worse side, so that it bounds the optimum.
+            objective = constant_term(value_of(self._objective, values))
+            value = -self._sign * float_below(-self._sign * objective) + 0.0
         return ProgramResult(
             status=status,
             message=message,
             cone=cone,
             certificate=certificate,
-            value=None if objective is None else float(constant_term(objective)),
+            value=value,
             decisions={name: plain(value_of(d, values)) for name, d in self._decisions.items()},
             _values=values,
             _owner=self._owner,
@@ -300,13 +316,16 @@ class Program:
 
 
 def _certify(
-    names: Names,
+    equations: Sequence[Identity],
     requirements: Sequence[Requirement],
     posed: Posed,
     cone: str,
     rounded: Rounded,
 ) -> tuple[Sequence[fmpq], Certificate] | None:
-    values = rounded.decisions
+    values, names = rounded.decisions, equations[0].names
+    # The certificate holds only the inequalities, so the checker would not see these fail.
+    if any(value_of(equation.expression, values) for equation in equations):
+        return None
     bounds = [Bound(value_of(r.expression, values), fmpq(0), r.on) for r in requirements]
     witnesses = {bound_name(k): witness for k, witness in enumerate(posed.witnesses(rounded))}
     certificate = certified(BoundsClaim(names, bounds), Proof(cone, witnesses))

@@ -21,9 +21,11 @@ class ProgramResult(Result):
     Attributes
     ----------
     value : float or None
-        The objective at the decisions found.
+        The objective at the decisions found, rounded to the worse side. It bounds the optimum
+        only if the status is certified.
     decisions : dict of str to Fraction or Polynomial
-        The very values that the certificate is about. Empty if none were found.
+        The very values that the certificate is about; if the status is numerical, the solver's
+        guess. Empty if none were found.
     """
 
     value: float | None = None
@@ -42,7 +44,8 @@ class ProgramResult(Result):
         return self.decisions[decision]
 
     def __str__(self) -> str:
-        objective = "" if self.value is None else f"Objective {self.value:.8g}.   "
+        doubt = "" if self.certificate else ", without proof"
+        objective = "" if self.value is None else f"Objective {self.value:.8g}{doubt}.   "
         return f"Program: {super().__str__()}\n  {objective}{self.seconds:.2f} s"
 
 
