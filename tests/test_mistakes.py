@@ -68,7 +68,7 @@ def test_an_equilibrium_that_does_not_attract_is_an_answer(capsys, dynamics, sta
         (lambda text: text[: text.index("}") + 1], "it is truncated"),
         (lambda text: "", "it is empty"),
         (lambda text: text.replace('"kind":', '"kind"'), "line 4: not readable as JSON"),
-        (lambda text: text.replace('"format": 1', '"format": 2'), "upgrade lyapsos"),
+        (lambda text: text.replace('"format": 2', '"format": 3'), "upgrade lyapsos"),
     ],
 )
 def test_a_damaged_certificate(capsys, van_der_pol, damage, message):

@@ -16,7 +16,6 @@ from lyapsos.algebra.syntax import (
     Power,
     Product,
     Sum,
-    is_variable,
     require_one_meaning,
 )
 from lyapsos.algebra.terms import balanced_sum
@@ -27,7 +26,6 @@ _CONSTANTS = {
     **dict.fromkeys(("e", "E"), " For Euler's number, write exp(1)."),
     **dict.fromkeys(("π", "Pi", "PI"), " For the constant, write pi."),
 }
-_PI = fmpq(314159265358979323846, 10**20)
 _NOT_FINITE = ("nan", "inf", "infinity", "oo", "zoo")
 
 
@@ -147,8 +145,11 @@ EXACT = Arithmetic()
 
 def require_known(expression: Expression, known: Mapping[str, Any] | dict[str, Any]) -> None:
     for name in sorted(expression.names):
-        if isinstance(name, Meant) and name in ("pi", "π"):
-            _require_no_clash_with_pi(name, known, expression.place)
+        if isinstance(name, Meant) and name.is_constant and name in known:
+            raise ExpressionError(
+                f"{expression.place}: the name 'pi' stands for two things, the constant and a "
+                "name of yours. Rename yours."
+            )
         if name in known or name == "pi":
             continue
         if name.lower() in _NOT_FINITE:
@@ -159,22 +160,6 @@ def require_known(expression: Expression, known: Mapping[str, Any] | dict[str, A
         raise ExpressionError(f"{expression.place}: unknown name '{name:.40}'. {remedy}")
     if meant := {name for name in expression.names if isinstance(name, Meant)}:
         require_one_meaning([*filter(meant.__contains__, known), *meant], expression.place)
-
-
-def _require_no_clash_with_pi(name: Meant, known: Mapping[str, Any], place: str) -> None:
-    """A caller may itself supply the constant, to more digits than a float has."""
-    value = known.get(name, _PI)
-    is_constant_here = isinstance(value, fmpq) and abs(value - _PI) * 10**16 < 1
-    if is_variable(name) and is_constant_here:
-        raise ExpressionError(
-            f"{place}: its variable '{name}' is not defined here, and is not the constant. "
-            "Define it under another name, or write sympy.pi."
-        )
-    if name.is_constant and not is_constant_here:
-        raise ExpressionError(
-            f"{place}: the name 'pi' stands for two things, the constant and a name of yours. "
-            "Rename yours."
-        )
 
 
 def evaluate(

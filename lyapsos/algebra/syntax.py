@@ -151,8 +151,6 @@ def with_pi_spelled_out(expression: Expression, defined: Container[str] = ()) ->
     """The letter π is the constant, unless it or pi is a name of the user's."""
     if "π" not in expression.names or "π" in defined or "pi" in defined:
         return expression
-    if any(name == "π" and is_variable(name) for name in expression.names):
-        return expression
     text = _TOKEN.sub(lambda token: "pi" if token[0] == "π" else token[0], expression.text)
     return parse(text, expression.place)
 

@@ -1,6 +1,8 @@
 """A user's V, shape or set as a polynomial in x - equilibrium, with a note of any change."""
 
+from collections.abc import Mapping
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 from flint import fmpq
@@ -44,6 +46,8 @@ class GivenReader:
     def __init__(self, model: Model, loop: ClosedLoop) -> None:
         self.notes: list[str] = []
         self._model, self._loop = model, loop
+        # A symbol here can only mean the model's of that name, whatever sympy assumes of either.
+        self._names = tuple(map(str, loop.states))
         offsets = offsets_of(model, loop)
         self._offsets = [offsets.get(x, fmpq(0)) for x in loop.states]
         self._dropped: Polynomial | None = None
@@ -52,7 +56,7 @@ class GivenReader:
         """It may name parameters and pi."""
         loop, model = self._loop, self._model
         if isinstance(value, Polynomial) and not any(loop.equilibrium):
-            return in_variables(value, loop.states, place)
+            return in_variables(in_variables(value, self._names, place), loop.states)
         expression = with_pi_spelled_out(as_expression(value, place), model.names)
         for name in sorted(parameter_names(model, [expression]) & model.uncertain.keys()):
             raise ExpressionError(
@@ -104,7 +108,7 @@ class GivenReader:
         values = parameter_values(model, symbols, [expression, *centre.values()])
         steps = variables_of(self._loop.states)
         values |= steps | {x: steps[x] + evaluate(e, values, symbols) for x, e in centre.items()}
-        value = lifted(evaluate(expression, values, symbols), self._loop.states)
+        value = lifted(evaluate(expression, _by_name(values), symbols), self._loop.states)
         return in_variables(value, self._loop.states)
 
     def _rounded(self, expression: Expression) -> Polynomial:
@@ -113,7 +117,7 @@ class GivenReader:
         values = {name: series.tidy(number) for name, number in constants.items()}
         steps = zip(variables_of(loop.states).items(), loop.equilibrium, strict=True)
         values |= {x: step + centre for (x, step), centre in steps}
-        return lifted(evaluate(expression, values, ROUNDED_CONSTANTS), loop.states)
+        return lifted(evaluate(expression, _by_name(values), ROUNDED_CONSTANTS), loop.states)
 
     def _off_centre(self, place: str) -> ExpressionError:
         where = point_text(dict(zip(self._loop.states, self._loop.equilibrium, strict=True)), 17)
@@ -121,3 +125,7 @@ class GivenReader:
             f"{place}: it is not centred on the equilibrium ({where}), where it and its "
             "gradient must be zero. Write it in the differences from that point."
         )
+
+
+def _by_name(values: Mapping[str, Any]) -> dict[str, Any]:
+    return {str(name): value for name, value in values.items()}

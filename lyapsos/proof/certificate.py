@@ -11,7 +11,7 @@ from lyapsos.algebra.allowance import allowance
 from lyapsos.errors import CertificateError, ExpressionError
 from lyapsos.files import PathLike, write_text
 from lyapsos.proof.checker import fault_in
-from lyapsos.proof.claim_reading import read_claim
+from lyapsos.proof.claim_reading import read_claim, require_stated_stability
 from lyapsos.proof.claims import Claim, RegionClaim
 from lyapsos.proof.json_text import load_json, written_length
 from lyapsos.proof.proof_reading import read_proof
@@ -94,6 +94,8 @@ def sized_contents(source: object) -> tuple[Claim, Proof, float]:
     try:
         with allowance(_FREE_TERMS + _TERMS_OF_A_CHARACTER * length, _TOO_MANY_TERMS):
             claim = read_claim(source.get("claim"), number)
-            return claim, replace(read_proof(source.get("proof"), claim), format=number), length
+            proof = replace(read_proof(source.get("proof"), claim), format=number)
+            require_stated_stability(source["claim"], claim, proof)
+            return claim, proof, length
     except ExpressionError as error:
         raise RejectedError(str(error)) from None

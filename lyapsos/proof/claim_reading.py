@@ -32,8 +32,8 @@ from lyapsos.proof.json_values import (
     typed,
 )
 from lyapsos.proof.loop_reading import WRITTEN_KEYS, loop_keys, loop_reader, read_loop
-from lyapsos.proof.lyapunov import NOT_INCREASING, STABLE, WITHIN, stability_of
-from lyapsos.proof.witness import RejectedError
+from lyapsos.proof.lyapunov import NOT_INCREASING, STABLE, WITHIN, counted_pieces, stability_of
+from lyapsos.proof.witness import Proof, RejectedError
 
 Json = dict[str, Any]
 
@@ -92,18 +92,23 @@ def _lyapunov_claim(data: Json, file_format: int) -> LyapunovClaim:
 
     first = read_loop(data, "claim", file_format)
     polynomial = reader(first.states, first.equilibrium)
-    claim = LyapunovClaim(
+    return LyapunovClaim(
         (first, *each(data["switches_with"], "claim.switches_with", other)),
         polynomial(data["V"], "claim.V"),
         read_set(typed(data["on"], list, "claim.on"), "claim.on", polynomial),
         number_in(data["rate"], "claim.rate"),
         is_strict=data["stability"] not in (STABLE, STABLE + WITHIN, NOT_INCREASING),
     )
-    if data["stability"] != stability_of(claim):
-        raise RejectedError(
-            f"claim.stability is not what follows, which is '{stability_of(claim)}'"
-        )
-    return claim
+
+
+def require_stated_stability(data: Json, claim: Claim, proof: Proof) -> None:
+    """It is asked once the proof is read, since deriving it goes through every case."""
+    if not isinstance(claim, LyapunovClaim):
+        return
+    if claim.on.equalities:
+        counted_pieces(claim, proof)
+    if data["stability"] != (follows := stability_of(claim)):
+        raise RejectedError(f"claim.stability is not what follows, which is '{follows}'")
 
 
 def _optional(value: object, place: str) -> fmpq | None:

@@ -54,7 +54,7 @@ def lyapunov_conditions(claim: LyapunovClaim, proof: Proof) -> dict[str, Conditi
     degree = max(proof.degree, claim.V.degree)
     exact = [None] * len(claim.on.inequalities)
     conditions = {"positive": Condition(claim.V, claim.on, definite=True)}
-    for number, loop in enumerate(_counted_pieces(claim, proof, degree), 1):
+    for number, loop in enumerate(counted_pieces(claim, proof), 1):
         # A positive rate makes the fall strict by itself, since V is positive.
         needs_margin = claim.is_strict and claim.rate == 0
         fall = cleared_fall(loop, claim.V, claim.rate, degree)
@@ -93,8 +93,9 @@ def share_equilibrium(loops: Sequence[ClosedLoop]) -> bool:
     return all(is_combination(f, [*exact, *first]) for other in others for f in other)
 
 
-def _counted_pieces(claim: LyapunovClaim, proof: Proof, degree: int) -> list[ClosedLoop]:
+def counted_pieces(claim: LyapunovClaim, proof: Proof) -> list[ClosedLoop]:
     """Each needs a witness, so they are counted against those before they are built."""
+    degree = max(proof.degree, claim.V.degree)
     needed = sum(case_count(loop, sorted(loop.limits)) for loop in claim.loops)
     if needed <= len(proof.witnesses):
         cases = [

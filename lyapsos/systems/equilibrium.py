@@ -54,7 +54,7 @@ def _first_boxes(loop: ClosedLoop) -> Iterator[list[fmpq]]:
     """About Newton's step: in the states that it moves, and then in all that it was taken in."""
     for thin in _thin_boxes(loop):
         if (steps := krawczyk(loop, thin)) is not None and is_near(steps, loop.equilibrium):
-            whole = [_around(step) + r for step, r in zip(steps, thin, strict=True)]
+            whole = [size_bound(step) * fmpq(5, 4) + r for step, r in zip(steps, thin, strict=True)]
             moved = [r * (not step.contains(0)) for step, r in zip(steps, whole, strict=True)]
             yield from [moved, whole] if any(moved) and moved != whole else [whole]
 
@@ -80,12 +80,8 @@ def _widened(loop: ClosedLoop, radius: Sequence[fmpq]) -> Box | None:
             return None
         if is_inside(image, radius):
             return Box(tuple(radius), tuple(image))
-        radius = [max(r, _around(k)) if r else r for r, k in zip(radius, image, strict=True)]
+        radius = [max(r, 2 * size_bound(k)) if r else r for r, k in zip(radius, image, strict=True)]
     return None
-
-
-def _around(offset: arb) -> fmpq:
-    return size_bound(offset) * fmpq(5, 4)
 
 
 def corrections(loop: ClosedLoop, box: Box, floor: fmpq | int) -> dict[str, fmpq]:

@@ -1,6 +1,8 @@
 """The limits to which a model's feedback is clipped."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from functools import partial
 
 from flint import fmpq
 
@@ -10,7 +12,6 @@ from lyapsos.algebra.numbers import as_float, significant_below
 from lyapsos.algebra.series import SeriesArithmetic
 from lyapsos.algebra.syntax import with_pi_spelled_out
 from lyapsos.errors import ModelError
-from lyapsos.proof.claims import Limits
 from lyapsos.proof.saturation import is_within
 from lyapsos.proof.statement import limit_texts
 from lyapsos.systems.expansion import parameter_names, parameter_values
@@ -21,35 +22,42 @@ _DIGITS = 17
 _OPEN = {-1: ("none", "-inf", "-infinity"), 1: ("none", "inf", "infinity")}
 
 
-def read_limits(table: object, model: Model) -> Limits:
+def with_limits(model: Model, table: object) -> Model:
     """Two ends, or one number for both signs. An irrational end is rounded inward."""
     title = "[input_limits]"
     if not isinstance(table, Mapping):
         place = model.source.at(title)
         raise ModelError(f"{place}: not a table. Give each input its range, as in u = [-2, 2].")
-    limits = {}
+    limits, roundings = dict(model.input_limits), list(model.roundings)
     for name, given in zip(checked_keys(table, title, model.source), table.values(), strict=True):
         here = model.source.at(f"{title} {name}")
+        sides = {side: SeriesArithmetic((), 0) for side in (-1, 1)}
+        end = partial(_end, place=here, model=model, sides=sides)
         if isinstance(given, Iterable) and not isinstance(given, str):
             listed = list(given)
             if len(listed) != 2:
                 raise ModelError(f"{here}: not a range. Give its two ends, as in [-2, 2].")
-            low, high = _end(listed[0], -1, here, model), _end(listed[1], 1, here, model)
+            low, high = end(listed[0], -1), end(listed[1], 1)
         else:
-            high = _end(given, 1, here, model)
+            high = end(given, 1)
             low = None if high is None else -high
         if low is not None and high is not None and low >= high:
             raise ModelError(f"{here}: the range is empty. Give its two ends, the lower first.")
         limits[name] = low, high
-    return limits
+        if any(series.rounded for series in sides.values()):
+            roundings.append(f"The limits of {name} are rounded inward to {_DIGITS} digits.")
+    closed = {u: ends for u, ends in limits.items() if ends != (None, None)}
+    return replace(model, input_limits=closed, roundings=tuple(roundings))
 
 
-def _end(value: object, side: int, place: str, model: Model) -> fmpq | None:
+def _end(
+    value: object, side: int, place: str, model: Model, sides: Mapping[int, SeriesArithmetic]
+) -> fmpq | None:
     word = str(value).strip().lower().removeprefix("+")
     if word in _OPEN[side]:
         return None
     expression = with_pi_spelled_out(as_expression(value, place), model.names)
-    series = SeriesArithmetic((), 0)
+    series = sides[side]
     for name in sorted(parameter_names(model, [expression]) & model.uncertain.keys()):
         raise ModelError(f"{place}: it uses the uncertain parameter {name}. Put a number there.")
     number = evaluate(expression, parameter_values(model, series, [expression]), series)

@@ -169,7 +169,7 @@ def _box(loop: ClosedLoop, model: Model) -> Box:
 
 def _require_fixed(loop: ClosedLoop, model: Model) -> None:
     if moved := moved_states(loop):
-        raise ModelError(
+        raise NotExpandableError(
             f"{model.source.at('[uncertain]')}: the equilibrium moves with the parameters, in the "
             f"equation of {moved[0]}. Write the model in differences from the moving equilibrium."
         )

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from flint import fmpq, fmpq_mat
 
+from lyapsos.algebra.arrays import as_lists
 from lyapsos.algebra.matrices import jacobian, linear_forms, to_floats
 from lyapsos.algebra.monomials import Floats
 from lyapsos.algebra.numbers import binary, significant
@@ -37,7 +38,7 @@ def read_weight(value: Any, size: int, place: str, unit: str, least: float) -> R
     def is_list(item: object) -> bool:
         return isinstance(item, Iterable) and not isinstance(item, str)
 
-    value = value.tolist() if hasattr(value, "tolist") else value
+    value = as_lists(value)
     rows = list(value) if is_list(value) else [value] * size
     if len(rows) == size and not any(map(is_list, rows)):
         rows = [[entry if i == j else 0 for j in range(size)] for i, entry in enumerate(rows)]

@@ -14,6 +14,7 @@ from lyapsos.algebra.polynomial import Names, Polynomial, as_polynomial, checked
 from lyapsos.algebra.syntax import (
     Expression,
     checked_name,
+    is_variable,
     require_one_meaning,
     with_pi_spelled_out,
 )
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from lyapsos.systems.robot import Robot
 
 _LARGEST_SETTING = fmpq(10) ** 100
+_PI_AS_SYMBOL = "The symbol pi is not defined in the model, and counts as the constant."
 
 
 @dataclass(frozen=True)
@@ -115,9 +117,12 @@ class Model:
 
     def _spell_out_pi(self) -> None:
         """Done once, here, so that neither the checker nor a simulation meets the letter."""
-        names = self.names
+        names, undefined = self.names, {"pi", "π"} - self.names
 
         def spelled(table: Table) -> Table:
+            used = (name for value in table.values() for name in value.names if name in undefined)
+            if any(map(is_variable, used)) and _PI_AS_SYMBOL not in self.roundings:
+                object.__setattr__(self, "roundings", (*self.roundings, _PI_AS_SYMBOL))
             return {key: with_pi_spelled_out(value, names) for key, value in table.items()}
 
         for title in ("dynamics", "parameters", "equilibrium", "feedback"):

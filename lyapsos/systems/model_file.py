@@ -16,7 +16,7 @@ from lyapsos.options import whole_number
 from lyapsos.proof.claims import MAX_TAYLOR_ORDER, Rows, Table
 from lyapsos.proof.statement import limit_texts
 from lyapsos.proof.writing import texts
-from lyapsos.systems.input_limits import read_limits
+from lyapsos.systems.input_limits import with_limits
 from lyapsos.systems.lqr import read_weights
 from lyapsos.systems.model import Model, checked_keys, read_dt, read_ranges, read_table
 from lyapsos.systems.robot import URDF_KEYS, robot_model
@@ -98,13 +98,9 @@ def model_from(
         raise ModelError(f'{source.at("name")}: {name!r:.40} is not text. Write name = "...".')
     model = robot_model(data, source, folder) if "urdf" in data else _written_model(data, source)
     order = data.get("taylor")
-    limits = read_limits(data.get("input_limits") or {}, model)
     model = replace(
-        model,
+        with_limits(model, data.get("input_limits") or {}),
         feedback=read_table(data.get("feedback"), "[feedback]", model.inputs, source),
-        input_limits={
-            u: ends for u, ends in {**model.input_limits, **limits}.items() if ends != (None, None)
-        },
         taylor_order=None if order is None else checked_order(order, source.at("taylor")),
     )
     return _with_weights(model, data["lqr"]) if "lqr" in data else model

@@ -47,9 +47,7 @@ def one_decision(twin):
         lambda twin: System({"x": -x, "y": twin - y}),
         lambda twin: System({y: -x * y}, parameters={twin: 1}),
         lambda twin: System({y: x}, inputs=[x], feedback={twin: -y}),
-        lambda twin: ls.check_lyapunov(System({x: -x}), twin**2),
-        lambda twin: ls.check_lyapunov(System({x: -x}), Polynomial(twin**2)),
-        lambda twin: ls.check_lyapunov(System({x: -x}), x**2, on=[twin**2 <= 1]),
+        lambda twin: ls.check_lyapunov(System({x: -x}), x * twin),
     ],
 )
 def test_distinct_symbols_with_one_name(use, twin):
@@ -66,6 +64,20 @@ def test_each_problem_may_have_symbols_of_its_own():
         assert ls.verify(region.certificate.to_dict(), System({"x": "-x + x^3"}))
 
 
+@pytest.mark.parametrize("V", [x**2, Polynomial(x**2)])
+def test_a_symbol_in_v_is_the_state_of_that_name(V):
+    real = TWINS[0]
+    found = ls.check_lyapunov(System({real: -real + real**3}), V, on=[x**2 <= 0.5])
+    assert found.stability == "locally asymptotically stable"
+
+
+@pytest.mark.parametrize("symbol", [pi, Symbol("π")])
+def test_an_undefined_symbol_pi_is_said_to_count_as_the_constant(symbol):
+    region = ls.region_of_attraction(System({x: -symbol * x + x**3}), x**2)
+    assert 3.14 < region.level < 3.1416
+    assert "counts as the constant" in str(region)
+
+
 def decision_named_pi():
     program = ls.Program()
     program.scalar("pi")
@@ -77,13 +89,9 @@ def decision_named_pi():
     [
         lambda: System({x: -x + sympy.pi * x / 2, pi: -pi}),
         lambda: System({x: -x + sympy.pi * x / 2}, parameters={"pi": 1}),
-        lambda: System({x: -pi * x}),
-        lambda: System({x: -Symbol("π") * x}),
-        lambda: System({"x": Polynomial("-pi*x", ["pi", "x"])}),
         lambda: System({"x": "-a*x", "pi": "-pi"}, parameters={"a": "pi"}),
         lambda: System({"x": "pi"}, inputs=["pi"], feedback=["-pi*x"]),
         lambda: ls.check_lyapunov(System({x: -x}, parameters={"pi": 1}), sympy.pi * x**2),
-        lambda: ls.check_lyapunov(System({x: -x}), pi * x**2),
         lambda: Polynomial(sympy.pi * x, ["x", "pi"]),
         lambda: ls.minimize(sympy.pi * x**2, on=[pi >= 0]),
         decision_named_pi,

@@ -210,12 +210,14 @@ def test_mistakes_are_explained(options, message):
 
 @pytest.mark.parametrize(
     "dynamics",
-    [{"x": "1 - x^3/(1 + 1e10*x^2)"}, {"x": "1e-4 + 1e5*y", "y": "-y"}, {"x": "1 - 1e9*x^3"}],
+    [
+        *({"x": "1 - x^3/(1 + 1e10*x^2)"}, {"x": "1e-4 + 1e5*y", "y": "-y"}),
+        *({"x": "1 - 1e9*x^3"}, {"x": "1e-17 - x^3"}),
+    ],
 )
 def test_a_singular_linearisation_does_not_excuse_a_residual(dynamics):
     with pytest.raises(ls.LyapsosError, match="not an equilibrium"):
         ls.find_lyapunov(System(dynamics), degree=2)
-    assert ls.find_lyapunov(System({"x": "1e-17 - x^3"})).stability == GLOBAL
 
 
 def test_a_true_rate_on_the_boundary_is_not_refuted():

@@ -124,7 +124,7 @@ def test_a_raised_bound_is_rejected():
     [
         (lambda text: text[:200], "truncated"),
         (lambda text: "[]", "not a certificate"),
-        (lambda text: text.replace('"format": 1', '"format": 2'), "upgrade lyapsos"),
+        (lambda text: text.replace('"format": 2', '"format": 3'), "upgrade lyapsos"),
         (lambda text: text.replace('"level"', '"level": "9", "level"'), "same key twice"),
     ],
 )

@@ -104,8 +104,11 @@ def test_trim_moves_to_the_nearest_equilibrium():
         ls.region_of_attraction(system)
     region = ls.region_of_attraction(system.trim())
     assert region.equilibrium == pytest.approx([2**0.5], abs=1e-15)
-    assert "Rounding noise removed" in str(region)
-    assert abs(Fraction(region.certificate.claim["removed_residual"]["x"])) < 1e-15
+    assert "the true equilibrium, which is proved to be within" in str(region)
+    claim = region.certificate.claim
+    centre, radius = (Fraction(claim[key]["x"]) for key in ("equilibrium", "equilibrium_radius"))
+    assert (centre - radius) ** 2 < 2 < (centre + radius) ** 2
+    assert radius < 1e-15
 
 
 def test_trim_holds_the_pose_with_the_inputs_if_it_can():

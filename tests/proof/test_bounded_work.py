@@ -1,0 +1,76 @@
+"""A small certificate cannot make the checker work without end."""
+
+import pytest
+
+import lyapsos as ls
+
+INPUTS, PARAMETERS = [f"u{k}" for k in range(7)], [f"a{k}" for k in range(12)]
+LOOP = {
+    "dynamics": {"x": f"x*({' + '.join(PARAMETERS)}) + {' + '.join(INPUTS)}"},
+    "feedback": dict.fromkeys(INPUTS, "-x"),
+    "input_limits": {u: ["-1", "1"] for u in INPUTS},
+    "uncertain": {a: ["0", "0.1"] for a in PARAMETERS},
+}
+DECAY = ls.System({"x": "-x"})
+
+
+@pytest.fixture
+def no_pieces(monkeypatch):
+    for module in ("division", "lyapunov"):
+        monkeypatch.setattr(f"lyapsos.proof.{module}.pieces_of", lambda *_: pytest.fail("built"))
+
+
+def crowded(result, **claim):
+    data = result.certificate.to_dict()
+    data["claim"] |= LOOP | claim
+    data["proof"]["conditions"] = {}
+    return data
+
+
+@pytest.fixture
+def region():
+    return crowded(ls.region_of_attraction(DECAY), saturates=INPUTS)
+
+
+@pytest.fixture
+def lyapunov():
+    return crowded(ls.find_lyapunov(DECAY))
+
+
+def test_cases_are_counted_before_they_are_built(region, lyapunov, no_pieces):
+    assert "0 pieces, and the claim has 2187 cases" in ls.verify(region).reason
+    assert "0 witnesses, and V must fall in 2187 cases" in ls.verify(lyapunov).reason
+
+
+def test_pieces_are_counted_before_they_are_built(region, no_pieces):
+    empty = {"level": "inf", "proof": dict(region["proof"])}
+    region["claim"]["saturates"], region["proof"]["pieces"] = INPUTS[:2], [empty] * 9
+    assert f"9 pieces, and the claim needs {9 * 2**12}" in ls.verify(region).reason
+
+
+def test_an_equality_does_not_get_round_the_count(lyapunov, no_pieces):
+    lyapunov["claim"] |= {"on": ["0 == 0", "x == 0"]}
+    assert "2187 cases" in ls.verify(lyapunov).reason
+
+
+def test_sturm_has_a_limit_on_work_and_on_time():
+    data = ls.positivity.prove_univariate("x^2").certificate.to_dict()
+    data["claim"]["bounds"][0]["polynomial"] = "(x+3^40)^200 + (x-7^20)^198 + (x^2+x+5^30)^90"
+    verdict = ls.verify(data)
+    assert not verdict and "more work than the limit" in verdict.reason
+    verdict = ls.verify(data, time_limit=0.2)
+    assert not verdict and "time limit ran out" in verdict.reason
+
+
+def test_a_time_limit_lifts_the_limit_on_work(van_der_pol, monkeypatch):
+    monkeypatch.setattr("lyapsos.verification._FREE_TERMS", 0)
+    monkeypatch.setattr("lyapsos.verification._TERMS_OF_A_CHARACTER", 0)
+    data = van_der_pol.certificate.to_dict()
+    assert "give time_limit=" in ls.verify(data).reason
+    assert ls.verify(data, time_limit=600)
+
+
+@pytest.mark.parametrize("limit", [0, -1, "soon"])
+def test_a_time_limit_is_a_positive_number(van_der_pol, limit):
+    with pytest.raises(ls.LyapsosError, match="time_limit"):
+        ls.verify(van_der_pol.certificate, time_limit=limit)

@@ -1,0 +1,131 @@
+"""A verdict names each way in which the claim is not quite about the model."""
+
+import json
+from pathlib import Path
+
+import control
+import pytest
+
+import lyapsos as ls
+from lyapsos import System
+from lyapsos.cli.main import main
+
+STORED = Path(__file__).parents[1] / "format_1"
+LIES = System({"x": "-2*x + exp(x) - 1"})
+PLANT = System({"x": "x + x^3 + u"}, inputs=["u"])
+INTEGRATOR = System({"x": "u"}, inputs=["u"])
+HALF = [[0.5]]
+
+
+@pytest.fixture(scope="module")
+def design():
+    return ls.synthesize(PLANT)
+
+
+def require_caveat(certificate, inexact, exact, words):
+    verdict = ls.verify(certificate, inexact)
+    (caveat,) = verdict.caveats
+    assert verdict and words in caveat and caveat in verdict.reason
+    strict = ls.verify(certificate, inexact, strict=True)
+    assert not strict and strict.caveats == verdict.caveats and strict.scope is None
+    assert ls.verify(certificate, exact, strict=True).caveats == ()
+    assert ls.verify(certificate, exact, strict=True)
+
+
+def test_a_taylor_proof_against_the_equations():
+    region = ls.region_of_attraction(LIES.taylor(1))
+    require_caveat(region.certificate, LIES, LIES.taylor(1), "Taylor model of order 1")
+
+
+def test_a_synthesised_law_against_a_model_with_another(design):
+    own = PLANT.with_feedback(design.controller)
+    require_caveat(design.certificate, PLANT.with_feedback("-2*x"), own, "own feedback")
+    assert ls.verify(design.certificate, PLANT, strict=True)
+
+
+@pytest.mark.parametrize("plant", [INTEGRATOR, System({"x": "sin(u)"}, inputs=["u"])])
+def test_gains_that_are_slightly_off(plant):
+    region = ls.region_of_attraction(plant.with_lqr(1, 1))
+    near = plant.with_lqr("(1 + 9e-7)^2", 1)
+    require_caveat(region.certificate.to_dict(), near, plant.with_lqr(1, 1), "its own gains")
+    assert not ls.verify(region.certificate, plant.with_lqr("(1 + 2e-6)^2", 1))
+
+
+def test_a_discrete_lmi_against_a_bare_array():
+    certificate = ls.stability_lmi(HALF, dt=1).certificate
+    require_caveat(certificate, HALF, control.ss(HALF, 1, 1, 0, 1), "no time base")
+    assert not ls.verify(certificate, [control.ss(HALF, 1, 1, 0)])
+
+
+def test_the_command(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    LIES.save("m.toml")
+    ls.region_of_attraction(LIES.taylor(1)).certificate.save("p.json")
+    assert main(["verify", "p.json", "--model", "m.toml", "--json"]) == 0
+    assert len(json.loads(capsys.readouterr().out)["caveats"]) == 1
+    assert main(["verify", "p.json", "--model", "m.toml", "--strict"]) == 1
+    assert main(["verify", "p.json", "--model", "m.toml", "--strict", "--taylor", "1"]) == 0
+    assert main(["verify", "p.json", "--time-limit", "1e-9"]) == 1
+
+
+@pytest.mark.parametrize("order", [None, 3])
+def test_the_checker_closes_the_loop_itself(order):
+    data = ls.synthesize(PLANT.taylor(order) if order else PLANT).certificate.to_dict()
+    assert "own controller" in ls.verify(data, strict=True).reason
+    data["claim"]["feedback"]["u"] = "1000*x"
+    assert not ls.verify(data)
+
+
+def test_a_loop_that_was_cut_off_does_not_pass_for_the_whole():
+    system = System({"x": "-x + x*u"}, inputs=["u"], feedback=["x^2"])
+    assert not ls.verify(ls.region_of_attraction(system.taylor(2)).certificate.to_dict(), system)
+
+
+def in_format_1(result, **claim):
+    data = result.certificate.to_dict()
+    del data["claim"]["equilibrium_radius"]
+    return {**data, "format": 1, "claim": data["claim"] | claim}
+
+
+def test_format_1_does_not_vouch_for_a_law(design):
+    closed = {"x": f"x + x^3 + ({design.controller['u']})"}
+    honest = in_format_1(design, dynamics=closed)
+    forged = in_format_1(design, dynamics=closed, feedback={"u": "1000*x"})
+    for data in (honest, forged):
+        verdict = ls.verify(data)
+        assert verdict and "own controller" not in verdict.reason
+        assert "is not checked" in verdict.caveats[0]
+        assert not ls.verify(data, strict=True)
+    assert "own controller" in ls.verify(honest, PLANT, strict=True).reason
+    assert not ls.verify(forged, PLANT)
+
+
+@pytest.mark.parametrize(
+    ("rested", "field", "removed", "is_borne_out"),
+    [
+        ({"x": "-x - x^3"}, {"x": "1e-17 - x - x^3"}, {"x": "1e-17"}, True),
+        ({"x": "-x^3"}, {"x": "1e-17 - x^3"}, {"x": "1e-17"}, False),
+        (
+            {"x": "-x", "y": "x^2 - y^3"},
+            {"x": "-x", "y": "1e-13 + x^2 - y^3"},
+            {"y": "1e-13"},
+            False,
+        ),
+    ],
+)
+def test_a_residual_of_format_1_has_to_be_borne_out(rested, field, removed, is_borne_out):
+    data = in_format_1(ls.find_lyapunov(System(rested)), dynamics=field, removed_residual=removed)
+    verdict = ls.verify(data)
+    assert verdict and "removed as rounding noise" in verdict.caveats[0]
+    assert not ls.verify(data, strict=True)
+    assert ls.verify(data, System(field)).valid == is_borne_out
+    assert ls.verify(data, System(field), strict=True).valid == is_borne_out
+
+
+def test_a_stored_robot_is_borne_out_and_serves_as_a_start():
+    certificate, rod = STORED / "region-of-rod.json", ls.load(STORED / "rod.toml")
+    assert ls.verify(certificate).caveats
+    assert "proved to be within" in ls.verify(certificate, rod, strict=True).reason
+    grown = ls.maximize_region(rod, start=certificate, time_limit=1e-3).certificate
+    assert grown.to_dict()["format"] == 2
+    assert ls.verify(grown.to_dict(), rod, strict=True)
