@@ -9,6 +9,7 @@ from lyapsos.files import PathLike
 from lyapsos.systems.chain import chain_tables
 from lyapsos.systems.model_file import model_from, read_model
 from lyapsos.systems.system import System, wrapped
+from lyapsos.systems.urdf_paths import names_urdf
 
 _CHAIN = re.compile(r"chain-([0-9]{1,6})")
 _MOST_LINKS = 100
@@ -35,6 +36,8 @@ def built_in_models() -> dict[str, str]:
 def load(name_or_path: PathLike) -> System:
     """Read a model file, or give the built-in model of that name. A file of that name wins.
 
+    A URDF file gives the open loop, as `System.from_urdf` does with its defaults.
+
     Examples
     --------
     >>> load("van-der-pol").states
@@ -43,6 +46,8 @@ def load(name_or_path: PathLike) -> System:
     if not isinstance(name_or_path, str | os.PathLike):
         raise ModelError(f"load: {name_or_path!r:.40} is not a name or a path. Give one as text.")
     name, files = os.fspath(name_or_path), built_in_files()
+    if names_urdf(name):
+        return System.from_urdf(name)
     if not os.path.isfile(name):
         if name in files:
             return wrapped(read_model(files[name], source=name))
@@ -56,3 +61,11 @@ def load(name_or_path: PathLike) -> System:
                 f"{suggestion(name, [*files, 'chain-3'])}"
             )
     return wrapped(read_model(name))
+
+
+def closed_if_urdf(name: str, system: System) -> tuple[System, str]:
+    """The loop that a command takes for the model `name`, and what it must tell the user."""
+    if not names_urdf(name):
+        return system, ""
+    note = f"{name} has no feedback, so the loop is closed by LQR with unit weights, Q = R = I."
+    return system.with_lqr(1, 1), note

@@ -43,8 +43,10 @@ def read_model(path: PathLike, source: str | None = None) -> Model:
     return model_from_text(text, source or str(path), Path(path).stem, Path(path).parent)
 
 
-def model_from_text(text: str, place: str, default_name: str, folder: Path = Path()) -> Model:
-    """A URDF file that the text points at is looked for from `folder`."""
+def model_from_text(
+    text: str, place: str, default_name: str, folder: Path = Path(), *, urdf: str | None = None
+) -> Model:
+    """A URDF file that the text points at is looked for from `folder`, or given as `urdf`."""
     require_room_to_parse(text, place)
     data, found = read_toml(text, place)
     lines = dict(found)
@@ -56,7 +58,7 @@ def model_from_text(text: str, place: str, default_name: str, folder: Path = Pat
         data["name"] = str(data["name"])
     if re.fullmatch(r"\s*[0-9]{1,9}(\.0*)?\s*", order := str(data.get("taylor"))):
         data["taylor"] = int(float(order))
-    return model_from({"name": default_name, **data}, f"{place}, ", folder, lines)
+    return model_from({"name": default_name, **data}, f"{place}, ", folder, lines, urdf=urdf)
 
 
 def _folded(
@@ -90,13 +92,19 @@ def _where(key: str, usual: Mapping[str, str]) -> str:
 
 
 def model_from(
-    data: Mapping[str, Any], prefix: str = "", folder: Path = Path(), lines: Lines | None = None
+    data: Mapping[str, Any],
+    prefix: str = "",
+    folder: Path = Path(),
+    lines: Lines | None = None,
+    *,
+    urdf: str | None = None,
 ) -> Model:
     """A model from the tables of a file, or from the arguments of `System`."""
     source = Source(prefix, lines or {})
     if not isinstance(name := data["name"], str):
         raise ModelError(f'{source.at("name")}: {name!r:.40} is not text. Write name = "...".')
-    model = robot_model(data, source, folder) if "urdf" in data else _written_model(data, source)
+    is_robot = "urdf" in data
+    model = robot_model(data, source, folder, urdf) if is_robot else _written_model(data, source)
     order = data.get("taylor")
     limits = read_limits(data.get("input_limits") or {}, model)
     model = replace(

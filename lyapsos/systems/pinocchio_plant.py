@@ -11,6 +11,8 @@ from lyapsos.systems.robot import Robot
 
 
 class PinocchioPlant(Plant):
+    """Pinocchio takes every body as free. Their positions are G q + offsets, for our states q."""
+
     def __init__(self, robot: Robot, centre: Floats) -> None:
         self._model = model = pin.Model()
         model.gravity.linear = np.array([0, 0, -float(robot.gravity)])
@@ -24,34 +26,69 @@ class PinocchioPlant(Plant):
             mass = float(body.mass)
             lever = np.array(body.moment, float) / (mass or 1.0)
             central = np.array(body.rotational, float) + mass * pin.skew(lever) @ pin.skew(lever)
-            inertia = pin.Inertia(mass, lever, (central + central.T) / 2)
+            # The constructor would refuse a thin link whose least moment is rounded below zero.
+            inertia = pin.Inertia.Zero()
+            inertia.mass, inertia.lever, inertia.inertia = mass, lever, (central + central.T) / 2
             model.appendBodyToJoint(joint, inertia, pin.SE3.Identity())
-        self._data, self._centre = model.createData(), centre
-        self._places, self._driven = list(robot.places), list(robot.driven)
-        self._order = np.argsort(robot.places)
+        model.armature = np.array([body.rotor for body in robot.bodies], float)
+        self._data, self._centre, self._driven = model.createData(), centre, list(robot.driven)
         self._damping = np.array([body.damping for body in robot.bodies], float)
+        self._offsets = np.array([body.mimic.offset for body in robot.bodies], float)
+        multipliers = np.array([body.mimic.multiplier for body in robot.bodies], float)
+        self._count = len(centre) // 2
+        self._G = multipliers[:, None] * np.eye(self._count)[list(robot.places)]
+        # Without mimic joints G only reorders, and the articulated-body algorithm applies.
+        self._is_tree = len(robot.bodies) == self._count
 
     def _points(self, x: Floats, u: Floats) -> Iterator[tuple[Floats, Floats, Floats]]:
-        """Positions, rates and efforts, in the order of the bodies."""
-        efforts = np.zeros((len(self._places), x.shape[1]))
-        efforts[self._driven] = u
-        parts = *np.split(self._centre + x, 2), efforts
-        q, v, effort = (np.ascontiguousarray(part[self._places].T) for part in parts)
-        return zip(q, v, effort - self._damping * v, strict=True)
+        """The bodies' positions and rates, and the efforts on the free joints less all damping."""
+        q, v = (part.T @ self._G.T for part in np.split(self._centre + x, 2))
+        efforts = -(self._damping * v) @ self._G
+        efforts[:, self._driven] += u.T
+        return zip(q + self._offsets, v, efforts, strict=True)
+
+    def _mass(self, q: Floats) -> Floats:
+        upper = np.triu(pin.crba(self._model, self._data, q))
+        return self._G.T @ (upper + np.triu(upper, 1).T) @ self._G
+
+    def _acceleration(self, q: Floats, v: Floats, effort: Floats) -> Floats:
+        if self._is_tree:
+            return pin.aba(self._model, self._data, q, v, self._G @ effort) @ self._G
+        bias = pin.nonLinearEffects(self._model, self._data, q, v) @ self._G
+        return _solved(self._mass(q), effort - bias)
+
+    def _slopes(self, q: Floats, v: Floats, effort: Floats) -> list[Floats]:
+        """Of the accelerations: in the positions, the rates at a fixed effort, and the efforts."""
+        G = self._G
+        if self._is_tree:
+            found = pin.computeABADerivatives(self._model, self._data, q, v, G @ effort)
+            return [G.T @ slope @ G for slope in found]
+        # Differentiating G' ID(q, v, G a) = effort, in which ID is the inverse dynamics.
+        a, inverse = self._acceleration(q, v, effort), _solved(self._mass(q), np.eye(self._count))
+        by_q, by_v, _ = pin.computeRNEADerivatives(self._model, self._data, q, v, G @ a)
+        return [-inverse @ G.T @ by_q @ G, -inverse @ G.T @ by_v @ G, inverse]
 
     def __call__(self, x: Floats, u: Floats) -> Floats:
-        found = [pin.aba(self._model, self._data, *point).copy() for point in self._points(x, u)]
-        count = len(self._places)
-        return np.vstack([x[count:], np.reshape(found, (-1, count)).T[self._order]])
+        with np.errstate(all="ignore"):
+            found = [self._acceleration(*point) for point in self._points(x, u)]
+        return np.vstack([x[self._count :], np.reshape(found, (-1, self._count)).T])
 
     def jacobians(self, x: Floats, u: Floats, steps: Floats) -> Floats:
-        count, order = len(self._places), self._order
+        count = self._count
         found = np.empty((x.shape[1], 3, count, count))
-        for k, point in enumerate(self._points(x, u)):
-            found[k] = pin.computeABADerivatives(self._model, self._data, *point)
-        found[:, 1] -= found[:, 2] * self._damping
-        by_q, by_v, by_effort = found.transpose(1, 2, 3, 0)[:, order][:, :, order]
+        with np.errstate(all="ignore"):
+            for k, point in enumerate(self._points(x, u)):
+                found[k] = self._slopes(*point)
+            found[:, 1] -= found[:, 2] @ (self._G.T * self._damping @ self._G)
+        by_q, by_v, by_effort = found.transpose(1, 2, 3, 0)
         slopes = np.zeros((2 * count, 2 * count + len(u), x.shape[1]))
         slopes[:count, count : 2 * count] = np.eye(count)[:, :, None]
         slopes[count:] = np.concatenate([by_q, by_v, by_effort[:, self._driven]], axis=1)
         return slopes
+
+
+def _solved(mass: Floats, right: Floats) -> Floats:
+    try:
+        return np.asarray(np.linalg.solve(mass, right), float)
+    except np.linalg.LinAlgError:
+        return np.full(right.shape, np.nan)

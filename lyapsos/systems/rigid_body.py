@@ -2,9 +2,11 @@
 
 They are the recursive Newton-Euler and composite-rigid-body algorithms (Featherstone, Rigid Body
 Dynamics Algorithms), run on symbols. Each intermediate value gets a name, so the text stays short.
+
+With mimic joints the bodies' positions are G q + offset, and the equations are G'MG and G'bias.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -31,19 +33,44 @@ def _crossing(v: Array) -> Array:
 
 
 class Mechanics:
-    """`positions` and `rates` are the names of each body's two states. Gravity points along -z."""
+    """`states` names the position and the rate of each free joint. Gravity points along -z.
+
+    `bias` is by free joint. `mass` is by pairs of them, and has each pair in only one order.
+    """
 
     def __init__(
-        self, bodies: Sequence[Body], positions: Sequence[str], rates: Sequence[str], gravity: fmpq
+        self, bodies: Sequence[Body], states: Mapping[str, tuple[str, str]], gravity: fmpq
     ) -> None:
         self.definitions: dict[str, str] = {}
         self._bodies, self._prefix = bodies, "_"
-        while any(name.startswith(self._prefix) for name in positions):
+        while any(position.startswith(self._prefix) for position, _ in states.values()):
             self._prefix += "_"
         self._axes = [_array(body.axis) for body in bodies]
-        self._poses = [self._pose(body, q) for body, q in zip(bodies, positions, strict=True)]
-        self.bias = self._bias([symbol(name) for name in rates], gravity)
-        self.mass = self._mass()
+        self._poses, rates = [], []
+        for body in bodies:
+            q, rate = (symbol(name) * body.mimic.multiplier for name in states[body.mimic.leader])
+            self._poses.append(self._pose(body, q + body.mimic.offset))
+            rates.append(rate)
+        self.bias = self._reduced_bias(self._bias(rates, gravity))
+        self.mass = self._reduced_mass(self._mass())
+
+    def _reduced_bias(self, efforts: Sequence[Any]) -> dict[str, str]:
+        sums: dict[str, Any] = {}
+        for body, effort in zip(self._bodies, efforts, strict=True):
+            leader = body.mimic.leader
+            sums[leader] = effort * body.mimic.multiplier + sums.get(leader, 0)
+        return {joint: str(value) for joint, value in sums.items()}
+
+    def _reduced_mass(self, entries: Mapping[tuple[int, int], Any]) -> dict[tuple[str, str], str]:
+        sums: dict[tuple[str, str], Any] = {}
+        for (i, j), entry in entries.items():
+            a, b = self._bodies[i].mimic, self._bodies[j].mimic
+            pair = min(a.leader, b.leader), max(a.leader, b.leader)
+            # Between two bodies with one leader, both (i, j) and (j, i) fall on the diagonal.
+            count = 2 if i != j and a.leader == b.leader else 1
+            whole = entry + self._bodies[i].rotor if i == j else entry
+            sums[pair] = whole * (count * a.multiplier * b.multiplier) + sums.get(pair, 0)
+        return {pair: str(value) for pair, value in sums.items()}
 
     def _define(self, text: str) -> Polynomial:
         name = f"{self._prefix}{len(self.definitions) + 1}"
@@ -61,10 +88,10 @@ class Mechanics:
 
         return np.frompyfunc(named, 1, 1)(array)
 
-    def _pose(self, body: Body, position: str) -> tuple[Array, Array]:
+    def _pose(self, body: Body, position: Polynomial) -> tuple[Array, Array]:
         rotation, shift, axis = map(_array, (body.rotation, body.shift, body.axis))
         if body.slides:
-            return rotation, self._named(shift + _scaled(rotation @ axis, symbol(position)))
+            return rotation, self._named(shift + _scaled(rotation @ axis, position))
         sine, cosine = (self._define(f"{f}({position})") for f in ("sin", "cos"))
         K = _crossing(axis)
         turned = rotation + _scaled(rotation @ K, sine) + _scaled(rotation @ K @ K, 1 - cosine)
@@ -79,7 +106,7 @@ class Mechanics:
     def _along(self, index: int, torque: Array, force: Array) -> Any:
         return self._axes[index] @ (force if self._bodies[index].slides else torque)
 
-    def _bias(self, rates: Sequence[Polynomial], gravity: fmpq) -> list[str]:
+    def _bias(self, rates: Sequence[Polynomial], gravity: fmpq) -> list[Any]:
         zero = _array([fmpq(0)] * 3)
         # Each body's angular velocity, angular acceleration and the acceleration of its origin.
         motions: dict[int | None, tuple[Array, Array, Array]] = {
@@ -105,13 +132,13 @@ class Mechanics:
         efforts = []
         for index, body in reversed(list(enumerate(self._bodies))):
             torque, force = map(self._named, wrenches[index])
-            efforts.append(str(self._along(index, torque, force) + rates[index] * body.damping))
+            efforts.append(self._along(index, torque, force) + rates[index] * body.damping)
             if body.parent is not None:
                 (a, b), (c, d) = wrenches[body.parent], self._inward(index, torque, force)
                 wrenches[body.parent] = a + c, b + d
         return efforts[::-1]
 
-    def _mass(self) -> dict[tuple[int, int], str]:
+    def _mass(self) -> dict[tuple[int, int], Any]:
         """The entries (i, j) in which body j is body i or carries it."""
         carried = [(b.mass, _array(b.moment), _array(b.rotational)) for b in self._bodies]
         entries = {}
@@ -124,7 +151,7 @@ class Mechanics:
                 wrench = inertia @ axis, _crossing(axis) @ moment
             above: int | None = index
             while above is not None:
-                entries[index, above] = str(self._along(above, *wrench))
+                entries[index, above] = self._along(above, *wrench)
                 if (parent := self._bodies[above].parent) is not None:
                     wrench = self._inward(above, *wrench)
                 above = parent

@@ -3,9 +3,8 @@
 import os
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -18,24 +17,33 @@ from lyapsos.algebra.polynomial import checked_names
 from lyapsos.algebra.series import SeriesArithmetic
 from lyapsos.algebra.syntax import with_pi_spelled_out
 from lyapsos.errors import ModelError, suggestion
+from lyapsos.proof.claims import Table
 from lyapsos.systems.bodies import Body, moving_bodies
+from lyapsos.systems.inertia_checks import require_positive_mass, require_possible_links
+from lyapsos.systems.mimics import couplings
 from lyapsos.systems.model import Model, read_number, read_table
 from lyapsos.systems.rigid_body import Mechanics
 from lyapsos.systems.source import Source
 from lyapsos.systems.static_pose import held_still
-from lyapsos.systems.urdf import Description, read_urdf
+from lyapsos.systems.urdf import Description, Mimic, read_urdf
+from lyapsos.systems.urdf_paths import PACKAGE, urdf_path
+from lyapsos.systems.urdf_remarks import Motion, omissions
+from lyapsos.systems.urdf_xml import urdf_text
 
 URDF_KEYS = ("file", "fixed", "locked", "passive", "gravity")
 _GIVEN_BY_THE_FILE = ("dynamics", "mass", "inputs", "dt", "uncertain", "parameters")
-_PACKAGE = "package://example-robot-data/"
 _MOST_JOINTS = 100
+_ROUNDED = "The constants made from the URDF file are rounded to 17 digits, and to 0 below 1e-40."
 
 
 @dataclass(frozen=True)
 class Robot:
-    """`places` gives each body's number among the joints, and `driven` that of each input."""
+    """`places` gives the number of each body's leader among the free joints, and `driven` that of
+    each input. `text` is the file as it was read.
+    """
 
     file: str
+    text: str = field(repr=False)
     fixed: str
     locked: Mapping[str, fmpq]
     passive: tuple[str, ...]
@@ -46,7 +54,7 @@ class Robot:
 
     def table(self, folder: Path | None) -> dict[str, Any]:
         file = self.file
-        if folder is not None and not file.startswith(_PACKAGE):
+        if folder is not None and not file.startswith(PACKAGE):
             is_near = Path(file).anchor == folder.resolve().anchor
             file = Path(os.path.relpath(file, folder.resolve())).as_posix() if is_near else file
         return {
@@ -58,44 +66,68 @@ class Robot:
         }
 
 
-def robot_model(data: Mapping[str, Any], source: Source, folder: Path) -> Model:
-    """The open loop. `data` are a model file's tables, `urdf` among them."""
+def robot_model(data: Mapping[str, Any], source: Source, folder: Path, text: str | None) -> Model:
+    """The open loop. `data` are a model file's tables, and `text` stands in for its URDF file."""
     place, table = source.at("[urdf]"), data["urdf"]
     for key in filter(data.get, _GIVEN_BY_THE_FILE):
         raise ModelError(f"{source.at(key)}: the URDF file gives the equations. Remove '{key}'.")
     if not isinstance(table, Mapping) or not isinstance(table.get("file"), str | os.PathLike):
         raise ModelError(f'{place}: it names no file. Give one, as in file = "robot.urdf".')
-    file = os.fspath(table["file"])
-    path = _path(file, folder, source.at("[urdf] file"))
-    description = read_urdf(path)
+    file = path = os.fspath(table["file"])
+    if text is None:
+        found = urdf_path(file, folder, source.at("[urdf] file"))
+        text, path = urdf_text(found), str(found)
+    description = read_urdf(text, path)
     fixed = _fixed_link(description, table.get("fixed"), source.at("[urdf] fixed"))
-    locked = _locked_joints(description, table.get("locked") or (), source.at("[urdf] locked"))
-    bodies = moving_bodies(description, fixed, locked, place)
-    joints = [name for name in description.joints if any(b.joint == name for b in bodies)]
-    if not 0 < len(joints) <= _MOST_JOINTS:
-        raise ModelError(f"{place}: {len(joints)} joints move. Leave 1 to {_MOST_JOINTS} unlocked.")
-    passive = _matching(table.get("passive") or (), joints, source.at("[urdf] passive"))
+    locked, is_rounded = _locks(description, table.get("locked") or (), source.at("[urdf] locked"))
+    coupled = couplings(description, locked)
+    tree = moving_bodies(description, fixed, coupled)
+    moving = [name for name in description.joints if name not in coupled.held]
+    if not 0 < len(moving) <= _MOST_JOINTS:
+        raise ModelError(f"{place}: {len(moving)} joints move. Leave 1 to {_MOST_JOINTS} unlocked.")
+    joints = [name for name in moving if name not in coupled.following]
+    passive = _matching(table.get("passive") or (), moving, source.at("[urdf] passive"))
+    driven = [name for name in joints if name not in passive]
+    left_out = omissions(description.remarks + coupled.remarks, Motion(tree.homes, moving, driven))
+    require_possible_links(description, tree)
     robot = Robot(
-        file if file.startswith(_PACKAGE) else str(path),
+        file if file.startswith(PACKAGE) else path,
+        text,
         fixed,
         locked,
         tuple(passive),
         read_number(table.get("gravity", "9.81"), source.at("[urdf] gravity")),
-        tuple(bodies),
-        tuple(joints.index(body.joint) for body in bodies),
-        tuple(k for k, name in enumerate(joints) if name not in passive),
+        tuple(tree.bodies),
+        tuple(joints.index(body.mimic.leader) for body in tree.bodies),
+        tuple(map(joints.index, driven)),
     )
     model = _equations(robot, joints, data["name"] or description.name, source)
-    pose = data.get("equilibrium") or {}
-    pose = {_name_for(str(x)): v for x, v in pose.items()} if isinstance(pose, Mapping) else pose
-    efforts = [description.joints[joints[k]].effort for k in robot.driven]
-    return held_still(
+    efforts = [description.joints[name].effort for name in driven]
+    model = held_still(
         replace(
             model,
-            equilibrium=read_table(pose, "[equilibrium]", model.states[: len(joints)], source),
+            equilibrium=_pose(data.get("equilibrium"), model, coupled.following),
             input_limits={u: (-e, e) for u, e in zip(model.inputs, efforts, strict=True) if e > 0},
+            omissions=left_out,
+            roundings=(_ROUNDED,) if is_rounded or tree.is_rounded else (),
         )
     )
+    require_positive_mass(model, path)
+    return model
+
+
+def _pose(given: Any, model: Model, following: Mapping[str, Mimic]) -> Table:
+    if isinstance(given, Mapping):
+        given = {_name_for(str(x)): value for x, value in given.items()}
+    for name, mimic in following.items():
+        if isinstance(given, Mapping) and _name_for(name) in given.keys() - model.states:
+            raise ModelError(
+                f"{model.source.at('[equilibrium]', name)}: {name} mimics {mimic.leader}. "
+                "Give only the position of that joint."
+            )
+    positions = model.states[: len(model.states) // 2]
+    given = None if isinstance(given, list | tuple) and not given else given
+    return read_table(given, "[equilibrium]", positions, model.source)
 
 
 def _name_for(joint: str) -> str:
@@ -107,14 +139,16 @@ def _equations(robot: Robot, joints: Sequence[str], name: str, source: Source) -
     names = [f"{q}{suffix}" for suffix in ("", "_rate", "_effort") for q in positions]
     names = list(checked_names(names, f"{place}, the names made from the joints'"))
     positions, rates, efforts = (names[k * len(joints) :][: len(joints)] for k in range(3))
-    own = [rates[k] for k in robot.places]
-    mechanics = Mechanics(robot.bodies, [positions[k] for k in robot.places], own, robot.gravity)
-    dynamics = dict(zip(positions, rates, strict=True)) | dict.fromkeys(rates, "")
-    for k, bias in zip(robot.places, mechanics.bias, strict=True):
-        dynamics[rates[k]] = f"{efforts[k] + ' ' if k in robot.driven else ''}- ({bias})"
+    states = dict(zip(joints, zip(positions, rates, strict=True), strict=True))
+    mechanics = Mechanics(robot.bodies, states, robot.gravity)
+    dynamics = dict(zip(positions, rates, strict=True))
+    for k, joint in enumerate(joints):
+        effort = f"{efforts[k]} " if k in robot.driven else ""
+        dynamics[rates[k]] = f"{effort}- ({mechanics.bias[joint]})"
     mass: dict[str, dict[str, str]] = {rate: {} for rate in rates}
-    for (i, j), entry in mechanics.mass.items():
-        mass[own[i]][own[j]] = mass[own[j]][own[i]] = entry
+    for pair, entry in mechanics.mass.items():
+        a, b = (states[joint][1] for joint in pair)
+        mass[a][b] = mass[b][a] = entry
     return Model(
         name,
         read_table(dynamics, place),
@@ -124,29 +158,6 @@ def _equations(robot: Robot, joints: Sequence[str], name: str, source: Source) -
         robot=robot,
         source=source,
     )
-
-
-def _path(file: str, folder: Path, place: str) -> Path:
-    if file.startswith(_PACKAGE):
-        return _packaged(file, place)
-    if not os.path.exists(folder / file):
-        raise ModelError(f"{place}: there is no file {folder / file}. Check the path.")
-    return (folder / file).resolve()
-
-
-def _packaged(file: str, place: str) -> Path:
-    ending = "/" + file.removeprefix("package://")
-    try:
-        files = metadata.files("example-robot-data") or []
-    except metadata.PackageNotFoundError:
-        raise ModelError(
-            f"{place}: the file is in the package example-robot-data, which is not installed. "
-            "Run pip install 'lyapsos[robots]'."
-        ) from None
-    for each in files:
-        if each.as_posix().endswith(ending):
-            return Path(each.locate())
-    raise ModelError(f"{place}: example-robot-data has no file {ending[1:]}. Check the path.")
 
 
 def _fixed_link(description: Description, given: object, place: str) -> str:
@@ -171,14 +182,18 @@ def _matching(patterns: Any, joints: Sequence[str], place: str) -> list[str]:
     return [name for name in joints if name in found]
 
 
-def _locked_joints(description: Description, given: Any, place: str) -> dict[str, fmpq]:
+def _locks(description: Description, given: Any, place: str) -> tuple[dict[str, fmpq], bool]:
+    """The positions asked for, and whether one of them is rounded."""
     joints = [name for name, joint in description.joints.items() if joint.kind != "fixed"]
     if not isinstance(given, Mapping):
-        return dict.fromkeys(_matching(given, joints, place), fmpq(0))
+        # A list asks for no position, so a follower is content with where its leader holds it.
+        names = _matching(given, joints, place)
+        held = couplings(description, dict.fromkeys(names, fmpq(0))).held
+        return {name: held.get(name, fmpq(0)) for name in names}, False
     locked: dict[str, fmpq] = {}
     series = SeriesArithmetic((), 0)
     for pattern, value in given.items():
         expression = with_pi_spelled_out(as_expression(value, f"{place} {pattern}"))
         amount = series.tidy(evaluate(expression, {}, series))
         locked |= dict.fromkeys(_matching([pattern], joints, place), amount)
-    return locked
+    return locked, series.rounded

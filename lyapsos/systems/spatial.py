@@ -47,6 +47,12 @@ class Pose:
         )
         return Pose(rotation, fmpq_mat(3, 1))
 
+    @staticmethod
+    def of_quaternion(vector: fmpq_mat, scalar: fmpq) -> "Pose":
+        """Of any length but zero. Only its square is needed, so the rotation is exact."""
+        K, square = crossing(vector), sum(x * x for x in vector.entries()) + scalar**2
+        return Pose(identity(3) + (K * scalar + K * K) * (2 / square), fmpq_mat(3, 1))
+
     def then(self, inner: "Pose") -> "Pose":
         rotation, shift = self.rotation * inner.rotation, self.shift + self.rotation * inner.shift
         return Pose(_shortened(rotation), _shortened(shift))

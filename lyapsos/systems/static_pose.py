@@ -13,6 +13,7 @@ from lyapsos.systems.expansion import expand
 from lyapsos.systems.floats import WrittenPlant
 from lyapsos.systems.model import Model
 from lyapsos.systems.trim import moved_to
+from lyapsos.systems.urdf_remarks import listed
 
 _STEPS = 30
 _LONGEST_STEP = 0.3
@@ -34,6 +35,12 @@ def held_still(model: Model) -> Model:
     pose = _balanced(model, start, passive) if passive else start
     moves = zip(model.states, start, pose, strict=False)
     model = moved_to(model, {q: round_to(binary(b), _GRID) for q, a, b in moves if a != b})
+    if distance := np.abs(pose - start).max():
+        moved = listed(model.states[k] for k in np.flatnonzero(pose != start))
+        note = (
+            f"To unload the passive joints, the pose is moved by up to {distance:.2g} at {moved}."
+        )
+        model = replace(model, roundings=(*model.roundings, note))
     loads = [constant_term(f) for f in expand(_unloaded(model), 0).field[count:]]
     efforts = zip(model.inputs, driven, strict=True)
     return moved_to(model, {u: significant(-loads[k], 17) for u, k in efforts})

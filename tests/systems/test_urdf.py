@@ -192,5 +192,5 @@ def test_a_missing_extra_names_its_install_command(monkeypatch):
         raise metadata.PackageNotFoundError(name)
 
     monkeypatch.setattr(metadata, "files", missing)
-    with pytest.raises(ls.LyapsosError, match=r"pip install 'lyapsos\[robots\]'"):
+    with pytest.raises(ls.LyapsosError, match="pip install example-robot-data"):
         ls.load("humanoid")
