@@ -2,10 +2,15 @@
 
 from argparse import Namespace
 
-from lyapsos.systems.library import load
+from lyapsos.systems.library import closed_if_urdf, load
 from lyapsos.systems.system import System
 
 
 def loaded(name: str, arguments: Namespace) -> System:
-    system = load(name).trim() if arguments.trim else load(name)
+    system = load(name)
+    if arguments.command != "synthesize":  # It finds a feedback of its own.
+        system, note = closed_if_urdf(name, system)
+        if note:
+            print(note)
+    system = system.trim() if arguments.trim else system
     return system if arguments.taylor is None else system.taylor(arguments.taylor)
