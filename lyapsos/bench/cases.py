@@ -3,12 +3,14 @@
 import hashlib
 import os
 import re
+import sys
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from lyapsos.errors import ModelError, OptionError, suggestion
-from lyapsos.systems.library import built_in_files, built_in_models, load
+from lyapsos.systems.library import built_in_files, built_in_models, closed_if_urdf, load
 from lyapsos.systems.model_file import model_text
+from lyapsos.systems.urdf_paths import names_urdf
 
 _GENERATED = re.compile(r"(ring|sphere)-([1-9][0-9]{0,3})")
 SUITES = {
@@ -28,7 +30,7 @@ _BUILT_IN_TAYLOR_ORDER = 3
 
 @dataclass(frozen=True)
 class Case:
-    """It carries its `model` as text, so a worker on another machine needs no files."""
+    """It carries its `model` and any `urdf` as text, so a worker elsewhere needs no files."""
 
     problem: str = ""
     family: str = ""
@@ -40,12 +42,14 @@ class Case:
     taylor: int | None = None
     time_limit: float = 600.0
     memory_limit: float = 8.0
+    urdf: str | None = field(default=None, repr=False)
 
     @property
     def key(self) -> str:
         """Tells cases apart by all that decides the answer, the model's contents included."""
         parts = self.problem, self.model, self.cone, self.solver, self.refine, self.taylor
-        return hashlib.sha256("\n".join(map(str, parts)).encode()).hexdigest()[:16]
+        lines = [*map(str, parts), *filter(None, [self.urdf])]
+        return hashlib.sha256("\n".join(lines).encode()).hexdigest()[:16]
 
 
 def cases_for(targets: Iterable[str], cones: Sequence[str], options: Case) -> list[Case]:
@@ -64,7 +68,7 @@ def cases_for(targets: Iterable[str], cones: Sequence[str], options: Case) -> li
 
 
 def _case(problem: str, options: Case) -> Case:
-    is_file = os.path.exists(problem)
+    is_file = os.path.exists(problem) or names_urdf(problem)
     if not is_file and (generated := _GENERATED.fullmatch(problem)):
         size = int(generated[2]) * (2 if generated[1] == "ring" else 1)
         return replace(options, problem=problem, family=generated[1], size=size, taylor=None)
@@ -80,10 +84,14 @@ def _case(problem: str, options: Case) -> Case:
         order = _BUILT_IN_TAYLOR_ORDER
     case = replace(options, problem=problem, family="chain" if is_chain else "model", taylor=order)
     try:
-        system = load(problem)
+        system, note = closed_if_urdf(problem, load(problem))
     except ModelError:
         if is_file or is_chain:
             raise
         # A built-in model lacks only an extra. Its row says which, and the other cases still run.
         return replace(case, model=built_in_files()[problem].read_text(encoding="utf-8"))
-    return replace(case, size=len(system.states), model=model_text(system._model))
+    if note:
+        print(note, file=sys.stderr)
+    model = system._model
+    urdf = None if model.robot is None else model.robot.text
+    return replace(case, size=len(system.states), model=model_text(model), urdf=urdf)

@@ -39,7 +39,7 @@ def measured(case: Case) -> dict[str, Any]:
     if case.model is None:
         region = region_of_attraction(*ring(case.size // 2), **options)
     else:
-        system = wrapped(model_from_text(case.model, case.problem, case.problem))
+        system = wrapped(model_from_text(case.model, case.problem, case.problem, urdf=case.urdf))
         expanded = system if case.taylor is None else system.taylor(case.taylor)
         region = region_of_attraction(expanded, **options)
     return _figures(region, region.level, region.upper_bound)
