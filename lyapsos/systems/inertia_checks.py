@@ -17,7 +17,7 @@ from lyapsos.systems.urdf import INERTIA_NOISE, Description
 _FEW_DIGITS = 1e-3
 # Or by this share of the inertia of all that the link is welded to: a placeholder for a sensor.
 _NEGLIGIBLE = 1e-6
-# A smaller pivot, against its diagonal entry, is what rounding to floats leaves of zero.
+# A smaller pivot, against the inertia that the joint carries, is what rounding leaves of zero.
 _SINGULAR = 1e-14
 
 
@@ -39,6 +39,7 @@ def require_possible_links(description: Description, tree: Tree) -> None:
 
 def require_positive_mass(model: Model, file: str) -> None:
     """The mass matrix is positive definite at the pose, by Cholesky's elimination."""
+    assert model.robot is not None
     series, zero = SeriesArithmetic((), 0), fmpq(0)
     values = dict.fromkeys(model.states, zero)
     values |= {x: evaluate(value, {}, series) for x, value in model.equilibrium.items()}
@@ -50,6 +51,9 @@ def require_positive_mass(model: Model, file: str) -> None:
     ]
     mass = np.array([[as_float(entry) for entry in row] for row in rows])
     sizes = np.abs(mass.diagonal())
+    for k, body in zip(model.robot.places, model.robot.bodies, strict=True):
+        own = float(body.mass) if body.slides else np.array(body.rotational, float).trace()
+        sizes[k] = max(sizes[k], own * float(body.mimic.multiplier) ** 2)
     # The lightest first, so that the joint that is named is the one with nothing to move.
     for k in np.argsort(sizes, kind="stable"):
         if mass[k, k] <= _SINGULAR * sizes[k]:

@@ -24,8 +24,8 @@ _GAZEBO_HARMLESS = re.compile(
 )
 # These only measure, or pass on the inputs of a controller.
 _PASSIVE_PLUGIN = re.compile(
-    r"ros2?_control|(?<![a-z])(imu|p3d|f3d|ft_sensor|gps|camera|laser|bumper|realsense|odometry"
-    r"|power_monitor|joint.?state.?publisher|pose.?publisher|sensors)(?![a-z])",
+    r"(^|lib|[_-])(ros2?_control|imu|p3d|f3d|ft|gps|camera|laser|bumper|realsense|odometry|sensors"
+    r"|power_monitor|(joint.state|pose).publisher)([_-](sensor|system|gazebo|plugin))*(\.so)?$",
     re.IGNORECASE,
 )
 _MUJOCO_HARMLESS = ("size", "visual", "asset", "statistic", "sensor", "keyframe", "contact")
@@ -74,8 +74,8 @@ def extension_remarks(
             remark = stray_child(root, element, WHOLE)
             yield remark if isinstance(remark, Refusal) else replace(remark, part=mentions(element))
     for link in root.all("link"):
-        for scaling in link.first("contact").all("inertia_scaling"):
-            if not is_neutral(scaling):
+        for element in link.walk():
+            if element.tag == "inertia_scaling" and not is_neutral(element):
                 yield Omission(UNUSED, "<inertia_scaling>", Part(links=(link.get("name"),)))
 
 

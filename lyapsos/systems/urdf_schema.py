@@ -67,6 +67,7 @@ _NEUTRAL = {"gravity": 1, "inertia_scaling": 1} | dict.fromkeys(
     ),
     0,
 )
+_NEVER_HARMLESS = ("inertial", "mass", "inertia", "limit", "dynamics", "mimic")
 _OF_JOINT_MOTION = re.compile("damp|fric|spring|stiff|armature|rotor|motor|gear|properties", re.I)
 
 
@@ -93,7 +94,10 @@ def strays(element: Element, part: Part) -> Iterator[Remark]:
         yield _stray_text(element, part)
     known = form.children.split()
     for child in element.children:
-        if child.tag not in known + form.harmless.split() and not is_neutral(child):
+        if child.tag in form.harmless.split():
+            for lost in (each for each in child.walk() if each.tag in _NEVER_HARMLESS):
+                yield Refusal(lost.message(f"it is within <{child.tag}>. Move it out."), part)
+        elif child.tag not in known and not is_neutral(child):
             yield stray_child(element, child, part)
     for tag in known:
         if not element.all(tag) or (own := _part_for(element, tag, part)) is None:

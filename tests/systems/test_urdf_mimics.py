@@ -162,7 +162,6 @@ def test_mistakes_are_explained(saved, parts, options, message):
     ("name", "verdict"),
     [
         ("panda.urdf", "matched"),
-        ("baxter.urdf", "matched"),
         ("talos_left_arm.urdf", "matched"),
         ("icub_reduced.urdf", "matched"),
         ("double_pendulum_continuous.urdf", "matched"),

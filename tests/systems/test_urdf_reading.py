@@ -72,7 +72,7 @@ def test_a_quaternion_is_the_rotation_that_scipy_makes_of_it(read):
         read(rod('0.5"/>', f'0.5" {turn}/>', joint=f"<origin {turn}/>", version="1.1"))
         for turn in ('quat_xyzw="0.1 -0.5 0.3 0.7"', f'rpy="{angles}"')
     )
-    assert a.linearize().A == pytest.approx(b.linearize().A)
+    assert stiffness(a) == pytest.approx(stiffness(b))
     assert a.equilibrium == pytest.approx(b.equilibrium)
 
 
@@ -91,6 +91,7 @@ REFUSED = [
     (rod("</inertial>", "</inertial><inertial/>"), "inertial: it is given twice"),
     (rod("</inertial>", '</inertial><mass value="3"/>'), "only the child of <inertial>"),
     (ROD.replace("inertial>", "Inertial>"), "Did you mean 'inertial'"),
+    (rod("<inertial>", "<visual><inertial/></visual><inertial>"), "within <visual>"),
     (rod('effort="4"', 'effort="-4"'), "joint hinge, limit effort: it is negative"),
     (rod('effort="4"', 'efort="4"'), "Did you mean 'effort'"),
     (rod('effort="4"', 'damping="4"'), "only the attribute of <dynamics>"),
@@ -125,6 +126,10 @@ REFUSED = [
     (rod(top=motor(ROTOR + ROTOR)), "given twice"),
     (rod(top=motor(ROTOR, "hinje")), "unknown joint 'hinje'. Did you mean 'hinge'"),
     (rod(top=BOB.replace(MOMENTS, "").replace("@", "")), "joint wrist: .* moves no inertia"),
+    (
+        rod(MOMENTS).replace("0 1 0", "1 1 1").replace("0 0 0.5", "0.3 0.3 0.3"),
+        "joint hinge: .* moves no inertia",
+    ),
     ('<!DOCTYPE robot SYSTEM "a.dtd">' + rod("0.5", "&half;5"), "XML entities"),
 ]
 
@@ -225,7 +230,7 @@ def test_a_rotor_adds_its_inertia_times_the_square_of_the_gear_ratio(read):
     assert plant.jacobians(x, u, None)[1, :, 0] == pytest.approx(slopes)
 
 
-WELD = rod(top=BOB.replace("@", ""))
+TWO_LINKS = rod(top=BOB.replace("@", ""))
 
 
 @pytest.mark.parametrize(
@@ -233,13 +238,13 @@ WELD = rod(top=BOB.replace("@", ""))
     [
         (rod('"0 1 0"', '"0 3 4"'), {}, None),
         (rod(joint='<origin quat_xyzw="0 1 0 1"/>', version="1.1"), {}, None),
-        (WELD, {"locked": ["wrist"]}, None),
+        (TWO_LINKS, {"locked": ["wrist"]}, None),
         (ROD, {"passive": "hinge"}, None),
         (rod('"0 1 0"', '"0 1 1"'), {}, "17 digits"),
         (rod('"0 1 0"', '"0 1 1e-30"'), {}, "17 digits"),
         (rod(joint='<origin rpy="0 0.1 0"/>'), {}, "17 digits"),
         (rod('izz="0.01"', 'izz="1e-50"'), {}, "to 0 below"),
-        (WELD, {"locked": {"wrist": "pi/2"}}, "17 digits"),
+        (TWO_LINKS, {"locked": {"wrist": "pi/2"}}, "17 digits"),
         (ROD, {"passive": "hinge", "equilibrium": [0.1]}, "moved by up to 0.1 at hinge"),
     ],
     ids=range(10),
@@ -250,7 +255,8 @@ def test_rounding_is_told_only_if_it_happens(read, text, options, words):
 
 
 def test_a_result_repeats_what_is_left_out(read):
-    region = ls.region_of_attraction(read(rod(joint='<dynamics friction="3"/>')).with_lqr(1, 1))
+    hanging = read(rod("0.5", "-0.5", joint='<dynamics damping="1" friction="3"/>'), passive="*")
+    region = ls.region_of_attraction(hanging.taylor(1))
     assert "friction at hinge" in " ".join(str(region).split())
 
 
