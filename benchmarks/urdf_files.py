@@ -22,6 +22,7 @@ TOLERANCE = 1e-8
 # The refusals of docs/robots.md, each with the joints to lock for a second try, if that can help.
 LIMITS = {
     "alex_psyonic_hands.urdf": ("mimic: there is no joint", ["*_q2"]),
+    "icub.urdf": ("moves no inertia", ["neck_yaw"]),
     "iris_simple.urdf": ("0 joints move", []),
     "quadrotor_base.urdf": ("0 joints move", []),
     "romeo.urdf": ("moves no inertia", ["LHand", "RHand"]),
