@@ -6,9 +6,9 @@ from lyapsos.systems.library import closed_if_urdf, load
 from lyapsos.systems.system import System
 
 
-def loaded(name: str, arguments: Namespace) -> System:
+def loaded(name: str, arguments: Namespace, needs_feedback: bool = True) -> System:
     system = load(name)
-    if arguments.command != "synthesize":  # It finds a feedback of its own.
+    if needs_feedback:
         system, note = closed_if_urdf(name, system)
         if note:
             print(note)

@@ -9,7 +9,7 @@ from lyapsos.synthesis.feedback import synthesize
 
 
 def run(arguments: Namespace) -> int:
-    system = loaded(arguments.model, arguments)
+    system = loaded(arguments.model, arguments, needs_feedback=False)
     require_outputs([arguments.model], arguments.save, arguments.plot)
     region = synthesize(
         system,

@@ -68,6 +68,28 @@ def test_the_command(tmp_path, monkeypatch, capsys):
     assert main(["verify", "p.json", "--time-limit", "1e-9"]) == 1
 
 
+def test_friction_that_a_robot_leaves_out(tmp_path):
+    text = (STORED / "rod.urdf").read_text().replace("<limit", '<dynamics friction="3"/> <limit')
+    (tmp_path / "rod.urdf").write_text(text)
+    rough, smooth = (
+        ls.load(folder / "rod.urdf").with_lqr(1, 1).taylor(3) for folder in (tmp_path, STORED)
+    )
+    found = ls.find_lyapunov(rough, degree=2, on="hinge^2 + hinge_rate^2 <= 0.001")
+    assert "friction" in str(found).lower()
+    require_caveat(found.certificate, rough, smooth, "riction")
+
+
+def test_a_bare_robot_has_no_feedback_that_a_synthesised_law_could_differ_from(tmp_path):
+    rod, proof = str(STORED / "rod.urdf"), tmp_path / "p.json"
+    region = ls.region_of_attraction(ls.load(rod).with_lqr(2, 1).taylor(1))
+    data = region.certificate.to_dict()
+    for is_synthesized in (True, False):
+        data["claim"]["synthesized"] = is_synthesized
+        proof.write_text(json.dumps(data))
+        code = main(["verify", str(proof), "--model", rod, "--taylor", "1", "--strict"])
+        assert code == (0 if is_synthesized else 1)
+
+
 @pytest.mark.parametrize("order", [None, 3])
 def test_the_checker_closes_the_loop_itself(order):
     data = ls.synthesize(PLANT.taylor(order) if order else PLANT).certificate.to_dict()
