@@ -10,10 +10,11 @@ from lyapsos.analysis.divided_level import LevelFinder, level_search
 from lyapsos.analysis.enclosures import require_enclosable
 from lyapsos.analysis.given import GivenReader
 from lyapsos.analysis.highest_level import all_pieces
+from lyapsos.analysis.instability import require_not_unstable
 from lyapsos.analysis.marginal import searched_candidate
 from lyapsos.analysis.outcome import state_at
 from lyapsos.analysis.programs import SIZE_REMEDY
-from lyapsos.analysis.refutation import RefutedError, require_not_unstable
+from lyapsos.analysis.refutation import RefutedError
 from lyapsos.analysis.region import Region, certified_region, with_ceiling
 from lyapsos.analysis.truth import with_true_ceiling
 from lyapsos.options import one_of

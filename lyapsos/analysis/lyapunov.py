@@ -15,9 +15,10 @@ from lyapsos.algebra.relations import BasicSet, read_set
 from lyapsos.analysis.decay import checked_decay, rate_for
 from lyapsos.analysis.given import GivenReader
 from lyapsos.analysis.highest_level import all_pieces, corner_of
+from lyapsos.analysis.instability import require_not_unstable
 from lyapsos.analysis.lyapunov_search import AFFORDABLE_SIDE, LyapunovSearch
 from lyapsos.analysis.outcome import LoopResult, state_at
-from lyapsos.analysis.refutation import RefutedError, require_not_unstable, state_text
+from lyapsos.analysis.refutation import RefutedError, state_text
 from lyapsos.errors import ModelError, OptionError
 from lyapsos.options import whole_number
 from lyapsos.proof.claims import ClosedLoop, LyapunovClaim
@@ -35,6 +36,7 @@ from lyapsos.proof.statement import lyapunov_statement, point_text, shortened
 from lyapsos.sos.failure import FAILURES, explained
 from lyapsos.sos.settings import Settings, checked_settings
 from lyapsos.status import Status
+from lyapsos.systems.equilibrium import in_one_box
 from lyapsos.systems.loop import closed_loop, loop_notes
 from lyapsos.systems.system import checked_system
 
@@ -152,7 +154,12 @@ class _Question:
         if not systems:
             raise ModelError("system: the list is empty. Give one system or more.")
         loops = [closed_loop(s._model, s._laws, QUOTIENTS) for s in systems]
-        self.loops = _in_one_box([_like(loop, loops[0]) for loop in loops])
+        self.loops = in_one_box([_like(loop, loops[0]) for loop in loops])
+        if not share_equilibrium(self.loops):
+            raise ModelError(
+                "system: the equilibrium is not exact, and the systems are not shown to rest at "
+                "the very same point, which a common V needs. Write them in differences from it."
+            )
         self._notes = [
             note
             for s, loop in zip(systems, loops, strict=True)
@@ -271,17 +278,6 @@ def _rises(
 ) -> bool:
     is_defined = denominator is None or value_at(denominator, point) > 0
     return bool(is_defined and value_at(fall, point) < -doubt_at(error, point))
-
-
-def _in_one_box(loops: Sequence[ClosedLoop]) -> tuple[ClosedLoop, ...]:
-    radius = tuple(map(max, zip(*(loop.radius for loop in loops if loop.radius), strict=True)))
-    boxed = tuple(replace(loop, radius=radius) for loop in loops)
-    if not share_equilibrium(boxed):
-        raise ModelError(
-            "system: the equilibrium is not exact, and the systems are not shown to rest at the "
-            "very same point, which a common V needs. Write them in differences from it."
-        )
-    return boxed
 
 
 def _like(loop: ClosedLoop, first: ClosedLoop) -> ClosedLoop:

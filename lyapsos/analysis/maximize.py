@@ -194,14 +194,16 @@ def closed_as_in(start: object, system: System) -> System:
 
 
 def _checked_start(start: object, system: System) -> tuple[Polynomial, Certificate | None]:
-    """Its V, and its proof unless that is of format 1 and has to be made again."""
+    """Its V; and its proof, unless that is not quite about this loop and has to be made again."""
     with _as_start():
         claim, proof = _region_in(start)
-        restated = matched(claim, proof.format, system)[0]
+        restated, caveats = matched(claim, proof.format, system)
         if (
             certificate := certified(restated, proof)
         ) is None or claim.loop.states != system.states:
             raise RejectedError("it is not a valid region with the states in this order")
+    if set(caveats) - set(system._model.caveats):
+        return claim.V, None
     if proof.format < FORMAT:
         certificate = certified(replace(claim, loop=system._loop), replace(proof, format=FORMAT))
     return claim.V, certificate

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 import numpy as np
-from flint import fmpq, fmpq_mat
+from flint import fmpq
 
 from lyapsos.algebra.matrices import quadratic_part, to_floats
 from lyapsos.algebra.monomials import Floats
@@ -18,7 +18,6 @@ from lyapsos.algebra.polynomial import (
 )
 from lyapsos.analysis.ceiling import RaySearch
 from lyapsos.analysis.frame import Frame
-from lyapsos.analysis.spectrum import EXACT_UP_TO, eigenvalue_text, slowest_mode
 from lyapsos.proof.claims import ClosedLoop
 from lyapsos.proof.motion import change_of
 from lyapsos.proof.rules.shift import change_error, doubt_at
@@ -38,22 +37,6 @@ class RefutedError(Exception):
 
 class RisingError(RefutedError):
     """V fails to fall, however near the equilibrium."""
-
-
-def require_not_unstable(A: fmpq_mat, loop: ClosedLoop) -> None:
-    floats = to_floats(A)
-    # Slopes that are rounded, or taken beside the equilibrium, may move an eigenvalue off the axis.
-    size = 1 / float(loop.dt) if loop.dt else np.abs(floats).max()
-    doubt = 0.0 if loop.written is None and not loop.radius else 1e-5 * size + 1e-300
-    if A.nrows() > EXACT_UP_TO or slowest_mode(floats, float(loop.dt))[0] > -doubt:
-        return
-    for root, _ in A.charpoly().complex_roots():
-        if abs(root) > 1 if loop.dt else root.real > 0:
-            text = eigenvalue_text(complex(root))
-            raise RefutedError(
-                f"The equilibrium is unstable: its linearisation has the eigenvalue {text}. "
-                "It has no region of attraction; check the signs, the feedback and the equilibrium."
-            )
 
 
 def require_positive(frame: Frame, run: Run) -> None:

@@ -6,9 +6,10 @@ import numpy as np
 from flint import fmpq
 
 from lyapsos.algebra.monomials import Floats, coefficients_of, support_of
-from lyapsos.algebra.polynomial import Polynomial
+from lyapsos.algebra.polynomial import Polynomial, from_sparse, sparse_terms
 from lyapsos.proof.claims import ClosedLoop
 from lyapsos.proof.motion import deviation_field
+from lyapsos.proof.rules.shift import field_errors, is_shifted
 
 # Milder scales are left alone, so that DSOS keeps its plain basis.
 _WORTH_SCALING = 5
@@ -18,7 +19,7 @@ _RIDGE = 1e-3
 def natural_units(loops: Sequence[ClosedLoop], constraints: Sequence[Polynomial]) -> list[fmpq]:
     """Powers of two that make the terms of the field, and of each constraint, of one size."""
     size = len(loops[0].states)
-    field = [_logarithms(f, size, i) for loop in loops for i, f in enumerate(deviation_field(loop))]
+    field = [_logarithms(f, size, i) for loop in loops for i, f in enumerate(_sure_terms(loop))]
     groups = [np.vstack(field), *(_logarithms(g, size, None) for g in constraints)]
     rows = np.vstack([np.zeros((0, size + 1)), *(g - g.mean(axis=0) for g in groups if len(g))])
     powers, sizes = rows[:, :-1], rows[:, -1]
@@ -26,6 +27,18 @@ def natural_units(loops: Sequence[ClosedLoop], constraints: Sequence[Polynomial]
     if np.abs(exponents).max() < _WORTH_SCALING:
         exponents[:] = 0
     return [fmpq(2) ** round(exponent) for exponent in exponents.tolist()]
+
+
+def _sure_terms(loop: ClosedLoop) -> list[Polynomial]:
+    """A term that may be zero at the true equilibrium says nothing of the units."""
+    field = deviation_field(loop)
+    if not is_shifted(loop):
+        return field
+    errors = map(sparse_terms, field_errors(loop))
+    return [
+        from_sparse(f.variables, {m: c for m, c in sparse_terms(f).items() if abs(c) > e.get(m, 0)})
+        for f, e in zip(field, errors, strict=True)
+    ]
 
 
 def _logarithms(p: Polynomial, size: int, rate_of: int | None) -> Floats:

@@ -75,7 +75,7 @@ def lyapunov_conditions(claim: LyapunovClaim, proof: Proof) -> dict[str, Conditi
 def share_equilibrium(loops: Sequence[ClosedLoop]) -> bool:
     """For loops about one point. Two equilibria in the same box may still differ.
 
-    They are the same if the equations of one are combinations of those of the other.
+    They are the same if the equations of all are combinations of those of one.
     """
     if len(loops) == 1 or not any(any(loop.radius) for loop in loops):
         return True
@@ -83,14 +83,19 @@ def share_equilibrium(loops: Sequence[ClosedLoop]) -> bool:
         return False
     steps = variables_of(loops[0].states).values()
     exact = [step for step, radius in zip(steps, loops[0].radius, strict=True) if not radius]
-    first, *others = (
+    fields = [
         [
             f - (loop.denominator or 1) * (step + centre) * int(bool(loop.dt))
             for f, step, centre in zip(loop.dynamics, steps, loop.equilibrium, strict=True)
         ]
         for loop in loops
+    ]
+    return any(
+        all(
+            is_combination(f, [*exact, *one]) for other in fields if other is not one for f in other
+        )
+        for one in fields
     )
-    return all(is_combination(f, [*exact, *first]) for other in others for f in other)
 
 
 def counted_pieces(claim: LyapunovClaim, proof: Proof) -> list[ClosedLoop]:

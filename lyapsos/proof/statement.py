@@ -107,12 +107,12 @@ def caveats(loop: ClosedLoop) -> list[str]:
         notes.append(f"The feedback is clipped: {some_of(ranges)}.")
     if loop.taylor_order is not None:
         notes.append(
-            f"This is about the Taylor model of order {loop.taylor_order}, "
-            "not the equations as written."
+            f"This is about the Taylor model of order {loop.taylor_order}, with irrational numbers "
+            "to 17 digits, not the equations as written."
         )
     if loop.radius:
         notes.append(
-            f"V is measured from the true equilibrium, which is proved to be within "
+            f"V and any set are measured from the true equilibrium, which is proved to be within "
             f"{number_text(max(loop.radius))} of the point shown."
         )
     return notes

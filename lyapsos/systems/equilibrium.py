@@ -46,6 +46,14 @@ def box_about(loop: ClosedLoop) -> Box | None:
     return None
 
 
+def in_one_box(loops: Sequence[ClosedLoop]) -> tuple[ClosedLoop, ...]:
+    """For loops about one point. One whose residual is removed rests there, and gets no box."""
+    radius = tuple(map(max, zip(*(loop.radius for loop in loops if loop.radius), strict=True)))
+    return tuple(
+        loop if loop.is_residual_removed else replace(loop, radius=radius) for loop in loops
+    )
+
+
 def is_near(offsets: Sequence[arb | fmpq], point: Sequence[fmpq]) -> bool:
     return all(abs(d) <= _NEAR * max(abs(x), 1) for d, x in zip(offsets, point, strict=True))
 

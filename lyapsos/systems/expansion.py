@@ -41,6 +41,7 @@ class Expansion:
     field: tuple[Polynomial, ...]
     feedback: Mapping[str, Polynomial]
     denominator: Polynomial | None = None
+    is_rounded: bool = False
 
 
 def expand(
@@ -66,13 +67,13 @@ def expand(
     for x, value in zip(moving, centre, strict=True):
         _require_in_range(value, model, "[equilibrium]", x)
     # Not the series' own rounding, which would shorten a rational point for another term's sake.
-    kept = (*rounded_point(model), *map(series.tidy, centre[len(model.states) :]))
+    kept = rounded_point(model, moving)
     laws = {
         u: in_variables(law, names) if isinstance(law, Polynomial) else law
         for u, law in (laws or {}).items()
     }
     if order is None:
-        return _exact(model, variables, [*kept], laws, arithmetic)
+        return _exact(model, variables, kept, laws, arithmetic)
     unknown = {name: series.series(fmpq(0)) + variables[name] for name in free}
     values = parameter_values(model, series, given=unknown)
     values |= {x: series.series(c, variables[x]) for x, c in zip(moving, centre, strict=True)}
@@ -92,21 +93,25 @@ def expand(
     field = _solve_mass(model, [value_of(f) for f in model.dynamics.values()], value_of, series)
     return Expansion(
         names,
-        kept,
+        tuple(kept),
         tuple(map(series.polynomial, field)),
         {name: series.polynomial(law) for name, law in inputs.items()},
+        is_rounded=series.rounded,
     )
 
 
-def rounded_point(model: Model) -> list[fmpq]:
-    """The states at the stated equilibrium: exact where rational, and else to 17 digits."""
+def rounded_point(model: Model, names: Names = ()) -> list[fmpq]:
+    """The states, or these names, at the stated equilibrium: exact if rational, else 17 digits."""
 
     def value(expression: Expression) -> fmpq:
         series = SeriesArithmetic((), 0)
         constants = parameter_values(model, series, [expression])
         return series.tidy(evaluate(expression, constants, series))
 
-    return [value(model.equilibrium[x]) if x in model.equilibrium else fmpq() for x in model.states]
+    return [
+        value(model.equilibrium[x]) if x in model.equilibrium else fmpq()
+        for x in names or model.states
+    ]
 
 
 def _require_in_range(value: fmpq, model: Model, title: str, name: str) -> None:

@@ -69,7 +69,7 @@ def model_of(
                 "Make what it remembers a state, and take out what is random."
             )
     floats = (rate.history.rounded for rate in rates)
-    return replace(model, roundings=notes_on(system, floats=floats))
+    return replace(model, notes=notes_on(system, floats=floats))
 
 
 def _names(labels: Sequence[str], count: int, title: str) -> Names:

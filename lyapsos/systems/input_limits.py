@@ -28,7 +28,7 @@ def with_limits(model: Model, table: object) -> Model:
     if not isinstance(table, Mapping):
         place = model.source.at(title)
         raise ModelError(f"{place}: not a table. Give each input its range, as in u = [-2, 2].")
-    limits, roundings = dict(model.input_limits), list(model.roundings)
+    limits, caveats = dict(model.input_limits), list(model.caveats)
     for name, given in zip(checked_keys(table, title, model.source), table.values(), strict=True):
         here = model.source.at(f"{title} {name}")
         sides = {side: SeriesArithmetic((), 0) for side in (-1, 1)}
@@ -45,9 +45,9 @@ def with_limits(model: Model, table: object) -> Model:
             raise ModelError(f"{here}: the range is empty. Give its two ends, the lower first.")
         limits[name] = low, high
         if any(series.rounded for series in sides.values()):
-            roundings.append(f"The limits of {name} are rounded inward to {_DIGITS} digits.")
+            caveats.append(f"The limits of {name} are rounded inward to {_DIGITS} digits.")
     closed = {u: ends for u, ends in limits.items() if ends != (None, None)}
-    return replace(model, input_limits=closed, roundings=tuple(roundings))
+    return replace(model, input_limits=closed, caveats=tuple(caveats))
 
 
 def _end(

@@ -5,32 +5,31 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
-from flint import fmpq
+from flint import arb, fmpq
 
 from lyapsos.algebra.balls import middle, precise
 from lyapsos.algebra.evaluation import EXACT, Arithmetic
 from lyapsos.algebra.polynomial import Polynomial, constant_term, shifted
 from lyapsos.errors import ModelError
 from lyapsos.proof.claims import ClosedLoop
-from lyapsos.proof.rules.equilibrium import is_exact
+from lyapsos.proof.rules.equilibrium import imbalance, is_exact
 from lyapsos.proof.rules.feedback import closed_by
 from lyapsos.proof.saturation import polynomial_cases
 from lyapsos.proof.statement import point_text
 from lyapsos.proof.uncertainty import moved_states, with_family
-from lyapsos.proof.written import field_at
+from lyapsos.proof.written import field_at, middle_parameters
 from lyapsos.systems.equilibrium import EXACT_ENOUGH, Box, Point, box_about, corrected, corrections
 from lyapsos.systems.expansion import Laws, NotExpandableError, expand, rounded_point
 from lyapsos.systems.lqr import lqr_laws
 from lyapsos.systems.model import Model, read_table
 from lyapsos.systems.polynomial_loop import polynomial_loop
-from lyapsos.systems.trim import not_an_equilibrium
+from lyapsos.systems.trim import not_an_equilibrium, residuals
 from lyapsos.systems.written_loop import is_rational, written_loop
 
-# A Taylor model is only near the equations anyway, and a robot's takes long to expand again for
-# each new law. So its point stays as stated if that is right to this share of its largest state.
-_TAYLOR_ENOUGH = fmpq(1, 10**9)
-# Where a state rests at zero, trim may leave this much of it.
-_NEXT_TO_ZERO = fmpq(1, 10**20)
+# A robot's pose has 12 digits, and its Taylor model takes long to expand again for each new law.
+_POSE_ENOUGH = fmpq(1, 10**9)
+# Where a state rests at zero, trim may leave this share of the largest one.
+_NEXT_TO_ZERO = fmpq(1, 10**25)
 _MOST_CORRECTIONS = 3
 
 
@@ -66,15 +65,29 @@ def closed_loop(model: Model, laws: Laws, arithmetic: Arithmetic = EXACT) -> Clo
 
     if model.taylor_order is None:
         return _settled(model, about)[0]
-    loop = _without_residual(about(taylor_corrections(model, laws)))
+    offsets = taylor_corrections(model, laws)
+    if not has_rounded_series(*_moved(model, laws, offsets)):
+        return _settled(model, about, offsets=offsets)[0]
+    loop = _without_residual(about(offsets))
     _require_fixed(loop, model)
     return loop
 
 
+def has_rounded_series(model: Model, laws: Laws) -> bool:
+    """A rounded series has no constant term. An exact one keeps it, and is proved with a box."""
+    return expand(model, 0, laws).is_rounded
+
+
 def taylor_corrections(model: Model, laws: Laws) -> Point:
     """A Taylor model is about an equilibrium, which the equations as written must have."""
-    expand(model, 1, laws)  # Names any term that is not smooth at the equilibrium.
-    floor = _TAYLOR_ENOUGH * min(max(map(abs, rounded_point(model))), 1)
+    if not any(residuals(model, expand(model, 1, laws))):  # It names any term that is not smooth.
+        loop = written_loop(model, laws, {})
+        with precise():
+            # For a series that keeps 17 digits, zero to 80 is zero.
+            values = imbalance(loop, [fmpq(0)] * len(loop.states), middle_parameters(loop))
+            if all(arb(g).contains(0) for g in values):
+                return {}
+    floor = _POSE_ENOUGH if model.robot else 0
     return _settled(model, partial(written_loop, model, laws), floor)[1]
 
 
@@ -105,14 +118,15 @@ def offsets_of(model: Model, loop: ClosedLoop) -> dict[str, fmpq]:
     }
 
 
-def notable(offsets: Point) -> Point:
-    return {x: offset for x, offset in offsets.items() if abs(offset) > _NEXT_TO_ZERO}
+def notable(offsets: Point, loop: ClosedLoop) -> Point:
+    least = _NEXT_TO_ZERO * min(max(map(abs, loop.equilibrium)), 1)
+    return {x: offset for x, offset in offsets.items() if abs(offset) > least}
 
 
 def loop_notes(model: Model, loop: ClosedLoop) -> list[str]:
     """How the loop differs from what the user wrote."""
-    notes = [*model.omissions, *model.roundings]
-    if offsets := notable(offsets_of(model, loop)):
+    notes = [*model.caveats, *model.notes]
+    if offsets := notable(offsets_of(model, loop), loop):
         notes.append(
             f"The stated point is not quite an equilibrium. This is about the one beside it, "
             f"which is off by {point_text(offsets, 2)}."
@@ -131,10 +145,13 @@ def require_closed(model: Model, laws: Laws) -> None:
 
 
 def _settled(
-    model: Model, about: Callable[[Point], ClosedLoop], floor: fmpq | int = 0
+    model: Model,
+    about: Callable[[Point], ClosedLoop],
+    floor: fmpq | int = 0,
+    offsets: Point | None = None,
 ) -> tuple[ClosedLoop, Point]:
     """The loop about a point that is an equilibrium or all but one, and the way to that point."""
-    offsets: dict[str, fmpq] = {}
+    offsets = dict(offsets or {})
     for remaining in reversed(range(_MOST_CORRECTIONS)):
         loop = about(offsets)
         if loop.written is None:

@@ -22,11 +22,12 @@ from lyapsos.proof.claims import (
 from lyapsos.proof.rules.equilibrium import is_exact
 from lyapsos.proof.witness import RejectedError
 from lyapsos.proof.written import centre_of, laws_at, sides_at, values_at
-from lyapsos.systems.equilibrium import box_about
+from lyapsos.systems.equilibrium import box_about, in_one_box
 from lyapsos.systems.expansion import Laws, NotExpandableError, rounded_point
 from lyapsos.systems.library import load
 from lyapsos.systems.loop import (
     closed_loop,
+    has_rounded_series,
     laws_about,
     loop_as_written,
     notable,
@@ -66,10 +67,12 @@ def matched(claim: Claim, file_format: int, given: object) -> tuple[Claim, list[
         except RejectedError as difference:
             raise RejectedError(f"{_OTHER} the model {system.name}: {difference}") from None
         loops.append(restated)
-        caveats += [*own, *system._model.omissions]
+        caveats += [*own, *system._model.caveats]
     if isinstance(claim, RegionClaim):
         return replace(claim, loop=loops[0]), caveats
-    return replace(claim, loops=tuple(loops)), list(dict.fromkeys(caveats))
+    return replace(claim, loops=in_one_box(loops) if file_format == 1 else tuple(loops)), list(
+        dict.fromkeys(caveats)
+    )
 
 
 def _linear_caveats(claim: LinearClaim, given: object) -> list[str]:
@@ -134,9 +137,9 @@ def _restated(claimed: ClosedLoop, actual: ClosedLoop, model: Model, laws: Laws)
     """A loop of format 1 with nothing removed: about the true equilibrium, if one is that near."""
     loop = replace(claimed, is_law_unchecked=False)
     if model.taylor_order is not None:
-        if notable(taylor_corrections(model, laws)):
-            raise RejectedError("it is expanded about a point that is not quite the equilibrium")
-        return loop
+        is_near = not notable(taylor_corrections(model, laws), loop)
+        if is_near and has_rounded_series(model, laws):
+            return loop
     if not claimed.is_residual_removed:
         return loop
     residual = actual.residual if claimed.written else claimed.residual

@@ -35,8 +35,8 @@ class Model:
 
     `source` starts every message about the model, and knows the lines of its file.
     A `robot`'s equations are generated, and name their common terms in `definitions`, in order.
-    Each result repeats the sentences in `omissions`, on what the source has and the equations lack,
-    and in `roundings`, on which of its numbers they hold only to so many digits.
+    `caveats` say how the equations differ from their source, and `notes` how that was understood.
+    Every result repeats both, and a verdict the caveats.
     """
 
     name: str
@@ -54,8 +54,8 @@ class Model:
     definitions: Table = field(default_factory=dict)
     robot: "Robot | None" = field(default=None, compare=False)
     source: Source = field(default=NO_FILE, compare=False)
-    omissions: tuple[str, ...] = field(default=(), compare=False)
-    roundings: tuple[str, ...] = field(default=(), compare=False)
+    caveats: tuple[str, ...] = field(default=(), compare=False)
+    notes: tuple[str, ...] = field(default=(), compare=False)
 
     @property
     def states(self) -> Names:
@@ -121,8 +121,8 @@ class Model:
 
         def spelled(table: Table) -> Table:
             used = (name for value in table.values() for name in value.names if name in undefined)
-            if any(map(is_variable, used)) and _PI_AS_SYMBOL not in self.roundings:
-                object.__setattr__(self, "roundings", (*self.roundings, _PI_AS_SYMBOL))
+            if any(map(is_variable, used)) and _PI_AS_SYMBOL not in self.notes:
+                object.__setattr__(self, "notes", (*self.notes, _PI_AS_SYMBOL))
             return {key: with_pi_spelled_out(value, names) for key, value in table.items()}
 
         for title in ("dynamics", "parameters", "equilibrium", "feedback"):

@@ -44,6 +44,8 @@ def _from_plant(model: Model, laws: Laws, arithmetic: Arithmetic) -> ClosedLoop:
     rests = {u: constant_term(law) for u, law in feedback.items()}
     require_within_limits(model, rests)
     plant = plant_at(model, rests, arithmetic)
+    # The checker takes the plant's inputs to be measured from exactly these values.
+    assert plant.centre[len(model.states) :] == tuple(rests.values())
     if _has_others_in_divisor(plant, model):
         raise NotExpandableError(
             f"{model.source.at('[dynamics]')}: a limited input or an uncertain parameter is in "

@@ -108,8 +108,7 @@ def robot_model(data: Mapping[str, Any], source: Source, folder: Path, text: str
             model,
             equilibrium=_pose(data.get("equilibrium"), model, coupled.following),
             input_limits={u: (-e, e) for u, e in zip(model.inputs, efforts, strict=True) if e > 0},
-            omissions=left_out,
-            roundings=(_ROUNDED,) if is_rounded or tree.is_rounded else (),
+            caveats=(*left_out, *[_ROUNDED] * (is_rounded or tree.is_rounded)),
         )
     )
     require_positive_mass(model, path)

@@ -40,7 +40,7 @@ def held_still(model: Model) -> Model:
         note = (
             f"To unload the passive joints, the pose is moved by up to {distance:.2g} at {moved}."
         )
-        model = replace(model, roundings=(*model.roundings, note))
+        model = replace(model, notes=(*model.notes, note))
     loads = [constant_term(f) for f in expand(_unloaded(model), 0).field[count:]]
     efforts = zip(model.inputs, driven, strict=True)
     return moved_to(model, {u: significant(-loads[k], 17) for u, k in efforts})

@@ -158,19 +158,19 @@ def not_an_equilibrium(
         if rate
     }
     nearest = nearest_equilibrium(model)
+    source = f"{model.source.prefix[:-2]}: " if model.source.prefix else ""
     if nearest is None:
         remedy = "None was found nearby; check the equations and [equilibrium]."
     elif all(abs(v - given.get(x, 0)) <= _SAME_POINT * abs(v) for x, v in nearest.items()):
-        point += " is not shown to be an equilibrium, and to 17 digits it"
-        remedy = (
-            "The linearisation is singular, so the equilibrium has to be exact. Write the model in "
-            "differences from it."
+        return ModelError(
+            f"{source}{point} is not an equilibrium as far as can be proved. The linearisation is "
+            "singular there, so the field has to be plainly zero. Write the model in differences "
+            "from the equilibrium."
         )
     else:
         remedy = (
             f"The nearest is {point_text(nearest)}; pass --trim, or call system.trim(), to use it."
         )
-    source = f"{model.source.prefix[:-2]}: " if model.source.prefix else ""
     return ModelError(
         f"{source}{point} is not an equilibrium: {point_text(moving, 3)} there. {remedy}"
     )

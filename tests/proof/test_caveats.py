@@ -151,3 +151,22 @@ def test_a_stored_robot_is_borne_out_and_serves_as_a_start():
     grown = ls.maximize_region(rod, start=certificate, time_limit=1e-3).certificate
     assert grown.to_dict()["format"] == 2
     assert ls.verify(grown.to_dict(), rod, strict=True)
+
+
+def test_a_start_with_a_caveat_gives_only_its_v():
+    # The first gain is just enough for the largest a, and the second is not.
+    plant = System(
+        {"x": "a*x + u"}, inputs=["u"], parameters={"a": 1}, uncertain={"a": [0, 2.414214]}
+    )
+    start = ls.region_of_attraction(plant.with_lqr(1.000002, 1), "x^2")
+    assert ls.maximize_region(plant.with_lqr(1, 1), start=start).status == "refuted"
+    linearised = ls.region_of_attraction(LIES.taylor(1))
+    assert ls.maximize_region(LIES, start=linearised, time_limit=2).scope == "exact"
+
+
+def test_rounded_constants_of_a_robot(tmp_path):
+    text = (STORED / "rod.urdf").read_text().replace("<axis", '<origin rpy="0.1 0 0"/> <axis')
+    (tmp_path / "tilted.urdf").write_text(text)
+    rod = ls.load(tmp_path / "tilted.urdf").with_lqr(1, 1).taylor(1)
+    (caveat,) = ls.verify(ls.region_of_attraction(rod).certificate, rod).caveats
+    assert "rounded to 17 digits" in caveat

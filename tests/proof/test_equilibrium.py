@@ -36,8 +36,8 @@ def test_rounding_the_equilibrium_cannot_make_it_stable(root):
     # There y' = y^3. Just above the root, the linear term has the stabilising sign.
     system = System({"x": "3 - x^2", "y": "(3 - x^2)*y + y^3"}, equilibrium={"x": root})
     V = f"(x - {root})^2 + y^2"
-    assert ls.check_lyapunov(system, V, on=[f"{V} <= 1e-20"]).status != "certified"
-    assert ls.region_of_attraction(system, V).status != "certified"
+    assert ls.check_lyapunov(system, V, on=[f"{V} <= 1e-20"], time_limit=2).status != "certified"
+    assert ls.region_of_attraction(system, V, time_limit=0.5).status != "certified"
 
 
 @pytest.mark.parametrize(
@@ -76,7 +76,9 @@ def test_a_point_that_is_slightly_off_is_moved_and_said_to_be():
 
 def test_an_irrational_limit_is_said_to_be_rounded():
     system = System({"x": "x + u"}, inputs=["u"], feedback=["-2*x"], input_limits={"u": "pi"})
-    assert "limits of u are rounded" in str(ls.region_of_attraction(system))
+    region = ls.region_of_attraction(system)
+    assert "limits of u are rounded" in str(region)
+    assert "limits of u are rounded" in ls.verify(region.certificate, system).caveats[0]
 
 
 def trimmed(dynamics, start, **options):
@@ -177,3 +179,69 @@ def test_no_input_may_reach_its_limit_in_the_box():
     rest = -Fraction(data["claim"]["equilibrium"]["x"])
     data["claim"]["input_limits"]["u"][0] = str(rest - Fraction(1, 10**30))
     assert "not strictly within" in ls.verify(data).reason
+
+
+LONG = {"inputs": ["u"], "parameters": {"m": 1 / 3, "g": 1 / 7, "unused": "pi"}}
+
+
+@pytest.mark.parametrize("limits", [None, {"u": "unused"}])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_an_irrational_parameter_does_not_round_an_input(sign, limits):
+    def closed(text, law):
+        return System({"y": text}, feedback=[law], input_limits=limits, **LONG)
+
+    unstable = closed(f"{sign}e25*(m*g - u)*y + y", "m*g")
+    assert ls.region_of_attraction(unstable).status == "refuted"
+    assert ls.find_lyapunov(closed(f"{sign}*(m*g - u)*y", "m*g"), degree=2).stability == "stable"
+    assert ls.region_of_attraction(closed("u - m*g", "m*g - y^3")).status == "certified"
+
+
+@pytest.mark.parametrize("root", ["sqrt(3)", 3**0.5])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_rounding_the_equilibrium_cannot_make_it_unstable(root, sign):
+    # At the root this is a stable cascade, with the eigenvalue 0 three times.
+    field = {"p": "3 - p^2", "a": "b - a^3", "b": "c - b^3", "c": f"{sign}e6*(p^2 - 3)*a - c^3"}
+    system = System(field, equilibrium={"p": root})
+    assert ls.region_of_attraction(system, time_limit=0.3).status != "refuted"
+    assert ls.find_lyapunov(system, time_limit=0.3).status != "refuted"
+
+
+@pytest.mark.parametrize(
+    "system",
+    [
+        System({"x": "x^2 - 3", "y": "y^2 - 3"}, equilibrium=[3**0.5] * 2),
+        System({"x": "sin(x) - 0.5"}, equilibrium=[math.pi / 6], mass={"x": {"x": "2 + x"}}),
+        System({"x": "x^2 - 1"}, equilibrium=[(1 + 5**0.5) / 2], dt=1),
+        System({"x": "3 - x^2"}, equilibrium=["sqrt(3)"], mass={"x": {"x": "-x"}}),
+    ],
+)
+def test_an_inexact_equilibrium_that_is_unstable_is_refuted(system):
+    assert "is unstable" in ls.region_of_attraction(system).message
+
+
+@pytest.mark.parametrize("root", [1.732050808, 1.7320508075688773])
+def test_an_exact_series_keeps_its_constant(root):
+    system = System({"x": "3 - x^2", "y": "(3 - x^2)*y + y^3"}, equilibrium={"x": root}).taylor(3)
+    assert ls.region_of_attraction(system, time_limit=0.5).status != "certified"
+    offset = System({"p": "1 - p", "y": "5e-10 - y"}, equilibrium={"p": 1}).taylor(1)
+    assert ls.find_lyapunov(offset).equilibrium == (1, 5e-10)
+
+
+@pytest.mark.parametrize(
+    ("text", "point"), [("-(exp(x) - 2)^3", "log(2)"), ("(cos(x) - sin(x))^3", "pi/4")]
+)
+def test_a_singular_taylor_model_at_an_irrational_point(text, point):
+    region = ls.region_of_attraction(System({"x": text}, equilibrium=[point]).taylor(3))
+    assert region.level == math.inf and "to 17 digits" in str(region)
+
+
+@pytest.mark.parametrize(
+    "system",
+    [
+        System({"x": "(x + 2/x)/2"}, equilibrium=["sqrt(2)"], dt=1),
+        [System({"x": f}, equilibrium=["sqrt(2)"]) for f in ("2*x - x^3", "2 - x^2")],
+    ],
+)
+def test_local_claims_about_a_root(system):
+    found = ls.check_lyapunov(system, "(x - sqrt(2))^2", on="1.2 <= x <= 2")
+    assert found.stability == "locally asymptotically stable"

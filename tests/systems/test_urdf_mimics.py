@@ -127,14 +127,14 @@ def test_a_follower_is_held_where_its_locked_leader_puts_it(
     assert system.equilibrium["a_effort"] == pytest.approx(-9.81 * math.sin(angle))
     system.save(tmp_path / "toy.toml")
     for each in (system, ls.load(tmp_path / "toy.toml")):
-        assert (each, len(each._model.omissions)) == (system, is_told)
+        assert (each, sum("lock" in caveat for caveat in each._model.caveats)) == (system, is_told)
 
 
 def test_a_locked_follower_goes_on_following_a_leader_that_moves(saved):
     system = ls.System.from_urdf(saved(*ARM), locked=["c"])
     assert system == ls.System.from_urdf(saved(*ARM))
     assert system.equilibrium["b_effort"] == pytest.approx(-2 * 9.81 * math.sin(1))
-    assert "lock on c" in system._model.omissions[0]
+    assert "lock on c" in system._model.caveats[0]
 
 
 @pytest.mark.parametrize(("kind", "multiplier"), [("fixed", 2), ("revolute", 0)])

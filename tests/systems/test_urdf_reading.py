@@ -168,7 +168,7 @@ NAMED = [
 
 @pytest.mark.parametrize(("text", "words"), NAMED, ids=[case[1] for case in NAMED])
 def test_what_is_left_out_is_named(read, text, words):
-    (sentence,) = read(text)._model.omissions
+    (sentence,) = read(text)._model.caveats
     assert words in sentence
 
 
@@ -195,14 +195,14 @@ HARMLESS = [
 def test_what_changes_no_motion_passes_without_a_word(read, text):
     system = read(text)
     assert system == read(ROD)
-    assert system._model.omissions == system._model.roundings == ()
+    assert system._model.caveats == system._model.notes == ()
 
 
 def test_only_what_moves_counts(read):
     wrist = BOB.replace("@", '<dynamics friction="3"/><limit effort="0"/>')
     text = rod(top=wrist + motor())
     counts = [
-        len(read(text, **options)._model.omissions)
+        len(read(text, **options)._model.caveats)
         for options in ({}, {"passive": "wrist"}, {"locked": "wrist"})
     ]
     assert counts == [3, 1, 0]
@@ -212,7 +212,7 @@ def test_only_what_moves_counts(read):
 @pytest.mark.parametrize("limit", ["", '<limit lower="-1" upper="1"/>', '<limit effort="INF"/>'])
 def test_no_effort_is_no_limit(read, limit):
     system = read(rod(LIMIT, limit, version="1.2"))
-    assert (system.input_limits, system._model.omissions) == ({}, ())
+    assert (system.input_limits, system._model.caveats) == ({}, ())
 
 
 def test_a_thin_rod_written_to_a_few_digits_is_read_and_simulated(read):
@@ -223,7 +223,7 @@ def test_a_thin_rod_written_to_a_few_digits_is_read_and_simulated(read):
 
 def test_a_rotor_adds_its_inertia_times_the_square_of_the_gear_ratio(read):
     system, inertia = read(rod(top=motor(ROTOR))), INERTIA + 100 * 0.003
-    assert (stiffness(system), system._model.omissions) == (pytest.approx(9.81 / inertia), ())
+    assert (stiffness(system), system._model.caveats) == (pytest.approx(9.81 / inertia), ())
     plant, x, u = true_flow(system.with_lqr(1, 1)).plant, np.array([[0.3], [0]]), np.ones((1, 1))
     assert plant(x, u)[1, 0] == pytest.approx((1 + 9.81 * math.sin(0.3)) / inertia)
     slopes = np.array([9.81 * math.cos(0.3), 0, 1]) / inertia
@@ -250,7 +250,8 @@ TWO_LINKS = rod(top=BOB.replace("@", ""))
     ids=range(10),
 )
 def test_rounding_is_told_only_if_it_happens(read, text, options, words):
-    notes = read(text, **options)._model.roundings
+    model = read(text, **options)._model
+    notes = [*model.caveats, *model.notes]
     assert [words in note for note in notes] == [True] * bool(words)
 
 

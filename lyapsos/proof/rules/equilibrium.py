@@ -65,11 +65,11 @@ def krawczyk(loop: ClosedLoop, radius: Sequence[fmpq]) -> list[arb] | None:
     """
     box = about_zero(radius)
     free = [j for j, r in enumerate(radius) if r]
-    jets = _imbalance(loop, [Jet(x, {j: arb(1)}) if radius[j] else x for j, x in enumerate(box)])
+    jets = imbalance(loop, [Jet(x, {j: arb(1)}) if radius[j] else x for j, x in enumerate(box)])
     rows = [i for i, g in enumerate(jets) if not _is_zero(g)]
     if len(rows) != len(free) or not all(isinstance(jets[i], Jet) for i in rows):
         return None
-    size, at_centre = len(free), _imbalance(loop, [fmpq(0)] * len(box))
+    size, at_centre = len(free), imbalance(loop, [fmpq(0)] * len(box))
     spend_on_matrices(2 * size**3, 600)
     slopes = arb_mat([[jets[i].slopes.get(j, 0) for j in free] for i in rows])
     identity = arb_mat([[int(i == j) for j in free] for i in free])
@@ -90,7 +90,7 @@ def is_inside(image: Sequence[arb] | None, radius: Sequence[fmpq]) -> bool:
 
 def moving_equations(loop: ClosedLoop, radius: Sequence[fmpq]) -> list[int]:
     """Those that are not shown to vanish on the whole box. Call it `precise`."""
-    return [i for i, g in enumerate(_imbalance(loop, about_zero(radius))) if not _is_zero(g)]
+    return [i for i, g in enumerate(imbalance(loop, about_zero(radius))) if not _is_zero(g)]
 
 
 def saturated_in(loop: ClosedLoop, radius: Sequence[fmpq]) -> list[str]:
@@ -105,10 +105,13 @@ def saturated_in(loop: ClosedLoop, radius: Sequence[fmpq]) -> list[str]:
     return [u for u, ends in loop.limits.items() if not is_within(laws[u], ends)]
 
 
-def _imbalance(loop: ClosedLoop, offsets: Sequence[Any]) -> list[Any]:
+def imbalance(
+    loop: ClosedLoop, offsets: Sequence[Any], parameters: Sequence[Any] = ()
+) -> list[Any]:
     """g, with no input clipped. That nothing is divided by zero is a condition of each claim."""
     if loop.written is not None:
-        return imbalance_at(loop, JETS, values_at(loop, JETS, offsets, _parameters(loop)))
+        values = values_at(loop, JETS, offsets, parameters or _parameters(loop))
+        return imbalance_at(loop, JETS, values)
     tops = [value_at(f, offsets) for f in loop.dynamics]
     if not loop.dt:
         return tops

@@ -40,22 +40,27 @@ def shift_error(loop: ClosedLoop, p: Polynomial) -> Error:
     return _at_most(loop, p) - absolute(p) if is_shifted(loop) else None
 
 
+def field_errors(loop: ClosedLoop) -> list[Polynomial]:
+    """For `deviation_field`, of a loop that `is_shifted`."""
+    divisor, errors = _at_most(loop, loop.denominator or constant(loop.states, 1)), []
+    for f, residual, radius in zip(deviation_field(loop), loop.residual, loop.radius, strict=True):
+        # The stated field lacks its residual, and a next state is measured from x* too.
+        error = _at_most(loop, f) - absolute(f) + divisor * (abs(residual) + radius * bool(loop.dt))
+        # Where no input is held, both fields are zero at d = 0.
+        errors.append(error if loop.is_saturated else error - constant_term(error))
+    return errors
+
+
 def change_error(loop: ClosedLoop, V: Polynomial, degree: int, rate: fmpq | int = 0) -> Error:
     """For (the change of V + rate * V) times its `clearing`. `degree` is at least V's."""
     if not is_shifted(loop):
         return None
-    size, field = absolute(V), deviation_field(loop)
+    size, errors = absolute(V), field_errors(loop)
     divisor = loop.denominator or constant(loop.states, 1)
     stated, true = absolute(divisor), _at_most(loop, divisor)
-    errors = []
-    for f, residual, radius in zip(field, loop.residual, loop.radius, strict=True):
-        # The stated field lacks its residual, and a next state is measured from x* too.
-        error = _at_most(loop, f) - absolute(f) + true * (abs(residual) + radius * bool(loop.dt))
-        # Where no input is held, both fields are zero at d = 0.
-        errors.append(error if loop.is_saturated else error - constant_term(error))
     if not loop.dt:
         return moved_by(size, errors, False) + size * (true - stated) * rate
-    sizes = [absolute(f) for f in field]
+    sizes = [absolute(f) for f in deviation_field(loop)]
     widened = [f + error for f, error in zip(sizes, errors, strict=True)]
     after = moved_by(size, widened, True, true, degree) - moved_by(
         size, sizes, True, stated, degree
