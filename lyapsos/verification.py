@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from lyapsos.algebra.allowance import allowance
+from lyapsos.algebra.allowance import TooMuchWorkError, allowance
 from lyapsos.errors import ExpressionError, TooLargeError
 from lyapsos.proof.certificate import sized_contents
 from lyapsos.proof.checker import Verdict, check
@@ -61,10 +61,12 @@ def verify(
             work = _FREE_TERMS + _TERMS_OF_A_CHARACTER * length
             with allowance(work if time_limit is None else math.inf, _TOO_MUCH_WORK):
                 verdict = _verdict(claim, proof, system)
-    except RejectedError as rejection:
+    except (RejectedError, TooMuchWorkError) as rejection:
         return Verdict(False, f"{str(rejection).rstrip('.')}.")
     except OutOfTimeError:
-        return Verdict(False, "the time limit ran out, so nothing is known. Give it more time.")
+        return Verdict(
+            False, "the time limit is too short, so nothing is known. Give it more time."
+        )
     except MemoryError:
         raise TooLargeError(
             "certificate: memory ran out while it was checked. Check it on a larger machine."

@@ -7,13 +7,18 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 
-from lyapsos.errors import ExpressionError
 from lyapsos.run import OutOfTimeError
 
 # A number of this many bits takes about the room of one term.
 _BITS_OF_A_TERM = 512
 # FLINT does about this many products of machine words while Python handles one term.
 WORD_PRODUCTS_OF_A_TERM = 200
+# No term takes less.
+_SECONDS_OF_A_TERM = 3e-7
+
+
+class TooMuchWorkError(Exception):
+    """It is no fault of the input, so whatever handles those must not catch it."""
 
 
 @dataclass
@@ -42,13 +47,19 @@ def spend(terms: float, bits: int = 0) -> None:
     """Counts terms whose numbers have this length. Outside an `allowance` they are free."""
     if (current := _CURRENT.get()) is None:
         return
-    current.terms -= terms * (1 + bits // _BITS_OF_A_TERM)
+    current.terms -= (terms := terms * (1 + bits // _BITS_OF_A_TERM))
     if current.terms < 0:
-        raise ExpressionError(current.refusal)
-    if time.perf_counter() > current.deadline:
+        raise TooMuchWorkError(current.refusal)
+    require_time_for(terms)
+
+
+def require_time_for(terms: float) -> None:
+    """No clock can interrupt a call to FLINT, so one that cannot end in time is not begun."""
+    current = _CURRENT.get()
+    if current and time.perf_counter() + terms * _SECONDS_OF_A_TERM > current.deadline:
         raise OutOfTimeError
 
 
-def spend_on_matrices(products: float, bits: int) -> None:
-    """Counts products of numbers that FLINT does in one call, which no clock can interrupt."""
-    spend(products * (1 + bits // 64) / WORD_PRODUCTS_OF_A_TERM)
+def spend_on_products(products: float, bits: int) -> None:
+    """Counts products of numbers of this length, at Karatsuba's cost."""
+    spend(products * (1 + bits // 64) ** 1.6 / WORD_PRODUCTS_OF_A_TERM)

@@ -162,6 +162,7 @@ class Enclosure:
             errors = tuple(rounded_up(error * abs(other)) for error in self.errors)
             return Enclosure(self.space, tuple(part * other for part in self.parts), errors)
         top = self.space.degree
+        spend((top + 1) ** 2)
         parts, lost = [self.parts[0] * 0] * (top + 1), [_ZERO] * (top + 1)
         for i, (a, d) in enumerate(zip(self.parts, self.errors, strict=True)):
             for j, (b, e) in enumerate(zip(other.parts, other.errors, strict=True)):

@@ -9,7 +9,7 @@ from flint import fmpq, fmpq_mat, fmpq_mpoly
 
 from lyapsos.algebra import limits
 from lyapsos.algebra import terms as sparse
-from lyapsos.algebra.allowance import spend
+from lyapsos.algebra.allowance import require_time_for, spend
 from lyapsos.algebra.evaluation import evaluate
 from lyapsos.algebra.inputs import PrintsAsExpression, as_expression, is_sympy
 from lyapsos.algebra.names import Names as Names
@@ -371,7 +371,7 @@ def compose(p: Polynomial, images: Sequence[Polynomial], names: Names) -> Polyno
     widest = max(map(len, parts), default=0)
     height = max((c.height_bits() for part in parts for c in part.values()), default=0)
     products = len(terms) * widest**p.degree // _SHARING
-    limits.require_expandable(len(names), degree, products, height * p.degree)
+    require_time_for(limits.require_expandable(len(names), degree, products, height * p.degree))
     composed = sparse.substituted(terms, parts, len(names))
     spend(len(composed), height * p.degree)
     return from_sparse(names, composed)
@@ -395,10 +395,10 @@ def linear_factors(p: Polynomial) -> list[Polynomial]:
 
 def is_multiple(p: Polynomial, divisors: Sequence[Polynomial]) -> bool:
     """Whether dividing by each in turn leaves nothing. If so, p is a combination of them."""
-    rest = p._flint
+    rest = sparse_terms(p)
     for divisor in filter(None, [*divisors, *divisors]):
-        rest %= divisor._flint
-    return rest.is_zero()
+        rest = sparse.remainder(rest, sparse_terms(divisor))
+    return not rest
 
 
 def is_combination(p: Polynomial, parts: Sequence[Polynomial]) -> bool:
@@ -428,5 +428,6 @@ def dilated(p: Polynomial, factor: fmpq) -> Polynomial:
 
 
 def value_at(p: Polynomial, point: Sequence[fmpq]) -> fmpq:
+    spend(len(sparse_terms(p)) * (1 + p.degree))
     products = (math.prod(map(point.__getitem__, m), start=c) for m, c in sparse_terms(p).items())
     return sum(products, fmpq(0))

@@ -3,8 +3,10 @@
 A monomial is the sorted tuple of its factors' indices: x0^2*x3 is (0, 0, 3).
 """
 
+import heapq
 import operator
 import re
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache, lru_cache, reduce
 from itertools import groupby
@@ -12,6 +14,7 @@ from typing import Any, TypeVar
 
 from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx, fmpz, fmpz_mpoly, fmpz_mpoly_ctx
 
+from lyapsos.algebra.allowance import spend, spend_on_products
 from lyapsos.algebra.numbers import common_denominator
 
 Monomial = tuple[int, ...]
@@ -95,12 +98,41 @@ def substituted(
 
 
 def product(left: Mapping[Monomial, fmpq], right: Mapping[Monomial, fmpq]) -> Terms:
+    bits = max((c.height_bits() for part in (left, right) for c in part.values()), default=0)
+    spend_on_products(len(left) * len(right), bits)
     terms: Terms = {}
     for a, c in left.items():
         for b, d in right.items():
             monomial = tuple(sorted(a + b))
             terms[monomial] = terms[monomial] + c * d if monomial in terms else c * d
     return terms
+
+
+def remainder(terms: Mapping[Monomial, fmpq], divisor: Mapping[Monomial, fmpq]) -> Terms:
+    """Of division in the graded lexicographic order.
+
+    FLINT's own cannot be stopped, and a short polynomial can leave a remainder that fills memory.
+    """
+    lead = min(divisor, key=_rank)
+    needed, left = Counter(lead), dict(terms)
+    kept: Terms = {}
+    waiting = sorted(map(_rank, left))
+    while waiting:
+        monomial = heapq.heappop(waiting)[1]
+        if not (value := left.pop(monomial)) or not (powers := Counter(monomial)) >= needed:
+            kept |= {monomial: value} if value else {}
+            continue
+        spend(len(divisor) * (4 + len(monomial) // 4), value.height_bits())
+        factor, share = tuple((powers - needed).elements()), value / divisor[lead]
+        for other in divisor.keys() - {lead}:
+            if (lower := tuple(sorted(factor + other))) not in left:
+                heapq.heappush(waiting, _rank(lower))
+            left[lower] = left.get(lower, 0) - share * divisor[other]
+    return kept
+
+
+def _rank(monomial: Monomial) -> tuple[int, Monomial]:
+    return -len(monomial), monomial
 
 
 def to_bits(polynomial: fmpq_mpoly, bits: int) -> fmpq_mpoly:

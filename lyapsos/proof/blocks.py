@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from flint import fmpq, fmpz_mat
 
-from lyapsos.algebra.allowance import spend, spend_on_matrices
+from lyapsos.algebra.allowance import spend, spend_on_products
 from lyapsos.algebra.limits import require_storable
 from lyapsos.algebra.numbers import common_denominator
 from lyapsos.algebra.polynomial import Names, Polynomial, from_sparse, sparse_terms, total
@@ -13,6 +13,8 @@ from lyapsos.algebra.terms import Monomial, Terms
 from lyapsos.proof.witness import Block, Dominant, Entry, RejectedError, Squares
 
 _MOST_PRODUCTS = 16_000_000
+# Longer numbers cost more than the term that they are in, and Python multiplies them slowly.
+_SHORT_BITS, _PYTHON_OVER_FLINT = 1_000, 4
 
 
 def require_in_cone(block: Block, cone: str) -> None:
@@ -84,7 +86,7 @@ def _gram_entries(block: Block) -> Iterable[Entry]:
         return []
     longest = max(max(map(abs, row)) for row in block.rows).bit_length()
     require_storable(0, len(block.basis) ** 2 // 2, 4 * longest + max(block.weights).bit_length())
-    spend_on_matrices(len(block.rows) * len(block.basis) ** 2, 2 * longest)
+    spend_on_products(len(block.rows) * len(block.basis) ** 2, 2 * longest)
     weighted = [[w * c for c in row] for w, row in zip(block.weights, block.rows, strict=True)]
     gram = (fmpz_mat([list(row) for row in block.rows]).transpose() * fmpz_mat(weighted)).tolist()
     return ((i, j, int(row[j])) for i, row in enumerate(gram) for j in range(i, len(row)))
@@ -96,8 +98,12 @@ def quadratic_terms(basis: Sequence[Polynomial], entries: Iterable[Entry], unit:
     whole, denominator = common_denominator([c for b in terms for c in b.values()])
     numerators = iter(whole)
     scaled = [[(monomial, next(numerators)) for monomial in b] for b in terms]
+    bits = max((c.bit_length() for c in whole), default=0)
+    is_costly = bits > _SHORT_BITS
     sums: dict[Monomial, int] = defaultdict(int)
     for i, j, value in entries:
+        if is_costly:
+            spend_on_products(_PYTHON_OVER_FLINT * len(scaled[i]) * len(scaled[j]), bits)
         both_triangles = value if i == j else 2 * value
         for left, a in scaled[i]:
             for right, c in scaled[j]:

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from lyapsos.algebra.allowance import allowance
+from lyapsos.algebra.allowance import TooMuchWorkError, allowance
 from lyapsos.errors import CertificateError, ExpressionError
 from lyapsos.files import PathLike, write_text
 from lyapsos.proof.checker import fault_in
@@ -97,5 +97,5 @@ def sized_contents(source: object) -> tuple[Claim, Proof, float]:
             proof = replace(read_proof(source.get("proof"), claim), format=number)
             require_stated_stability(source["claim"], claim, proof)
             return claim, proof, length
-    except ExpressionError as error:
+    except (ExpressionError, TooMuchWorkError) as error:
         raise RejectedError(str(error)) from None

@@ -5,7 +5,8 @@ from functools import lru_cache
 
 from flint import fmpq, fmpq_mat
 
-from lyapsos.algebra.allowance import spend_on_matrices
+from lyapsos.algebra.allowance import spend_on_products
+from lyapsos.algebra.limits import height_of
 from lyapsos.algebra.polynomial import Names, Polynomial, sparse_terms
 from lyapsos.proof.witness import RejectedError
 
@@ -19,8 +20,8 @@ def coordinate_matrix(coordinates: Sequence[Polynomial], size: int, radius: fmpq
     """The invertible T with x = T z."""
     if len(coordinates) != size or any(q.variables != proof_variables(size) for q in coordinates):
         raise RejectedError("the change of coordinates does not match the states")
-    bits = max((c.height_bits() for q in coordinates for c in sparse_terms(q).values()), default=0)
-    spend_on_matrices(size**3, bits)
+    bits = height_of([c for form in coordinates for c in sparse_terms(form).values()])
+    spend_on_products(size**3, bits)
     matrix = fmpq_mat(size, size)
     for row, form in enumerate(coordinates):
         for monomial, coefficient in sparse_terms(form).items():

@@ -13,6 +13,7 @@ from typing import Any
 
 from flint import arb, fmpq, fmpq_mat
 
+from lyapsos.algebra.allowance import spend
 from lyapsos.algebra.balls import BALLS, Function, about_zero, precise, taylor_coefficients
 from lyapsos.algebra.enclosure import Enclosure, Space
 from lyapsos.algebra.evaluation import Arithmetic, UndefinedError
@@ -141,6 +142,7 @@ class Enclosing(Arithmetic):
     def solved(self, mass: Mapping[int, Mapping[int, Any]], right: list[Any]) -> list[Any]:
         """Cramer's rule, after a multiplication that makes the matrix the identity at rest."""
         used = sorted({*mass, *(j for row in mass.values() for j in row)})
+        spend(len(used) ** 3)
         given = [
             [*(mass.get(i, {i: fmpq(1)}).get(j, fmpq(0)) for j in used), right[i]] for i in used
         ]

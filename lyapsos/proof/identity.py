@@ -8,7 +8,7 @@ from itertools import product as choices
 
 from flint import fmpq, fmpq_mat
 
-from lyapsos.algebra.allowance import spend, spend_on_matrices
+from lyapsos.algebra.allowance import spend, spend_on_products
 from lyapsos.algebra.polynomial import Polynomial, sparse_terms
 from lyapsos.algebra.relations import BasicSet
 from lyapsos.algebra.terms import Monomial, Terms, product
@@ -217,6 +217,6 @@ def _row_reduced(rows: list[Terms]) -> list[Terms]:
         max(c.height_bits() for r in rows for c in r.values()),
     )
     spend(len(rows) * len(columns))
-    spend_on_matrices(len(rows) * len(columns) * rank, bits * rank)
+    spend_on_products(len(rows) * len(columns) * rank, bits)
     reduced, _ = fmpq_mat([[row.get(m, _ZERO) for m in columns] for row in rows]).rref()
     return [{m: c for m, c in zip(columns, row, strict=True) if c} for row in reduced.tolist()]

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 from flint import fmpq_mat
 
-from lyapsos.algebra.allowance import spend_on_matrices
+from lyapsos.algebra.allowance import spend_on_products
+from lyapsos.algebra.limits import height_of
 from lyapsos.algebra.polynomial import quadratic_form
 from lyapsos.algebra.relations import BasicSet
 from lyapsos.proof.claims import LinearClaim
@@ -17,11 +18,13 @@ def linear_conditions(claim: LinearClaim, proof: Proof) -> dict[str, Condition]:
     """Each matrix of `positive_matrices` is positive definite, in the proof's coordinates."""
     names = proof_variables(len(claim.P))
     T = coordinate_matrix(proof.coordinates, len(claim.P), proof.radius)
+    given = [claim.P, claim.K or (), claim.ellipsoid or (), T.tolist(), *claim.A, *claim.B]
+    bits = max(height_of([c for row in rows for c in row]) for rows in given)
+    spend_on_products(6 * len(names) ** 3 * (len(claim.A) + len(claim.max_input)), 3 * bits)
     conditions = {}
     for name, matrix in positive_matrices(claim):
         if name not in proof.witnesses:
             raise RejectedError(f"the condition '{name}' has no witness")
-        spend_on_matrices(4 * len(names) ** 3, max(c.height_bits() for c in matrix.entries()))
         form = quadratic_form(T.transpose() * matrix * T, names)
         conditions[name] = Condition(form, BasicSet(), definite=True)
     return conditions

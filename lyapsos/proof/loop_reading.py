@@ -93,6 +93,8 @@ def read_loop(data: Json, place: str, file_format: int) -> ClosedLoop:
     if data["form"] != "expanded":
         raise RejectedError(f"{place}.form is not one that this claim can have")
     loop = _expanded(loop, data, place, has_plant=bool(loop.limits) or file_format > 1)
+    if loop.denominator is not None and order is not None and file_format > 1:
+        raise RejectedError(f"{place}.dynamics has a denominator, which no Taylor model has")
     return replace(loop, residual=residual_of(loop)) if loop.radius else loop
 
 

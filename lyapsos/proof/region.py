@@ -44,6 +44,8 @@ def region_conditions(claim: RegionClaim, proof: Proof) -> tuple[dict[str, Condi
     if not is_in_pieces(loop):
         if claim.saturates or proof.pieces or proof.approximations:
             raise RejectedError("it has saturation, pieces or approximations for a plain loop")
+        for name in (name for name in ("positive", "decrease") if name not in proof.witnesses):
+            raise RejectedError(f"the condition '{name}' has no witness")
         return conditions | _descent(claim, proof), []
     if (cases := case_count(loop, claim.saturates)) > len(proof.pieces):
         raise RejectedError(f"it has {len(proof.pieces)} pieces, and the claim has {cases} cases")

@@ -112,8 +112,8 @@ def caveats(loop: ClosedLoop) -> list[str]:
         )
     if loop.radius:
         notes.append(
-            f"V and any set are measured from the true equilibrium, which is proved to be within "
-            f"{number_text(max(loop.radius))} of the point shown."
+            "V, and any shape or set, are measured from the true equilibrium, which is proved to "
+            f"be within {number_text(max(loop.radius))} of the point shown."
         )
     return notes
 

@@ -14,14 +14,14 @@ from itertools import product
 
 from flint import fmpq
 
-from lyapsos.algebra.allowance import spend
+from lyapsos.algebra.allowance import spend, spend_on_products
 from lyapsos.algebra.polynomial import Names, Polynomial, from_sparse, sparse_terms
 from lyapsos.algebra.terms import Terms
 from lyapsos.proof.claims import ClosedLoop, Family
 from lyapsos.proof.witness import RejectedError
 
 MAX_PIECES = 4_096
-_TERMS_OF_A_PIECE = 20
+_TERMS_OF_A_PIECE = _PRODUCTS_OF_A_GCD = 20
 
 
 def parameter_degrees(loop: ClosedLoop, degree: int) -> list[int]:
@@ -82,6 +82,9 @@ def _of_power(power: int, low: fmpq, high: fmpq, index: int, degree: int) -> fmp
     """The mean product of `power` numbers drawn from `index` highs and degree - index lows."""
     if power > degree:
         raise RejectedError("a piece has too low a degree in a parameter")
+    spend_on_products(
+        _PRODUCTS_OF_A_GCD * power, power * max(low.height_bits(), high.height_bits())
+    )
     ways = (
         math.comb(index, j) * math.comb(degree - index, power - j) * high**j * low ** (power - j)
         for j in range(power + 1)

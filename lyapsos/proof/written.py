@@ -5,6 +5,7 @@ from typing import Any
 
 from flint import arb, arb_mat, fmpq
 
+from lyapsos.algebra.allowance import spend_on_products
 from lyapsos.algebra.balls import BALLS, is_moderate
 from lyapsos.algebra.evaluation import Arithmetic, evaluate
 from lyapsos.algebra.symbols import Symbols, symbol
@@ -88,6 +89,7 @@ def field_at(
     mass, right = sides_at(loop, values, BALLS)
     field, size = [arb(value) for value in right], len(right)
     if mass:
+        spend_on_products(size**3, 300)
         rows = [[mass.get(i, {i: 1}).get(j, 0) for j in range(size)] for i in range(size)]
         try:
             field = arb_mat(rows).solve(arb_mat(size, 1, field)).entries()

@@ -19,6 +19,7 @@ from lyapsos.proof.claims import (
     RegionClaim,
     loops_of,
 )
+from lyapsos.proof.lyapunov import stability_of
 from lyapsos.proof.rules.equilibrium import is_exact
 from lyapsos.proof.witness import RejectedError
 from lyapsos.proof.written import centre_of, laws_at, sides_at, values_at
@@ -70,9 +71,10 @@ def matched(claim: Claim, file_format: int, given: object) -> tuple[Claim, list[
         caveats += [*own, *system._model.caveats]
     if isinstance(claim, RegionClaim):
         return replace(claim, loop=loops[0]), caveats
-    return replace(claim, loops=in_one_box(loops) if file_format == 1 else tuple(loops)), list(
-        dict.fromkeys(caveats)
-    )
+    boxed = replace(claim, loops=in_one_box(loops) if file_format == 1 else tuple(loops))
+    if boxed != claim and stability_of(boxed) != stability_of(claim):
+        raise RejectedError("its equalities are not shown to be kept about the true equilibrium")
+    return boxed, list(dict.fromkeys(caveats))
 
 
 def _linear_caveats(claim: LinearClaim, given: object) -> list[str]:

@@ -59,7 +59,7 @@ def test_sturm_has_a_limit_on_work_and_on_time():
     verdict = ls.verify(data)
     assert not verdict and "more work than the limit" in verdict.reason
     verdict = ls.verify(data, time_limit=0.2)
-    assert not verdict and "time limit ran out" in verdict.reason
+    assert not verdict and "time limit is too short" in verdict.reason
 
 
 def test_a_time_limit_lifts_the_limit_on_work(van_der_pol, monkeypatch):
@@ -74,3 +74,23 @@ def test_a_time_limit_lifts_the_limit_on_work(van_der_pol, monkeypatch):
 def test_a_time_limit_is_a_positive_number(van_der_pol, limit):
     with pytest.raises(ls.LyapsosError, match="time_limit"):
         ls.verify(van_der_pol.certificate, time_limit=limit)
+
+
+def test_a_short_polynomial_with_a_huge_remainder():
+    system = ls.System({x: f"-{x}" for x in "abcdefgh"})
+    data = ls.find_lyapunov(system, degree=2).certificate.to_dict()
+    data["claim"]["dynamics"]["a"], data["claim"]["on"] = (
+        "-a^60",
+        ["a == b + c + d + e + f + g + h"],
+    )
+    assert "than the limit" in ls.verify(data).reason
+
+
+def test_the_limit_is_not_mistaken_for_another_model(monkeypatch):
+    system = ls.System({"x": "-sin(x)"})
+    data = ls.region_of_attraction(system.taylor(5)).certificate.to_dict()
+    monkeypatch.setattr("lyapsos.verification._TERMS_OF_A_CHARACTER", 0)
+    for terms in range(0, 3_000, 150):
+        monkeypatch.setattr("lyapsos.verification._FREE_TERMS", terms)
+        verdict = ls.verify(data, system)
+        assert verdict or verdict.reason.startswith("checking it takes more work")

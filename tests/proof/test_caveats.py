@@ -170,3 +170,19 @@ def test_rounded_constants_of_a_robot(tmp_path):
     rod = ls.load(tmp_path / "tilted.urdf").with_lqr(1, 1).taylor(1)
     (caveat,) = ls.verify(ls.region_of_attraction(rod).certificate, rod).caveats
     assert "rounded to 17 digits" in caveat
+
+
+def test_equalities_of_format_1_have_to_be_kept_about_the_true_equilibrium():
+    field = {"x": "-x", "y": "y + x*z", "z": "-z"}
+    found = ls.check_lyapunov(System(field), "x^2 + y^2 + z^2", on=["y == 0", "z == 0"])
+    assert found.stability == "locally asymptotically stable within the equalities"
+    field["z"] = "1e-12 - z"
+    data = in_format_1(found, dynamics=field, removed_residual={"z": "1e-12"})
+    assert ls.verify(data)
+    assert "not shown to be kept" in ls.verify(data, System(field)).reason
+
+
+def test_a_taylor_claim_has_no_denominator():
+    data = ls.find_lyapunov(System({"x": "-x/(1 + x^2)"})).certificate.to_dict()
+    data["claim"] |= {"scope": "taylor", "taylor_order": 3}
+    assert "denominator" in ls.verify(data).reason

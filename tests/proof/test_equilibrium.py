@@ -147,8 +147,11 @@ def test_systems_that_rest_a_hair_apart_have_no_common_v():
         lambda: ls.region_of_attraction(trimmed({"x": "x/2 + x^2 + 0.01"}, [0], dt=1)),
     ],
 )
-def test_the_box_has_to_hold_the_equilibrium_and_to_be_paid_for(make):
+def test_the_box_has_to_hold_the_equilibrium_and_to_be_paid_for(make, monkeypatch):
     data = make().certificate.to_dict()
+    wide = {**data, "claim": data["claim"] | {"equilibrium_radius": {"x": "0.01"}}}
+    assert "not tiny" in ls.verify(wide).reason
+    monkeypatch.setattr("lyapsos.proof.rules.equilibrium._WIDEST", 100)
     radius = Fraction(data["claim"]["equilibrium_radius"]["x"])
     for forged, reason in [
         ({}, "at rest"),

@@ -12,7 +12,9 @@ from itertools import product
 
 from flint import arb, arb_mat, fmpq, fmpq_mat
 
+from lyapsos.algebra.allowance import spend_on_products
 from lyapsos.algebra.balls import middle, precise, rounded_up, size_bound
+from lyapsos.algebra.limits import height_of
 from lyapsos.algebra.numbers import significant
 from lyapsos.algebra.polynomial import (
     Polynomial,
@@ -32,7 +34,7 @@ Field = Callable[[Sequence[fmpq]], Sequence[arb]]
 """The rate, or the next value, of x - equilibrium, with nothing removed."""
 
 _STEP = fmpq(1, 10**30)
-_NEWTON_STEPS = 8
+_NEWTON_STEPS, _RIDGE_BITS = 8, 200
 _NOISE = fmpq(1, 10**9)
 _SHIFT = fmpq(1, 10**6)
 _REACH = fmpq(1, 10**4)
@@ -125,7 +127,9 @@ def _is_shift_negligible(loop: ClosedLoop, V: Polynomial, level: fmpq | None, fi
     varying = [sparse_terms(_varying_part(f, loop.denominator)) for f in loop.dynamics]
     for i, j in product(range(size), repeat=2):
         slopes[i, j] = varying[i].get((j,), 0) - (1 if loop.dt and i == j else 0)
+    spend_on_products(size**3, size * height_of(slopes.entries()))
     if is_singular := slopes.det() == 0:
+        spend_on_products(size**3, size * _RIDGE_BITS)
         # The least-squares step, which a vanishing ridge makes unique.
         normal = slopes.transpose() * slopes
         for i in range(size):

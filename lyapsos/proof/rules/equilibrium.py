@@ -19,7 +19,7 @@ from typing import Any
 
 from flint import arb, arb_mat, fmpq
 
-from lyapsos.algebra.allowance import spend_on_matrices
+from lyapsos.algebra.allowance import spend_on_products
 from lyapsos.algebra.balls import BALLS, about_zero, between, precise
 from lyapsos.algebra.jets import JETS, Jet
 from lyapsos.algebra.polynomial import value_at
@@ -29,6 +29,9 @@ from lyapsos.proof.saturation import is_within
 from lyapsos.proof.witness import RejectedError
 from lyapsos.proof.written import exactly_at_rest, imbalance_at, laws_at, values_at
 
+# The theorem needs no such limit. But a claim is shown about the stated point, and would mislead.
+_WIDEST = fmpq(1, 10**6)
+
 
 # A search certifies one loop many times. The function is pure, and loops compare exactly.
 @lru_cache(maxsize=2)
@@ -37,6 +40,8 @@ def require_equilibrium(loop: ClosedLoop) -> None:
     radius = loop.radius or (fmpq(0),) * len(loop.states)
     if len(radius) != len(loop.states) or min(radius) < 0:
         raise RejectedError("the equilibrium does not have one radius, of 0 or more, a state")
+    if any(r > _WIDEST * max(abs(x), 1) for r, x in zip(radius, loop.equilibrium, strict=True)):
+        raise RejectedError("the radius of the equilibrium is not tiny")
     if any(radius) and loop.written is None and loop.family is not None:
         raise RejectedError("polynomials with uncertain parameters need an exact equilibrium")
     with precise():
@@ -70,7 +75,7 @@ def krawczyk(loop: ClosedLoop, radius: Sequence[fmpq]) -> list[arb] | None:
     if len(rows) != len(free) or not all(isinstance(jets[i], Jet) for i in rows):
         return None
     size, at_centre = len(free), imbalance(loop, [fmpq(0)] * len(box))
-    spend_on_matrices(2 * size**3, 600)
+    spend_on_products(2 * size**3, 300)
     slopes = arb_mat([[jets[i].slopes.get(j, 0) for j in free] for i in rows])
     identity = arb_mat([[int(i == j) for j in free] for i in free])
     try:
