@@ -13,7 +13,6 @@ from lyapsos.algebra.polynomial import Polynomial, constant_term, shifted
 from lyapsos.errors import ModelError
 from lyapsos.proof.claims import ClosedLoop
 from lyapsos.proof.rules.equilibrium import imbalance, is_exact
-from lyapsos.proof.rules.feedback import closed_by
 from lyapsos.proof.saturation import polynomial_cases
 from lyapsos.proof.statement import point_text
 from lyapsos.proof.uncertainty import moved_states, with_family
@@ -23,7 +22,7 @@ from lyapsos.systems.expansion import Laws, NotExpandableError, expand, rounded_
 from lyapsos.systems.lqr import lqr_laws
 from lyapsos.systems.model import Model, read_table
 from lyapsos.systems.polynomial_loop import polynomial_loop
-from lyapsos.systems.trim import not_an_equilibrium, residuals
+from lyapsos.systems.trim import not_an_equilibrium
 from lyapsos.systems.written_loop import is_rational, written_loop
 
 # A robot's pose has 12 digits, and its Taylor model takes long to expand again for each new law.
@@ -75,18 +74,19 @@ def closed_loop(model: Model, laws: Laws, arithmetic: Arithmetic = EXACT) -> Clo
 
 def has_rounded_series(model: Model, laws: Laws) -> bool:
     """A rounded series has no constant term. An exact one keeps it, and is proved with a box."""
-    return expand(model, 0, laws).is_rounded
+    return expand(replace(model, mass={}), 0, laws).is_rounded
 
 
 def taylor_corrections(model: Model, laws: Laws) -> Point:
     """A Taylor model is about an equilibrium, which the equations as written must have."""
-    if not any(residuals(model, expand(model, 1, laws))):  # It names any term that is not smooth.
-        loop = written_loop(model, laws, {})
-        with precise():
-            # For a series that keeps 17 digits, zero to 80 is zero.
-            values = imbalance(loop, [fmpq(0)] * len(loop.states), middle_parameters(loop))
-            if all(arb(g).contains(0) for g in values):
-                return {}
+    expand(replace(model, mass={}), 1, laws)  # Names any term that is not smooth there.
+    loop = written_loop(model, laws, {})
+    with precise():
+        values = imbalance(loop, [fmpq(0)] * len(loop.states), middle_parameters(loop))
+        if all(
+            arb(g).contains(0) for g in values
+        ):  # For a series of 17 digits, zero to 80 will do.
+            return {}
     floor = _POSE_ENOUGH if model.robot else 0
     return _settled(model, partial(written_loop, model, laws), floor)[1]
 
@@ -214,9 +214,8 @@ def _without_residual(loop: ClosedLoop) -> ClosedLoop:
         pairs = zip(field, loop.equilibrium, strict=True)
         return tuple(f - (constant_term(f) - (c if loop.dt else 0)) for f, c in pairs)
 
-    loop = replace(loop, residual=(fmpq(0),) * len(loop.states))
-    if loop.plant:
-        return closed_by(replace(loop, plant=rested(loop.plant)), {})
+    plant = loop.plant and rested(loop.plant)
+    loop = replace(loop, residual=(fmpq(0),) * len(loop.states), plant=plant)
     if loop.family is not None:
         return with_family(loop, replace(loop.family, dynamics=rested(loop.family.dynamics)))
     return replace(loop, dynamics=rested(loop.dynamics))

@@ -60,7 +60,9 @@ def is_exact(loop: ClosedLoop) -> bool:
     if loop.written is None:
         return not any(residual_of(loop))
     with precise():
-        return not moving_equations(loop, [fmpq(0)] * len(loop.states)) or exactly_at_rest(loop)
+        values = imbalance(loop, [fmpq(0)] * len(loop.states))
+        may_be = all(arb(g).contains(0) for g in values)
+    return all(map(_is_zero, values)) or (may_be and exactly_at_rest(loop))
 
 
 def krawczyk(loop: ClosedLoop, radius: Sequence[fmpq]) -> list[arb] | None:
