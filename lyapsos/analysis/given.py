@@ -31,7 +31,7 @@ from lyapsos.errors import ExpressionError
 from lyapsos.proof.claims import ClosedLoop
 from lyapsos.proof.statement import point_text
 from lyapsos.systems.expansion import parameter_names, parameter_values
-from lyapsos.systems.loop import offsets_of
+from lyapsos.systems.loop_notes import offsets_of
 from lyapsos.systems.model import Model
 
 # As shares of the equilibrium: a centre typed to ten digits, and a V multiplied out in floats.

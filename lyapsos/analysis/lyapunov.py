@@ -37,7 +37,8 @@ from lyapsos.sos.failure import FAILURES, explained
 from lyapsos.sos.settings import Settings, checked_settings
 from lyapsos.status import Status
 from lyapsos.systems.equilibrium import in_one_box
-from lyapsos.systems.loop import closed_loop, loop_notes
+from lyapsos.systems.loop import closed_loop
+from lyapsos.systems.loop_notes import loop_notes
 from lyapsos.systems.system import checked_system
 
 _DEGREES = (2, 4, 6, 8)

@@ -23,7 +23,7 @@ from lyapsos.proof.statement import saturation_notes, shortened
 from lyapsos.status import Status
 from lyapsos.systems.controller import Controller
 from lyapsos.systems.floats import state_rows
-from lyapsos.systems.loop import loop_notes
+from lyapsos.systems.loop_notes import loop_notes
 from lyapsos.systems.system import System
 
 if TYPE_CHECKING:

@@ -14,11 +14,11 @@ from lyapsos.errors import ModelError
 from lyapsos.proof.claims import ClosedLoop
 from lyapsos.proof.rules.equilibrium import imbalance, is_exact
 from lyapsos.proof.saturation import polynomial_cases
-from lyapsos.proof.statement import point_text
 from lyapsos.proof.uncertainty import moved_states, with_family
 from lyapsos.proof.written import field_at, middle_parameters
-from lyapsos.systems.equilibrium import EXACT_ENOUGH, Box, Point, box_about, corrected, corrections
+from lyapsos.systems.equilibrium import Box, Point, box_about, corrected, corrections
 from lyapsos.systems.expansion import Laws, NotExpandableError, expand, rounded_point
+from lyapsos.systems.loop_notes import offsets_of
 from lyapsos.systems.lqr import lqr_laws
 from lyapsos.systems.model import Model, read_table
 from lyapsos.systems.polynomial_loop import polynomial_loop
@@ -27,8 +27,6 @@ from lyapsos.systems.written_loop import is_rational, written_loop
 
 # A robot's pose has 12 digits, and its Taylor model takes long to expand again for each new law.
 _POSE_ENOUGH = fmpq(1, 10**9)
-# Where a state rests at zero, trim may leave this share of the largest one.
-_NEXT_TO_ZERO = fmpq(1, 10**25)
 _MOST_CORRECTIONS = 3
 
 
@@ -83,9 +81,8 @@ def taylor_corrections(model: Model, laws: Laws) -> Point:
     loop = written_loop(model, laws, {})
     with precise():
         values = imbalance(loop, [fmpq(0)] * len(loop.states), middle_parameters(loop))
-        if all(
-            arb(g).contains(0) for g in values
-        ):  # For a series of 17 digits, zero to 80 will do.
+        # For a series that keeps 17 digits, zero to 80 will do.
+        if all(arb(g).contains(0) for g in values):
             return {}
     floor = _POSE_ENOUGH if model.robot else 0
     return _settled(model, partial(written_loop, model, laws), floor)[1]
@@ -106,34 +103,6 @@ def guide_loop(model: Model, laws: Laws, loop: ClosedLoop) -> ClosedLoop:
     parameters = {**model.parameters, **read_table(middles, "[uncertain]")}
     nominal = replace(taylor, parameters=parameters, uncertain={})
     return _without_residual(polynomial_loop(nominal, laws, EXACT, is_apart=False))
-
-
-def offsets_of(model: Model, loop: ClosedLoop) -> dict[str, fmpq]:
-    """How far the loop's point is from the model's, in the states where it is another."""
-    stated = dict(zip(model.states, rounded_point(model), strict=True))
-    return {
-        x: value - stated[x]
-        for x, value in zip(loop.states, loop.equilibrium, strict=True)
-        if abs(value - stated[x]) > EXACT_ENOUGH / 2 * abs(value)
-    }
-
-
-def notable(offsets: Point, loop: ClosedLoop) -> Point:
-    least = _NEXT_TO_ZERO * min(max(map(abs, loop.equilibrium)), 1)
-    return {x: offset for x, offset in offsets.items() if abs(offset) > least}
-
-
-def loop_notes(model: Model, loop: ClosedLoop) -> list[str]:
-    """How the loop differs from what the user wrote."""
-    notes = [*model.caveats, *model.notes]
-    if offsets := notable(offsets_of(model, loop), loop):
-        notes.append(
-            f"The stated point is not quite an equilibrium. This is about the one beside it, "
-            f"which is off by {point_text(offsets, 2)}."
-        )
-    if model.lqr and loop.written is None and loop.scope == "exact" and not is_rational(model):
-        notes.append("LQR's law is taken about the stated point rounded to 17 digits.")
-    return notes
 
 
 def require_closed(model: Model, laws: Laws) -> None:

@@ -31,10 +31,10 @@ from lyapsos.systems.loop import (
     has_rounded_series,
     laws_about,
     loop_as_written,
-    notable,
     require_closed,
     taylor_corrections,
 )
+from lyapsos.systems.loop_notes import notable
 from lyapsos.systems.model import Model
 from lyapsos.systems.plants import read_transfer, read_vertices
 from lyapsos.systems.polynomial_loop import polynomial_loop

@@ -149,7 +149,7 @@ def test_systems_that_rest_a_hair_apart_have_no_common_v():
 )
 def test_the_box_has_to_hold_the_equilibrium_and_to_be_paid_for(make, monkeypatch):
     data = make().certificate.to_dict()
-    wide = {**data, "claim": data["claim"] | {"equilibrium_radius": {"x": "0.01"}}}
+    wide = {**data, "claim": data["claim"] | {"equilibrium_radius": {"x": "1e-5"}}}
     assert "not tiny" in ls.verify(wide).reason
     monkeypatch.setattr("lyapsos.proof.rules.equilibrium._WIDEST", 100)
     radius = Fraction(data["claim"]["equilibrium_radius"]["x"])
