@@ -10,7 +10,7 @@ from lyapsos.analysis.divided_level import LevelFinder, level_search
 from lyapsos.analysis.enclosures import require_enclosable
 from lyapsos.analysis.given import GivenReader
 from lyapsos.analysis.highest_level import all_pieces
-from lyapsos.analysis.instability import require_not_unstable
+from lyapsos.analysis.instability import require_isolated, require_not_unstable
 from lyapsos.analysis.marginal import searched_candidate
 from lyapsos.analysis.outcome import state_at
 from lyapsos.analysis.programs import SIZE_REMEDY
@@ -140,6 +140,7 @@ class Attempt:
         require_not_unstable(A, self.loop)
         if self._V is not None:
             return self._find_level(self._V, sparse, bisects)
+        require_isolated(A, self.loop)
         _require_room(A.nrows(), self._guide.degree + 1, self.settings)
         self.settings.run.say("choosing V")
         self._V = linear_candidate(self.model, self._guide, A)

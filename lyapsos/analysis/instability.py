@@ -10,7 +10,7 @@ from flint import acb, acb_poly, arb, arb_mat, fmpq, fmpq_mat
 
 from lyapsos.algebra.balls import about_zero, precise
 from lyapsos.algebra.jets import JETS, Jet
-from lyapsos.algebra.matrices import to_floats
+from lyapsos.algebra.matrices import identity, to_floats
 from lyapsos.algebra.polynomial import value_at
 from lyapsos.analysis.refutation import RefutedError
 from lyapsos.analysis.spectrum import EXACT_UP_TO, eigenvalue_text, slowest_mode
@@ -33,6 +33,16 @@ def require_not_unstable(A: fmpq_mat, loop: ClosedLoop) -> None:
             "The equilibrium is unstable: its linearisation has the eigenvalue "
             f"{eigenvalue_text(complex(root))}. It has no region of attraction; check the signs, "
             "the feedback and the equilibrium."
+        )
+
+
+def require_isolated(A: fmpq_mat, loop: ClosedLoop) -> None:
+    """A singular linear loop rests on a whole line, and has no higher terms to leave it."""
+    is_linear = loop.written is None and not loop.radius and loop.degree == 1
+    if is_linear and (A - identity(A.nrows()) * int(bool(loop.dt))).det() == 0:
+        raise RefutedError(
+            f"The loop is linear and has the eigenvalue {int(bool(loop.dt))}, so it rests on a "
+            "whole line, and the equilibrium does not attract. For stability, use find_lyapunov."
         )
 
 

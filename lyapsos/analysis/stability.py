@@ -10,11 +10,11 @@ from lyapsos.analysis.lmi import LinearResult, Lmi, Matrices
 from lyapsos.analysis.lmi_forms import Symmetric, forms_of, in_cone
 from lyapsos.analysis.refutation import RefutedError
 from lyapsos.analysis.spectrum import eigenvalue_text, slowest_mode, surely_too_slow
-from lyapsos.proof.claims import LinearClaim
+from lyapsos.proof.claims import LinearClaim, Rows
 from lyapsos.proof.coordinates import proof_variables
 from lyapsos.sos.layout import InfeasibleError, Layout
-from lyapsos.sos.settings import checked_settings
-from lyapsos.systems.plants import read_vertices
+from lyapsos.sos.settings import Settings, checked_settings
+from lyapsos.systems.plants import read_vertices, unrounded
 
 
 def stability_lmi(
@@ -52,14 +52,20 @@ def stability_lmi(
     with settings.run:
         plant = read_vertices(A, None, dt)
         claim = LinearClaim(plant.A, (), (), None, plant.dt, fmpq(0))
-        return _Stability(claim, settings).result(decay, plant.notes)
+        listed = A if isinstance(A, list | tuple) and len(A) == len(plant.A) else [A] * len(plant.A)
+        exact = tuple(map(unrounded, listed, plant.A))
+        return _Stability(claim, exact, settings).result(decay, plant.notes)
 
 
 class _Stability(Lmi):
     title = "Stability LMI"
 
+    def __init__(self, claim: LinearClaim, exact: tuple[Rows, ...], settings: Settings) -> None:
+        super().__init__(claim, settings)
+        self._exact = exact
+
     def require_possible(self, decay: fmpq) -> float:
-        for number, rows in enumerate(self.claim.A, 1):
+        for number, rows in enumerate(self._exact, 1):
             if (value := surely_too_slow(fmpq_mat(rows), self.claim.dt, decay)) is not None:
                 name = "A" if len(self.A) == 1 else f"Vertex {number}"
                 fault = f"decays more slowly than {float(decay):g}" if decay else "is not stable"

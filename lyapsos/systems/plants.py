@@ -23,6 +23,8 @@ from lyapsos.systems.realisation import (
 )
 from lyapsos.systems.realisation import is_control as is_control
 
+_UNROUNDED = "_lyapsos_unrounded"
+
 
 @dataclass(frozen=True)
 class Vertices:
@@ -35,6 +37,18 @@ class Vertices:
     B: tuple[Rows, ...]
     dt: fmpq
     notes: tuple[str, ...] = ()
+
+
+def with_unrounded(linear: Any, A: fmpq_mat) -> Any:
+    """A StateSpace holds floats, and rounding to those can move a pole off the boundary."""
+    setattr(linear, _UNROUNDED, tuple(map(tuple, A.tolist())))
+    return linear
+
+
+def unrounded(plant: Any, A: Rows) -> Rows:
+    """The matrix that `linearize` rounded to this one, if it did."""
+    rows: Rows = getattr(plant, _UNROUNDED, A)
+    return rows if np.array_equal(np.array(rows, float), np.array(A, float)) else A
 
 
 def notes_on(systems: Any, step: object = 0, floats: Iterable[Any] = ()) -> tuple[str, ...]:

@@ -22,7 +22,7 @@ from lyapsos.systems.loop import feedback_laws, guide_loop, region_loop
 from lyapsos.systems.lqr import linear_part, read_weights
 from lyapsos.systems.model import Model, read_table
 from lyapsos.systems.model_file import checked_order, model_from, model_text
-from lyapsos.systems.plants import is_control
+from lyapsos.systems.plants import is_control, with_unrounded
 from lyapsos.systems.trim import moved_to, nearest_equilibrium
 from lyapsos.systems.written_loop import law_texts
 
@@ -238,11 +238,14 @@ class System:
         import control
 
         inputs = {name: self.equilibrium[name] for name in self._model.feedback}
-        A, B = map(to_floats, linear_part(expand(moved_to(self._model, inputs), 1)))
+        expansion = expand(moved_to(self._model, inputs), 1)
+        exact = linear_part(expansion)
+        A, B = map(to_floats, exact)
         if B.shape == (1, 0):
             B = np.zeros((1, 1))  # python-control has no system of one state and no input.
         labels = {"states": self.states, "outputs": self.states, "inputs": self.inputs or len(B.T)}
-        return control.ss(A, B, np.eye(len(A)), np.zeros(B.shape), self.dt, **labels)
+        linear = control.ss(A, B, np.eye(len(A)), np.zeros(B.shape), self.dt, **labels)
+        return linear if expansion.is_rounded else with_unrounded(linear, exact[0])
 
     def to_control(self) -> "control.NonlinearIOSystem":
         """The model as a python-control system, with every state as an output.

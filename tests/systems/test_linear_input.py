@@ -18,6 +18,8 @@ def test_a_pole_on_the_circle_is_refuted():
     assert ls.Polynomial(system.dynamics["x0"]) == ls.Polynomial("(8*x0 - x1)/7 + u0")
     assert ls.stability_lmi(INTEGRATING).status == "refuted"
     assert ls.stability_lmi([control.tf(1, [4, 0, 1], 1), INTEGRATING]).status == "refuted"
+    assert ls.stability_lmi(system.linearize()).status == "refuted"
+    assert ls.region_of_attraction(system.with_feedback(0)).status == "refuted"
     assert ls.find_lyapunov(system.with_feedback(0)).stability in (None, "stable")
 
 
