@@ -1,6 +1,7 @@
 """Whatever a user gives as an expression (text, a number, sympy, a Polynomial), parsed."""
 
 import sys
+from abc import abstractmethod
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
@@ -24,8 +25,8 @@ class PrintsAsExpression:
     __slots__ = ()
 
     @property
-    def variables(self) -> tuple[str, ...]:
-        raise NotImplementedError
+    @abstractmethod
+    def variables(self) -> tuple[str, ...]: ...
 
 
 def is_sympy(value: object) -> bool:

@@ -37,12 +37,15 @@ def require_not_unstable(A: fmpq_mat, loop: ClosedLoop) -> None:
 
 
 def require_isolated(A: fmpq_mat, loop: ClosedLoop) -> None:
-    """A singular linear loop rests on a whole line, and has no higher terms to leave it."""
+    """A linear map with the eigenvalue 1 rests on a whole line.
+
+    In continuous time the like is "infeasible", a status that released programs may rely on.
+    """
     is_linear = loop.written is None and not loop.radius and loop.degree == 1
-    if is_linear and (A - identity(A.nrows()) * int(bool(loop.dt))).det() == 0:
+    if loop.dt and is_linear and (A - identity(A.nrows())).det() == 0:
         raise RefutedError(
-            f"The loop is linear and has the eigenvalue {int(bool(loop.dt))}, so it rests on a "
-            "whole line, and the equilibrium does not attract. For stability, use find_lyapunov."
+            "The loop is linear and has the eigenvalue 1, so it rests on a whole line, and the "
+            "equilibrium does not attract. For stability alone, use find_lyapunov."
         )
 
 
