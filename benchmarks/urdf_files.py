@@ -15,8 +15,8 @@ import numpy as np
 import pinocchio as pin
 
 import lyapsos as ls
+from lyapsos.simulation.pinocchio_plant import PinocchioPlant
 from lyapsos.systems.floats import WrittenPlant
-from lyapsos.systems.pinocchio_plant import PinocchioPlant
 
 TOLERANCE = 1e-8
 # The refusals of docs/robots.md, each with the joints to lock for a second try, if that can help.

@@ -3,23 +3,25 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from lyapsos.algebra.polynomial import Polynomial, as_polynomial
+from lyapsos.expressions.inputs import polynomial_from
+
 if TYPE_CHECKING:
-    from lyapsos.algebra.polynomial import Polynomial
-    from lyapsos.analysis.attraction import region_of_attraction
-    from lyapsos.analysis.lyapunov import check_lyapunov, find_lyapunov
-    from lyapsos.analysis.maximize import maximize_region
-    from lyapsos.analysis.region import Region
-    from lyapsos.analysis.stability import stability_lmi
     from lyapsos.bench.sweeping import sweep
     from lyapsos.errors import LyapsosError
+    from lyapsos.growth.maximize import maximize_region
+    from lyapsos.growth.synthesis import synthesize
+    from lyapsos.lmi.hinf import fixed_order_hinf
+    from lyapsos.lmi.stability import stability_lmi
+    from lyapsos.lmi.state_feedback import state_feedback_lmi
+    from lyapsos.lyapunov.functions import check_lyapunov, find_lyapunov
     from lyapsos.positivity.lasserre import minimize
     from lyapsos.positivity.nonnegative import prove_empty, prove_nonnegative
     from lyapsos.positivity.sphere import minimize_on_sphere
+    from lyapsos.regions.attraction import region_of_attraction
+    from lyapsos.regions.region import Region
     from lyapsos.sos.program import Program
     from lyapsos.status import Status
-    from lyapsos.synthesis.feedback import synthesize
-    from lyapsos.synthesis.hinf import fixed_order_hinf
-    from lyapsos.synthesis.state_feedback import state_feedback_lmi
     from lyapsos.systems.library import load
     from lyapsos.systems.system import System
     from lyapsos.verification import verify
@@ -50,28 +52,30 @@ __all__ = [
     "verify",
 ]
 
-# Names load on first use, so that checking a certificate imports no solver.
+# This is what lets Polynomial("x^2") read text, though `algebra` knows no parser.
+as_polynomial.register(object, polynomial_from)
+
+# The other names load on first use, so that checking a certificate imports no solver.
 _HOMES = {
     "LyapsosError": "errors",
-    "Polynomial": "algebra.polynomial",
     "Program": "sos.program",
-    "Region": "analysis.region",
+    "Region": "regions.region",
     "Status": "status",
     "System": "systems.system",
-    "check_lyapunov": "analysis.lyapunov",
-    "find_lyapunov": "analysis.lyapunov",
-    "stability_lmi": "analysis.stability",
-    "state_feedback_lmi": "synthesis.state_feedback",
-    "fixed_order_hinf": "synthesis.hinf",
+    "check_lyapunov": "lyapunov.functions",
+    "find_lyapunov": "lyapunov.functions",
+    "stability_lmi": "lmi.stability",
+    "state_feedback_lmi": "lmi.state_feedback",
+    "fixed_order_hinf": "lmi.hinf",
     "load": "systems.library",
-    "maximize_region": "analysis.maximize",
+    "maximize_region": "growth.maximize",
     "minimize_on_sphere": "positivity.sphere",
     "minimize": "positivity.lasserre",
     "prove_nonnegative": "positivity.nonnegative",
     "prove_empty": "positivity.nonnegative",
-    "region_of_attraction": "analysis.attraction",
+    "region_of_attraction": "regions.attraction",
     "sweep": "bench.sweeping",
-    "synthesize": "synthesis.feedback",
+    "synthesize": "growth.synthesis",
     "verify": "verification",
 }
 

@@ -1,8 +1,9 @@
 """The errors that bad input raises. Each message names the place, the cause and the remedy."""
 
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
+from typing import Any
 
 
 class LyapsosError(ValueError):
@@ -44,3 +45,11 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     if not choices:
         return "None is defined."
     return f"Known: {', '.join(choices[:12])}{', ...' if len(choices) > 12 else ''}."
+
+
+class RefutedError(Exception):
+    """The claim is false at every level. `point` shows it, if a point does."""
+
+    def __init__(self, reason: str, point: Sequence[Any] | None = None) -> None:
+        super().__init__(reason)
+        self.point = point

@@ -5,13 +5,15 @@ import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from numbers import Real
 from typing import Self
 
 from lyapsos.errors import OptionError
 
 _QUIET_SECONDS = 1.0
+# What may be added to a time limit, to prove what was found within it: a share, and seconds.
+_OVERTIME = (0.15, 2.0)
 
 
 class OutOfTimeError(Exception):
@@ -32,6 +34,7 @@ class Run:
             )
         self._start = time.perf_counter()
         self._deadline = self._start + float(limit)
+        self._cutoff = self._deadline + _OVERTIME[0] * float(limit) + _OVERTIME[1]
         self._spent = {"solve": 0.0, "prove": 0.0}
         self._title = title
         self._activity = "building"
@@ -78,10 +81,17 @@ class Run:
         finally:
             self._spent[name] += time.perf_counter() - start
 
+    def overtime(self) -> AbstractContextManager[None]:
+        """For proving what is already found. It has a limit too, a little later."""
+        return self._until(self._cutoff)
+
+    def without_limit(self) -> AbstractContextManager[None]:
+        """For the steps without which a result would be smaller than the start it was given."""
+        return self._until(math.inf)
+
     @contextmanager
-    def without_limit(self) -> Iterator[None]:
-        """For the short steps without which there would be no answer at all."""
-        deadline, self._deadline = self._deadline, math.inf
+    def _until(self, moment: float) -> Iterator[None]:
+        deadline, self._deadline = self._deadline, max(self._deadline, moment)
         try:
             yield
         finally:

@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from lyapsos.algebra.allowance import TooMuchWorkError, allowance
+from lyapsos.algebra.allowance import TooMuchWorkError, allowance, on_the_clock
 from lyapsos.errors import ExpressionError, TooLargeError
 from lyapsos.proof.certificate import sized_contents
 from lyapsos.proof.checker import Verdict, check
@@ -56,7 +56,7 @@ def verify(
     """
     run = Run(time_limit=time_limit)
     try:
-        with allowance(math.inf, "", run.remaining):
+        with on_the_clock(run):
             claim, proof, length = sized_contents(certificate)
             work = _FREE_TERMS + _TERMS_OF_A_CHARACTER * length
             with allowance(work if time_limit is None else math.inf, _TOO_MUCH_WORK):

@@ -6,18 +6,18 @@ import json
 from pathlib import Path
 
 import lyapsos as ls
-from lyapsos.analysis.growth import Round
-from lyapsos.analysis.levels import Trial
-from lyapsos.analysis.lmi import LinearResult
-from lyapsos.analysis.lyapunov import Lyapunov
-from lyapsos.analysis.trajectories import Simulation
 from lyapsos.cli.arguments import command_parser
 from lyapsos.cli.main import main
+from lyapsos.growth.growth import Round
+from lyapsos.lmi.hinf import HinfResult
+from lyapsos.lmi.search import LinearResult
+from lyapsos.lyapunov.functions import Lyapunov
 from lyapsos.positivity.results import Minimum, Positivity
 from lyapsos.proof.certificate import Certificate
 from lyapsos.proof.checker import Verdict
+from lyapsos.regions.level_search import Trial
+from lyapsos.simulation.trajectories import Simulation
 from lyapsos.sos.program_result import ProgramResult
-from lyapsos.synthesis.hinf import HinfResult
 from lyapsos.systems.controller import Controller
 
 RETURNED = [

@@ -1,1 +1,1 @@
-"""Exact polynomials, the expression parser, and monomials as index arrays."""
+"""Exact polynomials, balls and enclosures, and their counterparts in floats."""

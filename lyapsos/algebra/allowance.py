@@ -1,13 +1,12 @@
-"""Bounds on the work and the time that one certificate may take, summed over its parts."""
+"""Bounds on the work and the time that exact arithmetic may take, summed over its steps."""
 
 import math
-import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 
-from lyapsos.run import OutOfTimeError
+from lyapsos.run import OutOfTimeError, Run
 
 # A number of this many bits takes about the room of one term.
 _BITS_OF_A_TERM = 512
@@ -25,22 +24,33 @@ class TooMuchWorkError(Exception):
 class _Allowance:
     terms: float
     refusal: str
-    deadline: float
+    run: Run | None
 
 
 _CURRENT: ContextVar[_Allowance | None] = ContextVar("allowance", default=None)
 
 
 @contextmanager
-def allowance(terms: float, refusal: str, seconds: float = math.inf) -> Iterator[None]:
-    """Within another, it has terms of its own and keeps to the other's time."""
+def allowance(terms: float, refusal: str, run: Run | None = None) -> Iterator[None]:
+    """Within another, it has terms of its own and by default keeps to the other's clock."""
     outer = _CURRENT.get()
-    deadline = min(time.perf_counter() + seconds, outer.deadline if outer else math.inf)
-    token = _CURRENT.set(_Allowance(terms, refusal, deadline))
+    token = _CURRENT.set(_Allowance(terms, refusal, run or (outer.run if outer else None)))
     try:
         yield
     finally:
         _CURRENT.reset(token)
+
+
+def on_the_clock(run: Run) -> AbstractContextManager[None]:
+    """Within it, any exact arithmetic raises OutOfTimeError once the run's time is up."""
+    return allowance(math.inf, "", run)
+
+
+@contextmanager
+def proving(run: Run) -> Iterator[None]:
+    """For rounding and checking what a search has found, which may go into overtime."""
+    with run.phase("prove"), run.overtime(), on_the_clock(run):
+        yield
 
 
 def spend(terms: float, bits: int = 0) -> None:
@@ -56,7 +66,7 @@ def spend(terms: float, bits: int = 0) -> None:
 def require_time_for(terms: float) -> None:
     """No clock can interrupt a call to FLINT, so one that cannot end in time is not begun."""
     current = _CURRENT.get()
-    if current and time.perf_counter() + terms * _SECONDS_OF_A_TERM > current.deadline:
+    if current and current.run and terms * _SECONDS_OF_A_TERM > current.run.remaining:
         raise OutOfTimeError
 
 

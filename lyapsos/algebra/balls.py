@@ -3,14 +3,14 @@
 import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import flint
 from flint import arb, arb_series, fmpq
 
 from lyapsos.algebra.allowance import spend
-from lyapsos.algebra.evaluation import TOO_MANY_DIGITS, Arithmetic, UndefinedError
-from lyapsos.algebra.limits import MAX_DEGREE
+from lyapsos.algebra.functions import FUNCTIONS
+from lyapsos.algebra.limits import TOO_MANY_DIGITS, UndefinedError
 from lyapsos.algebra.numbers import MAX_BITS
 
 Function: TypeAlias = str | fmpq
@@ -42,13 +42,8 @@ def precise() -> Iterator[None]:
 
 
 def _applied(function: Function, x: arb_series, at: arb) -> arb_series:
-    if function in ("abs", "sign"):
-        sign = 1 if at > 0 else -1 if at < 0 else arb("nan")
-        return x * sign if function == "abs" else x * 0 + sign
-    if function == "tanh":
-        return 1 - 2 / ((2 * x).exp() + 1)
     if isinstance(function, str):
-        return getattr(x, function)()
+        return FUNCTIONS[function].series(x, at)
     return 1 / x if function == -1 else (x.log() * arb(function)).exp()
 
 
@@ -101,38 +96,3 @@ def between(low: fmpq, high: fmpq) -> arb:
 def about_zero(radius: Iterable[fmpq]) -> list[arb | fmpq]:
     """A box, in which a side of no width stays exact."""
     return [between(-r, r) if r else r for r in radius]
-
-
-class BallArithmetic(Arithmetic):
-    """Values are rationals for as long as they can be, and then balls. Use it `precise`."""
-
-    def pi(self) -> arb:
-        return arb.pi()
-
-    def constant(self, value: Any) -> fmpq | None:
-        return value if isinstance(value, fmpq) else None
-
-    def call(self, function: str, argument: Any) -> Any:
-        if function == "sqrt":
-            return self.power(argument, fmpq(1, 2))
-        if (number := self.exact_call(function, argument)) is not None:
-            return number
-        return taylor_coefficients(function, arb(argument), 1)[0]
-
-    def power(self, base: Any, exponent: Any) -> Any:
-        if (number := self.exact_power(base, exponent)) is not None:
-            return number
-        if not isinstance(exponent, fmpq):
-            return self.call("exp", exponent * self.call("log", base))
-        if exponent.q != 1:
-            return taylor_coefficients(exponent, arb(base), 1)[0]
-        if abs(exponent) > MAX_DEGREE:
-            raise UndefinedError(f"has a power above the limit of {MAX_DEGREE}. Check it.")
-        factor = base if exponent >= 0 else taylor_coefficients(fmpq(-1), arb(base), 1)[0]
-        result = arb(1)
-        for _ in range(abs(int(exponent.p))):
-            result *= factor
-        return result
-
-
-BALLS = BallArithmetic()

@@ -19,7 +19,7 @@ from lyapsos.algebra.polynomial import (
     value_at,
     variables_of,
 )
-from lyapsos.algebra.relations import BasicSet
+from lyapsos.algebra.sets import BasicSet
 from lyapsos.algebra.sturm import univariate
 from lyapsos.run import Run
 

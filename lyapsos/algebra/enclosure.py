@@ -9,10 +9,9 @@ from flint import arb, fmpq
 
 from lyapsos.algebra.allowance import spend
 from lyapsos.algebra.balls import middle, precise, rounded_up, size_bound
-from lyapsos.algebra.evaluation import UndefinedError
-from lyapsos.algebra.limits import MAX_DEGREE
+from lyapsos.algebra.limits import MAX_DEGREE, UndefinedError
+from lyapsos.algebra.names import Names
 from lyapsos.algebra.polynomial import (
-    Names,
     Polynomial,
     constant,
     constant_term,

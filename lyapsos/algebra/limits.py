@@ -9,8 +9,8 @@ from collections.abc import Collection
 from flint import fmpq, fmpz
 
 from lyapsos.algebra.allowance import WORD_PRODUCTS_OF_A_TERM, spend
-from lyapsos.algebra.evaluation import TOO_MANY_DIGITS, UndefinedError
-from lyapsos.algebra.numbers import MAX_BITS
+from lyapsos.algebra.numbers import MAX_BITS, MAX_DIGITS
+from lyapsos.errors import ExpressionError
 from lyapsos.memory import require_room
 
 MAX_DEGREE = 200
@@ -23,6 +23,11 @@ _BYTES_OF_A_TERM = 300
 _MAX_WORD_PRODUCTS = 10**10
 _FEW_PRODUCTS = 100
 _FEW_BITS = 1_000
+TOO_MANY_DIGITS = f"has too many digits, over the limit of {MAX_DIGITS:,}. Check the exponents."
+
+
+class UndefinedError(ExpressionError):
+    """An operation failed; the evaluator adds the place and the term to the message."""
 
 
 def height_of(coefficients: Collection[fmpq]) -> int:

@@ -6,8 +6,9 @@ import numpy as np
 from flint import fmpq, fmpq_mat
 
 from lyapsos.algebra.monomials import Floats
+from lyapsos.algebra.names import Names
 from lyapsos.algebra.numbers import as_float, binary
-from lyapsos.algebra.polynomial import Names, Polynomial, from_sparse, sparse_terms
+from lyapsos.algebra.polynomial import Polynomial, from_sparse, sparse_terms
 
 
 def to_floats(matrix: fmpq_mat) -> Floats:

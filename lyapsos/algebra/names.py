@@ -1,14 +1,96 @@
-"""Lists of variables' names."""
+"""The names of variables, and what each one means."""
 
 import re
+import sys
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable
+from typing import Any, Self
 
 from lyapsos.algebra.limits import MAX_VARIABLES
-from lyapsos.algebra.syntax import checked_name
 from lyapsos.errors import ExpressionError
+from lyapsos.files import INVISIBLE
 
 Names = tuple[str, ...]
+
+NAME = re.compile(r"[^\W\d][\w\u0300-\u036f]*")
+SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺"
+RAISED = re.compile(f"[{SUPERSCRIPTS}]+")
+_UNSEEN = str.maketrans("", "", INVISIBLE)
+
+
+class Meant(str):
+    """A name that remembers the sympy symbol or constant that it was made from.
+
+    Everything is matched by name, so two things that share one would silently become one.
+    `origin` is None for a variable of a Polynomial, which may be any symbol but is no constant.
+    """
+
+    origin: Any
+
+    def __new__(cls, name: str, origin: Any = None) -> Self:
+        made = super().__new__(cls, name)
+        made.origin = origin
+        return made
+
+    @property
+    def is_constant(self) -> bool:
+        return self.origin is not None and not self.origin.is_Symbol
+
+
+class Used(Meant):
+    """One that was found in an expression, rather than declared."""
+
+
+def require_one_meaning(names: Iterable[str], place: str) -> None:
+    seen: dict[str, Any] = {}
+    for name in names:
+        if isinstance(name, Meant) and name.origin is not None:
+            first = seen.setdefault(name, name.origin)
+            if first != name.origin:
+                srepr = sys.modules["sympy"].srepr
+                both = " and ".join(sorted(srepr(s) for s in (first, name.origin)))
+                raise ExpressionError(
+                    f"{place}: the name '{name}' stands for two things, {both}. "
+                    "Use the same symbol throughout, or rename one."
+                )
+
+
+def is_variable(name: str) -> bool:
+    """Whether the name is known to be no constant. Plain text leaves that to its surroundings."""
+    return isinstance(name, Meant) and not name.is_constant
+
+
+def plain_name(text: str) -> str:
+    return (text if text.isascii() else as_seen(text)).strip()
+
+
+def as_seen(text: str) -> str:
+    return unicodedata.normalize("NFC", text.translate(_UNSEEN))
+
+
+def checked_name(name: Any, place: str) -> str:
+    """The name in the Unicode form that the parser gives it."""
+    is_symbol = getattr(name, "is_Symbol", False)
+    text = plain_name(name.name if is_symbol else str(name))
+    is_unreal = is_symbol and not (name.is_commutative and name.is_real is not False)
+    if is_unreal or getattr(name, "is_number", False):
+        raise ExpressionError(
+            f"{place}: {text!r:.40} is a constant, does not commute or is not real. "
+            f"Use a plain symbol, such as Symbol({text!r:.40})."
+        )
+    if not NAME.fullmatch(text) or RAISED.search(text):
+        raise ExpressionError(
+            f"{place}: {text!r:.40} cannot be a name. "
+            "Use letters, digits and underscores, and do not start with a digit."
+        )
+    origin = name if is_symbol else name.origin if isinstance(name, Meant) else None
+    return text if origin is None else Meant(text, origin)
+
+
+def is_sympy(value: object) -> bool:
+    # Whoever holds a sympy object has imported sympy, so we never need to.
+    return "sympy" in sys.modules and isinstance(value, sys.modules["sympy"].Basic)
 
 
 def checked_names(names: Iterable[object], place: str) -> Names:

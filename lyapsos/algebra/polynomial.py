@@ -3,22 +3,25 @@
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
+from functools import singledispatch
 from typing import Any, TypeVar
 
-from flint import fmpq, fmpq_mat, fmpq_mpoly
+from flint import fmpq, fmpq_mpoly
 
 from lyapsos.algebra import limits
 from lyapsos.algebra import terms as sparse
 from lyapsos.algebra.allowance import require_time_for, spend
-from lyapsos.algebra.evaluation import evaluate
-from lyapsos.algebra.inputs import PrintsAsExpression, as_expression, is_sympy
-from lyapsos.algebra.names import Names as Names
-from lyapsos.algebra.names import checked_names as checked_names
-from lyapsos.algebra.names import merged_names as merged_names
-from lyapsos.algebra.names import sorted_names as sorted_names
+from lyapsos.algebra.names import (
+    Names,
+    Used,
+    checked_name,
+    checked_names,
+    is_sympy,
+    merged_names,
+    require_one_meaning,
+)
 from lyapsos.algebra.numbers import as_fraction, exact, is_number
 from lyapsos.algebra.printing import terms_text
-from lyapsos.algebra.syntax import Used, checked_name, require_one_meaning
 from lyapsos.algebra.terms import Monomial, Terms, balanced_sum, context, generators, horner
 from lyapsos.errors import ExpressionError, suggestion
 
@@ -31,7 +34,7 @@ _SHORT_BITS = 256
 _FEW_VARIABLES = 200
 
 
-class Polynomial(PrintsAsExpression):
+class Polynomial:
     """An immutable polynomial with exact rational coefficients.
 
     Parameters
@@ -273,15 +276,23 @@ def constant(names: Names, value: fmpq | int) -> Polynomial:
     return _wrap(names, context(len(names)).constant(value), fmpq(value).height_bits())
 
 
+@singledispatch
 def as_polynomial(value: object, place: str, names: Names | None = None) -> Polynomial:
-    """A user's expression as a polynomial: in exactly `names`, if they are given."""
-    if isinstance(value, Polynomial):
-        return value if names is None else in_variables(value, names, place)
-    expression = as_expression(value, place)
-    if names is None:
-        names = sorted_names(expression.variables)
-        checked_names(names, place)
-    return lifted(evaluate(expression, variables_of(names)), names)
+    """A user's expression as a polynomial: in exactly `names`, if they are given.
+
+    The package registers the parser for whatever is not a Polynomial, since that lies above here.
+    """
+    raise TypeError(type(value))
+
+
+@as_polynomial.register(Polynomial)
+def _as_it_is(value: Polynomial, place: str, names: Names | None = None) -> Polynomial:
+    return value if names is None else in_variables(value, names, place)
+
+
+def as_number(value: Any) -> fmpq | None:
+    """The value of a number, or of an element of any of our rings, if it is a constant."""
+    return value if isinstance(value, fmpq) else value._as_number()
 
 
 def lifted(value: Polynomial | fmpq, names: Names) -> Polynomial:
@@ -353,16 +364,6 @@ def total(names: Names, parts: Iterable[Polynomial]) -> Polynomial:
     return balanced_sum([constant(names, 0), *parts])
 
 
-def quadratic_form(matrix: fmpq_mat, names: Names) -> Polynomial:
-    rows = matrix.tolist()
-    pairs = ((i, j) for i in range(len(rows)) for j in range(i, len(rows)))
-    return from_sparse(names, {(i, j): rows[i][j] + rows[j][i] * (i != j) for i, j in pairs})
-
-
-def squared_length(names: Names) -> Polynomial:
-    return from_sparse(names, {(index, index): fmpq(1) for index in range(len(names))})
-
-
 def compose(p: Polynomial, images: Sequence[Polynomial], names: Names) -> Polynomial:
     """p with its i-th variable replaced by images[i], which are polynomials in `names`."""
     terms, parts = sparse_terms(p), [sparse_terms(image) for image in images]
@@ -377,54 +378,12 @@ def compose(p: Polynomial, images: Sequence[Polynomial], names: Names) -> Polyno
     return from_sparse(names, composed)
 
 
-def part_of_degree(p: Polynomial, degree: int) -> Polynomial:
-    return from_sparse(p.variables, {m: c for m, c in sparse_terms(p).items() if len(m) == degree})
-
-
-def absolute(p: Polynomial) -> Polynomial:
-    return from_sparse(p.variables, {m: abs(c) for m, c in sparse_terms(p).items()})
-
-
 def with_bits(p: Polynomial, bits: int) -> Polynomial:
     return _wrap(p.variables, sparse.to_bits(p._flint, bits))
 
 
 def linear_factors(p: Polynomial) -> list[Polynomial]:
     return [_wrap(p.variables, q) for q, _ in p._flint.factor()[1] if q.total_degree() == 1]
-
-
-def is_multiple(p: Polynomial, divisors: Sequence[Polynomial]) -> bool:
-    """Whether dividing by each in turn leaves nothing. If so, p is a combination of them."""
-    rest = sparse_terms(p)
-    for divisor in filter(None, [*divisors, *divisors]):
-        rest = sparse.remainder(rest, sparse_terms(divisor))
-    return not rest
-
-
-def is_combination(p: Polynomial, parts: Sequence[Polynomial]) -> bool:
-    """Whether p is shown to vanish wherever all the parts do: by division, or as a sum of them."""
-    if any(is_multiple(p, divisors) for divisors in (parts, *([part] for part in parts))):
-        return True
-    rows = [sparse_terms(q) for q in (*parts, p)]
-    monomials = sorted({monomial for row in rows for monomial in row})
-    spend(len(rows) ** 2 * len(monomials))
-    matrix = [[row.get(monomial, 0) for monomial in monomials] for row in rows]
-    return bool(fmpq_mat(matrix).rank() == fmpq_mat(matrix[:-1]).rank())
-
-
-def shifted(p: Polynomial, offset: Sequence[fmpq]) -> Polynomial:
-    """p(x + offset)."""
-    if not any(offset):
-        return p
-    pairs = zip(variables_of(p.variables).values(), offset, strict=True)
-    return compose(p, [x + step for x, step in pairs], p.variables)
-
-
-def dilated(p: Polynomial, factor: fmpq) -> Polynomial:
-    """p(factor * x)."""
-    limits.require_storable(0, len(sparse_terms(p)), p.degree * factor.height_bits())
-    powers = [factor**k for k in range(p.degree + 1)]
-    return from_sparse(p.variables, {m: c * powers[len(m)] for m, c in sparse_terms(p).items()})
 
 
 def value_at(p: Polynomial, point: Sequence[fmpq]) -> fmpq:

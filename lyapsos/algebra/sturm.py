@@ -7,7 +7,7 @@ from flint import fmpq, fmpq_poly
 
 from lyapsos.algebra.allowance import spend
 from lyapsos.algebra.polynomial import Polynomial, sparse_terms
-from lyapsos.algebra.relations import BasicSet
+from lyapsos.algebra.sets import BasicSet
 
 Interval = tuple[fmpq | None, fmpq | None]
 

@@ -10,7 +10,8 @@ from dataclasses import dataclass, field, replace
 from lyapsos.errors import ModelError, OptionError, suggestion
 from lyapsos.systems.library import built_in_files, built_in_models, closed_if_urdf, load
 from lyapsos.systems.model_file import model_text
-from lyapsos.systems.urdf_paths import names_urdf
+from lyapsos.systems.readers.urdf.paths import names_urdf
+from lyapsos.systems.system import model_of
 
 _GENERATED = re.compile(r"(ring|sphere)-([1-9][0-9]{0,3})")
 SUITES = {
@@ -92,6 +93,6 @@ def _case(problem: str, options: Case) -> Case:
         return replace(case, model=built_in_files()[problem].read_text(encoding="utf-8"))
     if note:
         print(note, file=sys.stderr)
-    model = system._model
+    model = model_of(system)
     urdf = None if model.robot is None else model.robot.text
     return replace(case, size=len(system.states), model=model_text(model), urdf=urdf)

@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from lyapsos.algebra.polynomial import Polynomial
-from lyapsos.analysis.attraction import region_of_attraction
 from lyapsos.bench.cases import Case
 from lyapsos.bench.problems import random_quartic, ring
 from lyapsos.errors import LyapsosError, TooLargeError
 from lyapsos.positivity.sphere import minimize_on_sphere
 from lyapsos.proof.result import Result
+from lyapsos.regions.attraction import region_of_attraction
 from lyapsos.sos.bases import count_between, require_room_for
 from lyapsos.sos.cones import cone_named
 from lyapsos.systems.model_file import model_from_text

@@ -2,10 +2,10 @@
 
 from argparse import Namespace
 
-from lyapsos.analysis.maximize import maximize_region
 from lyapsos.cli.loading import loaded
 from lyapsos.cli.reporting import require_outputs, solving_options
 from lyapsos.cli.roa import report_region
+from lyapsos.growth.maximize import maximize_region
 
 
 def run(arguments: Namespace) -> int:

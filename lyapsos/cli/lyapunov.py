@@ -3,10 +3,10 @@
 from argparse import Namespace
 from functools import partial
 
-from lyapsos.analysis.lyapunov import check_lyapunov, find_lyapunov
 from lyapsos.cli.loading import loaded
 from lyapsos.cli.reporting import report, require_outputs, solving_options
 from lyapsos.errors import OptionError
+from lyapsos.lyapunov.functions import check_lyapunov, find_lyapunov
 
 
 def run(arguments: Namespace) -> int:

@@ -6,9 +6,9 @@ from argparse import Namespace
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from lyapsos.analysis.outcome import LoopResult
 from lyapsos.cli.output import print_json
 from lyapsos.files import require_distinct, require_writable
+from lyapsos.lyapunov.result import LoopResult
 
 
 def require_outputs(models: Iterable[str], save: str | None, plot: str | None = None) -> None:

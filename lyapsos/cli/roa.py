@@ -4,10 +4,10 @@ from argparse import Namespace
 from collections.abc import Callable
 from functools import partial
 
-from lyapsos.analysis.attraction import region_of_attraction
-from lyapsos.analysis.region import Region
 from lyapsos.cli.loading import loaded
 from lyapsos.cli.reporting import report, require_outputs, solving_options
+from lyapsos.regions.attraction import region_of_attraction
+from lyapsos.regions.region import Region
 
 _FIGURES = (
     *("level", "upper_bound", "volume", "beta"),

@@ -5,7 +5,7 @@ from argparse import Namespace
 from lyapsos.cli.loading import loaded
 from lyapsos.cli.reporting import require_outputs, solving_options
 from lyapsos.cli.roa import report_region
-from lyapsos.synthesis.feedback import synthesize
+from lyapsos.growth.synthesis import synthesize
 
 
 def run(arguments: Namespace) -> int:

@@ -13,7 +13,7 @@ def run(arguments: Namespace) -> int:
     systems = None
     if arguments.model is not None:
         from lyapsos.cli.loading import loaded
-        from lyapsos.systems.urdf_paths import names_urdf
+        from lyapsos.systems.readers.urdf.paths import names_urdf
 
         needs_feedback = any(map(names_urdf, arguments.model)) and not _has_own_law(arguments.file)
         systems = [loaded(name, arguments, needs_feedback) for name in arguments.model]

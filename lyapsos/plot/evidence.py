@@ -6,13 +6,13 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from lyapsos.algebra.monomials import Floats
-from lyapsos.analysis.geometry import Sublevel
-from lyapsos.analysis.region import Region
-from lyapsos.analysis.simulation import Simulator
 from lyapsos.plot.views import View
-from lyapsos.proof.certificate import region_claim
+from lyapsos.proof.certificate import proof_of, region_claim
 from lyapsos.proof.claims import RegionClaim
-from lyapsos.systems.flow import claimed_flow
+from lyapsos.regions.region import Region
+from lyapsos.simulation.divergence import Simulator
+from lyapsos.simulation.flow import claimed_flow
+from lyapsos.simulation.sublevel import Sublevel
 
 _GRID = 220
 
@@ -25,7 +25,7 @@ def draw_evidence(
     handles: list[Artist] = []
     if claim.shape is not None and len(shown) == 2:
         inner = Sublevel(
-            RegionClaim(claim.loop, claim.shape, claim.beta), region.certificate._proof
+            RegionClaim(claim.loop, claim.shape, claim.beta), proof_of(region.certificate)
         )
         points, heights = View(inner, shown, is_slice).grid()
         ax.contour(*points, heights, [1], colors=["C2"], linestyles="--", linewidths=1.3, zorder=3)

@@ -3,10 +3,10 @@
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from lyapsos.analysis.growth import Round
-from lyapsos.analysis.region import Region
 from lyapsos.errors import OptionError
+from lyapsos.growth.growth import Round
 from lyapsos.plot.figures import axes_or_new
+from lyapsos.regions.region import Region
 
 
 def plot_growth(region: Region, *, ax: Axes | None = None) -> Axes:

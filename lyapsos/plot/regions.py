@@ -11,14 +11,14 @@ from matplotlib.colors import to_rgba
 from matplotlib.patches import Patch, Rectangle
 
 from lyapsos.algebra.monomials import Floats
-from lyapsos.algebra.polynomial import checked_names
-from lyapsos.analysis.region import Region
+from lyapsos.algebra.names import checked_names
 from lyapsos.errors import OptionError, suggestion
 from lyapsos.options import one_of
 from lyapsos.plot.evidence import draw_evidence
 from lyapsos.plot.figures import axes_or_new, literal
 from lyapsos.plot.views import View, motion
-from lyapsos.systems.flow import claimed_flow
+from lyapsos.regions.region import Region
+from lyapsos.simulation.flow import claimed_flow
 
 _FLOW = "0.68"
 _FILL = 0.18

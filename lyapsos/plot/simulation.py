@@ -3,9 +3,9 @@
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from lyapsos.analysis.trajectories import Simulation
 from lyapsos.errors import OptionError, suggestion
 from lyapsos.plot.figures import axes_or_new
+from lyapsos.simulation.trajectories import Simulation
 
 
 def plot_simulation(simulation: Simulation, state: str | None, ax: Axes | None) -> Axes:

@@ -4,8 +4,8 @@ import numpy as np
 
 from lyapsos.algebra.descent import normalised
 from lyapsos.algebra.monomials import Floats
-from lyapsos.analysis.geometry import Sublevel
-from lyapsos.systems.flow import Flow
+from lyapsos.simulation.flow import Flow
+from lyapsos.simulation.sublevel import Sublevel
 
 _GRID = 161
 _SHADOW_GRID = 71

@@ -10,7 +10,7 @@ from lyapsos.algebra.terms import Terms
 from lyapsos.errors import OptionError
 from lyapsos.positivity.nonnegative import prove_nonnegative
 from lyapsos.positivity.results import Positivity
-from lyapsos.systems.plants import read_matrices
+from lyapsos.systems.linear import read_matrices
 
 
 def prove_copositive(

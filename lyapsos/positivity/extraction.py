@@ -10,7 +10,7 @@ from lyapsos.algebra.monomials import Floats, Keys, keys_of, monomials_between, 
 from lyapsos.algebra.numbers import exact, float_below
 from lyapsos.algebra.numeric import NumericPolynomial
 from lyapsos.algebra.polynomial import Polynomial, value_at
-from lyapsos.algebra.relations import BasicSet
+from lyapsos.algebra.sets import BasicSet
 
 _RANK_BELOW = (1e-3, 1e-5)
 

@@ -8,11 +8,10 @@ from functools import partial
 import numpy as np
 from flint import fmpq, fmpq_mat
 
-from lyapsos.algebra.evaluation import evaluate
-from lyapsos.algebra.inputs import as_expression
 from lyapsos.algebra.limits import MAX_DEGREE
 from lyapsos.algebra.matrices import jacobian, linear_forms, to_floats
 from lyapsos.algebra.monomials import Floats
+from lyapsos.algebra.names import sorted_names
 from lyapsos.algebra.numbers import float_below
 from lyapsos.algebra.polynomial import (
     Polynomial,
@@ -20,24 +19,25 @@ from lyapsos.algebra.polynomial import (
     constant,
     in_variables,
     linear_factors,
-    part_of_degree,
-    sorted_names,
     variables_of,
 )
-from lyapsos.algebra.rational import (
+from lyapsos.algebra.sets import BasicSet
+from lyapsos.algebra.transforms import part_of_degree
+from lyapsos.expressions.evaluation import evaluate
+from lyapsos.expressions.inputs import as_expression
+from lyapsos.expressions.quotients import (
     QUOTIENTS_ANYWHERE,
     Quotient,
     as_quotient,
     over_common_denominator,
 )
-from lyapsos.algebra.relations import BasicSet
 from lyapsos.options import whole_number
 from lyapsos.positivity.extraction import atoms, polished
 from lyapsos.positivity.problem import with_set
 from lyapsos.positivity.quadratic import minimize_quadratic
 from lyapsos.positivity.results import Minimum, between
 from lyapsos.proof.bounds import bound_name
-from lyapsos.proof.certificate import Certificate, certified
+from lyapsos.proof.certificate import Certificate, certified, claim_of, proof_of
 from lyapsos.proof.claims import Bound, BoundsClaim
 from lyapsos.proof.coordinates import proof_variables
 from lyapsos.proof.result import timed
@@ -138,10 +138,12 @@ def _along_flat_axes(p: Polynomial, order: int, settings: Settings) -> Minimum |
     with suppress(*FAILURES):
         hierarchy.climb(order)
     found = hierarchy.result
-    if found.certificate is None or not isinstance(claim := found.certificate._claim, BoundsClaim):
+    if found.certificate is None or not isinstance(
+        claim := claim_of(found.certificate), BoundsClaim
+    ):
         return None
     restated = BoundsClaim(names, [replace(claim.bounds[0], polynomial=p)])
-    certificate = certified(restated, replace(found.certificate._proof, coordinates=coordinates))
+    certificate = certified(restated, replace(proof_of(found.certificate), coordinates=coordinates))
     points = tuple(tuple((to_floats(T) @ np.array(x, float)).tolist()) for x in found.minimizers)
     if certificate is None:
         return None

@@ -9,16 +9,9 @@ from typing import Any
 from flint import fmpq
 
 from lyapsos.algebra.limits import MAX_DEGREE
-from lyapsos.algebra.polynomial import (
-    Names,
-    Polynomial,
-    as_polynomial,
-    constant,
-    in_variables,
-    sorted_names,
-    value_at,
-)
-from lyapsos.algebra.relations import BasicSet
+from lyapsos.algebra.names import Names, sorted_names
+from lyapsos.algebra.polynomial import Polynomial, as_polynomial, constant, in_variables, value_at
+from lyapsos.algebra.sets import BasicSet
 from lyapsos.errors import OptionError
 from lyapsos.options import one_of, whole_number
 from lyapsos.positivity.problem import negative_point_of, refutation, with_set

@@ -7,17 +7,11 @@ from itertools import chain
 from flint import fmpq
 
 from lyapsos.algebra.counterexample import find_point
+from lyapsos.algebra.names import Names, merged_names, require_one_meaning, sorted_names
 from lyapsos.algebra.numbers import as_fraction
-from lyapsos.algebra.polynomial import (
-    Names,
-    Polynomial,
-    in_variables,
-    merged_names,
-    sorted_names,
-    value_at,
-)
-from lyapsos.algebra.relations import BasicSet, read_set
-from lyapsos.algebra.syntax import require_one_meaning
+from lyapsos.algebra.polynomial import Polynomial, in_variables, value_at
+from lyapsos.algebra.sets import BasicSet
+from lyapsos.expressions.relations import read_set
 from lyapsos.positivity.results import Positivity
 from lyapsos.proof.statement import point_text
 from lyapsos.run import Run

@@ -8,7 +8,7 @@ from flint import fmpq, fmpq_mat
 from lyapsos.algebra.matrices import identity, jacobian, null_vectors, quadratic_part
 from lyapsos.algebra.numbers import as_fraction, float_below, number_text
 from lyapsos.algebra.polynomial import as_polynomial, value_at, variables_of
-from lyapsos.algebra.relations import BasicSet
+from lyapsos.algebra.sets import BasicSet
 from lyapsos.errors import ExpressionError
 from lyapsos.positivity.results import Minimum
 from lyapsos.proof.bounds import bound_name

@@ -7,8 +7,9 @@ from fractions import Fraction
 from lyapsos.algebra.numbers import as_fraction, binary, number_text, significant_below
 from lyapsos.algebra.polynomial import Polynomial
 from lyapsos.proof.bounds import bounds_conditions
+from lyapsos.proof.certificate import claim_of, proof_of
 from lyapsos.proof.claims import BoundsClaim
-from lyapsos.proof.identity import all_squares
+from lyapsos.proof.kernel.identity import all_squares
 from lyapsos.proof.result import Result
 
 
@@ -34,9 +35,9 @@ class Positivity(Result):
 
         On a set they add up to the part that no constraint multiplies.
         """
-        if self.certificate is None or not self.certificate._proof.witnesses:
+        if self.certificate is None or not proof_of(self.certificate).witnesses:
             return None
-        claim, proof = self.certificate._claim, self.certificate._proof
+        claim, proof = claim_of(self.certificate), proof_of(self.certificate)
         if proof.coordinates or not isinstance(claim, BoundsClaim):
             return None
         name, condition = list(bounds_conditions(claim, proof).items())[-1]

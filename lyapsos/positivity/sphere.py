@@ -10,8 +10,9 @@ from lyapsos.algebra.descent import descend
 from lyapsos.algebra.monomials import Floats, coefficients_of, monomials_between, support_of
 from lyapsos.algebra.numbers import float_below
 from lyapsos.algebra.numeric import NumericPolynomial
-from lyapsos.algebra.polynomial import Polynomial, as_polynomial, constant, squared_length, total
-from lyapsos.algebra.relations import BasicSet
+from lyapsos.algebra.polynomial import Polynomial, as_polynomial, constant, total
+from lyapsos.algebra.sets import BasicSet
+from lyapsos.algebra.transforms import squared_length
 from lyapsos.errors import ExpressionError
 from lyapsos.positivity.results import Minimum, between
 from lyapsos.proof.bounds import bound_name

@@ -12,13 +12,13 @@ from lyapsos.algebra.arrays import as_lists
 from lyapsos.algebra.monomials import Floats
 from lyapsos.algebra.numbers import is_number
 from lyapsos.algebra.polynomial import Polynomial, from_sparse, variables_of
-from lyapsos.algebra.relations import BasicSet
+from lyapsos.algebra.sets import BasicSet
 from lyapsos.errors import OptionError
 from lyapsos.positivity.results import Positivity
 from lyapsos.positivity.univariate import decided
 from lyapsos.proof.result import timed
 from lyapsos.run import Run
-from lyapsos.systems.plants import read_matrices
+from lyapsos.systems.linear import read_matrices
 
 _NAMES = ("cos_theta",)
 _DOUBLINGS = 60

@@ -6,7 +6,7 @@ from dataclasses import replace
 from flint import fmpq, fmpq_mat
 
 from lyapsos.algebra.polynomial import Polynomial, as_polynomial, in_variables
-from lyapsos.algebra.relations import BasicSet
+from lyapsos.algebra.sets import BasicSet
 from lyapsos.algebra.sturm import interval_of, negative_point, sign_changes, univariate
 from lyapsos.errors import ExpressionError
 from lyapsos.positivity.problem import refutation, with_set

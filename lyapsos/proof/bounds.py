@@ -2,19 +2,14 @@
 
 import math
 
-from lyapsos.algebra.polynomial import (
-    Names,
-    Polynomial,
-    compose,
-    constant,
-    in_variables,
-    squared_length,
-)
-from lyapsos.algebra.relations import BasicSet
+from lyapsos.algebra.names import Names
+from lyapsos.algebra.polynomial import Polynomial, compose, constant, in_variables
+from lyapsos.algebra.sets import BasicSet
 from lyapsos.algebra.sturm import interval_of, negative_point, univariate
+from lyapsos.algebra.transforms import squared_length
 from lyapsos.proof.claims import Bound, BoundsClaim
 from lyapsos.proof.coordinates import coordinate_matrix, proof_variables
-from lyapsos.proof.identity import Condition
+from lyapsos.proof.kernel.identity import Condition
 from lyapsos.proof.witness import Proof, RejectedError
 
 

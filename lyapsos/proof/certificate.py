@@ -61,6 +61,14 @@ def certified(claim: Claim, proof: Proof) -> Certificate | None:
     return Certificate(claim, proof) if fault_in(claim, proof) is None else None
 
 
+def claim_of(certificate: Certificate) -> Claim:
+    return certificate._claim
+
+
+def proof_of(certificate: Certificate) -> Proof:
+    return certificate._proof
+
+
 def region_claim(certificate: Certificate) -> RegionClaim:
     assert isinstance(certificate._claim, RegionClaim)
     return certificate._claim

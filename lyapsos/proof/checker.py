@@ -8,7 +8,7 @@ from lyapsos.notebook import summary_html
 from lyapsos.proof.bounds import require_on_intervals
 from lyapsos.proof.claims import BoundsClaim, Claim
 from lyapsos.proof.conditions import conditions_of
-from lyapsos.proof.identity import require_proved
+from lyapsos.proof.kernel.identity import require_proved
 from lyapsos.proof.statement import statement
 from lyapsos.proof.witness import CONES, EXACT, Proof, RejectedError
 

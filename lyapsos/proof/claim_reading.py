@@ -8,7 +8,7 @@ from typing import Any
 from flint import fmpq
 
 from lyapsos.algebra.limits import MAX_DEGREE
-from lyapsos.algebra.relations import read_set
+from lyapsos.expressions.relations import read_set
 from lyapsos.proof.claims import (
     Bound,
     BoundsClaim,

@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 
 from flint import fmpq
 
-from lyapsos.algebra.polynomial import Names, Polynomial, sparse_terms
-from lyapsos.algebra.relations import BasicSet
-from lyapsos.algebra.syntax import Expression
+from lyapsos.algebra.names import Names
+from lyapsos.algebra.polynomial import Polynomial, sparse_terms
+from lyapsos.algebra.sets import BasicSet
+from lyapsos.expressions.syntax import Expression
 
 MAX_TAYLOR_ORDER = 30
 

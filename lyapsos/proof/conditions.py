@@ -3,7 +3,7 @@
 from lyapsos.proof.bounds import bounds_conditions
 from lyapsos.proof.claims import Claim, HinfClaim, LinearClaim, LyapunovClaim, RegionClaim
 from lyapsos.proof.hinf import hinf_conditions
-from lyapsos.proof.identity import Condition
+from lyapsos.proof.kernel.identity import Condition
 from lyapsos.proof.linear import linear_conditions
 from lyapsos.proof.lyapunov import lyapunov_conditions
 from lyapsos.proof.region import Piece, region_conditions

@@ -7,7 +7,8 @@ from flint import fmpq, fmpq_mat
 
 from lyapsos.algebra.allowance import spend_on_products
 from lyapsos.algebra.limits import height_of
-from lyapsos.algebra.polynomial import Names, Polynomial, sparse_terms
+from lyapsos.algebra.names import Names
+from lyapsos.algebra.polynomial import Polynomial, sparse_terms
 from lyapsos.proof.witness import RejectedError
 
 

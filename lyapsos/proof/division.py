@@ -7,18 +7,13 @@ from dataclasses import dataclass
 from flint import fmpq
 
 from lyapsos.algebra.enclosure import Space
-from lyapsos.algebra.polynomial import (
-    Polynomial,
-    compose,
-    in_variables,
-    sparse_terms,
-    squared_length,
-)
-from lyapsos.algebra.relations import BasicSet
+from lyapsos.algebra.polynomial import Polynomial, compose, in_variables, sparse_terms
+from lyapsos.algebra.sets import BasicSet
+from lyapsos.algebra.transforms import squared_length
 from lyapsos.proof.claims import Case, ClosedLoop, Family, RegionClaim
 from lyapsos.proof.coordinates import coordinate_matrix, proof_variables
 from lyapsos.proof.enclosing import Enclosing, Source, change_bound
-from lyapsos.proof.identity import Condition
+from lyapsos.proof.kernel.identity import Condition
 from lyapsos.proof.rules.shift import Error, in_coordinates, shift_error
 from lyapsos.proof.saturation import (
     Range,

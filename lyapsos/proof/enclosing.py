@@ -14,13 +14,15 @@ from typing import Any
 from flint import arb, fmpq, fmpq_mat
 
 from lyapsos.algebra.allowance import spend
-from lyapsos.algebra.balls import BALLS, Function, about_zero, precise, taylor_coefficients
+from lyapsos.algebra.balls import Function, about_zero, precise, taylor_coefficients
 from lyapsos.algebra.enclosure import Enclosure, Space
-from lyapsos.algebra.evaluation import Arithmetic, UndefinedError
+from lyapsos.algebra.limits import UndefinedError
 from lyapsos.algebra.polynomial import Polynomial, compose, in_variables, sparse_terms, variables_of
-from lyapsos.algebra.rational import Quotient
-from lyapsos.algebra.syntax import Node, form_of
 from lyapsos.algebra.terms import balanced_sum, horner
+from lyapsos.expressions.balls import BALLS
+from lyapsos.expressions.evaluation import Arithmetic
+from lyapsos.expressions.quotients import Quotient
+from lyapsos.expressions.syntax import Node, form_of
 from lyapsos.proof.approximation import function_name, remainder_of
 from lyapsos.proof.claims import ClosedLoop
 from lyapsos.proof.saturation import Held, Range, limit_ranges, saturation_set

@@ -6,10 +6,10 @@ from flint import fmpq, fmpq_poly
 
 from lyapsos.algebra.hurwitz import is_hurwitz
 from lyapsos.algebra.polynomial import Polynomial, from_sparse, variables_of
-from lyapsos.algebra.relations import BasicSet
+from lyapsos.algebra.sets import BasicSet
 from lyapsos.proof.claims import HinfClaim
 from lyapsos.proof.coordinates import proof_variables
-from lyapsos.proof.identity import Condition
+from lyapsos.proof.kernel.identity import Condition
 from lyapsos.proof.witness import Proof, RejectedError
 
 NAMES = proof_variables(3)

@@ -4,8 +4,8 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-from lyapsos.algebra.syntax import MAX_NESTING
 from lyapsos.errors import CertificateError
+from lyapsos.expressions.syntax import MAX_NESTING
 from lyapsos.files import PathLike, read_text
 from lyapsos.memory import require_room
 

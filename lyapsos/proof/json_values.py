@@ -6,11 +6,12 @@ from typing import Any, TypeVar
 
 from flint import fmpq
 
-from lyapsos.algebra.evaluation import evaluate
+from lyapsos.algebra.names import Names, checked_names
 from lyapsos.algebra.numbers import read_number
-from lyapsos.algebra.polynomial import Names, Polynomial, checked_names, lifted, variables_of
-from lyapsos.algebra.syntax import parse
+from lyapsos.algebra.polynomial import Polynomial, lifted, variables_of
 from lyapsos.errors import ExpressionError
+from lyapsos.expressions.evaluation import evaluate
+from lyapsos.expressions.syntax import parse
 from lyapsos.proof.claims import Rows
 from lyapsos.proof.witness import RejectedError
 

@@ -6,11 +6,11 @@ from flint import fmpq_mat
 
 from lyapsos.algebra.allowance import spend_on_products
 from lyapsos.algebra.limits import height_of
-from lyapsos.algebra.polynomial import quadratic_form
-from lyapsos.algebra.relations import BasicSet
+from lyapsos.algebra.sets import BasicSet
+from lyapsos.algebra.transforms import quadratic_form
 from lyapsos.proof.claims import LinearClaim
 from lyapsos.proof.coordinates import coordinate_matrix, proof_variables
-from lyapsos.proof.identity import Condition
+from lyapsos.proof.kernel.identity import Condition
 from lyapsos.proof.witness import Proof, RejectedError
 
 

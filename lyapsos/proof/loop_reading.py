@@ -7,11 +7,10 @@ from typing import Any
 
 from flint import arb, fmpq
 
-from lyapsos.algebra.balls import BALLS, is_moderate, middle, precise
-from lyapsos.algebra.evaluation import evaluate, require_known
+from lyapsos.algebra.balls import is_moderate, middle, precise
+from lyapsos.algebra.names import Names
 from lyapsos.algebra.numbers import significant
 from lyapsos.algebra.polynomial import (
-    Names,
     Polynomial,
     constant_term,
     in_variables,
@@ -19,9 +18,11 @@ from lyapsos.algebra.polynomial import (
     used_indices,
     variables_of,
 )
-from lyapsos.algebra.rational import QUOTIENTS, Quotient, as_quotient, over_common_denominator
-from lyapsos.algebra.symbols import Symbols
-from lyapsos.algebra.syntax import Expression, parse
+from lyapsos.expressions.balls import BALLS
+from lyapsos.expressions.evaluation import evaluate, require_known
+from lyapsos.expressions.quotients import QUOTIENTS, Quotient, as_quotient, over_common_denominator
+from lyapsos.expressions.symbols import Symbols
+from lyapsos.expressions.syntax import Expression, parse
 from lyapsos.proof.claims import MAX_TAYLOR_ORDER, ClosedLoop, Equations, Family, Limits, Table
 from lyapsos.proof.json_values import (
     Reader,

@@ -4,16 +4,11 @@ from collections.abc import Sequence
 
 from flint import fmpq
 
-from lyapsos.algebra.polynomial import (
-    Polynomial,
-    constant_term,
-    is_combination,
-    is_multiple,
-    variables_of,
-)
-from lyapsos.algebra.relations import BasicSet
+from lyapsos.algebra.ideals import is_combination, is_multiple
+from lyapsos.algebra.polynomial import Polynomial, constant_term, variables_of
+from lyapsos.algebra.sets import BasicSet
 from lyapsos.proof.claims import ClosedLoop, LyapunovClaim
-from lyapsos.proof.identity import Condition
+from lyapsos.proof.kernel.identity import Condition
 from lyapsos.proof.motion import cleared_change, clearing
 from lyapsos.proof.rest import require_at_rest
 from lyapsos.proof.rules.shift import change_error, shift_error

@@ -10,10 +10,10 @@ from lyapsos.algebra.polynomial import (
     compose,
     constant_term,
     in_variables,
-    part_of_degree,
     total,
     used_indices,
 )
+from lyapsos.algebra.transforms import part_of_degree
 from lyapsos.proof.claims import ClosedLoop
 from lyapsos.proof.uncertainty import coefficient_of
 from lyapsos.proof.witness import RejectedError

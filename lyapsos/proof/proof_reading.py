@@ -6,7 +6,6 @@ from flint import fmpq
 
 from lyapsos.algebra.allowance import spend
 from lyapsos.algebra.limits import MAX_DEGREE
-from lyapsos.proof.blocks import products_in
 from lyapsos.proof.claims import (
     BoundsClaim,
     Claim,
@@ -30,6 +29,7 @@ from lyapsos.proof.json_values import (
     truth_in,
     typed,
 )
+from lyapsos.proof.kernel.cones import products_in
 from lyapsos.proof.region import is_in_pieces
 from lyapsos.proof.witness import (
     Approximation,

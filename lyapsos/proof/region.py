@@ -5,9 +5,10 @@ from functools import lru_cache
 
 from flint import fmpq
 
-from lyapsos.algebra.polynomial import Names, Polynomial, compose, constant, dilated, in_variables
-from lyapsos.algebra.relations import BasicSet
-from lyapsos.proof.blocks import require_in_cone, sum_of_blocks
+from lyapsos.algebra.names import Names
+from lyapsos.algebra.polynomial import Polynomial, compose, constant, in_variables
+from lyapsos.algebra.sets import BasicSet
+from lyapsos.algebra.transforms import dilated
 from lyapsos.proof.claims import ClosedLoop, RegionClaim
 from lyapsos.proof.coordinates import coordinate_matrix, proof_variables
 from lyapsos.proof.division import (
@@ -19,7 +20,8 @@ from lyapsos.proof.division import (
     pieces_in,
     range_conditions,
 )
-from lyapsos.proof.identity import Condition
+from lyapsos.proof.kernel.cones import require_in_cone, sum_of_blocks
+from lyapsos.proof.kernel.identity import Condition
 from lyapsos.proof.motion import change_of
 from lyapsos.proof.rest import require_at_rest
 from lyapsos.proof.rules.shift import change_error, shift_error

@@ -7,8 +7,8 @@ from flint import fmpq
 from lyapsos.algebra.numbers import number_text, significant
 from lyapsos.algebra.polynomial import Polynomial, constant_term, sparse_terms
 from lyapsos.algebra.printing import terms_text
-from lyapsos.algebra.relations import BasicSet
-from lyapsos.algebra.symbols import Symbols
+from lyapsos.algebra.sets import BasicSet
+from lyapsos.expressions.symbols import Symbols
 from lyapsos.proof.claims import (
     Bound,
     Claim,
@@ -213,3 +213,8 @@ def _bound_statement(bound: Bound) -> str:
         f"{shortened(str(bound.polynomial))} >= {number_text(bound.at_least)} "
         f"{f'where {where}' if where else 'everywhere'}."
     )
+
+
+def state_text(loop: ClosedLoop, deviation: Sequence[fmpq]) -> str:
+    point = [centre + value for centre, value in zip(loop.equilibrium, deviation, strict=True)]
+    return point_text(dict(zip(loop.states, point, strict=True)))

@@ -15,7 +15,8 @@ from itertools import product
 from flint import fmpq
 
 from lyapsos.algebra.allowance import spend, spend_on_products
-from lyapsos.algebra.polynomial import Names, Polynomial, from_sparse, sparse_terms
+from lyapsos.algebra.names import Names
+from lyapsos.algebra.polynomial import Polynomial, from_sparse, sparse_terms
 from lyapsos.algebra.terms import Terms
 from lyapsos.proof.claims import ClosedLoop, Family
 from lyapsos.proof.witness import RejectedError

@@ -6,10 +6,11 @@ from typing import Any
 from flint import arb, arb_mat, fmpq
 
 from lyapsos.algebra.allowance import spend_on_products
-from lyapsos.algebra.balls import BALLS, is_moderate
-from lyapsos.algebra.evaluation import Arithmetic, evaluate
-from lyapsos.algebra.symbols import Symbols, symbol
+from lyapsos.algebra.balls import is_moderate
 from lyapsos.errors import ExpressionError
+from lyapsos.expressions.balls import BALLS
+from lyapsos.expressions.evaluation import Arithmetic, evaluate
+from lyapsos.expressions.symbols import Symbols, symbol
 from lyapsos.proof.claims import ClosedLoop, Equations
 from lyapsos.proof.saturation import clipped
 from lyapsos.proof.witness import RejectedError

@@ -6,16 +6,15 @@ from itertools import chain
 
 from flint import fmpq
 
-from lyapsos.algebra.evaluation import UndefinedError
-from lyapsos.algebra.inputs import is_sympy
+from lyapsos.algebra.limits import UndefinedError
+from lyapsos.algebra.names import Names, is_sympy, merged_names
 from lyapsos.algebra.numbers import is_number
 from lyapsos.algebra.polynomial import (
-    Names,
     Polynomial,
+    as_number,
     as_polynomial,
     constant,
     in_variables,
-    merged_names,
     total,
 )
 from lyapsos.errors import ExpressionError, OptionError
@@ -55,7 +54,7 @@ class Affine:
         return mapped(self, lambda p: p.substitute(values))
 
     def _as_number(self) -> fmpq | None:
-        return None if self.terms else self.constant._as_number()
+        return None if self.terms else as_number(self.constant)
 
     def __add__(self, other: object) -> "Affine":
         addend = _operand(other)

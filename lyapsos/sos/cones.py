@@ -14,7 +14,7 @@ from lyapsos.algebra.monomials import Floats, Indices, Mask
 from lyapsos.algebra.numbers import common_denominator
 from lyapsos.algebra.polynomial import Polynomial
 from lyapsos.options import one_of
-from lyapsos.proof.blocks import require_in_cone
+from lyapsos.proof.kernel.cones import require_in_cone
 from lyapsos.proof.witness import Block, Dominant, RejectedError, Squares
 from lyapsos.sos.layout import Mix
 from lyapsos.sos.products import upper_triangle

@@ -7,7 +7,8 @@ from typing import TypeVar
 
 from flint import fmpq
 
-from lyapsos.algebra.polynomial import Names, Polynomial
+from lyapsos.algebra.names import Names
+from lyapsos.algebra.polynomial import Polynomial
 from lyapsos.algebra.terms import Monomial
 from lyapsos.sos.affine import Affine
 

@@ -5,7 +5,8 @@ from itertools import product
 from typing import Any
 
 from lyapsos.algebra.arrays import as_lists
-from lyapsos.algebra.polynomial import Names, constant, variables_of
+from lyapsos.algebra.names import Names
+from lyapsos.algebra.polynomial import constant, variables_of
 from lyapsos.errors import OptionError
 from lyapsos.sos.affine import Affine, is_zero, variables_in
 

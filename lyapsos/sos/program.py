@@ -8,27 +8,32 @@ from typing import Any
 
 from flint import fmpq
 
-from lyapsos.algebra.evaluation import evaluate
-from lyapsos.algebra.inputs import as_expression
 from lyapsos.algebra.limits import MAX_DEGREE
 from lyapsos.algebra.monomials import monomials_between
+from lyapsos.algebra.names import (
+    Meant,
+    Names,
+    checked_name,
+    checked_names,
+    merged_names,
+    require_one_meaning,
+    sorted_names,
+)
 from lyapsos.algebra.numbers import binary, float_below, significant
 from lyapsos.algebra.polynomial import (
-    Names,
     Polynomial,
     as_polynomial,
-    checked_names,
     constant,
     constant_term,
     from_sparse,
     in_variables,
-    merged_names,
-    sorted_names,
     variables_of,
 )
-from lyapsos.algebra.relations import BasicSet, read_set
-from lyapsos.algebra.syntax import Meant, checked_name, require_one_meaning
+from lyapsos.algebra.sets import BasicSet
 from lyapsos.errors import ExpressionError, OptionError
+from lyapsos.expressions.evaluation import evaluate
+from lyapsos.expressions.inputs import as_expression
+from lyapsos.expressions.relations import read_set
 from lyapsos.memory import require_room
 from lyapsos.options import whole_number
 from lyapsos.proof.bounds import bound_name

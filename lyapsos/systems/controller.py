@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lyapsos.algebra.inputs import as_expression
 from lyapsos.algebra.monomials import Floats
+from lyapsos.expressions.inputs import as_expression
 from lyapsos.systems.floats import WrittenPlant, limit_columns, state_rows
-from lyapsos.systems.system import System
+from lyapsos.systems.system import System, model_of
 
 if TYPE_CHECKING:
     import control
@@ -21,7 +21,7 @@ class Controller(Mapping[str, str]):
     """
 
     def __init__(self, system: System) -> None:
-        self._model, self._texts = system._model, system.feedback
+        self._model, self._texts = model_of(system), system.feedback
         self._trees = [as_expression(self._texts[u], u).tree for u in system.inputs]
 
     def __call__(self, state: Any) -> Floats:

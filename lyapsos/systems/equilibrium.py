@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 from flint import arb, fmpq
 
 from lyapsos.algebra.balls import middle, precise, size_bound
-from lyapsos.algebra.inputs import as_expression
 from lyapsos.algebra.numbers import last_place, number_text, round_to, significant_below
 from lyapsos.errors import ExpressionError
+from lyapsos.expressions.inputs import as_expression
 from lyapsos.proof.claims import ClosedLoop
 from lyapsos.proof.rules.equilibrium import is_inside, krawczyk, moving_equations, saturated_in
 from lyapsos.systems.model import Model

@@ -6,20 +6,14 @@ from typing import Any
 
 from flint import fmpq, fmpq_mat
 
-from lyapsos.algebra.evaluation import EXACT, Arithmetic, NotPolynomialError, evaluate
 from lyapsos.algebra.matrices import identity
-from lyapsos.algebra.polynomial import (
-    Names,
-    Polynomial,
-    constant_term,
-    in_variables,
-    total,
-    variables_of,
-)
-from lyapsos.algebra.rational import Quotient, as_quotient, over_common_denominator
-from lyapsos.algebra.series import Series, SeriesArithmetic
-from lyapsos.algebra.syntax import Expression
+from lyapsos.algebra.names import Names
+from lyapsos.algebra.polynomial import Polynomial, constant_term, in_variables, total, variables_of
 from lyapsos.errors import ModelError
+from lyapsos.expressions.evaluation import EXACT, Arithmetic, NotPolynomialError, evaluate
+from lyapsos.expressions.quotients import Quotient, as_quotient, over_common_denominator
+from lyapsos.expressions.series import Series, SeriesArithmetic
+from lyapsos.expressions.syntax import Expression
 from lyapsos.systems.model import Model
 
 Laws = Mapping[str, Expression | Polynomial]

@@ -5,14 +5,14 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from flint import fmpq
 
-from lyapsos.algebra.inputs import as_expression
 from lyapsos.algebra.monomials import Floats
+from lyapsos.algebra.names import Names
 from lyapsos.algebra.numbers import as_float
-from lyapsos.algebra.polynomial import Names
-from lyapsos.algebra.syntax import Call, Node, Power, Sum
 from lyapsos.errors import OptionError
+from lyapsos.expressions.floats import float_value
+from lyapsos.expressions.inputs import as_expression
+from lyapsos.expressions.syntax import Node
 from lyapsos.proof.statement import shortened
 from lyapsos.systems.model import Model
 
@@ -25,14 +25,14 @@ class WrittenPlant:
         self._constants: dict[str, Any] = {"pi": math.pi, **(parameters or {})}
         for name in model.parameter_order():
             if name not in (parameters or {}):
-                self._constants[name] = _value(model.parameters[name].tree, self._constants)
+                self._constants[name] = float_value(model.parameters[name].tree, self._constants)
         used = {*model.mass, *(x for row in model.mass.values() for x in row)}
         self._coupled = [x for x in model.states if x in used]
 
     def values(self, trees: list[Node], x: Floats) -> Floats:
         """Expressions in the states and the parameters."""
         values = self._constants | dict(zip(self._model.states, x, strict=True))
-        return _stacked([_value(tree, values) for tree in trees], x)
+        return _stacked([float_value(tree, values) for tree in trees], x)
 
     def at(self, x: Floats, u: Floats) -> Floats:
         """The rate or the next state. It is NaN where an equation is not defined."""
@@ -40,8 +40,8 @@ class WrittenPlant:
         values = self._constants | dict(zip(model.states, x, strict=True))
         values |= dict(zip(model.inputs, u, strict=True))
         for name, definition in model.definitions.items():
-            values[name] = _value(definition.tree, values)
-        field = _stacked([_value(f.tree, values) for f in model.dynamics.values()], x)
+            values[name] = float_value(definition.tree, values)
+        field = _stacked([float_value(f.tree, values) for f in model.dynamics.values()], x)
         if self._coupled:
             rows = [model.states.index(state) for state in self._coupled]
             field[rows] = _solved(self._mass(values, x.shape[1]), field[rows])
@@ -53,7 +53,7 @@ class WrittenPlant:
         for state, row in self._model.mass.items():
             mass[:, index[state], index[state]] = 0
             for other, entry in row.items():
-                mass[:, index[state], index[other]] = _value(entry.tree, values)
+                mass[:, index[state], index[other]] = float_value(entry.tree, values)
         return mass
 
 
@@ -109,24 +109,3 @@ def _solved(matrices: Floats, right: Floats) -> Floats:
     except np.linalg.LinAlgError:
         matrices[np.linalg.slogdet(matrices)[0] == 0] = np.nan
         return np.linalg.solve(matrices, right.T[:, :, None])[:, :, 0].T
-
-
-def _value(node: Node, values: Mapping[str, Any]) -> Any:
-    if isinstance(node, str):
-        return values[node]
-    if isinstance(node, fmpq):
-        return np.float64(as_float(node))
-    if isinstance(node, Sum):
-        return sum(_value(n, values) for n in node.added) - sum(
-            _value(n, values) for n in node.subtracted
-        )
-    if isinstance(node, Call):
-        return getattr(np, node.function)(_value(node.argument, values))
-    if isinstance(node, Power):
-        return _value(node.base, values) ** _value(node.exponent, values)
-    value = _value(node.factors[0], values)
-    for factor in node.factors[1:]:
-        value = value * _value(factor, values)
-    for divisor in node.divisors:
-        value = value / _value(divisor, values)
-    return value

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from lyapsos.algebra.polynomial import Names, checked_names
+from lyapsos.algebra.names import Names, checked_names
 from lyapsos.errors import ModelError
 from lyapsos.systems.expansion import expand
 from lyapsos.systems.floats import UpdateFunction
+from lyapsos.systems.linear import notes_on
 from lyapsos.systems.model import Model, read_table
 from lyapsos.systems.model_file import model_from
-from lyapsos.systems.plants import notes_on
-from lyapsos.systems.realisation import is_control, is_linear, realisation
-from lyapsos.systems.tracing import (
+from lyapsos.systems.readers.realisation import is_control, is_linear, realisation
+from lyapsos.systems.readers.tracing import (
     Traced,
     UntraceableError,
     equation_texts,
@@ -32,7 +32,7 @@ _REMEDY = (
 )
 
 
-def model_of(
+def traced_model(
     system: Any, x0: object, u0: object, params: Mapping[str, Any] | None, name: str | None
 ) -> Model:
     if not is_control(system, "NonlinearIOSystem") and not is_linear(system):

@@ -3,15 +3,15 @@
 import numpy as np
 from flint import fmpq
 
-from lyapsos.algebra.evaluation import evaluate
 from lyapsos.algebra.matrices import to_floats
 from lyapsos.algebra.numbers import as_float
-from lyapsos.algebra.series import SeriesArithmetic
 from lyapsos.errors import ModelError
-from lyapsos.systems.bodies import Tree
+from lyapsos.expressions.evaluation import evaluate
+from lyapsos.expressions.series import SeriesArithmetic
 from lyapsos.systems.model import Model
-from lyapsos.systems.spatial import crossing
-from lyapsos.systems.urdf import INERTIA_NOISE, Description
+from lyapsos.systems.readers.urdf.bodies import Tree
+from lyapsos.systems.readers.urdf.description import INERTIA_NOISE, Description
+from lyapsos.systems.readers.urdf.spatial import crossing
 
 # A principal moment may be negative by this share of the largest: a thin rod, written to 4 digits.
 _FEW_DIGITS = 1e-3

@@ -6,12 +6,12 @@ from functools import partial
 
 from flint import fmpq
 
-from lyapsos.algebra.evaluation import evaluate
-from lyapsos.algebra.inputs import as_expression
 from lyapsos.algebra.numbers import as_float, significant_below
-from lyapsos.algebra.series import SeriesArithmetic
-from lyapsos.algebra.syntax import with_pi_spelled_out
 from lyapsos.errors import ModelError
+from lyapsos.expressions.evaluation import evaluate
+from lyapsos.expressions.inputs import as_expression
+from lyapsos.expressions.series import SeriesArithmetic
+from lyapsos.expressions.syntax import with_pi_spelled_out
 from lyapsos.proof.saturation import is_within
 from lyapsos.proof.statement import limit_texts
 from lyapsos.systems.expansion import parameter_names, parameter_values

@@ -8,8 +8,8 @@ from lyapsos.errors import ModelError, suggestion
 from lyapsos.files import PathLike
 from lyapsos.systems.chain import chain_tables
 from lyapsos.systems.model_file import model_from, read_model
+from lyapsos.systems.readers.urdf.paths import names_urdf
 from lyapsos.systems.system import System, wrapped
-from lyapsos.systems.urdf_paths import names_urdf
 
 _CHAIN = re.compile(r"chain-([0-9]{1,6})")
 _MOST_LINKS = 100

@@ -8,9 +8,10 @@ from functools import partial
 from flint import arb, fmpq
 
 from lyapsos.algebra.balls import middle, precise
-from lyapsos.algebra.evaluation import EXACT, Arithmetic
-from lyapsos.algebra.polynomial import Polynomial, constant_term, shifted
+from lyapsos.algebra.polynomial import Polynomial, constant_term
+from lyapsos.algebra.transforms import shifted
 from lyapsos.errors import ModelError
+from lyapsos.expressions.evaluation import EXACT, Arithmetic
 from lyapsos.proof.claims import ClosedLoop
 from lyapsos.proof.rules.equilibrium import imbalance, is_exact
 from lyapsos.proof.saturation import polynomial_cases

@@ -7,9 +7,9 @@ from dataclasses import replace
 from flint import fmpq
 
 from lyapsos.algebra.polynomial import in_variables, sparse_terms
-from lyapsos.algebra.rational import QUOTIENTS
-from lyapsos.algebra.symbols import Symbols, symbol
 from lyapsos.errors import LyapsosError
+from lyapsos.expressions.quotients import QUOTIENTS
+from lyapsos.expressions.symbols import Symbols, symbol
 from lyapsos.proof.claims import (
     Claim,
     ClosedLoop,
@@ -26,6 +26,7 @@ from lyapsos.proof.written import centre_of, laws_at, sides_at, values_at
 from lyapsos.systems.equilibrium import box_about, in_one_box
 from lyapsos.systems.expansion import Laws, NotExpandableError, rounded_point
 from lyapsos.systems.library import load
+from lyapsos.systems.linear import read_transfer, read_vertices
 from lyapsos.systems.loop import (
     closed_loop,
     has_rounded_series,
@@ -36,9 +37,8 @@ from lyapsos.systems.loop import (
 )
 from lyapsos.systems.loop_notes import notable
 from lyapsos.systems.model import Model
-from lyapsos.systems.plants import read_transfer, read_vertices
 from lyapsos.systems.polynomial_loop import polynomial_loop
-from lyapsos.systems.system import System, checked_system
+from lyapsos.systems.system import System, checked_system, laws_of, model_of
 from lyapsos.systems.written_loop import laws_in_steps, written_loop
 
 # The last digits of a Riccati solution differ from one machine to the next.
@@ -68,7 +68,7 @@ def matched(claim: Claim, file_format: int, given: object) -> tuple[Claim, list[
         except RejectedError as difference:
             raise RejectedError(f"{_OTHER} the model {system.name}: {difference}") from None
         loops.append(restated)
-        caveats += [*own, *system._model.caveats]
+        caveats += [*own, *model_of(system).caveats]
     if isinstance(claim, RegionClaim):
         return replace(claim, loop=loops[0]), caveats
     boxed = replace(claim, loops=in_one_box(loops) if file_format == 1 else tuple(loops))
@@ -96,8 +96,8 @@ def _matched_loop(
         raise RejectedError(f"its states are {', '.join(claimed.states):.200}")
     try:
         laws, caveats = _laws_to_compare(claimed, system, is_synthesized)
-        require_closed(system._model, laws)
-        model = _at_order(system._model, laws, claimed.taylor_order)
+        require_closed(model_of(system), laws)
+        model = _at_order(model_of(system), laws, claimed.taylor_order)
         if file_format == 1:
             actual = _as_in_format_1(claimed, model, laws)
         elif claimed.written:
@@ -108,7 +108,7 @@ def _matched_loop(
         restated = _restated(claimed, actual, model, laws) if file_format == 1 else claimed
     except LyapsosError as error:
         raise RejectedError(f"the model has no such closed loop. {error}") from None
-    if model.taylor_order != system._model.taylor_order:
+    if model.taylor_order != model_of(system).taylor_order:
         caveats.append(
             f"It may not hold for the model as written, only for its Taylor model of order "
             f"{model.taylor_order}."
@@ -201,10 +201,10 @@ def _laws_to_compare(
     claimed: ClosedLoop, system: System, is_synthesized: bool
 ) -> tuple[Laws, list[str]]:
     """The model's own laws, unless the claim may have others; and the caveat if it does."""
-    model = system._model
+    model = model_of(system)
     shown = claimed.written.feedback if claimed.written else claimed.feedback
     if not is_synthesized and not (model.lqr and shown):
-        return system._laws, []
+        return laws_of(system), []
     if shown.keys() != set(system.inputs):
         raise RejectedError("the inputs differ")
     laws: Laws = {u: shown[u] for u in system.inputs}
@@ -215,19 +215,21 @@ def _laws_to_compare(
     if not (model.feedback or model.lqr):
         return laws, []
     if (gap := _gap(laws, system)) == 0:
-        return (laws if is_synthesized else system._laws), []
+        return (laws if is_synthesized else laws_of(system)), []
     if is_synthesized:
         return laws, ["The model's plant is the same, but the model's own feedback is not used."]
     if gap is not None and gap <= _SAME_GAIN:
         return laws, ["It holds for its own gains, which are within 1e-6 of the model's."]
-    return system._laws, []
+    return laws_of(system), []
 
 
 def _gap(laws: Laws, system: System) -> fmpq | None:
     """The largest share by which a gain differs from the model's; None if they do not compare."""
     symbols = Symbols()
     try:
-        ours, theirs = (laws_in_steps(system._model, k, symbols) for k in (laws, system._laws))
+        ours, theirs = (
+            laws_in_steps(model_of(system), k, symbols) for k in (laws, laws_of(system))
+        )
     except LyapsosError:
         return None
     gap = fmpq(0)

@@ -4,26 +4,26 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from graphlib import CycleError, TopologicalSorter
 from itertools import chain
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from flint import fmpq
 
-from lyapsos.algebra.evaluation import require_known
-from lyapsos.algebra.inputs import as_expression, is_sympy
-from lyapsos.algebra.polynomial import Names, Polynomial, as_polynomial, checked_names
-from lyapsos.algebra.syntax import (
-    Expression,
+from lyapsos.algebra.names import (
+    Names,
     checked_name,
+    checked_names,
+    is_sympy,
     is_variable,
     require_one_meaning,
-    with_pi_spelled_out,
 )
+from lyapsos.algebra.polynomial import Polynomial, as_number, as_polynomial
 from lyapsos.errors import ModelError, suggestion
+from lyapsos.expressions.evaluation import require_known
+from lyapsos.expressions.inputs import as_expression
+from lyapsos.expressions.syntax import Expression, with_pi_spelled_out
 from lyapsos.proof.claims import Limits, Rows, Table
-from lyapsos.systems.source import NO_FILE, Source
-
-if TYPE_CHECKING:
-    from lyapsos.systems.robot import Robot
+from lyapsos.systems.readers.source import NO_FILE, Source
+from lyapsos.systems.readers.urdf.robot import Robot
 
 _LARGEST_SETTING = fmpq(10) ** 100
 _PI_AS_SYMBOL = "The symbol pi is not defined in the model, and counts as the constant."
@@ -52,7 +52,7 @@ class Model:
     taylor_order: int | None = None
     input_limits: Limits = field(default_factory=dict)
     definitions: Table = field(default_factory=dict)
-    robot: "Robot | None" = field(default=None, compare=False)
+    robot: Robot | None = field(default=None, compare=False)
     source: Source = field(default=NO_FILE, compare=False)
     caveats: tuple[str, ...] = field(default=(), compare=False)
     notes: tuple[str, ...] = field(default=(), compare=False)
@@ -230,7 +230,7 @@ def _is_list(value: Any) -> bool:
 
 
 def read_number(value: object, place: str) -> fmpq:
-    return as_polynomial(value, place, ())._as_number() or fmpq(0)
+    return as_number(as_polynomial(value, place, ())) or fmpq(0)
 
 
 def require_moderate(number: fmpq, place: str) -> fmpq:

@@ -7,10 +7,10 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
+from lyapsos.algebra.names import Names, checked_names, plain_name
 from lyapsos.algebra.numbers import number_text
-from lyapsos.algebra.polynomial import Names, checked_names
-from lyapsos.algebra.syntax import plain_name, require_room_to_parse
 from lyapsos.errors import ModelError, suggestion
+from lyapsos.expressions.syntax import require_room_to_parse
 from lyapsos.files import PathLike, read_text
 from lyapsos.options import whole_number
 from lyapsos.proof.claims import MAX_TAYLOR_ORDER, Rows, Table
@@ -19,9 +19,9 @@ from lyapsos.proof.writing import texts
 from lyapsos.systems.input_limits import with_limits
 from lyapsos.systems.lqr import read_weights
 from lyapsos.systems.model import Model, checked_keys, read_dt, read_ranges, read_table
-from lyapsos.systems.robot import URDF_KEYS, robot_model
-from lyapsos.systems.source import Lines, Source
-from lyapsos.systems.toml_text import read_toml, without_comments
+from lyapsos.systems.readers.source import Lines, Source
+from lyapsos.systems.readers.toml_text import read_toml, without_comments
+from lyapsos.systems.robot_model import URDF_KEYS, robot_model
 
 _MAX_BYTES = 64 << 20
 _SETTINGS = ("name", "inputs", "dt", "taylor")

@@ -7,11 +7,12 @@ from functools import lru_cache
 
 from flint import fmpq
 
-from lyapsos.algebra.evaluation import EXACT, Arithmetic, OutsideArithmeticError
-from lyapsos.algebra.polynomial import Names, Polynomial, constant_term, in_variables, used_indices
-from lyapsos.algebra.series import ROUNDED_CONSTANTS
-from lyapsos.algebra.syntax import Expression
+from lyapsos.algebra.names import Names
+from lyapsos.algebra.polynomial import Polynomial, constant_term, in_variables, used_indices
 from lyapsos.errors import LyapsosError
+from lyapsos.expressions.evaluation import EXACT, Arithmetic, OutsideArithmeticError
+from lyapsos.expressions.series import ROUNDED_CONSTANTS
+from lyapsos.expressions.syntax import Expression
 from lyapsos.proof.claims import ClosedLoop
 from lyapsos.proof.motion import residual_of
 from lyapsos.proof.rules.feedback import closed_by

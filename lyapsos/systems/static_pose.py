@@ -12,8 +12,8 @@ from lyapsos.errors import ModelError
 from lyapsos.systems.expansion import expand
 from lyapsos.systems.floats import WrittenPlant
 from lyapsos.systems.model import Model
+from lyapsos.systems.readers.urdf.remarks import listed
 from lyapsos.systems.trim import moved_to
-from lyapsos.systems.urdf_remarks import listed
 
 _STEPS = 30
 _LONGEST_STEP = 0.3

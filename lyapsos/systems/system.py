@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lyapsos.algebra.matrices import to_floats
+from lyapsos.algebra.polynomial import as_number
 from lyapsos.errors import ModelError
 from lyapsos.files import PathLike, write_text
 from lyapsos.notebook import summary_html
@@ -17,12 +18,12 @@ from lyapsos.proof.statement import loop_text, shifted_text, shortened
 from lyapsos.proof.writing import texts
 from lyapsos.systems.expansion import Laws, expand
 from lyapsos.systems.floats import UpdateFunction, limit_columns
-from lyapsos.systems.from_control import model_of
+from lyapsos.systems.from_control import traced_model
+from lyapsos.systems.linear import is_control, with_unrounded
 from lyapsos.systems.loop import feedback_laws, guide_loop, region_loop
 from lyapsos.systems.lqr import linear_part, read_weights
 from lyapsos.systems.model import Model, read_table
 from lyapsos.systems.model_file import checked_order, model_from, model_text
-from lyapsos.systems.plants import is_control, with_unrounded
 from lyapsos.systems.trim import moved_to, nearest_equilibrium
 from lyapsos.systems.written_loop import law_texts
 
@@ -114,7 +115,7 @@ class System:
             Overrides the system's own parameters.
         name : str, optional
         """
-        return wrapped(model_of(sys, equilibrium, u0, params, name))
+        return wrapped(traced_model(sys, equilibrium, u0, params, name))
 
     @staticmethod
     def from_urdf(
@@ -198,7 +199,7 @@ class System:
         """The value of each state and input."""
         expansion = expand(self._model, 0, self._model.feedback or None)
         values = dict(zip(expansion.names, expansion.centre, strict=True))
-        values |= {name: law._as_number() for name, law in expansion.feedback.items()}
+        values |= {name: as_number(law) for name, law in expansion.feedback.items()}
         return {name: float(value) for name, value in values.items()}
 
     def taylor(self, order: int) -> "System":
@@ -317,6 +318,25 @@ class System:
         shown = [shortened(" ".join(line.split()), 96) for line in lines[:12]]
         title = ", ".join([f"System {self.name}", *notes])
         return "\n  ".join([title, *shown, *["..."] * (len(lines) > 12)])
+
+
+def model_of(system: System) -> Model:
+    return system._model
+
+
+def laws_of(system: System) -> Laws:
+    """The law of every input; empty if the loop is open."""
+    return system._laws
+
+
+def loop_of(system: System) -> ClosedLoop:
+    """The closed loop that a region's claim is about."""
+    return system._loop
+
+
+def guide_of(system: System) -> ClosedLoop:
+    """A polynomial loop that is that one near its equilibrium, for a search to go by."""
+    return system._guide
 
 
 def wrapped(model: Model) -> System:

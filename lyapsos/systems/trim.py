@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 from flint import fmpq
 
-from lyapsos.algebra.inputs import as_expression
 from lyapsos.algebra.matrices import jacobian, to_floats
 from lyapsos.algebra.monomials import Floats
 from lyapsos.algebra.numbers import as_float, binary, significant, simplest_within
 from lyapsos.algebra.polynomial import constant_term
 from lyapsos.errors import ExpressionError, ModelError
+from lyapsos.expressions.inputs import as_expression
 from lyapsos.proof.statement import point_text
 from lyapsos.systems.expansion import Expansion, expand
 from lyapsos.systems.model import Model

@@ -2,11 +2,12 @@
 
 from flint import fmpq
 
-from lyapsos.algebra.balls import BALLS, precise
-from lyapsos.algebra.evaluation import EXACT, NotPolynomialError, evaluate
-from lyapsos.algebra.inputs import as_expression
+from lyapsos.algebra.balls import precise
 from lyapsos.algebra.polynomial import Polynomial, lifted, variables_of
-from lyapsos.algebra.symbols import Symbols, symbol
+from lyapsos.expressions.balls import BALLS
+from lyapsos.expressions.evaluation import EXACT, NotPolynomialError, evaluate
+from lyapsos.expressions.inputs import as_expression
+from lyapsos.expressions.symbols import Symbols, symbol
 from lyapsos.proof.claims import ClosedLoop, Equations, Family, Table
 from lyapsos.proof.loop_reading import in_order, with_equations
 from lyapsos.proof.rules.equilibrium import saturated_in

@@ -9,13 +9,14 @@ from flint import arb, fmpq
 
 from lyapsos.algebra.balls import precise
 from lyapsos.algebra.enclosure import Space
-from lyapsos.algebra.evaluation import evaluate
-from lyapsos.algebra.polynomial import sparse_terms, squared_length, variables_of
-from lyapsos.algebra.syntax import parse
-from lyapsos.analysis.fitting import Fitter
+from lyapsos.algebra.polynomial import sparse_terms, variables_of
+from lyapsos.algebra.transforms import squared_length
+from lyapsos.expressions.evaluation import evaluate
+from lyapsos.expressions.syntax import parse
 from lyapsos.proof.approximation import remainder_of
 from lyapsos.proof.enclosing import Enclosing
 from lyapsos.proof.witness import Approximation
+from lyapsos.regions.chebyshev import Fitter
 
 NAMES = ("z1", "z2", "z3")  # The last is a parameter.
 TEMPLATES = (

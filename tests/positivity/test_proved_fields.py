@@ -74,7 +74,7 @@ def test_the_controller_is_the_one_proved():
 
 
 def test_a_controller_that_floats_cannot_hold_is_mentioned(monkeypatch):
-    monkeypatch.setattr("lyapsos.synthesis.hinf.as_float", lambda _: 0.0)
+    monkeypatch.setattr("lyapsos.lmi.hinf.as_float", lambda _: 0.0)
     plant = control.tf(1, [1, -1])
     design = ls.fixed_order_hinf(plant, 0, "s + 2", sensitivity=1.5)
     assert ls.verify(design.certificate, plant)

@@ -20,9 +20,10 @@ from typing import Any
 from flint import arb, arb_mat, fmpq
 
 from lyapsos.algebra.allowance import spend_on_products
-from lyapsos.algebra.balls import BALLS, about_zero, between, precise
-from lyapsos.algebra.jets import JETS, Jet
+from lyapsos.algebra.balls import about_zero, between, precise
 from lyapsos.algebra.polynomial import value_at
+from lyapsos.expressions.balls import BALLS
+from lyapsos.expressions.jets import JETS, Jet
 from lyapsos.proof.claims import ClosedLoop
 from lyapsos.proof.motion import residual_of
 from lyapsos.proof.saturation import is_within

@@ -12,8 +12,8 @@ from dataclasses import replace
 
 from flint import fmpq
 
+from lyapsos.algebra.names import Names
 from lyapsos.algebra.polynomial import (
-    Names,
     Polynomial,
     constant,
     constant_term,

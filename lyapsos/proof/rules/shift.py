@@ -17,15 +17,8 @@ from collections.abc import Sequence
 
 from flint import fmpq
 
-from lyapsos.algebra.polynomial import (
-    Polynomial,
-    absolute,
-    compose,
-    constant,
-    constant_term,
-    shifted,
-    value_at,
-)
+from lyapsos.algebra.polynomial import Polynomial, compose, constant, constant_term, value_at
+from lyapsos.algebra.transforms import absolute, shifted
 from lyapsos.proof.claims import ClosedLoop
 from lyapsos.proof.motion import deviation_field, moved_by
 

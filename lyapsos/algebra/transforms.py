@@ -1,0 +1,42 @@
+"""Polynomials made from others: by substitution, by a choice of terms, and as forms."""
+
+from collections.abc import Sequence
+
+from flint import fmpq, fmpq_mat
+
+from lyapsos.algebra.limits import require_storable
+from lyapsos.algebra.names import Names
+from lyapsos.algebra.polynomial import Polynomial, compose, from_sparse, sparse_terms, variables_of
+
+
+def shifted(p: Polynomial, offset: Sequence[fmpq]) -> Polynomial:
+    """p(x + offset)."""
+    if not any(offset):
+        return p
+    pairs = zip(variables_of(p.variables).values(), offset, strict=True)
+    return compose(p, [x + step for x, step in pairs], p.variables)
+
+
+def dilated(p: Polynomial, factor: fmpq) -> Polynomial:
+    """p(factor * x)."""
+    require_storable(0, len(sparse_terms(p)), p.degree * factor.height_bits())
+    powers = [factor**k for k in range(p.degree + 1)]
+    return from_sparse(p.variables, {m: c * powers[len(m)] for m, c in sparse_terms(p).items()})
+
+
+def part_of_degree(p: Polynomial, degree: int) -> Polynomial:
+    return from_sparse(p.variables, {m: c for m, c in sparse_terms(p).items() if len(m) == degree})
+
+
+def absolute(p: Polynomial) -> Polynomial:
+    return from_sparse(p.variables, {m: abs(c) for m, c in sparse_terms(p).items()})
+
+
+def quadratic_form(matrix: fmpq_mat, names: Names) -> Polynomial:
+    rows = matrix.tolist()
+    pairs = ((i, j) for i in range(len(rows)) for j in range(i, len(rows)))
+    return from_sparse(names, {(i, j): rows[i][j] + rows[j][i] * (i != j) for i, j in pairs})
+
+
+def squared_length(names: Names) -> Polynomial:
+    return from_sparse(names, {(index, index): fmpq(1) for index in range(len(names))})

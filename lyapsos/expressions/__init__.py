@@ -1,0 +1,1 @@
+"""Text and sympy to syntax trees, and the arithmetics in which those are evaluated."""

@@ -1,0 +1,251 @@
+"""Rounds of a numerical search for a large region, against its own worst points.
+
+Each round moves the design by L-BFGS, with a penalty for the demands at a pool of points. It then
+looks for the points at which the new design is worst, adds them to the pool, and shrinks the
+region until they hold. A round that gains nothing is taken back, and the next one moves less.
+
+Nothing here is trusted: the design that comes out is proved afterwards.
+"""
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+
+import autograd.numpy as anp
+import numpy as np
+from autograd import make_vjp, value_and_grad
+from scipy.optimize import minimize
+
+from lyapsos.algebra.descent import descend, normalised
+from lyapsos.algebra.monomials import Floats
+from lyapsos.growth.constraints import Demands, Problem, penalty, soft_least
+from lyapsos.growth.design import Array, Design, Designs
+from lyapsos.growth.design_steps import RateSteps, Steps
+from lyapsos.run import Run
+from lyapsos.simulation.sublevel import log_ball_volume
+
+_SMALL, _MOST_ROUNDS, _MOST_LARGE_ROUNDS = 12, 80, 32
+_STEPS = 30
+_FIRST_CAUTION = 0.3
+_POOL = 1_200
+_FIRST_SOFTNESS, _LAST_SOFTNESS = 0.06, 0.004
+_DEPTHS = (1.0, 1.0, 1.0, 0.85, 0.7, 0.5, 0.3)
+_RADII = np.concatenate([np.geomspace(0.01, 0.8, 16), np.geomspace(0.85, 1.25, 14)])
+_MOST_ATTACKS = 4
+# Where the true region is unbounded, the search ends once an axis has grown this many times.
+_MOST_STRETCH = 1e4
+_LEAST_GAIN = 2e-3
+_MOST_IDLE = 4
+
+
+@dataclass(frozen=True)
+class Pool:
+    """Unit rays in z, and for each the share of the way to the edge at which its point lies."""
+
+    rays: Floats
+    depths: Floats
+
+    def __getitem__(self, chosen: Array) -> "Pool":
+        return Pool(self.rays[:, chosen], self.depths[chosen])
+
+    def distinct(self) -> "Pool":
+        """Without the points that lie next to an earlier one."""
+        is_near = (self.rays.T @ self.rays > 1 - 1e-4) & (
+            abs(self.depths[:, None] - self.depths) < 0.03
+        )
+        return self[~np.triu(is_near, 1).any(axis=0)]
+
+    def __add__(self, other: "Pool") -> "Pool":
+        return Pool(np.hstack([self.rays, other.rays]), np.concatenate([self.depths, other.depths]))
+
+
+@dataclass
+class _Kind:
+    """A way to move, how far it is trusted to go, and about what its next round may gain."""
+
+    steps: type[Steps]
+    caution: float = _FIRST_CAUTION
+    promise: float = 1.0
+
+
+class Exchange:
+    def __init__(self, problem: Problem, designs: Designs, run: Run) -> None:
+        self._problem, self._designs, self._run = problem, designs, run
+        self._generator, size = np.random.default_rng(0), designs.size
+        self._count = min(60 * size, 300)
+        self._even = self._random(min(100 * size, 600) if designs.degree > 2 else 1).rays
+        self._narrow: Floats = np.zeros((size, 0))
+        self._pool = self._random(self._count)
+
+    def _random(self, pairs: int, design: Design | None = None) -> Pool:
+        """Half the rays lean toward the slow axes of the design, where failures tend to lie."""
+        rays: Floats = self._generator.standard_normal((self._designs.size, pairs))
+        if design is not None:
+            rates, axes = np.linalg.eigh(self._demands.linear_rates(design)[0])
+            rays[:, ::2] = axes @ (rays[:, ::2] / np.sqrt(np.abs(rates))[:, None])
+        rays = normalised(rays)
+        return Pool(np.hstack([rays, -rays]), np.tile(self._generator.choice(_DEPTHS, pairs), 2))
+
+    def rounds(self, design: Design) -> Iterator[tuple[Design, float]]:
+        """Each better design that keeps the rules, with beta or its volume as estimated."""
+        softness, idle, first = _FIRST_SOFTNESS, 0, design.L
+        kinds = [_Kind(Steps), _Kind(RateSteps)]
+        # Without a step, this only makes V fall as fast as it has to.
+        design, _, best = self._tried(design, RateSteps, None)
+        for _ in range(_MOST_ROUNDS if self._designs.size <= _SMALL else _MOST_LARGE_ROUNDS):
+            kind, pool = max(kinds, key=lambda each: each.promise), self._pool
+            moved, aimed, size = self._tried(design, kind.steps, (softness, kind.caution))
+            gain = size - best if math.isfinite(size) else -math.inf
+            # A design that had to shrink much went beyond what the pool knew.
+            is_rash = aimed - size > softness + max(gain, 0.0)
+            kind.caution *= 0.5 if not is_rash else 1.0 if gain > 0 else 3.0
+            kind.promise = max(min(gain, 1.0), kind.promise * (0.4 if is_rash else 0.05))
+            if gain > 0:
+                design, best = moved, size
+                yield design, self._measure(size)
+                if np.linalg.norm(np.linalg.solve(first, design.L), 2) > _MOST_STRETCH:
+                    return
+            elif math.isinf(best):
+                design = moved
+            elif kind.steps is RateSteps:
+                self._pool = pool
+            idle = 0 if gain > max(softness / 8, _LEAST_GAIN) else idle + 1
+            if idle >= _MOST_IDLE and softness == _LAST_SOFTNESS:
+                return
+            if idle >= 2 and softness > _LAST_SOFTNESS:
+                softness, idle = max(softness / 1.8, _LAST_SOFTNESS), 0
+
+    def _tried(
+        self, design: Design, kind: type[Steps], options: tuple[float, float] | None
+    ) -> tuple[Design, float, float]:
+        """A moved design, the size it aimed at, and the size it keeps; none if it breaks a rule."""
+        self._demands = demands = Demands(self._problem, self._designs, design.L)
+        with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
+            steps = kind(demands, design)
+            step = steps.zero if options is None else self._step(steps, *options)
+            moved, rays = steps.taken(step, self._pool.rays)
+            self._pool, aimed = Pool(rays, self._pool.depths), self._size(moved)
+            if (settled := self._settled(moved)) is not None:
+                keeps_rules = np.max(demands.others(settled, self._even)) < 0
+                return settled, aimed, self._size(settled) if keeps_rules else -math.inf
+        return design, math.inf, -math.inf
+
+    def _measure(self, size: float) -> float:
+        count = self._designs.size
+        logarithm = size if self._problem.shape else size * count / 2 + log_ball_volume(count)
+        return math.exp(min(logarithm, 700))
+
+    def _size(self, design: Design) -> float:
+        """On the scale of the logarithm of a level."""
+        demands = self._demands
+        if self._problem.shape is None:
+            return float(demands.log_volume(design, self._even)) * 2 / self._designs.size
+        rays = np.hstack([self._even, self._narrow, demands.shape_rays(design)])
+        rays = rays[:, np.argsort(demands.shapes(design, rays))[:40]]
+        rays, values = descend(_by_column(lambda r: demands.shapes(design, r)), rays, 20, self._run)
+        self._narrow = np.hstack([rays[:, ::2], self._narrow])[:, :300]
+        return float(values[0])
+
+    def _scales(self, design: Design, rays: Array) -> Array:
+        """The rate at which V starts to fall along each ray."""
+        rate = self._demands.linear_rates(design)[0]
+        return anp.maximum(anp.sum(rays * (rate @ rays), axis=0), self._problem.floor)
+
+    def _worst(self, design: Design, rays: Array, depths: Floats) -> Array:
+        z = self._designs.edge(design, rays) * depths
+        rises = self._demands.rises(design, z, self._scales(design, rays))
+        return anp.max(anp.concatenate([rises, self._demands.excesses(design, z)]), axis=0)
+
+    def _at_points(self, design: Design, rays: Array) -> Array:
+        demands, designs = self._demands, self._designs
+        z = designs.edge(design, rays) * self._pool.depths
+        fastest = designs.edge(design, demands.input_rays(design))
+        rises = demands.rises(design, z, self._scales(design, rays))
+        excesses = demands.excesses(design, anp.concatenate([z, fastest], axis=1))
+        return anp.concatenate([anp.ravel(rises), anp.ravel(excesses)])
+
+    def _step(self, steps: Steps, softness: float, caution: float) -> Floats:
+        demands, pool = self._demands, self._pool
+        # However many points crowd near the worst, together they weigh as much as one.
+        first = self._at_points(*steps.taken(steps.zero, pool.rays))
+        crowd = softness * math.log(np.exp((first - first.max()) / softness).sum())
+
+        def cost(step: Array) -> Array:
+            design, rays = steps.taken(step, pool.rays)
+            if self._problem.shape is None:
+                size = demands.log_volume(design, self._even) * 2 / self._designs.size
+            else:
+                tried = np.hstack([self._even, self._narrow, demands.shape_rays(design)])
+                size = soft_least(demands.shapes(design, tried), softness)
+            rules = penalty(demands.others(design, self._even) + softness, softness)
+            points = penalty(self._at_points(design, rays) - crowd, softness)
+            return points + rules - size + caution * anp.sum(step**2)
+
+        # The first step has length one, which would be far too long in these units.
+        def scaled(step: Floats) -> tuple[float, Floats]:
+            self._run.check_time()
+            with suppress(np.linalg.LinAlgError):
+                value, gradient = value_and_grad(cost)(step * softness)
+                if np.isfinite(value) and np.isfinite(gradient).all():
+                    return value, gradient * softness
+            return too_far, steps.zero
+
+        options = {
+            "maxiter": _STEPS,
+            "maxfun": 2 * _STEPS,
+            "maxcor": 30,
+            "ftol": 1e-9,
+            "gtol": 1e-9,
+        }
+        too_far = cost(steps.zero) + 10
+        found = minimize(scaled, steps.zero, jac=True, method="L-BFGS-B", options=options)
+        return found.x * softness
+
+    def _settled(self, design: Design) -> Design | None:
+        """The design at about the highest level that holds. Its worst points join the pool."""
+        for _ in range(_MOST_ATTACKS):
+            found = self._attacked(design)
+            level = self._level(design, np.hstack([found.rays, self._demands.input_rays(design)]))
+            design, self._pool = self._designs.at_level(design, level), found + self._pool
+            if 0.8 < level < _RADII[-1] ** 2 * 0.99:
+                break
+        if not level > 0.8:
+            return None
+        order = np.argsort(-self._worst(design, self._pool.rays, self._pool.depths))
+        kept = self._pool[order].distinct()[: _POOL - 2 * (self._count // 3)]
+        self._pool = kept + self._random(self._count // 3, design)
+        return design
+
+    def _attacked(self, design: Design) -> Pool:
+        tried = self._pool + self._random(self._count, design)
+        order = np.argsort(-self._worst(design, tried.rays, tried.depths))
+        half = self._count // 2
+        others = self._generator.choice(order[half:], half, replace=False)
+        starts = tried[np.concatenate([order[:half], others])]
+        worst = _by_column(lambda rays: -self._worst(design, rays, starts.depths))
+        return Pool(descend(worst, starts.rays, 20, self._run, sort=False)[0], starts.depths)
+
+    def _level(self, design: Design, rays: Floats) -> float:
+        """The least V on these rays at which a demand fails."""
+        tops = self._worst(design, rays, np.ones(rays.shape[1]))
+        rays = rays[:, np.unique([*np.argsort(-tops)[:40], *range(0, len(tops), 5)])]
+        grid = np.repeat(rays, len(_RADII), axis=1), np.tile(_RADII, rays.shape[1])
+        worst = np.nan_to_num(self._worst(design, *grid), nan=1.0).reshape(-1, len(_RADII))
+        worst[:, -1] = np.maximum(worst[:, -1], 0.0)
+        after, rows = (worst >= 0).argmax(axis=1), np.arange(len(worst))
+        before = np.maximum(after - 1, 0)
+        share = worst[rows, before] / np.minimum(worst[rows, before] - worst[rows, after], -1e-300)
+        depths = _RADII[before] + share.clip(0, 1) * (_RADII[after] - _RADII[before])
+        self._pool = Pool(rays, np.minimum(depths / depths.min(), 1.0))[depths < 1] + self._pool
+        return float(self._designs.height(design, self._designs.edge(design, rays) * depths).min())
+
+
+def _by_column(function: Array) -> Array:
+    """For a function that takes each column by itself: its values and their gradients."""
+
+    def with_gradients(rays: Floats) -> tuple[Floats, Floats]:
+        pull_back, values = make_vjp(function)(rays)
+        return values, pull_back(np.ones(len(values)))
+
+    return with_gradients

@@ -1,0 +1,132 @@
+"""A Lyapunov function and a feedback law in floating point, as a numerical search moves them.
+
+With x - equilibrium = L z and m(z) the monomials from degree 2 to half of V's,
+
+    V = |z + G m(z)|^2 + |H m(z)|^2 + a little |m(z)|^2,
+
+which is a sum of squares whatever the numbers are. The law is K times the monomials of z from
+degree 1. Everything here can be differentiated by autograd.
+"""
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import autograd.numpy as anp
+import numpy as np
+from autograd.tracer import getval
+
+from lyapsos.algebra.matrices import from_floats, linear_forms
+from lyapsos.algebra.monomials import Floats, monomials_between
+from lyapsos.algebra.names import Names
+from lyapsos.algebra.numbers import binary
+from lyapsos.algebra.numeric import positive_roots
+from lyapsos.algebra.polynomial import Polynomial, compose, from_sparse, total
+from lyapsos.algebra.terms import Monomial
+
+Array = Any
+"""A numpy array, or autograd's stand-in for one."""
+
+_LITTLE = 0.03
+_NEGLIGIBLE = 1e-9
+
+
+class Design(NamedTuple):
+    L: Array
+    G: Array
+    H: Array
+    K: Array
+
+
+class Basis:
+    """The monomials from degree 1 to `degree`, each made from a lower one and a variable."""
+
+    def __init__(self, size: int, degree: int) -> None:
+        by_degree = [monomials_between(range(size), k, k) for k in range(1, degree + 1)]
+        self.monomials: list[Monomial] = [m for listed in by_degree for m in listed]
+        self.degrees = np.array([len(m) for m in self.monomials], int)
+        self._factors = [
+            ([lower.index(m[:-1]) for m in listed], [m[-1] for m in listed])
+            for lower, listed in pairwise(by_degree)
+        ]
+
+    def at(self, z: Array) -> Array:
+        parts = [z]
+        for lower, variables in self._factors:
+            parts.append(parts[-1][lower] * z[variables])
+        return anp.concatenate(parts) if self._factors else z
+
+    def change(self, z: Array, rate: Array) -> Array:
+        value, parts = z, [rate]
+        for lower, variables in self._factors:
+            parts.append(parts[-1][lower] * z[variables] + value[lower] * rate[variables])
+            value = value[lower] * z[variables]
+        return anp.concatenate(parts) if self._factors else rate
+
+
+class Designs:
+    """The designs with a V of one degree, and a law of one degree or none."""
+
+    def __init__(self, size: int, degree: int, law_degree: int) -> None:
+        self.size, self.degree = size, degree
+        self.squared, self.law_basis = Basis(size, degree // 2), Basis(size, law_degree)
+
+    def _roots(self, design: Design, monomials: Array) -> Array:
+        """What V squares."""
+        if self.degree == 2:
+            return monomials
+        z, m = monomials[: self.size], monomials[self.size :]
+        return anp.concatenate([z + design.G @ m, design.H @ m, _LITTLE * m])
+
+    def height(self, design: Design, z: Array) -> Array:
+        return anp.sum(self._roots(design, self.squared.at(z)) ** 2, axis=0)
+
+    def change(self, design: Design, z: Array, rate: Array) -> Array:
+        roots = self._roots(design, self.squared.at(z))
+        return 2 * anp.sum(roots * self._roots(design, self.squared.change(z, rate)), axis=0)
+
+    def edge(self, design: Design, rays: Array) -> Array:
+        """Where unit rays first reach V = 1."""
+        if self.degree == 2:
+            return rays
+        plain, directions = Design(*map(getval, design)), getval(rays)
+        monomials, along = self.squared.at(directions), np.zeros((self.degree + 1, rays.shape[1]))
+        parts = {
+            k: self._roots(plain, monomials * (self.squared.degrees == k)[:, None])
+            for k in range(1, self.degree // 2 + 1)
+        }
+        for i, a in parts.items():
+            for j, b in parts.items():
+                along[i + j] += (a * b).sum(axis=0)
+        along[0] = -1
+        radii = np.nan_to_num(positive_roots(along)[0], posinf=1.0)
+        slopes = np.maximum(self.change(plain, directions * radii, directions), 1e-3)
+        # A step of Newton's method changes nothing here, but gives the root its derivative.
+        return rays * (radii - (self.height(design, rays * radii) - 1) / slopes)
+
+    def at_level(self, design: Design, level: float) -> Design:
+        """The design whose V is this one's over `level`, about, with the same law."""
+        scale = math.sqrt(level)
+        powers = scale ** (self.squared.degrees[self.size :] - 1.0)
+        laws = design.K * scale**self.law_basis.degrees
+        return Design(design.L * scale, design.G * powers, design.H * powers, laws)
+
+    def V(self, design: Design, states: Names) -> Polynomial:
+        roots = self._roots(design, np.eye(len(self.squared.monomials)))
+        squares = (_combination(row, self.squared.monomials, states) ** 2 for row in roots)
+        return _in_states(total(states, squares), design)
+
+    def laws(self, design: Design, states: Names) -> list[Polynomial]:
+        rows = (_combination(row, self.law_basis.monomials, states) for row in design.K)
+        return [_in_states(row, design) for row in rows]
+
+
+def _combination(weights: Floats, monomials: Sequence[Monomial], names: Names) -> Polynomial:
+    floor = _NEGLIGIBLE * np.abs(weights).max()
+    pairs = zip(monomials, weights.tolist(), strict=True)
+    return from_sparse(names, {m: binary(w) for m, w in pairs if abs(w) > floor})
+
+
+def _in_states(p: Polynomial, design: Design) -> Polynomial:
+    return compose(p, linear_forms(from_floats(np.linalg.inv(design.L)), p.variables), p.variables)

@@ -1,0 +1,178 @@
+"""Growth of a proved region, from one degree of V to the next, with a proof now and then."""
+
+import math
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+from lyapsos.algebra.polynomial import Polynomial
+from lyapsos.errors import RefutedError
+from lyapsos.growth.containment import with_shape
+from lyapsos.growth.proposal import Proposal
+from lyapsos.growth.trust_region import GrowthSearch
+from lyapsos.proof.certificate import Certificate, proof_of, region_claim
+from lyapsos.regions.divided_level import LevelFinder, level_search
+from lyapsos.simulation.sublevel import Sublevel
+from lyapsos.sos.layout import InfeasibleError
+from lyapsos.sos.search import SolverError
+from lyapsos.sos.settings import Settings
+from lyapsos.systems.system import System, guide_of, loop_of, model_of
+from lyapsos.systems.written_loop import law_texts
+
+if TYPE_CHECKING:
+    from lyapsos.growth.sampled_search import Shaping
+
+# Earlier rounds are proved too while the best proof has less than this share of their level.
+_SHORT = 0.8
+_SMALL = 12
+_QUICK_PROOF = 15.0
+
+
+@dataclass(frozen=True)
+class Round:
+    """`size` is beta, or with no shape the volume. Unless `is_proved`, it is an estimate."""
+
+    degree: int
+    size: float
+    is_proved: bool
+    seconds: float
+
+
+class Growth:
+    """`best` is always a proved region of `system`, and is only ever replaced by a larger one.
+
+    With a `law_degree`, the feedback is searched for too, and so `system` changes.
+    """
+
+    def __init__(
+        self, system: System, shape: Polynomial | None, settings: Settings, law_degree: int = 0
+    ) -> None:
+        self.system, self.shape, self.law_degree = system, shape, law_degree
+        self.settings, self._run = settings, settings.run
+        self.best: Certificate | None = None
+        self.source: LevelFinder | None = None
+        self.size = 0.0
+        self.was_stopped = False
+        self.history: list[Round] = []
+        self.notes: list[str] = []
+        self._proof_seconds = self._last_proof = 0.0
+
+    def offer(self, system: System, certificate: Certificate, source: LevelFinder | None) -> None:
+        shaped = with_shape(certificate, self.shape, self.settings)
+        if shaped is None:
+            return
+        claim = region_claim(shaped)
+        size = math.inf if claim.beta is None else float(claim.beta)
+        size = Sublevel(claim, proof_of(shaped)).volume if self.shape is None else size
+        self.history.append(Round(claim.V.degree, size, True, self._run.seconds))
+        if size > self.size or self.best is None:
+            self.best, self.size, self.source, self.system = shaped, size, source, system
+
+    def grow(self, degree: int, proof_seconds: float) -> None:
+        """`proof_seconds` is about what the start took to prove."""
+        assert self.best is not None
+        claim, loop = region_claim(self.best), loop_of(self.system)
+        if claim.level is None:
+            return
+        self._proof_seconds, self._last_proof = proof_seconds, self._run.seconds
+        splits = proof_of(self.best).splits if loop.written is None else ()
+        in_cone = GrowthSearch(guide_of(self.system), splits, self.shape, self.settings)
+        in_cone.require_room(degree)
+        if self.source and self.source.ceiling == math.inf and loop.written and not loop.limits:
+            return  # Only the enclosures limit this region, and no search knows about them.
+        shapings = self._shapings(Sublevel(claim, proof_of(self.best)))
+        # A start of a higher degree keeps it.
+        for each in range(claim.V.degree, max(claim.V.degree, degree) + 1, 2):
+            for number in range(len(shapings) or 1):
+                if (claim := region_claim(self.best)).level is None:
+                    return
+                V = claim.V / claim.level
+                if shapings:
+                    self._follow(shapings[number].proposals(self.system, V, each), may_go_back=True)
+                else:
+                    self._follow(in_cone.proposals(V, each), may_go_back=False)
+            shapings = shapings[-1:]
+
+    def _shapings(self, first: Sublevel) -> list["Shaping"]:
+        """The numerical searches to run in turn; none where programs in the cone do better."""
+        loop = loop_of(self.system)
+        if not (self.law_degree or loop.limits or loop.written):
+            return []
+        from lyapsos.growth.sampled_search import Shaping
+
+        # A new law has to keep a pace that the first one need not, so that one is tried too.
+        degrees = dict.fromkeys([0] * (len(loop.states) <= _SMALL) + [self.law_degree])
+        made = (Shaping(self.system, first, self.shape, each, self._run) for each in degrees)
+        return [shaping for shaping in made if shaping.can_start]
+
+    def _follow(self, proposals: Iterable[Proposal], may_go_back: bool) -> None:
+        unproved: list[Proposal] = []
+        try:
+            is_pending = self._watch(proposals, unproved)
+        except KeyboardInterrupt:
+            if unproved and unproved[-1].size > self.size:
+                self._run.say("proving the last round; press Ctrl-C again to stop at once")
+                self._prove(unproved[-1])
+            raise
+        if is_pending:
+            self._prove(unproved.pop())
+        if may_go_back and unproved:
+            self._go_back(unproved)
+
+    def _watch(self, proposals: Iterable[Proposal], unproved: list[Proposal]) -> bool:
+        """Proves some, and lists the others. Says whether the last is among those."""
+        started, attempted, is_pending = self._run.seconds, 0.0, False
+        for proposal in proposals:
+            now, size, degree = self._run.seconds, proposal.size, proposal.V.degree
+            self.history.append(Round(degree, size, False, now))
+            self._run.say(f"degree {degree}: about {size:.5g}, proved {self.size:.5g}")
+            unproved.append(proposal)
+            cost = max(self._proof_seconds, 2 * (now - started))
+            # A larger region may take longer to prove, so half the time left is kept for that.
+            needed = max(1.5 * cost + now - started, now - self._last_proof)
+            is_late = self._run.remaining < needed
+            is_due = now - self._last_proof > max(6 * cost, 10.0) and size > 1.02 * self.size
+            # Where the true region is unbounded, the last round may be too wild to prove.
+            has_leapt = size > 4 * max(attempted, self.size) and self._proof_seconds < 1
+            is_pending = not (is_late or is_due or proposal.is_due or has_leapt)
+            if not is_pending:
+                self._prove(proposal)
+                attempted = unproved.pop().size
+            started = self._run.seconds
+        return is_pending
+
+    def _go_back(self, earlier: list[Proposal]) -> None:
+        """A numerical search does not know what the cone or the enclosures can prove."""
+        power = 1 if self.shape else len(self.system.states) / 2
+        for _ in range(2):
+            larger = [each for each in earlier if each.size * _SHORT**power > self.size]
+            if not larger or self._proof_seconds > _QUICK_PROOF:
+                return
+            self._prove(larger[len(larger) // 3])
+            earlier = larger[: len(larger) // 3]
+
+    def _prove(self, proposal: Proposal) -> None:
+        start, system = self._run.seconds, self.system
+        if proposal.laws is not None:
+            laws = dict(zip(system.inputs, proposal.laws, strict=True))
+            system = system.with_feedback(law_texts(model_of(system), laws))
+        settings = replace(self.settings, is_precise=proposal.is_tight)
+        for coordinates in dict.fromkeys([(), tuple(proposal.coordinates)]):
+            search = level_search(
+                system,
+                proposal.V,
+                settings,
+                enough=proposal.enough,
+                coordinates=coordinates,
+                is_wary=proposal.is_wary,
+            )
+            with suppress(InfeasibleError, SolverError, RefutedError):
+                try:
+                    search.search()
+                finally:  # A search that is cut short may still have proved a level.
+                    with self._run.without_limit():
+                        if certificate := search.certificate():
+                            self.offer(system, certificate, search)
+        self._last_proof = self._run.seconds
+        self._proof_seconds = self._last_proof - start

@@ -1,0 +1,209 @@
+"""The largest region of attraction over all Lyapunov functions of a degree."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+
+from lyapsos.algebra.limits import MAX_DEGREE
+from lyapsos.algebra.polynomial import Polynomial
+from lyapsos.errors import ExpressionError, OptionError, RefutedError
+from lyapsos.growth.growth import Growth
+from lyapsos.options import whole_number
+from lyapsos.proof.certificate import Certificate, certified, contents, proof_of, region_claim
+from lyapsos.proof.claims import RegionClaim
+from lyapsos.proof.result import timed
+from lyapsos.proof.statement import loop_text
+from lyapsos.proof.witness import CONES, FORMAT, Proof, RejectedError
+from lyapsos.proof.writing import loop_json
+from lyapsos.regions.attraction import Attempt
+from lyapsos.regions.divided_level import LevelFinder
+from lyapsos.regions.frame import diagonal_frame
+from lyapsos.regions.highest_level import all_pieces
+from lyapsos.regions.refutation import require_positive
+from lyapsos.regions.region import Region, certified_region
+from lyapsos.regions.true_ceiling import with_true_ceiling
+from lyapsos.run import OutOfTimeError, Run
+from lyapsos.simulation.divergence import least_divergent
+from lyapsos.simulation.flow import claimed_flow
+from lyapsos.sos.settings import Settings, checked_settings
+from lyapsos.status import Status
+from lyapsos.systems.given import GivenReader
+from lyapsos.systems.matching import matched
+from lyapsos.systems.system import System, checked_system, guide_of, loop_of, model_of
+
+
+def maximize_region(
+    system: object,
+    *,
+    degree: int = 2,
+    shape: object = None,
+    start: object = None,
+    V: object = None,
+    cone: str = "sos",
+    solver: str = "auto",
+    refine: int = 0,
+    time_limit: float | None = None,
+    progress: bool | None = None,
+) -> Region:
+    """Search for the V that proves the largest region of attraction.
+
+    The result is never smaller than the start. On a time limit, a solver's failure or Ctrl-C
+    it is the best region proved so far.
+
+    Parameters
+    ----------
+    system : System or python-control system
+    degree : int
+        V's even degree.
+    shape : expression, optional
+        A positive definite polynomial. The region then contains {shape <= beta}, with `.beta`
+        as large as can be found. With no shape, the volume is maximised.
+    start : Region, Certificate or path, optional
+        A proved region of this system to go on from.
+    V : expression, optional
+        A Lyapunov function to go on from; by default that of `region_of_attraction`.
+    cone, solver, refine, time_limit, progress
+        As for `region_of_attraction`.
+
+    Examples
+    --------
+    >>> from lyapsos import load
+    >>> round(maximize_region(load("van-der-pol"), shape="x1^2 + x2^2").beta, 2)
+    1.52
+    """
+    system = checked_system(system)
+    degree = checked_degree(degree)
+    if start is not None and V is not None:
+        raise OptionError("start and V both say where to start. Give one of them.")
+    settings = checked_settings(system.name, cone, solver, refine, time_limit, progress)
+    with settings.run as run:
+        growth = new_growth(system, shape, settings)
+        failed = started(growth, start, V)
+        return timed(grown(growth, degree) if failed is None else failed, run)
+
+
+def checked_degree(degree: int) -> int:
+    if whole_number(degree, "degree", 2, MAX_DEGREE) % 2:
+        raise OptionError(f"degree: cannot be {degree}. Give an even degree.")
+    return int(degree)
+
+
+def started(growth: Growth, start: object, V: object) -> Region | None:
+    """Gives the growth its first region; or returns the result that says why there is none."""
+    system, settings = growth.system, growth.settings
+    given = None
+    if start is not None:
+        start_V, given = _checked_start(start, system)
+        V = loop_text(start_V, loop_of(system))
+    source: LevelFinder | None = None
+    if given is None or CONES.index(proof_of(given).cone) > CONES.index(settings.cone.name):
+        attempt = Attempt(system, settings)
+        first = attempt.region(V)
+        if first.certificate is None:
+            return first
+        given, source = first.certificate, attempt.highest
+        growth.was_stopped = attempt.was_interrupted
+    with settings.run.without_limit():
+        growth.offer(system, given, source)
+    return None if growth.best else _unshaped(growth)
+
+
+def grown(growth: Growth, degree: int) -> Region:
+    note, run = "", growth.settings.run
+    try:
+        if growth.was_stopped:
+            raise KeyboardInterrupt
+        growth.grow(degree, run.seconds)
+    except OutOfTimeError:
+        note = " Time ran out; pass this result as the start to go on."
+    except KeyboardInterrupt:
+        note = " The search was interrupted; pass this result as the start to go on."
+    assert growth.best is not None
+    growth.was_stopped = bool(note)
+    region = replace(
+        certified_region(growth.system, growth.best, growth.source, note),
+        history=tuple(growth.history),
+        _notes=tuple(growth.notes),
+    )
+    region, claim = with_true_ceiling(region, run), region_claim(growth.best)
+    if note or claim.shape is None or claim.beta is None:
+        return region
+    run.say("looking for a start that diverges")
+    with suppress(KeyboardInterrupt):
+        if found := least_divergent(
+            claimed_flow(growth.system), region._set, claim.shape, float(claim.beta), run
+        ):
+            return replace(
+                region, beta_upper_bound=found[0], divergent_start=tuple(found[1].tolist())
+            )
+    return region
+
+
+def _unshaped(growth: Growth) -> Region:
+    return Region(
+        status=Status.INFEASIBLE,
+        message="No level set of the shape is shown to lie in the region. Try cone='sos'.",
+        cone=growth.settings.cone.name,
+        _system=growth.system,
+        _loops=(loop_of(growth.system),),
+    )
+
+
+def new_growth(system: System, shape: object, settings: Settings, law_degree: int = 0) -> Growth:
+    given = GivenReader(model_of(system), loop_of(system))
+    p = None if shape is None else _definite(given.centred(shape, "shape"), system, settings.run)
+    growth = Growth(system, p, settings, law_degree)
+    growth.notes += given.notes
+    return growth
+
+
+def _definite(p: Polynomial, system: System, run: Run) -> Polynomial:
+    try:
+        with run.without_limit():
+            require_positive(diagonal_frame(all_pieces(guide_of(system), p.degree)[0], p), run)
+    except RefutedError:
+        raise ExpressionError(
+            "shape: it is not positive away from the equilibrium. Give one that weighs every "
+            "state, such as a sum of their squares."
+        ) from None
+    return p
+
+
+@contextmanager
+def _as_start() -> Iterator[None]:
+    try:
+        yield
+    except RejectedError as error:
+        raise OptionError(
+            f"start: {error}. Give a proved region of this model. To go on under a feedback that "
+            "synthesize found, give it to synthesize, or put that law in the model."
+        ) from None
+
+
+def _region_in(start: object) -> tuple[RegionClaim, Proof]:
+    claim, proof = contents(start.certificate if isinstance(start, Region) else start)
+    if not isinstance(claim, RegionClaim):
+        raise RejectedError("it is not a region")
+    return replace(claim, is_synthesized=False), proof
+
+
+def closed_as_in(start: object, system: System) -> System:
+    """The system under the feedback of a start."""
+    with _as_start():
+        return system.with_feedback(loop_json(_region_in(start)[0].loop)["feedback"])
+
+
+def _checked_start(start: object, system: System) -> tuple[Polynomial, Certificate | None]:
+    """Its V; and its proof, unless that is not quite about this loop and has to be made again."""
+    with _as_start():
+        claim, proof = _region_in(start)
+        restated, caveats = matched(claim, proof.format, system)
+        if (
+            certificate := certified(restated, proof)
+        ) is None or claim.loop.states != system.states:
+            raise RejectedError("it is not a valid region with the states in this order")
+    if set(caveats) - set(model_of(system).caveats):
+        return claim.V, None
+    if proof.format < FORMAT:
+        certificate = certified(replace(claim, loop=loop_of(system)), replace(proof, format=FORMAT))
+    return claim.V, certificate

@@ -1,0 +1,116 @@
+"""The state feedback with the largest proved region of attraction."""
+
+from dataclasses import replace
+
+from lyapsos.errors import ModelError, OptionError
+from lyapsos.growth.maximize import checked_degree, closed_as_in, grown, new_growth, started
+from lyapsos.growth.sampled_search import GAIN_FACTOR, PACE
+from lyapsos.options import whole_number
+from lyapsos.proof.certificate import Certificate, proof_of, region_claim
+from lyapsos.proof.result import timed
+from lyapsos.regions.region import Region
+from lyapsos.sos.settings import checked_settings
+from lyapsos.systems.controller import Controller
+from lyapsos.systems.system import System, checked_system, model_of
+
+_MOST_DEGREE = 9
+_ANEW = " The given feedback has no proved region, so the search started from LQR."
+_KEPT = {
+    False: " No law was found that does better than the first one.",
+    True: " So far the law is the first one.",
+}
+_RULE = (
+    f" The gain is bounded: over the starting region, the law's root mean square is at most "
+    f"{GAIN_FACTOR} times the first law's. The slowest mode keeps {PACE:.0%} of its first rate."
+)
+
+
+def synthesize(
+    system: object,
+    *,
+    degree: int = 2,
+    controller_degree: int = 1,
+    shape: object = None,
+    start: object = None,
+    cone: str = "sos",
+    solver: str = "auto",
+    refine: int = 0,
+    time_limit: float | None = None,
+    progress: bool | None = None,
+) -> Region:
+    """Search for a polynomial state feedback, together with V, that has the largest region.
+
+    It starts from the system's own feedback or LQR, or else from LQR with unit weights, and the
+    result is never smaller than that. On a time limit or Ctrl-C it is the best proved so far.
+
+    Parameters
+    ----------
+    system : System or python-control system
+        With inputs. The claim is about the loop with the feedback clipped to any limits.
+    degree : int
+        V's even degree.
+    controller_degree : int
+    shape : expression, optional
+        As for `maximize_region`. With no shape, the volume is maximised.
+    start : Region, Certificate or path, optional
+        A proved region of this plant, under any polynomial law, to go on from.
+    cone, solver, refine, time_limit, progress
+        As for `region_of_attraction`.
+
+    Returns
+    -------
+    Region
+        With `.controller`.
+
+    Examples
+    --------
+    >>> from lyapsos import System
+    >>> plant = System({"x": "x + u"}, inputs=["u"], input_limits={"u": [-1, 1]})
+    >>> region = synthesize(plant, shape="x^2")
+    >>> round(region.beta, 2), region.controller([0.9])
+    (1.0, array([-1.]))
+    """
+    system = checked_system(system)
+    degree = checked_degree(degree)
+    law_degree = whole_number(controller_degree, "controller_degree", 1, _MOST_DEGREE)
+    if not system.inputs:
+        raise ModelError(
+            f"{model_of(system).source}the model has no inputs to design a law for. List them, "
+            "as in inputs = ['u']; or use grow for a larger region of the model as it is."
+        )
+    if law_degree > (model_of(system).taylor_order or law_degree) and not system.input_limits:
+        raise OptionError(
+            f"controller_degree: a Taylor model of order {model_of(system).taylor_order} would cut "
+            f"off a law of degree {law_degree}. Lower the degree, or raise the order."
+        )
+    settings = checked_settings(system.name, cone, solver, refine, time_limit, progress)
+    with settings.run as run:
+        run.say("expanding the model")
+        system = _closed(system) if start is None else closed_as_in(start, system)
+        growth = new_growth(system, shape, settings, law_degree)
+        failed, note = started(growth, start, None), ""
+        if failed is not None and model_of(system).feedback and start is None and run.remaining > 0:
+            growth, note = new_growth(system.with_lqr(1, 1), shape, settings, law_degree), _ANEW
+            failed = started(growth, None, None)
+        if failed is not None:
+            return timed(failed, run)
+        first = growth.system
+        region = grown(growth, degree)
+        rule = _RULE if growth.system is not first else _KEPT[growth.was_stopped]
+        assert region.certificate is not None
+        # The mark only says whose the feedback is, so it needs no new check.
+        claim = region_claim(region.certificate)
+        claim = replace(claim, is_synthesized=claim.loop.shows_law)
+        return timed(
+            replace(
+                region,
+                message=region.message + note + rule,
+                certificate=Certificate(claim, proof_of(region.certificate)),
+                controller=Controller(growth.system),
+            ),
+            run,
+        )
+
+
+def _closed(system: System) -> System:
+    return system if model_of(system).feedback or model_of(system).lqr else system.with_lqr(1, 1)

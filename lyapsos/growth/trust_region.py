@@ -1,0 +1,128 @@
+"""Proposals of larger regions of a polynomial loop, by rounds of programs in the cone."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+from flint import fmpq
+
+from lyapsos.algebra.numbers import binary
+from lyapsos.algebra.polynomial import Polynomial, sparse_terms
+from lyapsos.algebra.transforms import part_of_degree
+from lyapsos.growth.proposal import Proposal, in_decimals
+from lyapsos.growth.size import least_shape, log_volume
+from lyapsos.growth.trust_region_step import Iterate, Rounds
+from lyapsos.proof.claims import ClosedLoop
+from lyapsos.regions.frame import diagonal_frame
+from lyapsos.regions.highest_level import all_pieces
+from lyapsos.sos.bases import count_between, require_room_for
+from lyapsos.sos.cones import SOS, Cone
+from lyapsos.sos.layout import InfeasibleError
+from lyapsos.sos.search import SolverError
+from lyapsos.sos.settings import Settings
+
+# The logarithm of the factor by which V may change in a round.
+_FIRST_REACH, _LAST_REACH = math.log(3), 0.03
+_MOST_ROUNDS = 60
+_STARTING_LEVELS = (0.95, 0.8, 0.6, 0.35, 0.15, 0.04, 0.01)
+_SPARE_DEGREE_UP_TO = 30
+# DSOS and SDSOS depend on the coordinates, so for them those change only now and then.
+_ROUNDS_A_FRAME = 5
+_SLOW_SIDE = 40
+
+
+class GrowthSearch:
+    """`splits` cut up the box of any uncertain parameters."""
+
+    def __init__(
+        self,
+        loop: ClosedLoop,
+        splits: Sequence[Sequence[int]],
+        shape: Polynomial | None,
+        settings: Settings,
+    ) -> None:
+        self._loop, self._splits, self._shape, self._settings = loop, splits, shape, settings
+
+    def require_room(self, degree: int) -> None:
+        require_room_for([self._side(self._half(degree))], self._settings.cone)
+
+    def _side(self, half: int) -> int:
+        return count_between(len(self._loop.states), 1, half)
+
+    def _half(self, degree: int) -> int:
+        least = max((self._loop.change_degree(degree) + 1) // 2, degree // 2 + 1)
+        return least + (self._side(least + 1) <= _SPARE_DEGREE_UP_TO)
+
+    def proposals(self, V: Polynomial, degree: int) -> Iterator[Proposal]:
+        """From the region {V <= 1}."""
+        is_cheap = self._settings.cone.depends_on_basis
+        # The rounds aim at level 1, and in a large program a little more is not worth a search.
+        is_slow = self._side(self._half(degree)) > _SLOW_SIDE and not is_cheap
+        rounds, iterate = self._started(_of_degree(V, degree))
+        reach, peak = _FIRST_REACH, 0.0
+        for count in range(1, _MOST_ROUNDS + 1):
+            if iterate is None or reach < _LAST_REACH:
+                return
+            before, goal = self._measured(rounds, iterate.V)
+            try:
+                iterate = rounds.moved(iterate, math.exp(reach), goal)
+            except (InfeasibleError, SolverError):
+                reach /= 3
+                continue
+            size = self._measured(rounds, iterate.V)[0]
+            if not 0 < size < 1e100:
+                return
+            gain = math.log(size / before) * (1 if self._shape else 2 / len(rounds.names))
+            reach /= 1 if gain > 1e-3 * reach else 3
+            plain = iterate.composed(rounds.from_states)
+            restarts = is_cheap and (count % _ROUNDS_A_FRAME == 0 or reach < _LAST_REACH)
+            yield Proposal(
+                in_decimals(plain.V, rounds.axes),
+                size,
+                is_due=restarts,
+                coordinates=rounds.to_states if is_cheap else (),
+                enough=0.9998 if is_slow else math.inf,
+                is_tight=not is_cheap,
+            )
+            if restarts:
+                if size < 1.01 * peak:
+                    return
+                (rounds, iterate), reach, peak = self._started(plain.V), _FIRST_REACH, size
+            elif not is_cheap:
+                rounds = self._framed(plain.V, SOS)
+                iterate = plain.composed(rounds.to_states).shortened()
+
+    def _framed(self, V: Polynomial, cone: Cone) -> Rounds:
+        pieces = all_pieces(self._loop, V.degree, self._splits)
+        frame, settings = (
+            diagonal_frame(pieces[0], V).fitted(1.0),
+            replace(self._settings, cone=cone),
+        )
+        return Rounds(frame, pieces, self._shape, self._half(V.degree), settings)
+
+    def _started(self, V: Polynomial) -> tuple[Rounds, Iterate | None]:
+        # V is only a candidate, so where a cheaper cone finds no start, SOS may move it.
+        for cone, level in product(dict.fromkeys([self._settings.cone, SOS]), _STARTING_LEVELS):
+            rounds = self._framed(V / binary(level), cone)
+            if iterate := rounds.started():
+                return rounds, iterate
+        return rounds, None
+
+    def _measured(self, rounds: Rounds, V: Polynomial) -> tuple[float, float | np.ndarray]:
+        """The size of {V <= 1}, and the goal of a round from there."""
+        if rounds.shape is not None:
+            beta = least_shape(V, rounds.shape, self._settings.run)
+            return beta, beta
+        logarithm, slopes = log_volume(V, rounds.V_basis)
+        return math.exp(logarithm + np.linalg.slogdet(rounds.axes)[1]), slopes
+
+
+def _of_degree(V: Polynomial, degree: int) -> Polynomial:
+    """About the same set at level 1, with room to move in every degree up to this one."""
+    lowest = min(map(len, sparse_terms(V)))
+    lowest_part = part_of_degree(V, lowest)
+    while V.degree + lowest <= degree:
+        V = V * (4 + lowest_part) * fmpq(1, 5)
+    return V

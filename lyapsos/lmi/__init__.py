@@ -1,0 +1,1 @@
+"""Linear matrix inequalities: stability, state feedback and fixed-order H-infinity design."""

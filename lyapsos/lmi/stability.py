@@ -1,0 +1,102 @@
+"""The stability inequality of a linear system, or of a polytope of them."""
+
+from typing import Any
+
+import numpy as np
+from flint import fmpq, fmpq_mat
+
+from lyapsos.algebra.monomials import Floats
+from lyapsos.algebra.spectrum import eigenvalue_text, slowest_mode, surely_too_slow
+from lyapsos.errors import RefutedError
+from lyapsos.lmi.forms import Symmetric, forms_of, in_cone
+from lyapsos.lmi.search import LinearResult, Lmi, Matrices
+from lyapsos.proof.claims import LinearClaim, Rows
+from lyapsos.proof.coordinates import proof_variables
+from lyapsos.sos.layout import InfeasibleError, Layout
+from lyapsos.sos.settings import Settings, checked_settings
+from lyapsos.systems.linear import read_vertices, unrounded
+
+
+def stability_lmi(
+    A: Any,
+    *,
+    dt: float | bool | None = 0,
+    decay: float | str | None = None,
+    cone: str = "sos",
+    solver: str = "auto",
+    refine: int = 0,
+    time_limit: float | None = None,
+    progress: bool | None = None,
+) -> LinearResult:
+    """Find P > 0 with A'P + PA < -2 decay P; in discrete time, A'PA < exp(-2 decay dt) P.
+
+    Parameters
+    ----------
+    A : array, control.StateSpace, control.TransferFunction, or a list of them
+        A list gives the vertices of a polytope, with one P for all of it. A python-control
+        system brings its own `dt`.
+    dt : number
+        The step, or 0 for continuous time.
+    decay : float or "max", optional
+    cone : {"sos", "sdsos", "dsos"}
+        Both matrices are positive definite, scaled diagonally dominant or diagonally dominant.
+    solver, refine, time_limit, progress
+        As for `region_of_attraction`.
+
+    Examples
+    --------
+    >>> round(stability_lmi([[-1, 2], [-3, -4]], decay="max").decay, 3)
+    2.5
+    """
+    settings = checked_settings(_Stability.title, cone, solver, refine, time_limit, progress)
+    with settings.run:
+        plant = read_vertices(A, None, dt)
+        claim = LinearClaim(plant.A, (), (), None, plant.dt, fmpq(0))
+        listed = A if isinstance(A, list | tuple) and len(A) == len(plant.A) else [A] * len(plant.A)
+        exact = tuple(map(unrounded, listed, plant.A))
+        return _Stability(claim, exact, settings).result(decay, plant.notes)
+
+
+class _Stability(Lmi):
+    title = "Stability LMI"
+
+    def __init__(self, claim: LinearClaim, exact: tuple[Rows, ...], settings: Settings) -> None:
+        super().__init__(claim, settings)
+        self._exact = exact
+
+    def require_possible(self, decay: fmpq) -> float:
+        for number, rows in enumerate(self._exact, 1):
+            if (value := surely_too_slow(fmpq_mat(rows), self.claim.dt, decay)) is not None:
+                name = "A" if len(self.A) == 1 else f"Vertex {number}"
+                fault = f"decays more slowly than {float(decay):g}" if decay else "is not stable"
+                raise RefutedError(
+                    f"{name} {fault}: it has the eigenvalue {eigenvalue_text(value)}."
+                )
+        limit, value = min((slowest_mode(A, self.dt) for A in self.A), key=lambda mode: mode[0])
+        if limit < float(decay) - 1e-6 * max(abs(limit), float(decay)):
+            raise InfeasibleError(
+                f"the eigenvalue near {eigenvalue_text(value)} is unstable or too slow"
+            )
+        return limit
+
+    def closed_form(self, A: Floats, B: Floats | None) -> Matrices:
+        from scipy.linalg import solve_continuous_lyapunov, solve_discrete_lyapunov
+
+        W = np.eye(self.size)
+        return solve_discrete_lyapunov(A.T, W) if self.dt else solve_continuous_lyapunov(
+            A.T, -W
+        ), None
+
+    def layout(self, unknown: Symmetric, T: Floats, rate: fmpq) -> Layout:
+        names = proof_variables(self.size)
+        z = forms_of(np.eye(self.size), names)
+        V, falls = unknown.between(z, z), []
+        for A in self.A:
+            f = forms_of(np.linalg.solve(T, A @ T), names)
+            change = unknown.between(f, f) - V if self.dt else 2 * unknown.between(f, z)
+            falls.append(in_cone(-change - V * rate, self.size))
+        return Layout([unknown.unit_trace(names), in_cone(V, self.size), *falls], unknown.count)
+
+    def matrices(self, unknown: Symmetric, T: Floats, decisions: Floats) -> tuple[Matrices, Floats]:
+        inverse = np.linalg.inv(T)
+        return (inverse.T @ unknown.value(decisions) @ inverse, None), T

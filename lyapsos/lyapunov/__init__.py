@@ -1,0 +1,1 @@
+"""Lyapunov functions, everywhere or on a set, searched for or given."""

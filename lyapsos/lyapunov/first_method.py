@@ -1,0 +1,81 @@
+"""Lyapunov's first method: an eigenvalue that shows the true equilibrium to be unstable.
+
+The linearisation is enclosed over the equilibrium's box, since a repeated eigenvalue can move by
+1e-4 when an entry moves by 1e-16. If p has degree n and Taylor coefficients a_k about a point,
+then for every k >= 1 it has a root within (C(n, k) |a_0 / a_k|)^(1/k) of that point.
+"""
+
+import numpy as np
+from flint import acb, acb_poly, arb, arb_mat, fmpq, fmpq_mat
+
+from lyapsos.algebra.balls import about_zero, precise
+from lyapsos.algebra.matrices import identity, to_floats
+from lyapsos.algebra.polynomial import value_at
+from lyapsos.algebra.spectrum import EXACT_UP_TO, eigenvalue_text, slowest_mode
+from lyapsos.errors import RefutedError
+from lyapsos.expressions.jets import JETS, Jet
+from lyapsos.proof.claims import ClosedLoop
+from lyapsos.proof.rules.equilibrium import imbalance
+from lyapsos.proof.written import laws_at, middle_parameters, sides_at, values_at
+
+
+def require_not_unstable(A: fmpq_mat, loop: ClosedLoop) -> None:
+    """`A` is the linearisation at the stated point, or about that."""
+    if A.nrows() > EXACT_UP_TO or slowest_mode(to_floats(A), float(loop.dt))[0] > 0:
+        return
+    with precise():
+        roots = [root for root, _ in A.charpoly().complex_roots() if _is_unstable(root, loop)]
+        if roots and (loop.written is not None or loop.radius):
+            true = acb_poly(_linearisation(loop).charpoly())
+            roots = [root for root in roots if _is_unstable(_with_a_root(true, root), loop)]
+    for root in roots:
+        raise RefutedError(
+            "The equilibrium is unstable: its linearisation has the eigenvalue "
+            f"{eigenvalue_text(complex(root))}. It has no region of attraction; check the signs, "
+            "the feedback and the equilibrium."
+        )
+
+
+def require_isolated(A: fmpq_mat, loop: ClosedLoop) -> None:
+    """A linear map with the eigenvalue 1 rests on a whole line.
+
+    In continuous time the like is "infeasible", a status that released programs may rely on.
+    """
+    is_linear = loop.written is None and not loop.radius and loop.degree == 1
+    if loop.dt and is_linear and (A - identity(A.nrows())).det() == 0:
+        raise RefutedError(
+            "The loop is linear and has the eigenvalue 1, so it rests on a whole line, and the "
+            "equilibrium does not attract. For stability alone, use find_lyapunov."
+        )
+
+
+def _is_unstable(root: acb, loop: ClosedLoop) -> bool:
+    return bool(abs(root) > 1 if loop.dt else root.real > 0)
+
+
+def _with_a_root(p: acb_poly, point: acb) -> acb:
+    """A ball about the point that holds a root of p."""
+    value, *others = p(acb_poly([point.mid(), 1])).coeffs()
+    bounds = [arb("inf")] + [
+        (arb.bin_uiui(len(others), k) * value.abs_upper() / a.abs_lower()).abs_upper().root(k)
+        for k, a in enumerate(others, 1)
+        if a.abs_lower() > 0
+    ]
+    reach = arb(0, 1) * min(bounds, key=float)
+    return point.mid() + acb(reach, reach)
+
+
+def _linearisation(loop: ClosedLoop) -> arb_mat:
+    """At an equilibrium the imbalance is zero, so its divisor's own slopes drop out."""
+    size, parameters = len(loop.states), middle_parameters(loop)
+    box = about_zero(loop.radius or [fmpq(0)] * size)
+    jets = imbalance(loop, [Jet(arb(x), {j: arb(1)}) for j, x in enumerate(box)], parameters)
+    slopes = arb_mat([[getattr(g, "slopes", {}).get(j, 0) for j in range(size)] for g in jets])
+    if loop.written is None:
+        A = slopes / arb(1 if loop.denominator is None else value_at(loop.denominator, box))
+    else:
+        values = values_at(loop, JETS, box, parameters)
+        mass = sides_at(loop, values | laws_at(loop.written, values, JETS), JETS)[0]
+        rows = [[mass.get(i, {i: 1}).get(j, 0) for j in range(size)] for i in range(size)]
+        A = arb_mat(rows).solve(slopes, nonstop=True)
+    return A + arb_mat(np.eye(size, dtype=int).tolist()) if loop.dt else A

@@ -1,0 +1,55 @@
+"""What every result about a closed loop and a Lyapunov function has."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from flint import fmpq
+
+from lyapsos.algebra.polynomial import Polynomial
+from lyapsos.algebra.transforms import shifted
+from lyapsos.proof.claims import ClosedLoop
+from lyapsos.proof.result import Result
+from lyapsos.proof.statement import caveats, loop_text
+
+
+@dataclass(frozen=True, repr=False, kw_only=True, eq=False)
+class LoopResult(Result):
+    counterexample: tuple[float, ...] | None = None
+    _loops: tuple[ClosedLoop, ...]
+    _V: Polynomial | None = None
+    _notes: tuple[str, ...] = ()
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        return self._loops[0].states
+
+    @property
+    def equilibrium(self) -> tuple[float, ...]:
+        return tuple(map(float, self._loops[0].equilibrium))
+
+    @property
+    def scope(self) -> str:
+        """Whether the claim is about the equations as written ("exact") or their "taylor" model."""
+        return "exact" if all(loop.scope == "exact" for loop in self._loops) else "taylor"
+
+    @cached_property
+    def V(self) -> Polynomial | None:
+        """The Lyapunov function, in the model's own variables."""
+        centre = self._loops[0].equilibrium
+        return None if self._V is None else shifted(self._V, [-value for value in centre])
+
+    @property
+    def _V_text(self) -> str | None:
+        return None if self._V is None else loop_text(self._V, self._loops[0])
+
+    @property
+    def _caveats(self) -> list[str]:
+        claimed = (note for loop in self._loops for note in caveats(loop))
+        return list(dict.fromkeys([*claimed, *self._notes]))
+
+
+def state_at(loop: ClosedLoop, deviation: Sequence[fmpq] | None) -> tuple[float, ...] | None:
+    if deviation is None:
+        return None
+    return tuple(float(c + d) for c, d in zip(loop.equilibrium, deviation, strict=True))

@@ -1,0 +1,202 @@
+"""The program behind a Lyapunov function, searched for or given."""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property, partial
+
+from flint import fmpq
+
+from lyapsos.algebra.monomials import monomials_between
+from lyapsos.algebra.polynomial import Polynomial, constant, from_sparse, sparse_terms
+from lyapsos.algebra.sets import BasicSet
+from lyapsos.algebra.terms import Monomial
+from lyapsos.lyapunov.units import natural_units
+from lyapsos.proof.certificate import Certificate, certified
+from lyapsos.proof.claims import ClosedLoop, LyapunovClaim
+from lyapsos.proof.lyapunov import cleared_fall, within
+from lyapsos.proof.motion import deviation_field
+from lyapsos.proof.uncertainty import parameter_degrees
+from lyapsos.proof.witness import Proof, Witness
+from lyapsos.regions.highest_level import all_pieces
+from lyapsos.sos.affine import Affine, unknown_sum, value_of
+from lyapsos.sos.bases import count_between, require_room_for
+from lyapsos.sos.layout import Identity, InfeasibleError
+from lyapsos.sos.putinar import Posed, Requirement, sparsity_to_try
+from lyapsos.sos.rounding import Rounded
+from lyapsos.sos.search import Search, SolverError
+from lyapsos.sos.settings import Settings
+
+_MOST_PIECES = 32
+_FLOORS = (fmpq(1, 2), fmpq(1, 1000), fmpq(1, 10**6))
+# On a set, the multipliers' degree is raised once, while the Gram matrix stays below this side.
+AFFORDABLE_SIDE = 130
+
+
+class LyapunovSearch:
+    """Looks for a strict decrease. The first weak one that it meets on the way is kept."""
+
+    def __init__(
+        self, loops: Sequence[ClosedLoop], on: BasicSet, rate: fmpq, settings: Settings
+    ) -> None:
+        self.loops, self.on, self.rate, self.settings = tuple(loops), on, rate, settings
+        self.names = loops[0].states
+        self._splits: list[tuple[int, int]] = []
+        self._degree = 0
+        self.units = natural_units(loops, [*on.inequalities, *on.equalities])
+        self.best: Certificate | None = None
+        self.failure: Exception = InfeasibleError("no solution is strictly positive and rounds")
+
+    def side(self, degree: int) -> int:
+        """About the side of the largest Gram matrix, for a V of this degree."""
+        whole = max(loop.change_degree(degree) for loop in self.loops)
+        return count_between(len(self.names), 1, (whole + bool(any(self.on))) // 2)
+
+    def of_degree(self, degree: int) -> bool:
+        require_room_for([self.side(degree) // 2], self.settings.cone)
+        degrees = {
+            len(m) for loop in self.loops for f in deviation_field(loop) for m in sparse_terms(f)
+        }
+        is_plain = not any(self.on) and not any(
+            loop.denominator or loop.family or loop.limits for loop in self.loops
+        )
+        # A homogeneous system that has a polynomial V has a homogeneous one, its top part.
+        is_homogeneous = is_plain and (
+            degrees == {1} or (len(degrees) == 1 and not self.loops[0].dt)
+        )
+        monomials = monomials_between(
+            range(len(self.names)), degree if is_homogeneous else 2, degree
+        )
+        return self.on_basis([from_sparse(self.names, {m: fmpq(1)}) for m in monomials])
+
+    def on_basis(self, basis: Sequence[Polynomial]) -> bool:
+        """V is in the cone everywhere, and has the mean of |x|^2 over a box, so it is not zero."""
+        names, degree = self.names, max(b.degree for b in basis)
+        self._degree = degree
+        V = unknown_sum(0, basis, names)
+        falls = [
+            unknown_sum(0, [cleared_fall(loop, b, self.rate, degree) for b in basis], names)
+            for loop in self._pieces()
+        ]
+        means = [constant(names, self._mean(b)) for b in basis]
+        size = Identity(unknown_sum(0, means, names) - fmpq(len(names), 3), label="the size of V")
+        found = self._attempt(V, BasicSet(), falls, [size], len(basis))
+        return found or (self._split() and self.on_basis(basis))
+
+    def given(self, V: Polynomial) -> bool:
+        self._degree = V.degree
+        falls = [Affine(cleared_fall(loop, V, self.rate, V.degree)) for loop in self._pieces()]
+        sets = [BasicSet(), self.on] if any(self.on) else [self.on]
+        found = any(self._attempt(Affine(V), positive_on, falls, [], 0) for positive_on in sets)
+        return found or (self._split() and self.given(V))
+
+    def _pieces(self) -> list[ClosedLoop]:
+        return [
+            piece for loop in self.loops for piece in all_pieces(loop, self._degree, self._splits)
+        ]
+
+    def _split(self) -> bool:
+        """Halves every box along the next parameter that enters other than linearly, if it pays."""
+        degrees = [parameter_degrees(loop, self._degree) for loop in self.loops if loop.family]
+        curved = [k for k, each in enumerate(zip(*degrees, strict=False)) if max(each) > 1]
+        boxes = len(self._splits) + 1
+        if not curved or 2 * len(self._pieces()) > _MOST_PIECES:
+            return False
+        self._splits = [
+            *self._splits,
+            *((b, curved[boxes.bit_length() % len(curved)]) for b in range(boxes)),
+        ]
+        return True
+
+    def _mean(self, p: Polynomial) -> fmpq:
+        def moment(m: Monomial) -> fmpq:
+            factors = ((self.units[i], m.count(i)) for i in set(m))
+            return math.prod((u**k / (k + 1) * (1 - k % 2) for u, k in factors), start=fmpq(1))
+
+        return sum((c * moment(m) for m, c in sparse_terms(p).items()), fmpq(0))
+
+    def _requirement(self, expression: Affine, on: BasicSet, label: str) -> Requirement:
+        def scale(monomial: Monomial, _: int | None) -> fmpq:
+            return 1 / math.prod((self.units[i] for i in monomial), start=fmpq(1))
+
+        return Requirement(expression, on, label=label, scale=scale)
+
+    def _attempt(
+        self,
+        V: Affine,
+        positive_on: BasicSet,
+        falls: Sequence[Affine],
+        equations: Sequence[Identity],
+        decisions: int,
+    ) -> bool:
+        requirements = [
+            self._requirement(V, positive_on, "V"),
+            *(
+                self._requirement(fall, within(self.on, piece), "the decrease of V")
+                for fall, piece in zip(falls, self._pieces(), strict=True)
+            ),
+        ]
+        raised = [replace(r, degree=2 * r.half_degrees[1] + 2) for r in requirements]
+        has_sets = any(any(r.on) for r in requirements)
+        can_raise = has_sets and max(r.dense_side for r in raised) <= AFFORDABLE_SIDE
+        denominators = self._denominators
+        for tried in [requirements, raised] if can_raise else [requirements]:
+            for sparse in sparsity_to_try(tried):
+                try:
+                    posed = Posed(tried, equations, decisions, self.settings.cone, sparse)
+                    search = Search(posed.layout, self.settings).refined()
+                    if search.prove(partial(self._accept, V, posed, denominators)):
+                        return True
+                except (InfeasibleError, SolverError) as failure:
+                    self.failure = failure
+        return False
+
+    def _accept(
+        self, V: Affine, posed: Posed, denominators: Proof, rounded: Rounded
+    ) -> bool | None:
+        found = value_of(V, rounded.decisions)
+        positive, *decreases = posed.witnesses(rounded)
+        if not (positive.multipliers or positive.cofactors):
+            none = [constant(self.names, 0)] * len(self.on.equalities)
+            positive = Witness(positive.blocks, [[]] * len(self.on.inequalities), none)
+        named = {f"decrease {number}": w for number, w in enumerate(decreases, 1)}
+        proof = replace(
+            denominators, witnesses={"positive": positive, **named, **denominators.witnesses}
+        )
+        proof = replace(
+            proof, degree=self._degree * (found.degree < self._degree), splits=self._splits
+        )
+        claim = LyapunovClaim(self.loops, found, self.on, self.rate, is_strict=True)
+        if strict := certified(claim, proof):
+            self.best = strict
+            return True
+        self.best = self.best or certified(replace(claim, is_strict=False), proof)
+        return None
+
+    @cached_property
+    def _denominators(self) -> Proof:
+        """The part of the proof that keeps each denominator away from zero."""
+        cone = self.settings.cone
+        named = {
+            f"denominator {number}": loop.denominator
+            for number, loop in enumerate(self.loops, 1)
+            if loop.denominator is not None
+        }
+        if not named:
+            return Proof(cone.name, {})
+        for floor in _FLOORS:
+            required = [
+                self._requirement(Affine(d - floor), self.on, name) for name, d in named.items()
+            ]
+            with suppress(InfeasibleError, SolverError):
+                posed = Posed(required, [], 0, cone, sparse=False)
+                if (
+                    witnesses := Search(posed.layout, self.settings)
+                    .refined()
+                    .prove(posed.witnesses)
+                ):
+                    return Proof(cone.name, dict(zip(named, witnesses, strict=True)), floor=floor)
+        raise InfeasibleError(
+            "the denominators of the dynamics are not shown to stay away from zero on the set"
+        )

@@ -1,0 +1,222 @@
+"""Checker: a witness shows that a polynomial is nonnegative on a set."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import chain, combinations_with_replacement
+from itertools import product as choices
+
+from flint import fmpq, fmpq_mat
+
+from lyapsos.algebra.allowance import spend, spend_on_products
+from lyapsos.algebra.polynomial import Polynomial, sparse_terms
+from lyapsos.algebra.sets import BasicSet
+from lyapsos.algebra.terms import Monomial, Terms, product
+from lyapsos.proof.kernel.cones import (
+    block_terms,
+    quadratic_terms,
+    require_affordable,
+    require_in_cone,
+    weighted_squares,
+)
+from lyapsos.proof.witness import Block, RejectedError, Witness
+
+_ZERO = fmpq(0)
+
+
+@dataclass(frozen=True)
+class Condition:
+    """polynomial >= 0 on the set.
+
+    If `definite`, more: on the set it is at least some function that is positive away from
+    the origin and grows without bound in every direction.
+
+    With `errors`, it is so for all polynomials near these. The first bounds how far each
+    coefficient of `polynomial` may be off, and the others do so for the inequalities in turn.
+    """
+
+    polynomial: Polynomial
+    on: BasicSet
+    definite: bool = False
+    errors: tuple[Polynomial | None, ...] = ()
+
+
+def require_proved(condition: Condition, witness: Witness, cone: str) -> None:
+    names = condition.polynomial.variables
+    inequalities, equalities = condition.on
+    if (len(witness.multipliers), len(witness.cofactors)) != (len(inequalities), len(equalities)):
+        raise RejectedError("it does not have one multiplier for each constraint of the set")
+    blocks = [*witness.blocks, *chain.from_iterable(witness.multipliers)]
+    used = [*inequalities, *equalities, *witness.cofactors, *(q for b in blocks for q in b.basis)]
+    used += filter(None, condition.errors)
+    if any(q.variables is not names and q.variables != names for q in used):
+        raise RejectedError("it is not written in the variables of the condition")
+    for block in blocks:
+        require_in_cone(block, cone)
+
+    spare = _pay(_remainder(condition, witness), _doubt(condition, witness), witness.blocks)
+
+    # Now  polynomial >= blocks + a positive multiple of the square of each spare element.
+    if condition.definite and not _pin_origin(spare, len(names)):
+        squared = (q for b in witness.blocks for _, q in weighted_squares(b, names))
+        if not _pin_origin(chain(spare, squared), len(names)):
+            raise RejectedError("it does not show that the inequality is strict")
+
+
+def _remainder(condition: Condition, witness: Witness) -> Terms:
+    inequalities, equalities = condition.on
+    # Each of these products is nonnegative on the set, so there  polynomial >= what is left.
+    remainder = dict(sparse_terms(condition.polynomial))
+    for multiplier, g in zip(witness.multipliers, inequalities, strict=True):
+        for block in multiplier:
+            _subtract(remainder, _times(block_terms(block), g))
+    for cofactor, h in zip(witness.cofactors, equalities, strict=True):
+        _subtract(remainder, _times(sparse_terms(cofactor), h))
+
+    for block in witness.blocks:
+        _subtract(remainder, block_terms(block))
+        if block.slack:
+            diagonal = [(i, i, 1) for i in range(len(block.basis))]
+            _subtract(remainder, quadratic_terms(block.basis, diagonal, block.slack))
+    return remainder
+
+
+def _doubt(condition: Condition, witness: Witness) -> Terms:
+    """How much larger each term of the remainder may be, for polynomials within the `errors`."""
+    if not any(condition.errors):
+        return {}
+    own, *others = condition.errors
+    parts = [sparse_terms(own)] if own else []
+    for multiplier, error in zip(witness.multipliers, others, strict=True):
+        for block in multiplier if error else ():
+            assert error is not None
+            parts.append(_times({m: abs(c) for m, c in block_terms(block).items()}, error))
+    doubt: Terms = defaultdict(fmpq)
+    for monomial, size in chain.from_iterable(part.items() for part in parts):
+        doubt[monomial] += abs(size)
+    return doubt
+
+
+def all_squares(condition: Condition, witness: Witness) -> list[tuple[fmpq, Polynomial]]:
+    """For an accepted witness: s0 with its slack and the remainder, as weighted squares."""
+    names, remainder = condition.polynomial.variables, _remainder(condition, witness)
+    squares = [pair for block in witness.blocks for pair in weighted_squares(block, names)]
+    for block in (block for block in witness.blocks if block.slack):
+        left = [block.slack] * len(block.basis)
+        for (i, a), (j, b) in combinations_with_replacement(enumerate(block.basis), 2):
+            ((monomial, size),) = product(sparse_terms(a), sparse_terms(b)).items()
+            share = remainder.pop(monomial, _ZERO) / size / 2
+            squares.append((abs(share), a + b if share > 0 else a - b))
+            left[i] -= abs(share)
+            left[j] -= abs(share)
+        squares += zip(left, block.basis, strict=True)
+    return [(weight, q) for weight, q in squares if weight and q]
+
+
+def is_proved(condition: Condition, witness: Witness, cone: str) -> bool:
+    try:
+        require_proved(condition, witness, cone)
+    except RejectedError:
+        return False
+    return True
+
+
+def _times(terms: Mapping[Monomial, fmpq], p: Polynomial) -> Terms:
+    require_affordable(len(terms) * len(sparse_terms(p)))
+    return product(terms, sparse_terms(p))
+
+
+def _subtract(remainder: Terms, terms: Terms) -> None:
+    for monomial, coefficient in terms.items():
+        remainder[monomial] = remainder.get(monomial, _ZERO) - coefficient
+
+
+def _pay(remainder: Terms, doubt: Terms, blocks: Sequence[Block]) -> list[Polynomial]:
+    """Cover each term c*a*b of the remainder by |c|/2 (a^2 + b^2), taken from the slack.
+
+    Returns the basis elements whose slack is not used up. What is covered in this way is
+    diagonally dominant in the blocks' bases, so it belongs to all three cones.
+    """
+    unpaid = {monomial: abs(c) for monomial, c in remainder.items() if c}
+    elements: list[Polynomial] = []
+    basis: list[tuple[Monomial, fmpq]] = []
+    left_over: list[fmpq] = []
+
+    def charge(size: fmpq, i: int, j: int) -> None:
+        half = size / (2 * basis[i][1] * basis[j][1])
+        left_over[i] -= half
+        left_over[j] -= half
+
+    for block in (block for block in blocks if block.slack):
+        if any(len(sparse_terms(b)) != 1 for b in block.basis):
+            raise RejectedError("a block with slack has a basis element that is not one term")
+        require_affordable(len(block.basis) ** 2)
+        start = len(basis)
+        elements += block.basis
+        basis += [(m, abs(c)) for b in block.basis for m, c in sparse_terms(b).items()]
+        left_over += [block.slack] * len(block.basis)
+        for i, (left, _) in enumerate(basis[start:] if unpaid else (), start):
+            for j, (right, _) in enumerate(basis[i:], i):
+                if (size := unpaid.pop(tuple(sorted(left + right)), None)) is not None:
+                    charge(size, i, j)
+    if unpaid:
+        raise RejectedError("its two sides are different polynomials")
+    # An error need not keep the symmetry that made the blocks, so a and b may be in different ones.
+    index = {monomial: k for k, (monomial, _) in enumerate(basis)}
+    for monomial, size in doubt.items():
+        pairs = (
+            (index[a], index[b]) for a, b in _factorings(monomial) if a in index and b in index
+        )
+        if (pair := next(pairs, None)) is None:
+            raise RejectedError("it has no slack for where exactly the equilibrium is")
+        charge(size, *pair)
+    if any(rest < 0 for rest in left_over):
+        raise RejectedError("its two sides differ by more than the slack can cover")
+    return [b for b, rest in zip(elements, left_over, strict=True) if rest > 0]
+
+
+def _factorings(monomial: Monomial) -> Iterator[tuple[Monomial, Monomial]]:
+    """Every way to write it as a product of two."""
+    powers = Counter(monomial)
+    for taken in choices(*(range(power + 1) for power in powers.values())):
+        spend(len(monomial))
+        part = Counter(dict(zip(powers, taken, strict=True)))
+        yield tuple(part.elements()), tuple((powers - part).elements())
+
+
+def _pin_origin(polynomials: Iterable[Polynomial], size: int) -> bool:
+    """Whether the polynomials vanish together only at 0, and are bounded only on bounded sets.
+
+    By induction over the variables: one is pinned when some linear combination of the
+    polynomials is a power of it, plus non-constant terms in variables already pinned.
+    """
+    rows = [sparse_terms(p) for p in polynomials]
+    pinned: set[int] = set()
+    while len(pinned) < size:
+        spend(sum(map(len, rows)))
+        open_rows = [
+            {m: c for m, c in row.items() if not (m and pinned.issuperset(m))} for row in rows
+        ]
+        found = _lone_powers(open_rows) or _lone_powers(_row_reduced(open_rows))
+        if not found:
+            return False
+        pinned |= found
+    return True
+
+
+def _lone_powers(rows: Iterable[Terms]) -> set[int]:
+    return {m[0] for row in rows if len(row) == 1 for m in row if len(set(m)) == 1}
+
+
+def _row_reduced(rows: list[Terms]) -> list[Terms]:
+    columns: list[Monomial] = sorted({monomial for row in rows for monomial in row})
+    if not columns:
+        return []
+    rank, bits = (
+        min(len(rows), len(columns)),
+        max(c.height_bits() for r in rows for c in r.values()),
+    )
+    spend(len(rows) * len(columns))
+    spend_on_products(len(rows) * len(columns) * rank, bits)
+    reduced, _ = fmpq_mat([[row.get(m, _ZERO) for m in columns] for row in rows]).rref()
+    return [{m: c for m, c in zip(columns, row, strict=True) if c} for row in reduced.tolist()]

@@ -1,0 +1,1 @@
+"""The highest level of one V, and the `Region` that it proves."""

@@ -1,0 +1,139 @@
+"""Choosing a range and a polynomial for each function of a model, for the checker to judge."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from flint import arb, fmpq
+from numpy.polynomial import Chebyshev
+from numpy.polynomial import Polynomial as PowerSeries
+
+from lyapsos.algebra.balls import Function, taylor_coefficients
+from lyapsos.algebra.descent import normalised
+from lyapsos.algebra.enclosure import Enclosure
+from lyapsos.algebra.limits import UndefinedError
+from lyapsos.algebra.monomials import Floats
+from lyapsos.algebra.numbers import binary, significant, significant_below
+from lyapsos.algebra.numeric import NumericPolynomial, positive_roots
+from lyapsos.algebra.polynomial import Polynomial, constant_term, in_variables
+from lyapsos.proof.approximation import function_name, remainder_of
+from lyapsos.proof.witness import Approximation, RejectedError
+
+_NODES = 80
+_NEAR_TERMS = 6
+_RAYS = 1_500
+_SPREADS = (0.3, 0.1, 0.05, 0.02, 0.005, 0.0)
+_ROOM = 1.02
+
+
+class Fitter:
+    """A source of approximations over {V <= 1}. `found` lists them in the order they were asked.
+
+    A polynomial has at most `degree` in the states. If `is_degenerate`, V falls more slowly than
+    quadratically somewhere, so remainders have to vanish as fast as they can.
+    """
+
+    def __init__(self, V: Polynomial, degree: int, is_degenerate: bool) -> None:
+        self.found: list[Approximation] = []
+        self._V, self._degree, self._is_degenerate = V, degree, is_degenerate
+        self._generator = np.random.default_rng(0)
+        self._fitted: dict[object, Approximation] = {}
+
+    def __call__(
+        self, function: Function, centre: arb, step: Enclosure, where: Sequence[Polynomial]
+    ) -> Approximation:
+        lower, upper = step.lower(), step.upper()
+        widest = max(-step.space.least(lower), -step.space.least(-upper))
+        low, high = -widest, widest
+        lowest = next((k for k, part in enumerate(step.parts) if part), 1)
+        if not step.is_still and (any(step.parts[2:]) or self._V.degree > 2 or where):
+            # The set of a saturated case may be too small for samples to find.
+            where = where if all(constant_term(g) > 0 for g in where) else ()
+            low, high = self._tightened(lower, upper, widest, where)
+        low, high = -_short_above(-low, 4), _short_above(high, 4)
+        degree = max(self._degree // max(lowest, 1), 1)
+        order = min(3, degree) if widest <= fmpq(13, 10) * max(-low, high) else 1
+        key = function, centre.str(40), low, high, degree if self._is_degenerate else order, degree
+        if key not in self._fitted:
+            try:
+                self._fitted[key] = _fit(function, centre, *key[2:])
+            except UndefinedError:
+                raise RejectedError(
+                    f"{function_name(function)} is not smooth on its range"
+                ) from None
+        self.found.append(self._fitted[key])
+        return self.found[-1]
+
+    def _tightened(
+        self, lower: Polynomial, upper: Polynomial, widest: fmpq, where: Sequence[Polynomial]
+    ) -> tuple[fmpq, fmpq]:
+        """The range that samples show, unless the one that needs no proof is hardly wider."""
+        ends = [max(self._largest(p, where), 0.0) for p in (-lower, upper)]
+        if math.isclose(*ends, rel_tol=0.02):
+            ends = [max(ends)] * 2
+        floor = 1e-3 * (max(ends) or float(widest))
+        low, high = (min(binary(_ROOM * end + floor), widest) for end in ends)
+        return (-widest, widest) if min(low, high) > widest * fmpq(9, 10) else (-low, high)
+
+    @cached_property
+    def _rays(self) -> Floats:
+        rays = normalised(self._generator.standard_normal((len(self._V.variables), _RAYS)))
+        return np.hstack([rays, -rays])
+
+    def _largest(self, p: Polynomial, where: Sequence[Polynomial]) -> float:
+        """By random points, and then ever nearer ones around the best."""
+        names, size, draw = p.variables, len(self._V.variables), self._generator
+        values, V = NumericPolynomial(p), NumericPolynomial(self._V)
+        constraints = [NumericPolynomial(in_variables(g, names)) for g in where]
+        rays, best = self._rays, -math.inf
+        shares = 1.5 * draw.random(len(rays.T))
+        parameters = draw.uniform(-2, 2, (len(names) - size, len(shares)))
+        for spread in _SPREADS:
+            shares, parameters, along = shares.clip(0, 1), parameters.clip(-1, 1), V.along(rays)
+            along[0] -= 1
+            edge = rays * np.nan_to_num(positive_roots(along)[0], posinf=1.0)
+            points = np.vstack([edge * shares, parameters])
+            heights = values(points)
+            for g in constraints:
+                heights[g(points) < 0] = -math.inf
+            best, leaders = max(best, float(heights.max())), np.tile(np.argsort(-heights)[:20], 20)
+            rays, shares, parameters = (
+                part[..., leaders] + spread * draw.standard_normal(part[..., leaders].shape)
+                for part in (rays, shares, parameters)
+            )
+            rays = normalised(rays)
+        return best
+
+
+def _fit(
+    function: Function, centre: arb, low: fmpq, high: fmpq, order: int, degree: int
+) -> Approximation:
+    """Least squares at Chebyshev's nodes, which is near the best polynomial."""
+    name, scale = function_name(function), max(-low, high) or fmpq(1)
+    point, ends = arb(centre.mid()), [float(low / scale), float(high / scale)]
+    known = taylor_coefficients(function, point, order + _NEAR_TERMS)
+    nodes = np.mean(ends) + np.diff(ends) / 2 * np.cos(np.pi * (np.arange(_NODES) + 0.5) / _NODES)
+
+    def rest(node: float) -> float:
+        t = arb(binary(node) * scale)
+        if abs(node) < 1e-3:  # The quotient below would be all cancellation.
+            return float(sum(c * t**k for k, c in enumerate(known[order:])))
+        value = taylor_coefficients(function, point + t, 1)[0]
+        return float((value - sum(c * t**k for k, c in enumerate(known[:order]))) / t**order)
+
+    series = Chebyshev.fit(nodes, [rest(node) for node in nodes], degree - order, domain=ends)
+    scaled = np.array(series.convert(kind=PowerSeries).coef, float)
+    # Noise in place of a zero would hide the function's symmetry from the programs.
+    size = max(float(abs(c) * scale ** (k - order)) for k, c in enumerate(known))
+    scaled[np.abs(scaled) < 1e-11 * np.abs(scaled).max() + 1e-20 * size] = 0
+    polynomial = tuple(significant(binary(c) / scale**k, 14) for k, c in enumerate(scaled))
+    found = Approximation(name, low, high, order, polynomial, fmpq(0))
+    # Another version of the library may give a slightly wider ball.
+    remainder = remainder_of(function, centre, found) * fmpq(101, 100)
+    return replace(found, remainder=_short_above(remainder, 3))
+
+
+def _short_above(value: fmpq, digits: int) -> fmpq:
+    return -significant_below(-value, digits) if value else value

@@ -1,0 +1,107 @@
+"""A closed loop in floats, with its inputs clipped. Points are columns of x - equilibrium."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from importlib.util import find_spec
+from itertools import islice, product
+
+import numpy as np
+from flint import fmpq
+
+from lyapsos.algebra.monomials import Floats
+from lyapsos.algebra.numbers import as_float
+from lyapsos.algebra.polynomial import Polynomial, constant_term
+from lyapsos.algebra.polynomial_map import PolynomialMap
+from lyapsos.expressions.syntax import Expression
+from lyapsos.proof.claims import ClosedLoop
+from lyapsos.simulation.plant import Plant, PolynomialPlant, TruePlant
+from lyapsos.systems.expansion import expand
+from lyapsos.systems.floats import WrittenPlant, limit_columns
+from lyapsos.systems.polynomial_loop import plant_at
+from lyapsos.systems.system import System, guide_of, laws_of, loop_of, model_of
+
+_MOST_CORNERS = 16
+
+
+@dataclass(frozen=True)
+class Flow:
+    """`parameters` are the values that it gives to the uncertain ones."""
+
+    plant: Plant
+    law: Callable[[Floats], Floats]
+    low: Floats
+    high: Floats
+    is_discrete: bool
+    parameters: tuple[fmpq, ...] = ()
+
+    def inputs(self, x: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            return np.clip(self.law(x), self.low, self.high)
+
+    def __call__(self, x: Floats) -> Floats:
+        return self.plant(x, self.inputs(x))
+
+
+def parameter_samples(loop: ClosedLoop) -> list[tuple[fmpq, ...]]:
+    """The middle of the box of uncertain parameters, and then some or all of its corners."""
+    if loop.family is None:
+        return [()]
+    box = loop.family.box
+    corners = list(islice(product(*box), _MOST_CORNERS + 1))
+    if len(corners) > _MOST_CORNERS:
+        picks = np.random.default_rng(0).integers(2, size=(_MOST_CORNERS, len(box)))
+        corners = [tuple(ends[k] for ends, k in zip(box, pick, strict=True)) for pick in picks]
+    return [tuple(sum(ends) / 2 for ends in box), *corners]
+
+
+def true_flow(system: System, parameters: Sequence[fmpq] | None = None) -> Flow:
+    """The equations as written, whatever the Taylor order; by default with middle parameters."""
+    model, loop = model_of(system), loop_of(system)
+    chosen = tuple(parameter_samples(loop)[0] if parameters is None else parameters)
+    written = WrittenPlant(model, dict(zip(loop.parameters, map(float, chosen), strict=True)))
+    centre, laws = (
+        np.array(loop.equilibrium, float)[:, None],
+        [laws_of(system)[u] for u in model.inputs],
+    )
+    trees = [law.tree for law in laws if isinstance(law, Expression)]
+    polynomials = PolynomialMap([law for law in laws if isinstance(law, Polynomial)])
+
+    def law(x: Floats) -> Floats:
+        return written.values(trees, centre + x) if trees else polynomials(x)
+
+    if model.robot is not None and find_spec("pinocchio"):
+        from lyapsos.simulation.pinocchio_plant import PinocchioPlant
+
+        plant: Plant = PinocchioPlant(model.robot, centre)
+    else:
+        plant = TruePlant(written.at, centre, law(0 * centre))
+    return Flow(plant, law, *limit_columns(model), bool(loop.dt), chosen)
+
+
+def inputs_at_rest(system: System) -> dict[str, fmpq]:
+    # A loop records no law that is a quotient, or that depends on an uncertain parameter.
+    laws = guide_of(system).feedback or expand(model_of(system), 0, laws_of(system)).feedback
+    return {u: constant_term(laws[u]) for u in system.inputs}
+
+
+def open_plant(system: System, parameters: Sequence[fmpq]) -> Plant:
+    """The plant that a claim about the system is about, with its inputs free."""
+    if loop_of(system).taylor_order is None:
+        return true_flow(system, parameters).plant
+    rests = inputs_at_rest(system)
+    field = plant_at(model_of(system), rests).field
+    return PolynomialPlant(field, np.array([*rests.values()], float).reshape(-1, 1), parameters)
+
+
+def claimed_flow(system: System, parameters: Sequence[fmpq] | None = None) -> Flow:
+    """The equations that a claim about the system is about."""
+    loop = loop_of(system)
+    if loop.written is not None:
+        return true_flow(system, parameters)
+    chosen = tuple(parameter_samples(loop)[0] if parameters is None else parameters)
+    laws = list(loop.feedback.values()) if loop.limits else []
+    rests = np.array([as_float(constant_term(law)) for law in laws]).reshape(-1, 1)
+    plant = PolynomialPlant(loop.clipped_dynamics, rests, chosen)
+    low, high = limit_columns(model_of(system)) if laws else (rests - math.inf, rests + math.inf)
+    return Flow(plant, PolynomialMap(laws), low, high, bool(loop.dt), chosen)

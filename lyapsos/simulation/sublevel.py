@@ -1,0 +1,122 @@
+"""The set {V <= level} of a certificate: membership, volume and random points."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from flint import arb, fmpq
+
+from lyapsos.algebra.balls import about_zero, precise
+from lyapsos.algebra.descent import normalised
+from lyapsos.algebra.matrices import jacobian, quadratic_part, to_floats
+from lyapsos.algebra.monomials import Floats, Mask
+from lyapsos.algebra.numbers import exact
+from lyapsos.algebra.numeric import NumericPolynomial, positive_roots
+from lyapsos.algebra.polynomial import compose, value_at
+from lyapsos.expressions.balls import BALLS
+from lyapsos.proof.claims import RegionClaim
+from lyapsos.proof.witness import Proof
+from lyapsos.proof.written import centre_of
+
+_PLANE_RAYS = 4_096
+_RANDOM_RAYS = 40_000
+
+
+def even_rays(size: int, count: int) -> Floats:
+    """Equally spaced directions on the line and in the plane; above that, `count` random ones."""
+    if size > 2:
+        return normalised(np.random.default_rng(0).standard_normal((size, count)))
+    angles = np.linspace(0, 2 * np.pi, _PLANE_RAYS if size == 2 else 2, endpoint=False)
+    return np.array([np.cos(angles), np.sin(angles)])[:size]
+
+
+def log_ball_volume(size: int) -> float:
+    return size / 2 * math.log(math.pi) - math.lgamma(size / 2 + 1)
+
+
+class Sublevel:
+    """Points are columns. x = centre + axes @ z, and in z the set is roughly the unit ball."""
+
+    def __init__(self, claim: RegionClaim, proof: Proof) -> None:
+        self._claim, self.size = claim, len(claim.loop.states)
+        self.level = math.inf if claim.level is None else float(claim.level)
+        self.centre = np.array(claim.loop.equilibrium, float)[:, None]
+        forms = [form * proof.radius for form in proof.coordinates]
+        self.axes = to_floats(jacobian(forms, range(self.size)))
+        V = compose(claim.V, forms, forms[0].variables)
+        self.is_ellipsoid = V.degree == 2 and math.isfinite(self.level)
+        if self.is_ellipsoid:
+            # From here on an ellipsoid is the unit ball exactly.
+            factor = np.linalg.cholesky(to_floats(quadratic_part(V)) / self.level)
+            self.axes = np.linalg.solve(factor, self.axes.T).T
+        self.V = NumericPolynomial(V)
+
+    def heights(self, z: Floats) -> Floats:
+        """V at the points z."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            return self.level * (z * z).sum(axis=0) if self.is_ellipsoid else self.V(z)
+
+    def contains(self, points: Floats) -> Mask:
+        if (level := self._claim.level) is None:
+            return np.ones(points.shape[1], bool)
+        heights = self.heights(np.linalg.solve(self.axes, points - self.centre))
+        inside = heights <= self.level
+        doubt = 1e-13 * np.abs(self.centre[:, 0]) + 10 * np.array(
+            self._claim.loop.radius or 0, float
+        )
+        blur = 1e-6 + np.abs(np.linalg.solve(self.axes, np.diag(doubt))).sum()
+        for column in np.flatnonzero(np.abs(heights - self.level) <= blur * self.level):
+            with precise():
+                pairs = zip(points[:, column].tolist(), self._true_centre, strict=True)
+                inside[column] = value_at(self._claim.V, [exact(x) - c for x, c in pairs]) <= level
+        return inside
+
+    @cached_property
+    def _true_centre(self) -> list[arb | fmpq]:
+        loop = self._claim.loop
+        centre = loop.equilibrium if loop.written is None else centre_of(loop, BALLS)
+        offsets = about_zero(loop.radius or [fmpq(0)] * self.size)
+        return [c + offset for c, offset in zip(centre, offsets, strict=True)]
+
+    def _edges(self, rays: Floats) -> Floats:
+        """The distances at which each ray leaves and enters the set, in turn."""
+        if self.is_ellipsoid:
+            return np.ones((1, rays.shape[1]))
+        along = self.V.along(rays)
+        along[0] -= self.level
+        return positive_roots(along)
+
+    @cached_property
+    def _survey(self) -> tuple[Floats, Floats]:
+        rays = even_rays(self.size, _RANDOM_RAYS)
+        return rays, self._edges(rays)
+
+    @cached_property
+    def volume(self) -> float:
+        if math.isinf(self.level):
+            return math.inf
+        logarithm = log_ball_volume(self.size) + float(np.linalg.slogdet(self.axes)[1])
+        if not self.is_ellipsoid:
+            shells = np.nan_to_num(self._survey[1], posinf=0.0) ** self.size
+            logarithm += math.log((shells[::2].sum() - shells[1::2].sum()) / shells.shape[1])
+        return math.exp(logarithm) if logarithm < 709 else math.inf
+
+    @cached_property
+    def reach(self) -> float:
+        """The radius of a ball in z that holds the set."""
+        if self.is_ellipsoid:
+            return 1.0
+        edges = self._survey[1]
+        return 1.05 * float(edges[np.isfinite(edges)].max())
+
+    def sample(self, count: int, on_edge: bool, generator: np.random.Generator) -> Floats:
+        found = np.zeros((self.size, 0))
+        while found.shape[1] < count:
+            rays = normalised(generator.standard_normal((self.size, max(count, 100))))
+            if on_edge:
+                radii = self._edges(rays)[0] * (1 - 1e-5)
+            else:
+                radii = self.reach * generator.random(rays.shape[1]) ** (1 / self.size)
+            points = self.centre + self.axes @ (rays * radii)
+            found = np.hstack([found, points[:, self.contains(points)]])
+        return found[:, :count]

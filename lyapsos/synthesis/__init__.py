@@ -1,1 +1,0 @@
-"""Controllers that come with a proof."""

@@ -1,0 +1,130 @@
+"""A user's V, shape or set as a polynomial in x - equilibrium, with a note of any change."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from flint import fmpq
+
+from lyapsos.algebra.matrices import jacobian, to_floats
+from lyapsos.algebra.numbers import as_float, number_text, significant
+from lyapsos.algebra.polynomial import (
+    Polynomial,
+    constant_term,
+    from_sparse,
+    in_variables,
+    lifted,
+    sparse_terms,
+    value_at,
+    variables_of,
+)
+from lyapsos.algebra.transforms import absolute, shifted
+from lyapsos.errors import ExpressionError
+from lyapsos.expressions.evaluation import evaluate
+from lyapsos.expressions.inputs import as_expression
+from lyapsos.expressions.series import ROUNDED_CONSTANTS, SeriesArithmetic
+from lyapsos.expressions.symbols import Symbols
+from lyapsos.expressions.syntax import Expression, with_pi_spelled_out
+from lyapsos.proof.claims import ClosedLoop
+from lyapsos.proof.statement import point_text
+from lyapsos.simulation.sublevel import Sublevel
+from lyapsos.systems.expansion import parameter_names, parameter_values
+from lyapsos.systems.loop_notes import offsets_of
+from lyapsos.systems.model import Model
+
+# As shares of the equilibrium: a centre typed to ten digits, and a V multiplied out in floats.
+_TYPED, _MULTIPLIED_OUT = fmpq(1, 10**9), fmpq(1, 10**14)
+# Less than a level is below its ceiling, so the user's own V has the level too.
+_SHARE_OF_LEVEL = 1e-6
+
+
+class GivenReader:
+    """`notes` say how anything that it has read differs from what the user wrote."""
+
+    def __init__(self, model: Model, loop: ClosedLoop) -> None:
+        self.notes: list[str] = []
+        self._model, self._loop = model, loop
+        # A symbol here can only mean the model's of that name, whatever sympy assumes of either.
+        self._names = tuple(map(str, loop.states))
+        offsets = offsets_of(model, loop)
+        self._offsets = [offsets.get(x, fmpq(0)) for x in loop.states]
+        self._dropped: Polynomial | None = None
+
+    def polynomial(self, value: object, place: str) -> Polynomial:
+        """It may name parameters and pi."""
+        loop, model = self._loop, self._model
+        if isinstance(value, Polynomial) and not any(loop.equilibrium):
+            return in_variables(in_variables(value, self._names, place), loop.states)
+        expression = with_pi_spelled_out(as_expression(value, place), model.names)
+        for name in sorted(parameter_names(model, [expression]) & model.uncertain.keys()):
+            raise ExpressionError(
+                f"{place}: it uses the uncertain parameter {name}. Put a number there."
+            )
+        rounded = self._rounded(expression)  # It also names any term that is not polynomial.
+        with suppress(ExpressionError):
+            return shifted(self._exact(expression), self._offsets)
+        self.notes.append(f"Irrational numbers in {place} are rounded to 17 digits.")
+        return rounded
+
+    def term(self, value: object, place: str) -> Polynomial:
+        """One that is centred on the stated point, moved with it."""
+        return shifted(self.polynomial(value, place), [-offset for offset in self._offsets])
+
+    def centred(self, value: object, place: str) -> Polynomial:
+        """With no term below degree two. Only what rounding explains is dropped."""
+        loop, given = self._loop, self.polynomial(value, place)
+        kept = from_sparse(loop.states, {m: c for m, c in sparse_terms(given).items() if m[1:]})
+        if not (dropped := given - kept):
+            return kept
+        sizes = [abs(x) for x in loop.equilibrium]
+        reach = [_TYPED * x + 2 * abs(d) for x, d in zip(sizes, self._offsets, strict=True)]
+        floats = _MULTIPLIED_OUT * value_at(absolute(kept), sizes)
+        allowed = sparse_terms(shifted(absolute(kept), reach) + floats)
+        if any(abs(c) > allowed.get(m, 0) for m, c in sparse_terms(dropped).items()):
+            raise self._off_centre(place)
+        largest = significant(max(map(abs, sparse_terms(dropped).values())), 2)
+        self.notes.append(
+            f"The given {place} is not quite centred on the equilibrium. Its constant and linear "
+            f"terms about that point, of up to {number_text(largest)}, are dropped."
+        )
+        self._dropped = dropped
+        return kept
+
+    def require_same_level(self, region: Sublevel) -> None:
+        """What was dropped from V must not matter on the region."""
+        if self._dropped is None or np.isinf(region.level):
+            return
+        slopes = to_floats(jacobian([self._dropped], range(region.size))) @ region.axes
+        size = abs(as_float(constant_term(self._dropped))) + np.linalg.norm(slopes) * region.reach
+        if size > _SHARE_OF_LEVEL * region.level:
+            raise self._off_centre("V")
+
+    def _exact(self, expression: Expression) -> Polynomial:
+        """About the stated point. It fails unless every irrational number cancels."""
+        model, symbols = self._model, Symbols()
+        centre = {x: e for x, e in model.equilibrium.items() if x in model.states}
+        values = parameter_values(model, symbols, [expression, *centre.values()])
+        steps = variables_of(self._loop.states)
+        values |= steps | {x: steps[x] + evaluate(e, values, symbols) for x, e in centre.items()}
+        value = lifted(evaluate(expression, _by_name(values), symbols), self._loop.states)
+        return in_variables(value, self._loop.states)
+
+    def _rounded(self, expression: Expression) -> Polynomial:
+        loop, series = self._loop, SeriesArithmetic((), 0)
+        constants = parameter_values(self._model, series, [expression])
+        values = {name: series.tidy(number) for name, number in constants.items()}
+        steps = zip(variables_of(loop.states).items(), loop.equilibrium, strict=True)
+        values |= {x: step + centre for (x, step), centre in steps}
+        return lifted(evaluate(expression, _by_name(values), ROUNDED_CONSTANTS), loop.states)
+
+    def _off_centre(self, place: str) -> ExpressionError:
+        where = point_text(dict(zip(self._loop.states, self._loop.equilibrium, strict=True)), 17)
+        return ExpressionError(
+            f"{place}: it is not centred on the equilibrium ({where}), where it and its "
+            "gradient must be zero. Write it in the differences from that point."
+        )
+
+
+def _by_name(values: Mapping[str, Any]) -> dict[str, Any]:
+    return {str(name): value for name, value in values.items()}

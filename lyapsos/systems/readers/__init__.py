@@ -1,0 +1,1 @@
+"""Readers of other formats. Each gives plain equations or numbers, and knows no `System`."""

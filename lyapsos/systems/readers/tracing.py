@@ -1,0 +1,223 @@
+"""A number that records what is done to it, to read equations out of a Python function."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any, NamedTuple, NoReturn
+
+import numpy as np
+
+from lyapsos.algebra.arrays import as_lists
+from lyapsos.algebra.functions import FUNCTIONS
+from lyapsos.algebra.numbers import exact, is_number, looks_rounded, number_text
+from lyapsos.expressions.domains import is_total
+from lyapsos.expressions.syntax import parse
+
+_SUM, _PRODUCT, _POWER, _ATOM = range(4)
+_LONGEST = 2_000_000
+_NOT_ZERO = re.compile(r"-?[0.]*[1-9][0-9.]*(e-?[0-9]+)?")
+_refusals: ContextVar[list[str]] = ContextVar("refusals")
+
+
+class UntraceableError(Exception):
+    """The function did something that no formula records."""
+
+    def __init__(self, action: str) -> None:
+        super().__init__(action)
+        _refusals.get([]).append(action)
+
+
+@contextmanager
+def tracing() -> Iterator[None]:
+    """A function that catches a refusal goes on along a path that floats would not take."""
+    token = _refusals.set(caught := list[str]())
+    try:
+        yield
+    finally:
+        _refusals.reset(token)
+    if caught:
+        raise UntraceableError(caught[0])
+
+
+class History(NamedTuple):
+    """What went into a value, beyond what its text shows.
+
+    `shown` are the terms of the text that may be undefined somewhere, and `dropped` are those that
+    a factor of zero took out of it. `rounded` is a float that seems to have been rounded.
+    """
+
+    shown: frozenset[str] = frozenset()
+    dropped: frozenset[str] = frozenset()
+    rounded: Any = None
+
+    def joined(self, other: "History") -> "History":
+        rounded = other.rounded if self.rounded is None else self.rounded
+        return History(self.shown | other.shown, self.dropped | other.dropped, rounded)
+
+    def showing(self, term: str) -> "History":
+        return self._replace(shown=self.shown | {term})
+
+
+_NO_HISTORY = History()
+
+
+def _function(name: str) -> Callable[["Traced"], "Traced"]:
+    def call(value: "Traced") -> "Traced":
+        text, history = f"{name}({value.text})", value.history
+        return Traced(text, _ATOM, history.showing(text) if FUNCTIONS[name].is_partial else history)
+
+    return call
+
+
+def _refusal(action: str) -> Callable[..., NoReturn]:
+    def refuse(*_: object) -> NoReturn:
+        raise UntraceableError(action)
+
+    return refuse
+
+
+class Traced:
+    """numpy calls a method of the function's name on each entry of an array of objects."""
+
+    def __init__(self, text: str, binding: int = _ATOM, history: History = _NO_HISTORY) -> None:
+        if len(text) > _LONGEST:
+            raise UntraceableError("its formula grows past two million characters")
+        self.text, self._binding, self.history = text, binding, history
+
+    def with_history(self, history: History) -> "Traced":
+        return Traced(self.text, self._binding, history)
+
+    def _within(self, binding: int) -> str:
+        return self.text if self._binding >= binding else f"({self.text})"
+
+    def _combined(self, sign: str, other: Any, is_reflected: bool = False) -> Any:
+        if isinstance(other, np.ndarray):
+            return NotImplemented
+        left, right = (traced(other), self) if is_reflected else (self, traced(other))
+        history = left.history.joined(right.history)
+        if right.text == {"+": "0", "-": "0"}.get(sign, "1"):
+            return left.with_history(history)
+        if left.text == {"+": "0", "*": "1"}.get(sign):
+            return right.with_history(history)
+        if sign == "*" and "0" in (left.text, right.text):
+            return Traced("0", _ATOM, History(dropped=history.shown | history.dropped))
+        binding = {"+": _SUM, "-": _SUM, "^": _POWER}.get(sign, _PRODUCT)
+        first, second = (
+            left._within(binding + (sign == "^")),
+            right._within(binding + (sign not in "+*")),
+        )
+        text = f"{first} {sign} {second}" if binding == _SUM else first + sign + second
+        if sign == "/" and not _NOT_ZERO.fullmatch(right.text):
+            history = history.showing(f"1/{second}")
+        if sign == "^" and not right.text.isdecimal():
+            history = history.showing(text)
+        return Traced(text, binding, history)
+
+    def __add__(self, other: Any) -> Any:
+        return self._combined("+", other)
+
+    def __radd__(self, other: Any) -> Any:
+        return self._combined("+", other, is_reflected=True)
+
+    def __sub__(self, other: Any) -> Any:
+        return self._combined("-", other)
+
+    def __rsub__(self, other: Any) -> Any:
+        return self._combined("-", other, is_reflected=True)
+
+    def __mul__(self, other: Any) -> Any:
+        return self._combined("*", other)
+
+    def __rmul__(self, other: Any) -> Any:
+        return self._combined("*", other, is_reflected=True)
+
+    def __truediv__(self, other: Any) -> Any:
+        return self._combined("/", other)
+
+    def __rtruediv__(self, other: Any) -> Any:
+        return self._combined("/", other, is_reflected=True)
+
+    def __pow__(self, other: Any) -> Any:
+        return self._combined("^", other)
+
+    def __rpow__(self, other: Any) -> Any:
+        return self._combined("^", other, is_reflected=True)
+
+    def __neg__(self) -> "Traced":
+        return Traced(f"-{self._within(_PRODUCT)}", _SUM, self.history)
+
+    def __pos__(self) -> "Traced":
+        return self
+
+    def conjugate(self) -> "Traced":
+        return self
+
+    def sinh(self) -> Any:
+        return (_exp(self) - _exp(-self)) / 2
+
+    def cosh(self) -> Any:
+        return (_exp(self) + _exp(-self)) / 2
+
+    def log1p(self) -> Any:
+        return _log(self + 1)
+
+    def expm1(self) -> Any:
+        return _exp(self) - 1
+
+    __float__ = __int__ = __index__ = __complex__ = _refusal(
+        "it turns a state into a float, as math.sin does and as an array of floats does"
+    )
+    __bool__ = __lt__ = __le__ = __gt__ = __ge__ = __eq__ = __ne__ = __abs__ = _refusal(
+        "it branches on a state, as if, abs, min, max and clip do"
+    )
+
+
+# numpy applies a function to an object by calling the method of the same name.
+for _name, _elementary in FUNCTIONS.items():
+    setattr(Traced, _elementary.numpy_name, _function(_name))
+_exp, _log = _function("exp"), _function("log")
+
+
+def traced(value: Any) -> Traced:
+    if isinstance(value, Traced):
+        return value
+    if not is_number(value):
+        raise UntraceableError(f"it uses {value!r:.40}, which is not a real number")
+    text = number_text(exact(value))
+    binding = _SUM if text[0] == "-" else _PRODUCT if "/" in text else _ATOM
+    return Traced(text, binding, History(rounded=value) if looks_rounded(value) else _NO_HISTORY)
+
+
+def traced_array(values: Any) -> Any:
+    return np.array([traced(value) for value in _flat(as_lists(values))], object)
+
+
+def _flat(values: Any) -> Iterator[Any]:
+    if isinstance(values, Sequence) and not isinstance(values, str):
+        for value in values:
+            yield from _flat(as_lists(value))
+    else:
+        yield values
+
+
+def linear_map(matrix: Any, values: Any) -> Any:
+    """matrix @ values, where an entry of zero is no connection, even to an undefined value."""
+    rows = [[a * value for a, value in _nonzero(row, values)] for row in matrix]
+    return traced_array([sum(row) for row in rows])
+
+
+def _nonzero(row: Any, values: Any) -> Iterator[tuple[Traced, Traced]]:
+    return ((traced(a), value) for a, value in zip(row, values, strict=True) if a)
+
+
+def equation_texts(values: Sequence[Traced]) -> list[str]:
+    """Zero times an undefined term is undefined, so such a term stays if no equation shows it."""
+    shown = {term for value in values for term in value.history.shown}
+
+    def kept(value: Traced) -> Iterator[str]:
+        for term in sorted(value.history.dropped - shown):
+            if not is_total(parse(term, "the update function").tree):
+                yield f"0*({term})"
+
+    return [" + ".join([value.text, *kept(value)]) for value in values]
