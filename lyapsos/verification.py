@@ -2,16 +2,27 @@
 
 import math
 from dataclasses import replace
+from typing import TYPE_CHECKING, NamedTuple
 
 from lyapsos.algebra.allowance import TooMuchWorkError, allowance, on_the_clock
-from lyapsos.errors import ExpressionError, TooLargeError
-from lyapsos.proof.certificate import sized_contents
+from lyapsos.errors import TooLargeError
+from lyapsos.proof.certificate import (
+    FORMAT,
+    Certificate,
+    claim_of,
+    contents,
+    loaded,
+    proof_of,
+    reading,
+)
 from lyapsos.proof.checker import Verdict, check
 from lyapsos.proof.claims import Claim, loops_of
-from lyapsos.proof.format_1.caveats import unvouched
-from lyapsos.proof.format_1.noise import require_only_noise_removed
-from lyapsos.proof.witness import Proof, RejectedError
+from lyapsos.proof.kernel.witness import RejectedError
+from lyapsos.proof.steps import Proof
 from lyapsos.run import OutOfTimeError, Run
+
+if TYPE_CHECKING:
+    from lyapsos.proof.format_1.reader import Migrated
 
 # Checking may handle this many terms, and so many more for each character of the certificate.
 _FREE_TERMS, _TERMS_OF_A_CHARACTER = 30_000_000, 50
@@ -57,10 +68,10 @@ def verify(
     run = Run(time_limit=time_limit)
     try:
         with on_the_clock(run):
-            claim, proof, length = sized_contents(certificate)
+            stored, length = opened(certificate)
             work = _FREE_TERMS + _TERMS_OF_A_CHARACTER * length
             with allowance(work if time_limit is None else math.inf, _TOO_MUCH_WORK):
-                verdict = _verdict(claim, proof, system)
+                verdict = _verdict(stored, system)
     except (RejectedError, TooMuchWorkError) as rejection:
         return Verdict(False, f"{str(rejection).rstrip('.')}.")
     except OutOfTimeError:
@@ -77,21 +88,43 @@ def verify(
     return verdict
 
 
-def _verdict(claim: Claim, proof: Proof, system: object) -> Verdict:
-    try:
-        require_only_noise_removed(claim)
-    except ExpressionError as error:
-        raise RejectedError(f"the check cannot go on: {error}") from None
-    if system is None:
-        verdict, caveats = check(claim, proof), unvouched(claim)
-    else:
+class Stored(NamedTuple):
+    """A certificate as yet unchecked. One of format 1 has the `old` file's further entries."""
+
+    claim: Claim
+    proof: Proof
+    old: "Migrated | None" = None
+
+    def about(self, system: object) -> tuple[Claim, list[str]]:
+        """The claim that has to be checked, for this model or none, and a verdict's caveats."""
+        if self.old is not None:
+            self.old.require_only_noise_removed()
+        if system is None:
+            return (self.old.proved, self.old.caveats) if self.old else (self.claim, [])
         from lyapsos.systems.matching import matched
 
-        restated, caveats = matched(claim, proof.format, system)
-        verdict = check(restated, proof)
-        if not verdict and any(loop.is_residual_removed for loop in loops_of(claim)):
-            cause = "for the model's own equations, with no residual removed"
-            return replace(verdict, reason=f"{cause}, {verdict.reason}")
-    if not verdict:
-        return verdict
-    return replace(verdict, reason=" ".join([verdict.reason, *caveats]), caveats=tuple(caveats))
+        return matched(self.claim, system, loops_of(self.old.proved) if self.old else None)
+
+
+def opened(source: object) -> tuple[Stored, float]:
+    """With about the characters of its file. One that was just made was checked once already."""
+    if isinstance(source, Certificate):
+        return Stored(claim_of(source), proof_of(source)), math.inf
+    data, length = loaded(source)
+    with reading(length):
+        if data["format"] == FORMAT:
+            return Stored(*contents(data)), length
+        from lyapsos.proof.format_1.reader import migrated
+
+        old = migrated(data)
+        return Stored(old.claim, old.proof, old), length
+
+
+def _verdict(stored: Stored, system: object) -> Verdict:
+    claim, caveats = stored.about(system)
+    if verdict := check(claim, stored.proof):
+        return replace(verdict, reason=" ".join([verdict.reason, *caveats]), caveats=tuple(caveats))
+    if system is not None and stored.old and any(map(any, stored.old.removed)):
+        cause = "for the model's own equations, with no residual removed"
+        return replace(verdict, reason=f"{cause}, {verdict.reason}")
+    return verdict

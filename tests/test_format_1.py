@@ -9,10 +9,18 @@ import pytest
 import lyapsos as ls
 from lyapsos.bench.records import read_rows
 from lyapsos.bench.report import table
-from lyapsos.proof.certificate import Certificate, contents
+from lyapsos.proof.format_2.claim_writing import claim_json
+from lyapsos.proof.format_2.witnesses import witness_json
+from lyapsos.verification import opened
 
 FOLDER = Path(__file__).with_name("format_1")
 CERTIFICATES = sorted(FOLDER.glob("*.json"))
+
+
+def without_new_keys(claim):
+    """A migrated claim has its residuals beside it, and a radius of zero."""
+    kept = {k: v for k, v in claim.items() if k not in ("equilibrium_radius", "removed_residual")}
+    return kept | {"switches_with": [*map(without_new_keys, claim.get("switches_with", []))]}
 
 
 def test_every_kind_of_claim_is_there():
@@ -23,7 +31,13 @@ def test_every_kind_of_claim_is_there():
 @pytest.mark.parametrize("path", CERTIFICATES, ids=lambda path: path.stem)
 def test_a_certificate_is_valid_and_loses_nothing(path):
     assert ls.verify(path)
-    assert Certificate(*contents(path)).to_dict() == json.loads(path.read_text("utf-8"))
+    stored, data = opened(path)[0], json.loads(path.read_text("utf-8"))
+    assert without_new_keys(claim_json(stored.claim)) == without_new_keys(data["claim"])
+    pieces = data["proof"].get("pieces", [])
+    conditions = [data["proof"]["conditions"], *(piece["proof"]["conditions"] for piece in pieces)]
+    splits = [step.split for step in stored.proof.steps if step.rule == "windows"]
+    kept = [witness_json(witness) for witness in (*stored.proof.witnesses.values(), *splits)]
+    assert all(witness in kept for named in conditions for witness in named.values())
 
 
 @pytest.mark.parametrize("name", ["every-table", "rod"])

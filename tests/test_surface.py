@@ -8,7 +8,6 @@ from pathlib import Path
 import lyapsos as ls
 from lyapsos.cli.arguments import command_parser
 from lyapsos.cli.main import main
-from lyapsos.growth.growth import Round
 from lyapsos.lmi.hinf import HinfResult
 from lyapsos.lmi.search import LinearResult
 from lyapsos.lyapunov.functions import Lyapunov
@@ -16,6 +15,7 @@ from lyapsos.positivity.results import Minimum, Positivity
 from lyapsos.proof.certificate import Certificate
 from lyapsos.proof.checker import Verdict
 from lyapsos.regions.level_search import Trial
+from lyapsos.regions.region import Round
 from lyapsos.simulation.trajectories import Simulation
 from lyapsos.sos.program_result import ProgramResult
 from lyapsos.systems.controller import Controller

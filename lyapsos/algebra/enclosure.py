@@ -1,7 +1,8 @@
 """Polynomials with rigorous remainders, which hold a function of z on the unit ball."""
 
 import math
-from collections import Counter, defaultdict
+from bisect import bisect_left
+from collections import defaultdict
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -24,6 +25,15 @@ from lyapsos.algebra.terms import Monomial, Terms
 _CONSTANT_BITS = 80
 _TERMS_OF_A_NORM = 8
 _ZERO = fmpq(0)
+
+
+def _orderings(monomial: Monomial) -> int:
+    """The multinomial coefficient of a monomial, whose factors are sorted."""
+    ways = run = 1
+    for k in range(1, len(monomial)):
+        run = run + 1 if monomial[k] == monomial[k - 1] else 1
+        ways = ways * (k + 1) // run
+    return ways
 
 
 @dataclass(frozen=True)
@@ -54,7 +64,7 @@ class Space:
         """The parts of p by their degree in z."""
         parts: list[Terms] = [{} for _ in range(p.degree + 1)]
         for monomial, value in sparse_terms(p).items():
-            parts[sum(i < self.size for i in monomial)][monomial] = value
+            parts[bisect_left(monomial, self.size)][monomial] = value
         return [from_sparse(self.names, terms) for terms in parts]
 
     def norm(self, part: Polynomial) -> fmpq:
@@ -67,10 +77,8 @@ class Space:
         with precise():
             squares: dict[Monomial, arb] = defaultdict(arb)
             for monomial, value in sparse_terms(part).items():
-                powers = Counter(i for i in monomial if i < self.size)
-                degree, ball = powers.total(), arb(value)
-                ways = math.factorial(degree) // math.prod(map(math.factorial, powers.values()))
-                squares[monomial[degree:]] += ball * ball / ways
+                degree, ball = bisect_left(monomial, self.size), arb(value)
+                squares[monomial[degree:]] += ball * ball / _orderings(monomial[:degree])
             return size_bound(sum((square.sqrt() for square in squares.values()), arb(0)))
 
     def least(self, p: Polynomial) -> fmpq:
@@ -134,6 +142,20 @@ class Enclosure:
         lost = sum((*self.norms[degree + 1 :], *self.errors[degree:]), _ZERO)
         space, errors = replace(self.space, degree=degree), (*self.errors[:degree], lost)
         return Enclosure(space, self.parts[: degree + 1], errors)
+
+    def covers(self, other: "Enclosure") -> bool:
+        """Whether `lower` and `upper` hold the other's function too.
+
+        On the ball |z|^k falls with k, so what an error has to spare may go to higher degrees.
+        That of degree 0 does not, which keeps an enclosure with no other errors true everywhere.
+        """
+        spare = _ZERO
+        for k, (ours, theirs) in enumerate(zip(self.parts, other.parts, strict=True)):
+            spare += self.errors[k] - other.errors[k] - self.space.norm(ours - theirs)
+            if spare < 0:
+                return False
+            spare *= bool(k)
+        return True
 
     def upper(self) -> Polynomial:
         """A polynomial that is at least the function, since |z|^(2k+1) <= |z|^2k."""

@@ -315,11 +315,17 @@ def _require_same_symbols(left: Names, right: Names, place: str) -> None:
         require_one_meaning(both, place)
 
 
+def renamed(p: Polynomial, names: Names) -> Polynomial:
+    """The same coefficients, with the i-th variable called names[i]."""
+    assert len(names) == len(p._variables)
+    same = _wrap(names, p._built, p._height)
+    same._terms = p._terms
+    return same
+
+
 def _moved(p: Polynomial, names: Names, place: str = "polynomial") -> Polynomial:
     if p._variables == names:
-        same = _wrap(names, p._built, p._height)
-        same._terms = p._terms
-        return same
+        return renamed(p, names)
     position = {name: index for index, name in enumerate(names)}
     moved = [position.get(name, -1) for name in p._variables]
     for index in used_indices(p):

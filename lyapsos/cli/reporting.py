@@ -8,7 +8,7 @@ from typing import Any
 
 from lyapsos.cli.output import print_json
 from lyapsos.files import require_distinct, require_writable
-from lyapsos.lyapunov.result import LoopResult
+from lyapsos.lyapunov.result import LoopResult, V_text, caveats_of
 
 
 def require_outputs(models: Iterable[str], save: str | None, plot: str | None = None) -> None:
@@ -33,11 +33,11 @@ def report(result: LoopResult, arguments: Namespace, own: Mapping[str, object]) 
             "status": result.status,
             "scope": result.scope,
             "cone": result.cone,
-            "message": " ".join([result.message, *result._caveats]),
+            "message": " ".join([result.message, *caveats_of(result)]),
             "seconds": result.seconds,
             "states": result.states,
             "equilibrium": result.equilibrium,
-            "V": result._V_text,
+            "V": V_text(result),
             **dict.fromkeys(("level", "upper_bound", "volume", "beta", "controller")),
             "counterexample": result.counterexample,
         }

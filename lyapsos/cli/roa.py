@@ -7,7 +7,7 @@ from functools import partial
 from lyapsos.cli.loading import loaded
 from lyapsos.cli.reporting import report, require_outputs, solving_options
 from lyapsos.regions.attraction import region_of_attraction
-from lyapsos.regions.region import Region
+from lyapsos.regions.region import Region, reported_simulation, was_grown
 
 _FIGURES = (
     *("level", "upper_bound", "volume", "beta"),
@@ -23,7 +23,7 @@ def run(arguments: Namespace) -> int:
 
 
 def report_region(region: Region, arguments: Namespace) -> int:
-    runs = region._simulation
+    runs = reported_simulation(region)
     own = {
         **{name: getattr(region, name) for name in _FIGURES},
         "controller": None if region.controller is None else dict(region.controller),
@@ -43,8 +43,8 @@ def _draw(region: Region, path: str) -> None:
 
     views = ("projection",) if len(region.states) <= 2 else ("projection", "slice")
     panels: list[Callable[..., object]] = [partial(region.plot, view=view) for view in views]
-    panels += [partial(plot_growth, region)] * region._was_grown
-    panels += [region._simulation.plot] if region._simulation else []
+    panels += [partial(plot_growth, region)] * was_grown(region)
+    panels += [runs.plot] if (runs := reported_simulation(region)) else []
     rows, columns = (2, 2) if len(panels) == 4 else (1, len(panels))
     figure = Figure(figsize=(0.8 + 5.4 * columns, 4.8 * rows), layout="constrained")
     for index, draw in enumerate(panels, 1):

@@ -5,7 +5,7 @@ from dataclasses import asdict
 
 from lyapsos.cli.output import print_json
 from lyapsos.errors import OptionError
-from lyapsos.proof.json_text import load_json
+from lyapsos.proof.format_2.json_text import load_json
 from lyapsos.verification import verify
 
 

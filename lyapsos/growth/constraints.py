@@ -1,6 +1,6 @@
 """What a design has to satisfy at sample points, and how large its region is.
 
-A demand is a number that must be negative. Each is scaled so that 1 is a gross violation.
+A constraint is a number that must be negative. Each is scaled so that 1 is a gross violation.
 """
 
 from collections.abc import Callable, Sequence
@@ -36,7 +36,7 @@ defvjp(_applied, _pulled_back)
 
 
 @dataclass(frozen=True)
-class Rule:
+class GainBound:
     """What keeps a feedback sensible: the mean square of its inputs, each over its `unit`, at the
     `samples` is at most `most`.
     """
@@ -63,10 +63,10 @@ class Problem:
     floor: float = 0.0
     law: Callable[[Floats], Floats] | None = None
     shape: PolynomialMap | None = None
-    rule: Rule | None = None
+    gain_bound: GainBound | None = None
 
 
-class Demands:
+class Constraints:
     """`axes` are about those of the region, and set the steps of finite differences."""
 
     def __init__(self, problem: Problem, designs: Designs, axes: Floats) -> None:
@@ -144,12 +144,12 @@ class Demands:
         return anp.concatenate([rays, -rays], axis=1)
 
     def others(self, design: Design, rays: Floats) -> Array:
-        """The demands that are not about one point: the rate, the gain and V's steepness."""
+        """The constraints that are not about one point: the rate, the gain and V's steepness."""
         problem, designs = self.problem, self.designs
         found = [1 - anp.linalg.eigh(rate)[0] / problem.floor for rate in self.linear_rates(design)]
-        if (rule := problem.rule) is not None:
-            laws = design.K @ designs.law_basis.at(anp.linalg.solve(design.L, rule.samples))
-            found.append(anp.reshape(anp.mean(laws**2) / rule.most - 1, (1,)))
+        if (bound := problem.gain_bound) is not None:
+            laws = design.K @ designs.law_basis.at(anp.linalg.solve(design.L, bound.samples))
+            found.append(anp.reshape(anp.mean(laws**2) / bound.most - 1, (1,)))
         if designs.degree > 2:
             # V keeps rising beyond the edge, so that the region has no other part out there.
             z = anp.concatenate([designs.edge(design, rays) * k for k in _OUTSIDE], axis=1)
@@ -182,9 +182,9 @@ class Demands:
         return stretch + anp.log(anp.mean(squares ** (self._size / 2)))
 
 
-def penalty(demands: Array, softness: float) -> Array:
-    """Exponential while the demands nearly hold, and then only quadratic."""
-    scaled = demands / softness
+def penalty(constraints: Array, softness: float) -> Array:
+    """Exponential while the constraints nearly hold, and then only quadratic."""
+    scaled = constraints / softness
     over = anp.maximum(scaled, 0.0)
     return softness * anp.sum(anp.exp(scaled - over) * (1 + over + over**2 / 2))
 

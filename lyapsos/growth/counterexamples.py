@@ -1,7 +1,7 @@
-"""Rounds of a numerical search for a large region, against its own worst points.
+"""Counterexample-guided search for a large region, in floats.
 
-Each round moves the design by L-BFGS, with a penalty for the demands at a pool of points. It then
-looks for the points at which the new design is worst, adds them to the pool, and shrinks the
+Each round moves the design by L-BFGS, with a penalty for the constraints at a pool of points. It
+then looks for the points at which the new design is worst, adds them to the pool, and shrinks the
 region until they hold. A round that gains nothing is taken back, and the next one moves less.
 
 Nothing here is trusted: the design that comes out is proved afterwards.
@@ -19,7 +19,7 @@ from scipy.optimize import minimize
 
 from lyapsos.algebra.descent import descend, normalised
 from lyapsos.algebra.monomials import Floats
-from lyapsos.growth.constraints import Demands, Problem, penalty, soft_least
+from lyapsos.growth.constraints import Constraints, Problem, penalty, soft_least
 from lyapsos.growth.design import Array, Design, Designs
 from lyapsos.growth.design_steps import RateSteps, Steps
 from lyapsos.run import Run
@@ -32,7 +32,7 @@ _POOL = 1_200
 _FIRST_SOFTNESS, _LAST_SOFTNESS = 0.06, 0.004
 _DEPTHS = (1.0, 1.0, 1.0, 0.85, 0.7, 0.5, 0.3)
 _RADII = np.concatenate([np.geomspace(0.01, 0.8, 16), np.geomspace(0.85, 1.25, 14)])
-_MOST_ATTACKS = 4
+_MOST_SEARCHES = 4
 # Where the true region is unbounded, the search ends once an axis has grown this many times.
 _MOST_STRETCH = 1e4
 _LEAST_GAIN = 2e-3
@@ -69,7 +69,7 @@ class _Kind:
     promise: float = 1.0
 
 
-class Exchange:
+class CounterexampleSearch:
     def __init__(self, problem: Problem, designs: Designs, run: Run) -> None:
         self._problem, self._designs, self._run = problem, designs, run
         self._generator, size = np.random.default_rng(0), designs.size
@@ -82,7 +82,7 @@ class Exchange:
         """Half the rays lean toward the slow axes of the design, where failures tend to lie."""
         rays: Floats = self._generator.standard_normal((self._designs.size, pairs))
         if design is not None:
-            rates, axes = np.linalg.eigh(self._demands.linear_rates(design)[0])
+            rates, axes = np.linalg.eigh(self._constraints.linear_rates(design)[0])
             rays[:, ::2] = axes @ (rays[:, ::2] / np.sqrt(np.abs(rates))[:, None])
         rays = normalised(rays)
         return Pool(np.hstack([rays, -rays]), np.tile(self._generator.choice(_DEPTHS, pairs), 2))
@@ -98,9 +98,9 @@ class Exchange:
             moved, aimed, size = self._tried(design, kind.steps, (softness, kind.caution))
             gain = size - best if math.isfinite(size) else -math.inf
             # A design that had to shrink much went beyond what the pool knew.
-            is_rash = aimed - size > softness + max(gain, 0.0)
-            kind.caution *= 0.5 if not is_rash else 1.0 if gain > 0 else 3.0
-            kind.promise = max(min(gain, 1.0), kind.promise * (0.4 if is_rash else 0.05))
+            overshot = aimed - size > softness + max(gain, 0.0)
+            kind.caution *= 0.5 if not overshot else 1.0 if gain > 0 else 3.0
+            kind.promise = max(min(gain, 1.0), kind.promise * (0.4 if overshot else 0.05))
             if gain > 0:
                 design, best = moved, size
                 yield design, self._measure(size)
@@ -120,14 +120,14 @@ class Exchange:
         self, design: Design, kind: type[Steps], options: tuple[float, float] | None
     ) -> tuple[Design, float, float]:
         """A moved design, the size it aimed at, and the size it keeps; none if it breaks a rule."""
-        self._demands = demands = Demands(self._problem, self._designs, design.L)
+        self._constraints = constraints = Constraints(self._problem, self._designs, design.L)
         with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
-            steps = kind(demands, design)
+            steps = kind(constraints, design)
             step = steps.zero if options is None else self._step(steps, *options)
             moved, rays = steps.taken(step, self._pool.rays)
             self._pool, aimed = Pool(rays, self._pool.depths), self._size(moved)
             if (settled := self._settled(moved)) is not None:
-                keeps_rules = np.max(demands.others(settled, self._even)) < 0
+                keeps_rules = np.max(constraints.others(settled, self._even)) < 0
                 return settled, aimed, self._size(settled) if keeps_rules else -math.inf
         return design, math.inf, -math.inf
 
@@ -138,35 +138,37 @@ class Exchange:
 
     def _size(self, design: Design) -> float:
         """On the scale of the logarithm of a level."""
-        demands = self._demands
+        constraints = self._constraints
         if self._problem.shape is None:
-            return float(demands.log_volume(design, self._even)) * 2 / self._designs.size
-        rays = np.hstack([self._even, self._narrow, demands.shape_rays(design)])
-        rays = rays[:, np.argsort(demands.shapes(design, rays))[:40]]
-        rays, values = descend(_by_column(lambda r: demands.shapes(design, r)), rays, 20, self._run)
+            return float(constraints.log_volume(design, self._even)) * 2 / self._designs.size
+        rays = np.hstack([self._even, self._narrow, constraints.shape_rays(design)])
+        rays = rays[:, np.argsort(constraints.shapes(design, rays))[:40]]
+        rays, values = descend(
+            _by_column(lambda r: constraints.shapes(design, r)), rays, 20, self._run
+        )
         self._narrow = np.hstack([rays[:, ::2], self._narrow])[:, :300]
         return float(values[0])
 
     def _scales(self, design: Design, rays: Array) -> Array:
         """The rate at which V starts to fall along each ray."""
-        rate = self._demands.linear_rates(design)[0]
+        rate = self._constraints.linear_rates(design)[0]
         return anp.maximum(anp.sum(rays * (rate @ rays), axis=0), self._problem.floor)
 
     def _worst(self, design: Design, rays: Array, depths: Floats) -> Array:
         z = self._designs.edge(design, rays) * depths
-        rises = self._demands.rises(design, z, self._scales(design, rays))
-        return anp.max(anp.concatenate([rises, self._demands.excesses(design, z)]), axis=0)
+        rises = self._constraints.rises(design, z, self._scales(design, rays))
+        return anp.max(anp.concatenate([rises, self._constraints.excesses(design, z)]), axis=0)
 
     def _at_points(self, design: Design, rays: Array) -> Array:
-        demands, designs = self._demands, self._designs
+        constraints, designs = self._constraints, self._designs
         z = designs.edge(design, rays) * self._pool.depths
-        fastest = designs.edge(design, demands.input_rays(design))
-        rises = demands.rises(design, z, self._scales(design, rays))
-        excesses = demands.excesses(design, anp.concatenate([z, fastest], axis=1))
+        fastest = designs.edge(design, constraints.input_rays(design))
+        rises = constraints.rises(design, z, self._scales(design, rays))
+        excesses = constraints.excesses(design, anp.concatenate([z, fastest], axis=1))
         return anp.concatenate([anp.ravel(rises), anp.ravel(excesses)])
 
     def _step(self, steps: Steps, softness: float, caution: float) -> Floats:
-        demands, pool = self._demands, self._pool
+        constraints, pool = self._constraints, self._pool
         # However many points crowd near the worst, together they weigh as much as one.
         first = self._at_points(*steps.taken(steps.zero, pool.rays))
         crowd = softness * math.log(np.exp((first - first.max()) / softness).sum())
@@ -174,11 +176,11 @@ class Exchange:
         def cost(step: Array) -> Array:
             design, rays = steps.taken(step, pool.rays)
             if self._problem.shape is None:
-                size = demands.log_volume(design, self._even) * 2 / self._designs.size
+                size = constraints.log_volume(design, self._even) * 2 / self._designs.size
             else:
-                tried = np.hstack([self._even, self._narrow, demands.shape_rays(design)])
-                size = soft_least(demands.shapes(design, tried), softness)
-            rules = penalty(demands.others(design, self._even) + softness, softness)
+                tried = np.hstack([self._even, self._narrow, constraints.shape_rays(design)])
+                size = soft_least(constraints.shapes(design, tried), softness)
+            rules = penalty(constraints.others(design, self._even) + softness, softness)
             points = penalty(self._at_points(design, rays) - crowd, softness)
             return points + rules - size + caution * anp.sum(step**2)
 
@@ -204,9 +206,11 @@ class Exchange:
 
     def _settled(self, design: Design) -> Design | None:
         """The design at about the highest level that holds. Its worst points join the pool."""
-        for _ in range(_MOST_ATTACKS):
-            found = self._attacked(design)
-            level = self._level(design, np.hstack([found.rays, self._demands.input_rays(design)]))
+        for _ in range(_MOST_SEARCHES):
+            found = self._counterexamples(design)
+            level = self._level(
+                design, np.hstack([found.rays, self._constraints.input_rays(design)])
+            )
             design, self._pool = self._designs.at_level(design, level), found + self._pool
             if 0.8 < level < _RADII[-1] ** 2 * 0.99:
                 break
@@ -217,7 +221,7 @@ class Exchange:
         self._pool = kept + self._random(self._count // 3, design)
         return design
 
-    def _attacked(self, design: Design) -> Pool:
+    def _counterexamples(self, design: Design) -> Pool:
         tried = self._pool + self._random(self._count, design)
         order = np.argsort(-self._worst(design, tried.rays, tried.depths))
         half = self._count // 2
@@ -227,7 +231,7 @@ class Exchange:
         return Pool(descend(worst, starts.rays, 20, self._run, sort=False)[0], starts.depths)
 
     def _level(self, design: Design, rays: Floats) -> float:
-        """The least V on these rays at which a demand fails."""
+        """The least V on these rays at which a constraint fails."""
         tops = self._worst(design, rays, np.ones(rays.shape[1]))
         rays = rays[:, np.unique([*np.argsort(-tops)[:40], *range(0, len(tops), 5)])]
         grid = np.repeat(rays, len(_RADII), axis=1), np.tile(_RADII, rays.shape[1])

@@ -6,7 +6,7 @@ from autograd.misc import flatten
 from autograd.scipy.linalg import solve_sylvester
 
 from lyapsos.algebra.monomials import Floats
-from lyapsos.growth.constraints import Demands
+from lyapsos.growth.constraints import Constraints
 from lyapsos.growth.design import Array, Design
 
 _LEAST_SPARE = 0.3
@@ -15,8 +15,8 @@ _LEAST_SPARE = 0.3
 class Steps:
     """Changes the design's own numbers. Rays stay where they are in z."""
 
-    def __init__(self, demands: Demands, start: Design) -> None:
-        self._demands, self._start = demands, start
+    def __init__(self, constraints: Constraints, start: Design) -> None:
+        self._constraints, self._start = constraints, start
         self.zero, self._unflatten = flatten([np.zeros(part.shape) for part in start])
 
     def taken(self, step: Array, rays: Floats) -> tuple[Design, Array]:
@@ -33,10 +33,10 @@ class RateSteps(Steps):
     Rays keep their place among the slow axes. A loop that is too slow raises LinAlgError.
     """
 
-    def __init__(self, demands: Demands, start: Design) -> None:
-        super().__init__(demands, start)
-        self._floor = demands.problem.floor
-        rates, self._axes = np.linalg.eigh(demands.linear_rates(start)[0])
+    def __init__(self, constraints: Constraints, start: Design) -> None:
+        super().__init__(constraints, start)
+        self._floor = constraints.problem.floor
+        rates, self._axes = np.linalg.eigh(constraints.linear_rates(start)[0])
         spare = np.maximum(rates - self._floor, _LEAST_SPARE * self._floor)
         self._root, self._widths = self._axes * np.sqrt(spare), np.sqrt(spare + self._floor)
         self._size = size = len(rates)
@@ -51,7 +51,7 @@ class RateSteps(Steps):
         gain = start.K[:, :size]
         if start.K.size:
             gain = gain + self._gains * (K[:, :size] * self._widths) @ self._axes.T
-        A = self._demands.linear_loops(start._replace(K=gain))[0]
+        A = self._constraints.linear_loops(start._replace(K=gain))[0]
         root = self._root @ (identity + turn)
         P = self._lyapunov(A, root @ root.T)
         factor = anp.linalg.cholesky((P + P.T) / 2).T
@@ -70,7 +70,7 @@ class RateSteps(Steps):
     def _lyapunov(self, A: Array, spare: Array) -> Array:
         """P such that x'Px falls at the floor's rate, and by x' spare x more."""
         identity = np.eye(self._size)
-        if not self._demands.problem.is_discrete:
+        if not self._constraints.problem.is_discrete:
             A = A + self._floor / 2 * identity
             return solve_sylvester(A.T, A, -spare)
         # Cayley's transform makes the equation one of continuous time.

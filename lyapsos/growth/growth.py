@@ -3,16 +3,18 @@
 import math
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from dataclasses import replace
 
 from lyapsos.algebra.polynomial import Polynomial
 from lyapsos.errors import RefutedError
 from lyapsos.growth.containment import with_shape
-from lyapsos.growth.proposal import Proposal
-from lyapsos.growth.trust_region import GrowthSearch
+from lyapsos.growth.proposal import Proposal, Proposer
+from lyapsos.growth.trust_region import TrustRegionSearch
 from lyapsos.proof.certificate import Certificate, proof_of, region_claim
-from lyapsos.regions.divided_level import LevelFinder, level_search
+from lyapsos.proof.loops import WrittenLoop
+from lyapsos.proof.rules.uncertainty import Uncertainty
+from lyapsos.regions.region import Round
+from lyapsos.regions.region_search import RegionSearch
 from lyapsos.simulation.sublevel import Sublevel
 from lyapsos.sos.layout import InfeasibleError
 from lyapsos.sos.search import SolverError
@@ -20,23 +22,10 @@ from lyapsos.sos.settings import Settings
 from lyapsos.systems.system import System, guide_of, loop_of, model_of
 from lyapsos.systems.written_loop import law_texts
 
-if TYPE_CHECKING:
-    from lyapsos.growth.sampled_search import Shaping
-
 # Earlier rounds are proved too while the best proof has less than this share of their level.
 _SHORT = 0.8
 _SMALL = 12
 _QUICK_PROOF = 15.0
-
-
-@dataclass(frozen=True)
-class Round:
-    """`size` is beta, or with no shape the volume. Unless `is_proved`, it is an estimate."""
-
-    degree: int
-    size: float
-    is_proved: bool
-    seconds: float
 
 
 class Growth:
@@ -51,14 +40,14 @@ class Growth:
         self.system, self.shape, self.law_degree = system, shape, law_degree
         self.settings, self._run = settings, settings.run
         self.best: Certificate | None = None
-        self.source: LevelFinder | None = None
+        self.source: RegionSearch | None = None
         self.size = 0.0
         self.was_stopped = False
         self.history: list[Round] = []
         self.notes: list[str] = []
         self._proof_seconds = self._last_proof = 0.0
 
-    def offer(self, system: System, certificate: Certificate, source: LevelFinder | None) -> None:
+    def offer(self, system: System, certificate: Certificate, source: RegionSearch | None) -> None:
         shaped = with_shape(certificate, self.shape, self.settings)
         if shaped is None:
             return
@@ -76,35 +65,33 @@ class Growth:
         if claim.level is None:
             return
         self._proof_seconds, self._last_proof = proof_seconds, self._run.seconds
-        splits = proof_of(self.best).splits if loop.written is None else ()
-        in_cone = GrowthSearch(guide_of(self.system), splits, self.shape, self.settings)
+        split = None if isinstance(loop, WrittenLoop) else proof_of(self.best).step(Uncertainty)
+        in_cone = TrustRegionSearch(guide_of(self.system), split, self.shape, self.settings)
         in_cone.require_room(degree)
-        if self.source and self.source.ceiling == math.inf and loop.written and not loop.limits:
+        ceiling = self.source and self.source.ceiling
+        if ceiling and not ceiling.point and isinstance(loop, WrittenLoop) and not loop.limits:
             return  # Only the enclosures limit this region, and no search knows about them.
-        shapings = self._shapings(Sublevel(claim, proof_of(self.best)))
+        proposers = self._sampled(Sublevel(claim, proof_of(self.best))) or [in_cone]
         # A start of a higher degree keeps it.
         for each in range(claim.V.degree, max(claim.V.degree, degree) + 1, 2):
-            for number in range(len(shapings) or 1):
+            for proposer in proposers:
                 if (claim := region_claim(self.best)).level is None:
                     return
-                V = claim.V / claim.level
-                if shapings:
-                    self._follow(shapings[number].proposals(self.system, V, each), may_go_back=True)
-                else:
-                    self._follow(in_cone.proposals(V, each), may_go_back=False)
-            shapings = shapings[-1:]
+                proposals = proposer.proposals(self.system, claim.V / claim.level, each)
+                self._follow(proposals, may_go_back=not proposer.knows_cone)
+            proposers = proposers[-1:]
 
-    def _shapings(self, first: Sublevel) -> list["Shaping"]:
+    def _sampled(self, first: Sublevel) -> list[Proposer]:
         """The numerical searches to run in turn; none where programs in the cone do better."""
         loop = loop_of(self.system)
-        if not (self.law_degree or loop.limits or loop.written):
+        if not (self.law_degree or loop.limits or isinstance(loop, WrittenLoop)):
             return []
-        from lyapsos.growth.sampled_search import Shaping
+        from lyapsos.growth.sampled_search import SampledDesign
 
         # A new law has to keep a pace that the first one need not, so that one is tried too.
         degrees = dict.fromkeys([0] * (len(loop.states) <= _SMALL) + [self.law_degree])
-        made = (Shaping(self.system, first, self.shape, each, self._run) for each in degrees)
-        return [shaping for shaping in made if shaping.can_start]
+        made = (SampledDesign(self.system, first, self.shape, each, self._run) for each in degrees)
+        return [search for search in made if search.can_start]
 
     def _follow(self, proposals: Iterable[Proposal], may_go_back: bool) -> None:
         unproved: list[Proposal] = []
@@ -158,21 +145,16 @@ class Growth:
             laws = dict(zip(system.inputs, proposal.laws, strict=True))
             system = system.with_feedback(law_texts(model_of(system), laws))
         settings = replace(self.settings, is_precise=proposal.is_tight)
-        for coordinates in dict.fromkeys([(), tuple(proposal.coordinates)]):
-            search = level_search(
-                system,
-                proposal.V,
-                settings,
-                enough=proposal.enough,
-                coordinates=coordinates,
-                is_wary=proposal.is_wary,
-            )
+        # DSOS and SDSOS may need the coordinates in which V was found.
+        for coordinates in dict.fromkeys([(), tuple(proposal.options.coordinates)]):
+            options = replace(proposal.options, coordinates=coordinates)
+            search = RegionSearch(system, proposal.V, settings, options)
             with suppress(InfeasibleError, SolverError, RefutedError):
                 try:
                     search.search()
                 finally:  # A search that is cut short may still have proved a level.
-                    with self._run.without_limit():
-                        if certificate := search.certificate():
-                            self.offer(system, certificate, search)
+                    if search.best:
+                        with self._run.overtime():
+                            self.offer(system, search.best, search)
         self._last_proof = self._run.seconds
         self._proof_seconds = self._last_proof - start

@@ -1,26 +1,27 @@
 """The largest region of attraction over all Lyapunov functions of a degree."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import replace
 
+from lyapsos.algebra.allowance import on_the_clock
 from lyapsos.algebra.limits import MAX_DEGREE
 from lyapsos.algebra.polynomial import Polynomial
 from lyapsos.errors import ExpressionError, OptionError, RefutedError
 from lyapsos.growth.growth import Growth
 from lyapsos.options import whole_number
-from lyapsos.proof.certificate import Certificate, certified, contents, proof_of, region_claim
+from lyapsos.proof.certificate import Certificate, certified, region_claim
 from lyapsos.proof.claims import RegionClaim
+from lyapsos.proof.format_2.claim_writing import loop_json
+from lyapsos.proof.format_2.proofs import RULES
+from lyapsos.proof.goals import Goal, in_z
+from lyapsos.proof.kernel.witness import RejectedError
 from lyapsos.proof.result import timed
 from lyapsos.proof.statement import loop_text
-from lyapsos.proof.witness import CONES, FORMAT, Proof, RejectedError
-from lyapsos.proof.writing import loop_json
 from lyapsos.regions.attraction import Attempt
-from lyapsos.regions.divided_level import LevelFinder
 from lyapsos.regions.frame import diagonal_frame
-from lyapsos.regions.highest_level import all_pieces
 from lyapsos.regions.refutation import require_positive
-from lyapsos.regions.region import Region, certified_region
+from lyapsos.regions.region import Region, certified_region, sublevel_of
 from lyapsos.regions.true_ceiling import with_true_ceiling
 from lyapsos.run import OutOfTimeError, Run
 from lyapsos.simulation.divergence import least_divergent
@@ -28,8 +29,8 @@ from lyapsos.simulation.flow import claimed_flow
 from lyapsos.sos.settings import Settings, checked_settings
 from lyapsos.status import Status
 from lyapsos.systems.given import GivenReader
-from lyapsos.systems.matching import matched
-from lyapsos.systems.system import System, checked_system, guide_of, loop_of, model_of
+from lyapsos.systems.system import System, checked_system, loop_of, model_of
+from lyapsos.verification import Stored, opened
 
 
 def maximize_region(
@@ -91,17 +92,17 @@ def checked_degree(degree: int) -> int:
 def started(growth: Growth, start: object, V: object) -> Region | None:
     """Gives the growth its first region; or returns the result that says why there is none."""
     system, settings = growth.system, growth.settings
-    given = None
+    given = source = None
     if start is not None:
-        start_V, given = _checked_start(start, system)
+        start_V, given = _checked_start(start, system, settings.cone.name)
         V = loop_text(start_V, loop_of(system))
-    source: LevelFinder | None = None
-    if given is None or CONES.index(proof_of(given).cone) > CONES.index(settings.cone.name):
+    if given is None:
         attempt = Attempt(system, settings)
-        first = attempt.region(V)
+        with settings.run.without_limit() if start is not None else nullcontext():
+            first = attempt.region(V)
         if first.certificate is None:
             return first
-        given, source = first.certificate, attempt.highest
+        given, source = first.certificate, attempt.search
         growth.was_stopped = attempt.was_interrupted
     with settings.run.without_limit():
         growth.offer(system, given, source)
@@ -113,7 +114,8 @@ def grown(growth: Growth, degree: int) -> Region:
     try:
         if growth.was_stopped:
             raise KeyboardInterrupt
-        growth.grow(degree, run.seconds)
+        with on_the_clock(run):
+            growth.grow(degree, run.seconds)
     except OutOfTimeError:
         note = " Time ran out; pass this result as the start to go on."
     except KeyboardInterrupt:
@@ -131,7 +133,7 @@ def grown(growth: Growth, degree: int) -> Region:
     run.say("looking for a start that diverges")
     with suppress(KeyboardInterrupt):
         if found := least_divergent(
-            claimed_flow(growth.system), region._set, claim.shape, float(claim.beta), run
+            claimed_flow(growth.system), sublevel_of(region), claim.shape, float(claim.beta), run
         ):
             return replace(
                 region, beta_upper_bound=found[0], divergent_start=tuple(found[1].tolist())
@@ -160,7 +162,8 @@ def new_growth(system: System, shape: object, settings: Settings, law_degree: in
 def _definite(p: Polynomial, system: System, run: Run) -> Polynomial:
     try:
         with run.without_limit():
-            require_positive(diagonal_frame(all_pieces(guide_of(system), p.degree)[0], p), run)
+            frame = diagonal_frame(Goal(in_z(p), None, in_z(p)))
+            require_positive(frame, loop_of(system), run)
     except RefutedError:
         raise ExpressionError(
             "shape: it is not positive away from the equilibrium. Give one that weighs every "
@@ -180,30 +183,32 @@ def _as_start() -> Iterator[None]:
         ) from None
 
 
-def _region_in(start: object) -> tuple[RegionClaim, Proof]:
-    claim, proof = contents(start.certificate if isinstance(start, Region) else start)
-    if not isinstance(claim, RegionClaim):
+def _region_in(start: object) -> tuple[Stored, RegionClaim]:
+    stored, _ = opened(start.certificate if isinstance(start, Region) else start)
+    if not isinstance(stored.claim, RegionClaim):
         raise RejectedError("it is not a region")
-    return replace(claim, is_synthesized=False), proof
+    claim = replace(stored.claim, is_synthesized=False)
+    return stored._replace(claim=claim), claim
 
 
 def closed_as_in(start: object, system: System) -> System:
     """The system under the feedback of a start."""
     with _as_start():
-        return system.with_feedback(loop_json(_region_in(start)[0].loop)["feedback"])
+        return system.with_feedback(loop_json(_region_in(start)[1].loop)["feedback"])
 
 
-def _checked_start(start: object, system: System) -> tuple[Polynomial, Certificate | None]:
-    """Its V; and its proof, unless that is not quite about this loop and has to be made again."""
+def _checked_start(
+    start: object, system: System, cone: str
+) -> tuple[Polynomial, Certificate | None]:
+    """Its V; and its proof, unless that is not quite about this loop, or is of a wider cone, or
+    cannot be saved today, and so has to be made again.
+    """
     with _as_start():
-        claim, proof = _region_in(start)
-        restated, caveats = matched(claim, proof.format, system)
-        if (
-            certificate := certified(restated, proof)
-        ) is None or claim.loop.states != system.states:
+        stored, claim = _region_in(start)
+        restated, caveats = stored.about(system)
+        if certified(restated, stored.proof) is None or claim.loop.states != system.states:
             raise RejectedError("it is not a valid region with the states in this order")
-    if set(caveats) - set(model_of(system).caveats):
+    proof = replace(stored.proof, cone=cone)
+    if set(caveats) - set(model_of(system).caveats) or not {*map(type, proof.steps)} <= {*RULES}:
         return claim.V, None
-    if proof.format < FORMAT:
-        certificate = certified(replace(claim, loop=loop_of(system)), replace(proof, format=FORMAT))
-    return claim.V, certificate
+    return claim.V, certified(replace(claim, loop=loop_of(system)) if stored.old else claim, proof)

@@ -1,34 +1,44 @@
-"""A region that a search offers for proof."""
+"""What a search for V or for a law has to offer: regions, for `regions` to prove."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
 from lyapsos.algebra.monomials import Floats
 from lyapsos.algebra.numbers import significant
 from lyapsos.algebra.polynomial import Polynomial, from_sparse, sparse_terms
+from lyapsos.regions.region_search import Options
+from lyapsos.systems.system import System
 
 
 @dataclass(frozen=True)
 class Proposal:
     """{V <= 1}, of about this `size`, under these `laws` or else the loop's own.
 
-    If it `is_due`, the search is about to start afresh, and it should be proved now. DSOS and
-    SDSOS may need the `coordinates` in which it was found. A level that is `enough` will do.
-    If it `is_tight`, its proof has a margin too thin for a first-order solver. If it
-    `is_wary`, a clipped Taylor model is proved only as far as the equations as written agree.
+    If it `is_due`, the search is about to start afresh, and it should be proved now. If it
+    `is_tight`, its proof has a margin too thin for a first-order solver.
     """
 
     V: Polynomial
     size: float
+    options: Options
     laws: Sequence[Polynomial] | None = None
     is_due: bool = False
-    coordinates: Sequence[Polynomial] = ()
-    enough: float = math.inf
     is_tight: bool = False
-    is_wary: bool = False
+
+
+class Proposer(Protocol):
+    """A search for V, and perhaps for a law. Nothing that it says is believed."""
+
+    @property
+    def knows_cone(self) -> bool:
+        """Whether its proposals are made to be provable. If not, earlier ones may prove more."""
+
+    def proposals(self, system: System, V: Polynomial, degree: int) -> Iterator[Proposal]:
+        """Ever larger ones of this degree, from the region {V <= 1} of the system."""
 
 
 def in_decimals(p: Polynomial, axes: Floats) -> Polynomial:

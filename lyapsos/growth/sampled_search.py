@@ -11,11 +11,11 @@ from lyapsos.algebra.monomials import Floats
 from lyapsos.algebra.polynomial import Polynomial
 from lyapsos.algebra.polynomial_map import PolynomialMap
 from lyapsos.algebra.spectrum import slowest_mode
-from lyapsos.growth.constraints import Demands, Problem, Rule
-from lyapsos.growth.counterexamples import Exchange
+from lyapsos.growth.constraints import Constraints, GainBound, Problem
+from lyapsos.growth.counterexamples import CounterexampleSearch
 from lyapsos.growth.design import Design, Designs
 from lyapsos.growth.proposal import Proposal, in_decimals
-from lyapsos.regions.divided_level import may_saturate
+from lyapsos.regions.region_search import Options, may_saturate
 from lyapsos.run import Run
 from lyapsos.simulation.flow import (
     inputs_at_rest,
@@ -32,10 +32,14 @@ PACE = 0.1
 """Near the equilibrium, V falls at this share of the first loop's slowest rate, or faster."""
 _FIXED_PACE = 0.01
 _SAMPLES = 800
+# Of the true equations' ceiling, which a Taylor model's region stays below.
+_TRUE_SHARE = 0.99
 
 
-class Shaping:
+class SampledDesign:
     """`first` is the region that the search starts from. With a `law_degree` the law moves too."""
+
+    knows_cone = False
 
     def __init__(
         self, system: System, first: Sublevel, shape: Polynomial | None, law_degree: int, run: Run
@@ -68,11 +72,11 @@ class Shaping:
         self._problem = replace(problem, floor=self._floor(problem, first.axes))
         if law_degree:
             most = GAIN_FACTOR**2 * (float(((spread / units) ** 2).mean()) or 1.0)
-            self._problem = replace(self._problem, law=None, rule=Rule(samples, most))
+            self._problem = replace(self._problem, law=None, gain_bound=GainBound(samples, most))
 
     def _floor(self, problem: Problem, axes: Floats) -> float:
-        demands = Demands(problem, Designs(len(axes), 2, 0), axes)
-        loops = demands.linear_loops(Design(axes, None, None, None))
+        constraints = Constraints(problem, Designs(len(axes), 2, 0), axes)
+        loops = constraints.linear_loops(Design(axes, None, None, None))
         slowest = min(slowest_mode(A, float(problem.is_discrete))[0] for A in loops)
         rate = 2 * slowest * (PACE if self._law_degree else _FIXED_PACE)
         return -math.expm1(-min(rate, 1.0)) if problem.is_discrete else rate
@@ -85,11 +89,11 @@ class Shaping:
     def proposals(self, system: System, V: Polynomial, degree: int) -> Iterator[Proposal]:
         """From the region {V <= 1} of `system`, which has the same plant as the first."""
         designs = Designs(len(system.states), degree, self._law_degree)
-        exchange = Exchange(self._problem, designs, self._run)
-        for design, size in exchange.rounds(self._near(system, V, designs)):
+        search = CounterexampleSearch(self._problem, designs, self._run)
+        for design, size in search.rounds(self._near(system, V, designs)):
             laws = self._laws(designs, design) if self._law_degree else None
             V = in_decimals(designs.V(design, system.states), design.L)
-            yield Proposal(V, size, laws, is_wary=True)
+            yield Proposal(V, size, Options(true_share=_TRUE_SHARE), laws)
 
     def _near(self, system: System, V: Polynomial, designs: Designs) -> Design:
         """A design with V's quadratic part, which reaches about as far, and with about its law."""

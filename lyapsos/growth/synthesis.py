@@ -100,7 +100,7 @@ def synthesize(
         assert region.certificate is not None
         # The mark only says whose the feedback is, so it needs no new check.
         claim = region_claim(region.certificate)
-        claim = replace(claim, is_synthesized=claim.loop.shows_law)
+        claim = replace(claim, is_synthesized=bool(claim.loop.feedback))
         return timed(
             replace(
                 region,

@@ -1,7 +1,7 @@
 """Proposals of larger regions of a polynomial loop, by rounds of programs in the cone."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import product
 
@@ -13,15 +13,19 @@ from lyapsos.algebra.polynomial import Polynomial, sparse_terms
 from lyapsos.algebra.transforms import part_of_degree
 from lyapsos.growth.proposal import Proposal, in_decimals
 from lyapsos.growth.size import least_shape, log_volume
-from lyapsos.growth.trust_region_step import Iterate, Rounds
-from lyapsos.proof.claims import ClosedLoop
+from lyapsos.growth.trust_region_step import Iterate, TrustRegionStep
+from lyapsos.lyapunov.search import branches
+from lyapsos.proof.goals import Goal, Sense, in_z
+from lyapsos.proof.loops import PolynomialLoop
+from lyapsos.proof.rules.uncertainty import Uncertainty
 from lyapsos.regions.frame import diagonal_frame
-from lyapsos.regions.highest_level import all_pieces
+from lyapsos.regions.region_search import Options
 from lyapsos.sos.bases import count_between, require_room_for
 from lyapsos.sos.cones import SOS, Cone
 from lyapsos.sos.layout import InfeasibleError
 from lyapsos.sos.search import SolverError
 from lyapsos.sos.settings import Settings
+from lyapsos.systems.system import System
 
 # The logarithm of the factor by which V may change in a round.
 _FIRST_REACH, _LAST_REACH = math.log(3), 0.03
@@ -33,17 +37,19 @@ _ROUNDS_A_FRAME = 5
 _SLOW_SIDE = 40
 
 
-class GrowthSearch:
-    """`splits` cut up the box of any uncertain parameters."""
+class TrustRegionSearch:
+    """`split` cuts up the box of any uncertain parameters."""
+
+    knows_cone = True
 
     def __init__(
         self,
-        loop: ClosedLoop,
-        splits: Sequence[Sequence[int]],
+        loop: PolynomialLoop,
+        split: Uncertainty | None,
         shape: Polynomial | None,
         settings: Settings,
     ) -> None:
-        self._loop, self._splits, self._shape, self._settings = loop, splits, shape, settings
+        self._loop, self._split, self._shape, self._settings = loop, split, shape, settings
 
     def require_room(self, degree: int) -> None:
         require_room_for([self._side(self._half(degree))], self._settings.cone)
@@ -55,68 +61,61 @@ class GrowthSearch:
         least = max((self._loop.change_degree(degree) + 1) // 2, degree // 2 + 1)
         return least + (self._side(least + 1) <= _SPARE_DEGREE_UP_TO)
 
-    def proposals(self, V: Polynomial, degree: int) -> Iterator[Proposal]:
-        """From the region {V <= 1}."""
+    def proposals(self, system: System, V: Polynomial, degree: int) -> Iterator[Proposal]:
         is_cheap = self._settings.cone.depends_on_basis
         # The rounds aim at level 1, and in a large program a little more is not worth a search.
         is_slow = self._side(self._half(degree)) > _SLOW_SIDE and not is_cheap
-        rounds, iterate = self._started(_of_degree(V, degree))
+        step, iterate = self._started(_of_degree(V, degree))
         reach, peak = _FIRST_REACH, 0.0
         for count in range(1, _MOST_ROUNDS + 1):
             if iterate is None or reach < _LAST_REACH:
                 return
-            before, goal = self._measured(rounds, iterate.V)
+            before, goal = self._measured(step, iterate.V)
             try:
-                iterate = rounds.moved(iterate, math.exp(reach), goal)
+                iterate = step.moved(iterate, math.exp(reach), goal)
             except (InfeasibleError, SolverError):
                 reach /= 3
                 continue
-            size = self._measured(rounds, iterate.V)[0]
+            size = self._measured(step, iterate.V)[0]
             if not 0 < size < 1e100:
                 return
-            gain = math.log(size / before) * (1 if self._shape else 2 / len(rounds.names))
+            gain = math.log(size / before) * (1 if self._shape else 2 / len(step.names))
             reach /= 1 if gain > 1e-3 * reach else 3
-            plain = iterate.composed(rounds.from_states)
+            plain = iterate.composed(step.from_states)
             restarts = is_cheap and (count % _ROUNDS_A_FRAME == 0 or reach < _LAST_REACH)
-            yield Proposal(
-                in_decimals(plain.V, rounds.axes),
-                size,
-                is_due=restarts,
-                coordinates=rounds.to_states if is_cheap else (),
-                enough=0.9998 if is_slow else math.inf,
-                is_tight=not is_cheap,
-            )
+            forms = step.to_states if is_cheap else ()
+            options = Options(coordinates=forms, enough=0.9998 if is_slow else math.inf)
+            V = in_decimals(plain.V, step.axes)
+            yield Proposal(V, size, options, is_due=restarts, is_tight=not is_cheap)
             if restarts:
                 if size < 1.01 * peak:
                     return
-                (rounds, iterate), reach, peak = self._started(plain.V), _FIRST_REACH, size
+                (step, iterate), reach, peak = self._started(plain.V), _FIRST_REACH, size
             elif not is_cheap:
-                rounds = self._framed(plain.V, SOS)
-                iterate = plain.composed(rounds.to_states).shortened()
+                step = self._framed(plain.V, SOS)
+                iterate = plain.composed(step.to_states).shortened()
 
-    def _framed(self, V: Polynomial, cone: Cone) -> Rounds:
-        pieces = all_pieces(self._loop, V.degree, self._splits)
-        frame, settings = (
-            diagonal_frame(pieces[0], V).fitted(1.0),
-            replace(self._settings, cone=cone),
-        )
-        return Rounds(frame, pieces, self._shape, self._half(V.degree), settings)
+    def _framed(self, V: Polynomial, cone: Cone) -> TrustRegionStep:
+        pieces = branches(self._loop, V.degree, self._split)
+        goal = Goal(in_z(V), None, in_z(-pieces[0].fall(V, V.degree)), Sense.NEGATIVE)
+        frame, settings = diagonal_frame(goal).fitted(1.0), replace(self._settings, cone=cone)
+        return TrustRegionStep(frame, pieces, self._shape, self._half(V.degree), settings)
 
-    def _started(self, V: Polynomial) -> tuple[Rounds, Iterate | None]:
+    def _started(self, V: Polynomial) -> tuple[TrustRegionStep, Iterate | None]:
         # V is only a candidate, so where a cheaper cone finds no start, SOS may move it.
         for cone, level in product(dict.fromkeys([self._settings.cone, SOS]), _STARTING_LEVELS):
-            rounds = self._framed(V / binary(level), cone)
-            if iterate := rounds.started():
-                return rounds, iterate
-        return rounds, None
+            step = self._framed(V / binary(level), cone)
+            if iterate := step.started():
+                return step, iterate
+        return step, None
 
-    def _measured(self, rounds: Rounds, V: Polynomial) -> tuple[float, float | np.ndarray]:
+    def _measured(self, step: TrustRegionStep, V: Polynomial) -> tuple[float, float | np.ndarray]:
         """The size of {V <= 1}, and the goal of a round from there."""
-        if rounds.shape is not None:
-            beta = least_shape(V, rounds.shape, self._settings.run)
+        if step.shape is not None:
+            beta = least_shape(V, step.shape, self._settings.run)
             return beta, beta
-        logarithm, slopes = log_volume(V, rounds.V_basis)
-        return math.exp(logarithm + np.linalg.slogdet(rounds.axes)[1]), slopes
+        logarithm, slopes = log_volume(V, step.V_basis)
+        return math.exp(logarithm + np.linalg.slogdet(step.axes)[1]), slopes
 
 
 def _of_degree(V: Polynomial, degree: int) -> Polynomial:

@@ -10,13 +10,13 @@ Nothing here is trusted: the V that comes out is proved anew.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from flint import fmpq
 
-from lyapsos.algebra.matrices import from_floats, jacobian, linear_forms, to_floats
+from lyapsos.algebra.matrices import from_floats, linear_forms
 from lyapsos.algebra.monomials import Floats, monomials_between, padded, support_of
 from lyapsos.algebra.numbers import as_float, binary, short_binary
 from lyapsos.algebra.polynomial import (
@@ -30,9 +30,10 @@ from lyapsos.algebra.polynomial import (
     variables_of,
 )
 from lyapsos.algebra.terms import Monomial
-from lyapsos.proof.claims import ClosedLoop
-from lyapsos.proof.motion import cleared_change, deviation_field
-from lyapsos.regions.frame import Frame, shape_axes
+from lyapsos.proof.goals import Goal, proof_variables
+from lyapsos.proof.lyapunov import Branch
+from lyapsos.proof.vector_field import VectorField
+from lyapsos.regions.frame import Frame, diagonal_frame
 from lyapsos.sos.affine import Affine, mapped, unknown_sum
 from lyapsos.sos.bases import nonnegative_identity
 from lyapsos.sos.layout import Gram, Identity, InfeasibleError, Layout
@@ -67,59 +68,40 @@ def shortened(p: Polynomial) -> Polynomial:
     return from_sparse(p.variables, {m: binary(c) for m, c in terms.items() if abs(c) > floor})
 
 
-class Rounds:
+class TrustRegionStep:
     """The programs in one frame's variables. `half` is half the degree of their identities."""
 
     def __init__(
         self,
         frame: Frame,
-        pieces: Sequence[ClosedLoop],
+        branches: Sequence[Branch],
         shape: Polynomial | None,
         half: int,
         settings: Settings,
     ) -> None:
         self.names, self.degree = frame.V.variables, frame.V.degree
-        self.to_states = [form * frame.radius for form in frame.coordinates]
-        self.axes = to_floats(jacobian(self.to_states, range(frame.size)))
-        self.from_states = linear_forms(from_floats(np.linalg.inv(self.axes)), frame.loop.states)
+        self.to_states, self.axes = frame.step.forms, frame.axes
+        size, field = len(self.names), branches[0].case.field
+        self.from_states = linear_forms(from_floats(np.linalg.inv(self.axes)), field.states)
         self.shape = shape and shortened(compose(shape, self.to_states, self.names))
-        self._pieces, self._half, self._settings = (
-            [self._restated(p) for p in pieces],
-            half,
-            settings,
-        )
+        self._field, self._pieces = self._restated(field), [each.piece for each in branches]
+        self._half, self._settings = half, settings
         self._rates = frame.rates if settings.cone.depends_on_scale else np.sqrt(frame.rates)
         self._V = shortened(frame.V)
         given = [self._V, *([self.shape] if self.shape else [])]
-        field = enumerate(deviation_field(self._pieces[0], with_parameters=True))
-        moves = [(i, *(k for k in m if k < frame.size)) for i, f in field for m in sparse_terms(f)]
-        self._symmetry = SignSymmetry([padded(moves), *map(support_of, given)], frame.size)
+        rows = enumerate(self._field.components)
+        moves = [(i, *(k for k in m if k < size)) for i, f in rows for m in sparse_terms(f)]
+        self._symmetry = SignSymmetry([padded(moves), *map(support_of, given)], size)
 
-    def _restated(self, loop: ClosedLoop) -> ClosedLoop:
-        """The loop in the frame's variables, to floating-point accuracy."""
-        parameters = loop.family.parameters if loop.family else ()
-        names = (*self.names, *(f"p{k}" for k in range(len(parameters))))
+    def _restated(self, field: VectorField) -> VectorField:
+        """The field in the frame's variables, to floating-point accuracy."""
+        names = proof_variables(len(field.components[0].variables))
         images = [in_variables(form, names) for form in self.to_states]
         images += list(variables_of(names).values())[len(images) :]
-        field = [compose(f, images, names) for f in deviation_field(loop, with_parameters=True)]
+        parts = [compose(f, images, names) for f in field.components]
         rows = from_floats(np.linalg.inv(self.axes)).tolist()
-        moved = tuple(
-            shortened(total(names, (f * c for f, c in zip(field, row, strict=True))))
-            for row in rows
-        )
-        zeros = (fmpq(0),) * len(moved)
-        if loop.family is None:
-            return ClosedLoop("", self.names, moved, zeros, zeros, loop.dt)
-        family = replace(loop.family, parameters=names[len(moved) :], dynamics=moved)
-        return ClosedLoop(
-            "",
-            self.names,
-            (constant(self.names, 0),) * len(moved),
-            zeros,
-            zeros,
-            loop.dt,
-            family=family,
-        )
+        moved = (total(names, (f * c for f, c in zip(parts, row, strict=True))) for row in rows)
+        return VectorField(self.names, tuple(map(shortened, moved)), field.is_discrete)
 
     def _basis(self, least: int, most: int) -> list[Polynomial]:
         every = monomials_between(range(len(self.names)), least, most)
@@ -137,7 +119,8 @@ class Rounds:
 
     @cached_property
     def _changes(self) -> list[list[Polynomial]]:
-        return [[cleared_change(p, b, self.degree) for b in self.V_basis] for p in self._pieces]
+        changes = [self._field.change(b, self.degree) for b in self.V_basis]
+        return [[*map(piece.coefficient, changes)] for piece in self._pieces]
 
     def _grams(self, least: int, most: int, is_rate: bool = False) -> list[Gram]:
         def scale(monomial: Monomial) -> fmpq:
@@ -159,7 +142,7 @@ class Rounds:
         multipliers, basis = [], self._multiplier_basis
         s = unknown_sum(0, basis, self.names)
         for piece in self._pieces:
-            fall = -s * (1 - V) - shortened(cleared_change(piece, V, self.degree))
+            fall = -s * (1 - V) - shortened(piece.coefficient(self._field.change(V, self.degree)))
             identities = [
                 Identity(fall, self._grams(1, self._half, is_rate=True)),
                 self._multiplier_in_cone(s),
@@ -204,7 +187,7 @@ class Rounds:
         """expression >= 0 where shape <= 1. DSOS and SDSOS need the shape's own axes for it."""
         cone, everything = self._settings.cone, range(len(self.names))
         if cone.depends_on_basis:
-            axes = shape_axes(self._V, shape)
+            axes = diagonal_frame(Goal(self._V, None, shape)).fitted(1.0).step.forms
             expression = mapped(expression, lambda p: shortened(compose(p, axes, self.names)))
             shape = shortened(compose(shape, axes, self.names))
         half = max(self.degree, shape.degree) // 2

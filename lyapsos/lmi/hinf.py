@@ -18,10 +18,11 @@ from lyapsos.errors import OptionError
 from lyapsos.options import whole_number
 from lyapsos.proof.certificate import Certificate, certified, claim_of
 from lyapsos.proof.claims import HinfClaim, Rows
-from lyapsos.proof.hinf import NAMES, bounded_parts, gain_form
+from lyapsos.proof.hinf import bounded_parts
 from lyapsos.proof.result import Result, timed
+from lyapsos.proof.rules.central_polynomial import NAMES, CentralPolynomial, gain_form
 from lyapsos.proof.statement import sentence
-from lyapsos.proof.witness import Proof
+from lyapsos.proof.steps import Proof
 from lyapsos.sos.affine import unknown_sum
 from lyapsos.sos.bases import Scale
 from lyapsos.sos.failure import FAILURES, explained
@@ -31,7 +32,8 @@ from lyapsos.sos.rounding import Rounded
 from lyapsos.sos.search import Search
 from lyapsos.sos.settings import Settings, checked_settings
 from lyapsos.status import Status
-from lyapsos.systems.linear import descending, is_control, notes_on, positive_numbers, read_transfer
+from lyapsos.systems.linear import descending, notes_on, positive_numbers, read_transfer
+from lyapsos.systems.readers.realisation import is_control
 
 if TYPE_CHECKING:
     import control
@@ -180,7 +182,7 @@ def _design(claim: HinfClaim, order: int, c: fmpq_poly, settings: Settings) -> C
         witnesses = {
             name: w for (name, _, _), w in zip(named, posed.witnesses(rounded), strict=False)
         }
-        proof = Proof(settings.cone.name, witnesses, central=c.coeffs())
+        proof = Proof(settings.cone.name, witnesses, (CentralPolynomial(tuple(c.coeffs())),))
         # The user gets floats, so they are what is proved, if the margin allows it.
         for rows in dict.fromkeys([_floats(controller), controller]):
             if found := certified(replace(claim, controller=rows), proof):

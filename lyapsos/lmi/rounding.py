@@ -11,9 +11,11 @@ from lyapsos.algebra.numbers import exact
 from lyapsos.algebra.polynomial import Polynomial, total, variables_of
 from lyapsos.proof.certificate import Certificate, certified
 from lyapsos.proof.claims import LinearClaim, Rows
-from lyapsos.proof.coordinates import proof_variables
+from lyapsos.proof.goals import proof_variables
+from lyapsos.proof.kernel.witness import Block, Dominant, Squares, Witness
 from lyapsos.proof.linear import positive_matrices
-from lyapsos.proof.witness import Block, Dominant, Proof, Squares, Witness
+from lyapsos.proof.rules.coordinates import Coordinates
+from lyapsos.proof.steps import Proof
 from lyapsos.sos.cones import SOS
 from lyapsos.sos.settings import Settings
 
@@ -63,7 +65,8 @@ def _proof(claim: LinearClaim, T: fmpq_mat, settings: Settings) -> Proof | None:
         if not blocks:
             return None
         witnesses[name] = Witness(blocks)
-    return Proof(settings.cone.name, witnesses, linear_forms(T, names))
+    steps = (Coordinates(tuple(linear_forms(T, names)), fmpq(1)),)
+    return Proof(settings.cone.name, witnesses, steps)
 
 
 def _as_dominant(block: Block) -> Block:

@@ -11,7 +11,7 @@ from lyapsos.errors import RefutedError
 from lyapsos.lmi.forms import Symmetric, forms_of, in_cone
 from lyapsos.lmi.search import LinearResult, Lmi, Matrices
 from lyapsos.proof.claims import LinearClaim, Rows
-from lyapsos.proof.coordinates import proof_variables
+from lyapsos.proof.goals import proof_variables
 from lyapsos.sos.layout import InfeasibleError, Layout
 from lyapsos.sos.settings import Settings, checked_settings
 from lyapsos.systems.linear import read_vertices, unrounded

@@ -22,7 +22,7 @@ from lyapsos.errors import ModelError, OptionError, RefutedError
 from lyapsos.lmi.forms import Forms, Symmetric, forms_of, in_cone
 from lyapsos.lmi.search import LinearResult, Lmi, Matrices
 from lyapsos.proof.claims import LinearClaim
-from lyapsos.proof.coordinates import proof_variables
+from lyapsos.proof.goals import proof_variables
 from lyapsos.sos.affine import Affine, Term, unknown_sum
 from lyapsos.sos.layout import Identity, Layout
 from lyapsos.sos.settings import checked_settings

@@ -6,7 +6,7 @@ then for every k >= 1 it has a root within (C(n, k) |a_0 / a_k|)^(1/k) of that p
 """
 
 import numpy as np
-from flint import acb, acb_poly, arb, arb_mat, fmpq, fmpq_mat
+from flint import acb, acb_poly, arb, arb_mat, fmpq_mat
 
 from lyapsos.algebra.balls import about_zero, precise
 from lyapsos.algebra.matrices import identity, to_floats
@@ -14,9 +14,9 @@ from lyapsos.algebra.polynomial import value_at
 from lyapsos.algebra.spectrum import EXACT_UP_TO, eigenvalue_text, slowest_mode
 from lyapsos.errors import RefutedError
 from lyapsos.expressions.jets import JETS, Jet
-from lyapsos.proof.claims import ClosedLoop
+from lyapsos.proof.loop_values import laws_at, sides_at, values_at
+from lyapsos.proof.loops import ClosedLoop, PolynomialLoop, WrittenLoop
 from lyapsos.proof.rules.equilibrium import imbalance
-from lyapsos.proof.written import laws_at, middle_parameters, sides_at, values_at
 
 
 def require_not_unstable(A: fmpq_mat, loop: ClosedLoop) -> None:
@@ -25,7 +25,7 @@ def require_not_unstable(A: fmpq_mat, loop: ClosedLoop) -> None:
         return
     with precise():
         roots = [root for root, _ in A.charpoly().complex_roots() if _is_unstable(root, loop)]
-        if roots and (loop.written is not None or loop.radius):
+        if roots and (isinstance(loop, WrittenLoop) or any(loop.radius)):
             true = acb_poly(_linearisation(loop).charpoly())
             roots = [root for root in roots if _is_unstable(_with_a_root(true, root), loop)]
     for root in roots:
@@ -41,7 +41,7 @@ def require_isolated(A: fmpq_mat, loop: ClosedLoop) -> None:
 
     In continuous time the like is "infeasible", a status that released programs may rely on.
     """
-    is_linear = loop.written is None and not loop.radius and loop.degree == 1
+    is_linear = isinstance(loop, PolynomialLoop) and not any(loop.radius) and loop.degree == 1
     if loop.dt and is_linear and (A - identity(A.nrows())).det() == 0:
         raise RefutedError(
             "The loop is linear and has the eigenvalue 1, so it rests on a whole line, and the "
@@ -67,15 +67,15 @@ def _with_a_root(p: acb_poly, point: acb) -> acb:
 
 def _linearisation(loop: ClosedLoop) -> arb_mat:
     """At an equilibrium the imbalance is zero, so its divisor's own slopes drop out."""
-    size, parameters = len(loop.states), middle_parameters(loop)
-    box = about_zero(loop.radius or [fmpq(0)] * size)
+    size, parameters = len(loop.states), loop.middle
+    box = about_zero(loop.radius)
     jets = imbalance(loop, [Jet(arb(x), {j: arb(1)}) for j, x in enumerate(box)], parameters)
     slopes = arb_mat([[getattr(g, "slopes", {}).get(j, 0) for j in range(size)] for g in jets])
-    if loop.written is None:
+    if isinstance(loop, PolynomialLoop):
         A = slopes / arb(1 if loop.denominator is None else value_at(loop.denominator, box))
     else:
         values = values_at(loop, JETS, box, parameters)
-        mass = sides_at(loop, values | laws_at(loop.written, values, JETS), JETS)[0]
+        mass = sides_at(loop, values | laws_at(loop, values, JETS), JETS)[0]
         rows = [[mass.get(i, {i: 1}).get(j, 0) for j in range(size)] for i in range(size)]
         A = arb_mat(rows).solve(slopes, nonstop=True)
     return A + arb_mat(np.eye(size, dtype=int).tolist()) if loop.dt else A

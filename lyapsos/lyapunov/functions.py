@@ -15,23 +15,23 @@ from lyapsos.errors import ModelError, OptionError, RefutedError
 from lyapsos.expressions.quotients import QUOTIENTS
 from lyapsos.expressions.relations import read_set
 from lyapsos.lyapunov.first_method import require_not_unstable
-from lyapsos.lyapunov.result import LoopResult, state_at
-from lyapsos.lyapunov.search import AFFORDABLE_SIDE, LyapunovSearch
+from lyapsos.lyapunov.result import LoopResult, V_text, state_at
+from lyapsos.lyapunov.search import AFFORDABLE_SIDE, LyapunovSearch, branches
 from lyapsos.options import whole_number
 from lyapsos.proof.certificate import claim_of
-from lyapsos.proof.claims import ClosedLoop, LyapunovClaim
-from lyapsos.proof.lyapunov import (
-    cleared_fall,
-    holds_origin,
-    share_equilibrium,
-    stability_of,
-    within,
-)
-from lyapsos.proof.motion import deviation_field
+from lyapsos.proof.claims import LyapunovClaim
+from lyapsos.proof.loops import PolynomialLoop
+from lyapsos.proof.lyapunov import holds_origin, share_equilibrium, stability_of
 from lyapsos.proof.result import timed
-from lyapsos.proof.rules.shift import change_error, doubt_at
-from lyapsos.proof.statement import lyapunov_statement, point_text, shortened, state_text
-from lyapsos.regions.highest_level import all_pieces, corner_of
+from lyapsos.proof.rules.shift import doubt_at
+from lyapsos.proof.statement import (
+    corner_text,
+    lyapunov_statement,
+    point_text,
+    shortened,
+    state_text,
+)
+from lyapsos.proof.vector_field import field_of
 from lyapsos.sos.failure import FAILURES, explained
 from lyapsos.sos.settings import Settings, checked_settings
 from lyapsos.status import Status
@@ -64,7 +64,7 @@ class Lyapunov(LoopResult):
 
     def __str__(self) -> str:
         lines = [f"Lyapunov function of {self._loops[0].name}: {self._verdict()}"]
-        lines += [f"V = {shortened(self._V_text, 120)}"] if self._V_text else []
+        lines += [f"V = {shortened(text, 120)}"] if (text := V_text(self)) else []
         return "\n  ".join([*lines, f"{self.message}   {self.seconds:.2f} s", *self._caveats])
 
 
@@ -168,10 +168,10 @@ class _Question:
             for note in loop_notes(model_of(s), loop)
         ]
         self._settings, first = settings, loops[0]
-        self._given = GivenReader(systems[0]._model, first)
+        self._given = GivenReader(model_of(systems[0]), first)
         self.on: BasicSet = read_set(on, "on", self._given.polynomial)
         for loop in self.loops:
-            all_pieces(loop, max((h.degree for h in self.on.equalities), default=1))  # Fails early.
+            branches(loop, max((h.degree for h in self.on.equalities), default=1))  # Fails early.
         if not holds_origin(self.on):
             where = point_text(dict(zip(first.states, first.equilibrium, strict=True)))
             raise OptionError(
@@ -203,7 +203,9 @@ class _Question:
 
     def find(self, degree: int | None, basis: Sequence[Polynomial] | None) -> None:
         for loop in self.loops if self._is_interior else ():
-            require_not_unstable(jacobian(deviation_field(loop), range(len(loop.states))), loop)
+            require_not_unstable(
+                jacobian(field_of(loop, loop.nominal).components, range(len(loop.states))), loop
+            )
         if basis is not None:
             self.search.on_basis(basis)
             return
@@ -229,13 +231,16 @@ class _Question:
             )
         # In discrete time the rate was rounded up, which is safe for proofs but not here.
         rate = self.search.rate * (1 - fmpq(1, 10**10) * bool(self.loops[0].dt))
-        for loop in _true_loops(self.loops, V.degree):
-            fall = cleared_fall(loop, V, rate, V.degree)
-            holds = partial(_rises, fall, change_error(loop, V, V.degree, rate), loop.denominator)
-            if point := look(-fall, on=within(self.on, loop), holds=holds):
+        for branch in (each for loop in self.loops for each in branches(loop, V.degree)):
+            if branch.piece.corner is None:
+                continue
+            loop, fall = branch.case.loop, branch.fall(V, V.degree, rate)
+            error = branch.case.errors(V, V.degree, rate)[0]
+            holds = partial(_rises, fall, error, loop.denominator)
+            if point := look(-fall, on=branch.within(self.on), holds=holds):
                 how = "falls too slowly" if self.search.rate else "increases"
                 whose = f" under {loop.name}" * (len(self.loops) > 1)
-                whose += f" with {point_text(corner)}" if (corner := corner_of(loop)) else ""
+                whose += f" with {corner_text(loop, branch.piece)}" if loop.parameters else ""
                 raise RefutedError(
                     f"V {how}{whose} at {state_text(loop, point)}. "
                     "Give another V, or a smaller set.",
@@ -271,10 +276,6 @@ class _Question:
         return timed(result(status=status, message=message, counterexample=where, _V=V), run)
 
 
-def _true_loops(loops: Sequence[ClosedLoop], degree: int) -> list[ClosedLoop]:
-    return [p for loop in loops for p in all_pieces(loop, degree) if corner_of(p) is not None]
-
-
 def _rises(
     fall: Polynomial, error: Polynomial | None, denominator: Polynomial | None, point: list[fmpq]
 ) -> bool:
@@ -282,7 +283,7 @@ def _rises(
     return bool(is_defined and value_at(fall, point) < -doubt_at(error, point))
 
 
-def _like(loop: ClosedLoop, first: ClosedLoop) -> ClosedLoop:
+def _like(loop: PolynomialLoop, first: PolynomialLoop) -> PolynomialLoop:
     """The loop with its states in the order of the first."""
     states, centres = first.states, dict(zip(loop.states, loop.equilibrium, strict=True))
     if (centres, loop.dt) != (dict(zip(states, first.equilibrium, strict=True)), first.dt):
@@ -291,21 +292,13 @@ def _like(loop: ClosedLoop, first: ClosedLoop) -> ClosedLoop:
             "time step. A common V needs them all the same."
         )
     order = [loop.states.index(state) for state in states]
-    others = (*loop.feedback, *loop.parameters)
-    if family := loop.family:
-        names = (*states, *family.parameters)
-        family = replace(
-            family, dynamics=tuple(in_variables(family.dynamics[k], names) for k in order)
-        )
+    names = (*states, *loop.feedback, *loop.parameters)
     return replace(
         loop,
         states=states,
-        family=family,
-        plant=tuple(in_variables(loop.plant[k], (*states, *others)) for k in order if loop.plant),
-        dynamics=tuple(in_variables(loop.dynamics[k], states) for k in order),
+        plant=tuple(in_variables(loop.plant[k], names) for k in order),
         equilibrium=first.equilibrium,
-        residual=tuple(loop.residual[k] for k in order),
         feedback={name: in_variables(law, states) for name, law in loop.feedback.items()},
-        radius=tuple(loop.radius[k] for k in order if loop.radius),
+        radius=tuple(loop.radius[k] for k in order),
         denominator=loop.denominator and in_variables(loop.denominator, states),
     )

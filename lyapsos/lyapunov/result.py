@@ -8,7 +8,7 @@ from flint import fmpq
 
 from lyapsos.algebra.polynomial import Polynomial
 from lyapsos.algebra.transforms import shifted
-from lyapsos.proof.claims import ClosedLoop
+from lyapsos.proof.loops import Loop
 from lyapsos.proof.result import Result
 from lyapsos.proof.statement import caveats, loop_text
 
@@ -16,7 +16,7 @@ from lyapsos.proof.statement import caveats, loop_text
 @dataclass(frozen=True, repr=False, kw_only=True, eq=False)
 class LoopResult(Result):
     counterexample: tuple[float, ...] | None = None
-    _loops: tuple[ClosedLoop, ...]
+    _loops: tuple[Loop, ...]
     _V: Polynomial | None = None
     _notes: tuple[str, ...] = ()
 
@@ -40,16 +40,25 @@ class LoopResult(Result):
         return None if self._V is None else shifted(self._V, [-value for value in centre])
 
     @property
-    def _V_text(self) -> str | None:
-        return None if self._V is None else loop_text(self._V, self._loops[0])
-
-    @property
     def _caveats(self) -> list[str]:
         claimed = (note for loop in self._loops for note in caveats(loop))
         return list(dict.fromkeys([*claimed, *self._notes]))
 
 
-def state_at(loop: ClosedLoop, deviation: Sequence[fmpq] | None) -> tuple[float, ...] | None:
+def state_at(loop: Loop, deviation: Sequence[fmpq] | None) -> tuple[float, ...] | None:
     if deviation is None:
         return None
     return tuple(float(c + d) for c, d in zip(loop.equilibrium, deviation, strict=True))
+
+
+def first_loop(result: LoopResult) -> Loop:
+    return result._loops[0]
+
+
+def V_text(result: LoopResult) -> str | None:
+    """Exact, in the model's own variables."""
+    return None if result._V is None else loop_text(result._V, result._loops[0])
+
+
+def caveats_of(result: LoopResult) -> list[str]:
+    return result._caveats

@@ -1,8 +1,8 @@
 """The program behind a Lyapunov function, searched for or given."""
 
 import math
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import cached_property, partial
 
@@ -12,14 +12,17 @@ from lyapsos.algebra.monomials import monomials_between
 from lyapsos.algebra.polynomial import Polynomial, constant, from_sparse, sparse_terms
 from lyapsos.algebra.sets import BasicSet
 from lyapsos.algebra.terms import Monomial
+from lyapsos.errors import TooLargeError
 from lyapsos.lyapunov.units import natural_units
 from lyapsos.proof.certificate import Certificate, certified
-from lyapsos.proof.claims import ClosedLoop, LyapunovClaim
-from lyapsos.proof.lyapunov import cleared_fall, within
-from lyapsos.proof.motion import deviation_field
-from lyapsos.proof.uncertainty import parameter_degrees
-from lyapsos.proof.witness import Proof, Witness
-from lyapsos.regions.highest_level import all_pieces
+from lyapsos.proof.claims import LyapunovClaim
+from lyapsos.proof.kernel.witness import RejectedError, Witness
+from lyapsos.proof.loops import PolynomialLoop
+from lyapsos.proof.lyapunov import Branch, branches_of
+from lyapsos.proof.rules.clearing import Clearing
+from lyapsos.proof.rules.uncertainty import Uncertainty
+from lyapsos.proof.steps import Proof
+from lyapsos.proof.vector_field import field_of
 from lyapsos.sos.affine import Affine, unknown_sum, value_of
 from lyapsos.sos.bases import count_between, require_room_for
 from lyapsos.sos.layout import Identity, InfeasibleError
@@ -34,15 +37,33 @@ _FLOORS = (fmpq(1, 2), fmpq(1, 1000), fmpq(1, 10**6))
 AFFORDABLE_SIDE = 130
 
 
+_Floor = tuple[fmpq, dict[str, Witness]]
+"""What each denominator stays above, and the witnesses of that."""
+
+
+def branches(loop: PolynomialLoop, degree: int, split: Uncertainty | None = None) -> list[Branch]:
+    with refusing_too_many():
+        return branches_of(loop, degree, split or Uncertainty())
+
+
+@contextmanager
+def refusing_too_many() -> Iterator[None]:
+    """For building cases and pieces, of which the checker takes only so many."""
+    try:
+        yield
+    except RejectedError as error:
+        raise TooLargeError(f"The proof is too large: {error}. Use fewer of them.") from None
+
+
 class LyapunovSearch:
     """Looks for a strict decrease. The first weak one that it meets on the way is kept."""
 
     def __init__(
-        self, loops: Sequence[ClosedLoop], on: BasicSet, rate: fmpq, settings: Settings
+        self, loops: Sequence[PolynomialLoop], on: BasicSet, rate: fmpq, settings: Settings
     ) -> None:
         self.loops, self.on, self.rate, self.settings = tuple(loops), on, rate, settings
         self.names = loops[0].states
-        self._splits: list[tuple[int, int]] = []
+        self._split = Uncertainty()
         self._degree = 0
         self.units = natural_units(loops, [*on.inequalities, *on.equalities])
         self.best: Certificate | None = None
@@ -55,11 +76,10 @@ class LyapunovSearch:
 
     def of_degree(self, degree: int) -> bool:
         require_room_for([self.side(degree) // 2], self.settings.cone)
-        degrees = {
-            len(m) for loop in self.loops for f in deviation_field(loop) for m in sparse_terms(f)
-        }
+        fields = (f for loop in self.loops for f in field_of(loop).components)
+        degrees = {len(m) for f in fields for m in sparse_terms(f)}
         is_plain = not any(self.on) and not any(
-            loop.denominator or loop.family or loop.limits for loop in self.loops
+            loop.denominator or loop.parameters or loop.limits for loop in self.loops
         )
         # A homogeneous system that has a polynomial V has a homogeneous one, its top part.
         is_homogeneous = is_plain and (
@@ -76,37 +96,33 @@ class LyapunovSearch:
         self._degree = degree
         V = unknown_sum(0, basis, names)
         falls = [
-            unknown_sum(0, [cleared_fall(loop, b, self.rate, degree) for b in basis], names)
-            for loop in self._pieces()
+            unknown_sum(0, [branch.fall(b, degree, self.rate) for b in basis], names)
+            for branch in self._branches()
         ]
         means = [constant(names, self._mean(b)) for b in basis]
         size = Identity(unknown_sum(0, means, names) - fmpq(len(names), 3), label="the size of V")
         found = self._attempt(V, BasicSet(), falls, [size], len(basis))
-        return found or (self._split() and self.on_basis(basis))
+        return found or (self._halve() and self.on_basis(basis))
 
     def given(self, V: Polynomial) -> bool:
         self._degree = V.degree
-        falls = [Affine(cleared_fall(loop, V, self.rate, V.degree)) for loop in self._pieces()]
+        falls = [Affine(branch.fall(V, V.degree, self.rate)) for branch in self._branches()]
         sets = [BasicSet(), self.on] if any(self.on) else [self.on]
         found = any(self._attempt(Affine(V), positive_on, falls, [], 0) for positive_on in sets)
-        return found or (self._split() and self.given(V))
+        return found or (self._halve() and self.given(V))
 
-    def _pieces(self) -> list[ClosedLoop]:
-        return [
-            piece for loop in self.loops for piece in all_pieces(loop, self._degree, self._splits)
-        ]
+    def _branches(self) -> list[Branch]:
+        return [each for loop in self.loops for each in branches(loop, self._degree, self._split)]
 
-    def _split(self) -> bool:
+    def _halve(self) -> bool:
         """Halves every box along the next parameter that enters other than linearly, if it pays."""
-        degrees = [parameter_degrees(loop, self._degree) for loop in self.loops if loop.family]
+        degrees = filter(None, (field_of(k).parameter_degrees(self._degree) for k in self.loops))
         curved = [k for k, each in enumerate(zip(*degrees, strict=False)) if max(each) > 1]
-        boxes = len(self._splits) + 1
-        if not curved or 2 * len(self._pieces()) > _MOST_PIECES:
+        boxes = len(self._split.splits) + 1
+        if not curved or 2 * len(self._branches()) > _MOST_PIECES:
             return False
-        self._splits = [
-            *self._splits,
-            *((b, curved[boxes.bit_length() % len(curved)]) for b in range(boxes)),
-        ]
+        more = ((b, curved[boxes.bit_length() % len(curved)]) for b in range(boxes))
+        self._split = Uncertainty((*self._split.splits, *more))
         return True
 
     def _mean(self, p: Polynomial) -> fmpq:
@@ -133,8 +149,8 @@ class LyapunovSearch:
         requirements = [
             self._requirement(V, positive_on, "V"),
             *(
-                self._requirement(fall, within(self.on, piece), "the decrease of V")
-                for fall, piece in zip(falls, self._pieces(), strict=True)
+                self._requirement(fall, branch.within(self.on), "the decrease of V")
+                for fall, branch in zip(falls, self._branches(), strict=True)
             ),
         ]
         raised = [replace(r, degree=2 * r.half_degrees[1] + 2) for r in requirements]
@@ -153,7 +169,7 @@ class LyapunovSearch:
         return False
 
     def _accept(
-        self, V: Affine, posed: Posed, denominators: Proof, rounded: Rounded
+        self, V: Affine, posed: Posed, denominators: _Floor, rounded: Rounded
     ) -> bool | None:
         found = value_of(V, rounded.decisions)
         positive, *decreases = posed.witnesses(rounded)
@@ -161,12 +177,10 @@ class LyapunovSearch:
             none = [constant(self.names, 0)] * len(self.on.equalities)
             positive = Witness(positive.blocks, [[]] * len(self.on.inequalities), none)
         named = {f"decrease {number}": w for number, w in enumerate(decreases, 1)}
-        proof = replace(
-            denominators, witnesses={"positive": positive, **named, **denominators.witnesses}
-        )
-        proof = replace(
-            proof, degree=self._degree * (found.degree < self._degree), splits=self._splits
-        )
+        floor, witnesses = denominators
+        clearing = Clearing(floor, self._degree * (found.degree < self._degree))
+        steps = tuple(step for step in (self._split, clearing) if step != type(step)())
+        proof = Proof(self.settings.cone.name, {"positive": positive, **named, **witnesses}, steps)
         claim = LyapunovClaim(self.loops, found, self.on, self.rate, is_strict=True)
         if strict := certified(claim, proof):
             self.best = strict
@@ -175,8 +189,7 @@ class LyapunovSearch:
         return None
 
     @cached_property
-    def _denominators(self) -> Proof:
-        """The part of the proof that keeps each denominator away from zero."""
+    def _denominators(self) -> _Floor:
         cone = self.settings.cone
         named = {
             f"denominator {number}": loop.denominator
@@ -184,7 +197,7 @@ class LyapunovSearch:
             if loop.denominator is not None
         }
         if not named:
-            return Proof(cone.name, {})
+            return fmpq(1), {}
         for floor in _FLOORS:
             required = [
                 self._requirement(Affine(d - floor), self.on, name) for name, d in named.items()
@@ -196,7 +209,7 @@ class LyapunovSearch:
                     .refined()
                     .prove(posed.witnesses)
                 ):
-                    return Proof(cone.name, dict(zip(named, witnesses, strict=True)), floor=floor)
+                    return floor, dict(zip(named, witnesses, strict=True))
         raise InfeasibleError(
             "the denominators of the dynamics are not shown to stay away from zero on the set"
         )

@@ -7,16 +7,16 @@ from flint import fmpq
 
 from lyapsos.algebra.monomials import Floats, coefficients_of, support_of
 from lyapsos.algebra.polynomial import Polynomial, from_sparse, sparse_terms
-from lyapsos.proof.claims import ClosedLoop
-from lyapsos.proof.motion import deviation_field
-from lyapsos.proof.rules.shift import field_errors, is_shifted
+from lyapsos.proof.loops import PolynomialLoop
+from lyapsos.proof.rules.shift import field_errors
+from lyapsos.proof.vector_field import field_of
 
 # Milder scales are left alone, so that DSOS keeps its plain basis.
 _WORTH_SCALING = 5
 _RIDGE = 1e-3
 
 
-def natural_units(loops: Sequence[ClosedLoop], constraints: Sequence[Polynomial]) -> list[fmpq]:
+def natural_units(loops: Sequence[PolynomialLoop], constraints: Sequence[Polynomial]) -> list[fmpq]:
     """Powers of two that make the terms of the field, and of each constraint, of one size."""
     size = len(loops[0].states)
     field = [_logarithms(f, size, i) for loop in loops for i, f in enumerate(_sure_terms(loop))]
@@ -29,15 +29,15 @@ def natural_units(loops: Sequence[ClosedLoop], constraints: Sequence[Polynomial]
     return [fmpq(2) ** round(exponent) for exponent in exponents.tolist()]
 
 
-def _sure_terms(loop: ClosedLoop) -> list[Polynomial]:
+def _sure_terms(loop: PolynomialLoop) -> list[Polynomial]:
     """A term that may be zero at the true equilibrium says nothing of the units."""
-    field = deviation_field(loop)
-    if not is_shifted(loop):
-        return field
-    errors = map(sparse_terms, field_errors(loop))
+    field = field_of(loop, loop.nominal)
+    if not any(loop.radius):
+        return list(field.components)
+    errors = map(sparse_terms, field_errors(loop, field, False))
     return [
         from_sparse(f.variables, {m: c for m, c in sparse_terms(f).items() if abs(c) > e.get(m, 0)})
-        for f, e in zip(field, errors, strict=True)
+        for f, e in zip(field.components, errors, strict=True)
     ]
 
 

@@ -9,7 +9,7 @@ from lyapsos.algebra.monomials import Floats
 from lyapsos.plot.views import View
 from lyapsos.proof.certificate import proof_of, region_claim
 from lyapsos.proof.claims import RegionClaim
-from lyapsos.regions.region import Region
+from lyapsos.regions.region import Region, sublevel_of, system_of
 from lyapsos.simulation.divergence import Simulator
 from lyapsos.simulation.flow import claimed_flow
 from lyapsos.simulation.sublevel import Sublevel
@@ -36,8 +36,10 @@ def draw_evidence(
         handles += ax.plot(x, y, "^", color="darkorange", zorder=4, label=label)
     if is_whole and len(shown) == 2:
         offsets = np.array(np.meshgrid(*(np.linspace(-r, r, _GRID) for r in reach)))
-        starts = np.linalg.solve(region._set.axes, offsets.reshape(2, -1)[np.argsort(shown)])
-        simulator = Simulator(claimed_flow(region._system), region._set)
+        starts = np.linalg.solve(
+            sublevel_of(region).axes, offsets.reshape(2, -1)[np.argsort(shown)]
+        )
+        simulator = Simulator(claimed_flow(system_of(region)), sublevel_of(region))
         if not (arrives := simulator.arrives(starts).reshape(_GRID, _GRID)).all():
             places = offsets + centre[:, None, None]
             ax.contour(*places, arrives, [0.5], colors=["0.1"], linewidths=0.9)

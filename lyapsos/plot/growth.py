@@ -4,14 +4,13 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from lyapsos.errors import OptionError
-from lyapsos.growth.growth import Round
 from lyapsos.plot.figures import axes_or_new
-from lyapsos.regions.region import Region
+from lyapsos.regions.region import Region, Round, was_grown
 
 
 def plot_growth(region: Region, *, ax: Axes | None = None) -> Axes:
     """Draw beta, or the volume, round by round, of `maximize_region` or `synthesize`."""
-    if not isinstance(region, Region) or not region._was_grown:
+    if not isinstance(region, Region) or not was_grown(region):
         raise OptionError(
             "region: it has no rounds of growth. Give one that maximize_region found."
         )

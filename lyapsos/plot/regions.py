@@ -13,11 +13,12 @@ from matplotlib.patches import Patch, Rectangle
 from lyapsos.algebra.monomials import Floats
 from lyapsos.algebra.names import checked_names
 from lyapsos.errors import OptionError, suggestion
+from lyapsos.lyapunov.result import first_loop
 from lyapsos.options import one_of
 from lyapsos.plot.evidence import draw_evidence
 from lyapsos.plot.figures import axes_or_new, literal
 from lyapsos.plot.views import View, motion
-from lyapsos.regions.region import Region
+from lyapsos.regions.region import Region, sublevel_of, system_of, was_grown
 from lyapsos.simulation.flow import claimed_flow
 
 _FLOW = "0.68"
@@ -64,7 +65,7 @@ def plot_regions(
     for index, region in enumerate(listed):
         colour = f"C{(taken + index) % 10}"
         if region.level is not None and math.isfinite(region.level):
-            edge = _draw(ax, View(region._set, shown, is_slice), colour)
+            edge = _draw(ax, View(sublevel_of(region), shown, is_slice), colour)
             if np.prod(edge - centre[:, None], axis=0).sum() < 0:
                 corner = "upper right"  # The region leans to the left.
             reaches.append(np.abs(edge - centre[:, None]).max(axis=1))
@@ -87,7 +88,7 @@ def plot_regions(
             )
     if is_slice and not taken:
         _draw_flow(ax, first, shown, centre, reach)
-    grown = [region for region in listed if region._was_grown and region.level != math.inf]
+    grown = [region for region in listed if was_grown(region) and region.level != math.inf]
     if grown:
         marks += draw_evidence(ax, grown[0], shown, is_slice, centre, reach)
     _dress(ax, first, shown, centre, reach, "" if is_whole else view.lower())
@@ -159,11 +160,11 @@ def _draw_marks(
 
 
 def _draw_flow(ax: Axes, region: Region, shown: list[int], centre: Floats, reach: Floats) -> None:
-    loop = region._loops[0]
+    loop = first_loop(region)
     count = 200 if len(shown) == 1 else 17 if loop.dt else 60
     ticks = [np.linspace(-r, r, count) for r in reach]
     offsets = np.array(np.meshgrid(*ticks))
-    flow, size = claimed_flow(region._system), len(loop.states)
+    flow, size = claimed_flow(system_of(region)), len(loop.states)
     moves = motion(flow, size, shown, offsets.reshape(len(shown), -1)).reshape(offsets.shape)
     places = [tick + middle for tick, middle in zip(ticks, centre, strict=True)]
     if len(shown) == 1:
@@ -188,9 +189,9 @@ def _dress(
         ax.set(ylabel=names[1], ylim=(centre[1] - reach[1], centre[1] + reach[1]))
     elif view == "projection":
         ax.set_yticks([])
-    order = region._loops[0].taylor_order
+    order = first_loop(region).taylor_order
     notes = [f"Taylor model of order {order}"] * bool(order) + [view] * bool(view)
-    ax.set_title(literal(region._loops[0].name) + (f" ({', '.join(notes)})" if notes else ""))
+    ax.set_title(literal(first_loop(region).name) + (f" ({', '.join(notes)})" if notes else ""))
 
 
 def _extend_legend(ax: Axes, handles: list[Artist], corner: Any) -> None:

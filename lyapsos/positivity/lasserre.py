@@ -39,9 +39,11 @@ from lyapsos.positivity.results import Minimum, between
 from lyapsos.proof.bounds import bound_name
 from lyapsos.proof.certificate import Certificate, certified, claim_of, proof_of
 from lyapsos.proof.claims import Bound, BoundsClaim
-from lyapsos.proof.coordinates import proof_variables
+from lyapsos.proof.goals import proof_variables
+from lyapsos.proof.kernel.witness import Witness
 from lyapsos.proof.result import timed
-from lyapsos.proof.witness import Proof, Witness
+from lyapsos.proof.rules.coordinates import Coordinates
+from lyapsos.proof.steps import Proof
 from lyapsos.sos.affine import Affine, unknown_sum
 from lyapsos.sos.bases import count_between
 from lyapsos.sos.failure import FAILURES, explained
@@ -143,7 +145,8 @@ def _along_flat_axes(p: Polynomial, order: int, settings: Settings) -> Minimum |
     ):
         return None
     restated = BoundsClaim(names, [replace(claim.bounds[0], polynomial=p)])
-    certificate = certified(restated, replace(proof_of(found.certificate), coordinates=coordinates))
+    steps = (Coordinates(tuple(coordinates), fmpq(1)),)
+    certificate = certified(restated, replace(proof_of(found.certificate), steps=steps))
     points = tuple(tuple((to_floats(T) @ np.array(x, float)).tolist()) for x in found.minimizers)
     if certificate is None:
         return None

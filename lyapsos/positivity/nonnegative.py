@@ -20,8 +20,10 @@ from lyapsos.proof.bounds import bound_condition, bound_name
 from lyapsos.proof.certificate import Certificate, certified
 from lyapsos.proof.claims import Bound, BoundsClaim
 from lyapsos.proof.result import timed
+from lyapsos.proof.rules.multiplier import Multiplier
+from lyapsos.proof.rules.products import Products
 from lyapsos.proof.statement import sentence
-from lyapsos.proof.witness import Proof
+from lyapsos.proof.steps import Proof
 from lyapsos.sos.affine import Affine
 from lyapsos.sos.bases import count_between
 from lyapsos.sos.failure import FAILURES, explained
@@ -89,7 +91,7 @@ def prove_nonnegative(
         names = (*names, *form_in)
         where = BasicSet(*(tuple(in_variables(g, names) for g in part) for part in where))
         bound = Bound(in_variables(polynomial, names), fmpq(0), where)
-        start = Proof(settings.cone.name, {}, factor=factor, power=power)
+        start = Proof(settings.cone.name, {}, (Multiplier(factor, power),) if power else ())
         return timed(_decide(bound, start, method, degree, form_in, settings), run)
 
 
@@ -185,7 +187,7 @@ def _attempts(
         if method in ("products", "handelman") or (
             method == "auto" and 0 < len(products) <= _RAISE_UP_TO
         ):
-            yield posed(replace(start, products=products), most)
+            yield posed(replace(start, steps=(*start.steps, Products(tuple(products)))), most)
 
 
 def _products(

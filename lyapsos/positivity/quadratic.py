@@ -14,8 +14,9 @@ from lyapsos.positivity.results import Minimum
 from lyapsos.proof.bounds import bound_name
 from lyapsos.proof.certificate import certified
 from lyapsos.proof.claims import Bound, BoundsClaim
+from lyapsos.proof.kernel.witness import Witness
 from lyapsos.proof.result import timed
-from lyapsos.proof.witness import Proof, Witness
+from lyapsos.proof.steps import Proof
 from lyapsos.run import Run
 from lyapsos.sos.cones import SOS
 from lyapsos.status import Status

@@ -11,6 +11,7 @@ from lyapsos.proof.certificate import claim_of, proof_of
 from lyapsos.proof.claims import BoundsClaim
 from lyapsos.proof.kernel.identity import all_squares
 from lyapsos.proof.result import Result
+from lyapsos.proof.rules.coordinates import Coordinates
 
 
 @dataclass(frozen=True, repr=False, kw_only=True, eq=False)
@@ -38,7 +39,7 @@ class Positivity(Result):
         if self.certificate is None or not proof_of(self.certificate).witnesses:
             return None
         claim, proof = claim_of(self.certificate), proof_of(self.certificate)
-        if proof.coordinates or not isinstance(claim, BoundsClaim):
+        if proof.step(Coordinates) or not isinstance(claim, BoundsClaim):
             return None
         name, condition = list(bounds_conditions(claim, proof).items())[-1]
         return [(as_fraction(w), q) for w, q in all_squares(condition, proof.witnesses[name])]

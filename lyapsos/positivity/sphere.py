@@ -19,7 +19,7 @@ from lyapsos.proof.bounds import bound_name
 from lyapsos.proof.certificate import Certificate, certified
 from lyapsos.proof.claims import Bound, BoundsClaim
 from lyapsos.proof.result import timed
-from lyapsos.proof.witness import Proof
+from lyapsos.proof.steps import Proof
 from lyapsos.run import Run
 from lyapsos.sos.affine import Affine, unknown_sum
 from lyapsos.sos.bases import count_between, nonnegative_identity, require_room_for

@@ -15,7 +15,7 @@ from lyapsos.proof.certificate import certified
 from lyapsos.proof.claims import Bound, BoundsClaim
 from lyapsos.proof.result import timed
 from lyapsos.proof.statement import sentence
-from lyapsos.proof.witness import EXACT, Proof
+from lyapsos.proof.steps import EXACT, Proof
 from lyapsos.run import Run
 from lyapsos.status import Status
 

@@ -1,24 +1,26 @@
 """The certificate, and its file."""
 
 import json
-import math
 import os
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any
 
 from lyapsos.algebra.allowance import TooMuchWorkError, allowance
 from lyapsos.errors import CertificateError, ExpressionError
 from lyapsos.files import PathLike, write_text
 from lyapsos.proof.checker import fault_in
-from lyapsos.proof.claim_reading import read_claim, require_stated_stability
 from lyapsos.proof.claims import Claim, RegionClaim
-from lyapsos.proof.json_text import load_json, written_length
-from lyapsos.proof.proof_reading import read_proof
+from lyapsos.proof.format_2.claim_reading import read_claim, require_stated_stability
+from lyapsos.proof.format_2.claim_writing import claim_json
+from lyapsos.proof.format_2.json_text import load_json, written_length
+from lyapsos.proof.format_2.proofs import proof_json, read_proof
+from lyapsos.proof.kernel.witness import RejectedError
 from lyapsos.proof.statement import statement
-from lyapsos.proof.witness import FORMAT, Proof, RejectedError
-from lyapsos.proof.writing import claim_json, proof_json
+from lyapsos.proof.steps import Proof
 
+FORMAT = 2
 # Reading may expand this many terms, and so many more for each character of the certificate.
 _FREE_TERMS, _TERMS_OF_A_CHARACTER = 1_000_000, 2
 _TOO_MANY_TERMS = (
@@ -37,19 +39,18 @@ class Certificate:
     @property
     def claim(self) -> dict[str, Any]:
         """What is claimed, as text with exact numbers: the ``claim`` of the file."""
-        return claim_json(self._claim, self._proof.format)
+        return claim_json(self._claim)
 
     def to_dict(self) -> dict[str, Any]:
         """The contents of the file, as plain data."""
-        proof = self._proof
-        return {"format": proof.format, "claim": self.claim, "proof": proof_json(proof)}
+        return {"format": FORMAT, "claim": self.claim, "proof": proof_json(self._proof)}
 
     def save(self, path: PathLike) -> None:
         """Write the certificate as JSON. A file already there is replaced only on success."""
         # The claim is laid out for people; the proof is long and is kept compact.
         claim = json.dumps(self.claim, indent=2, ensure_ascii=False).replace("\n", "\n  ")
         proof = json.dumps(proof_json(self._proof), separators=(",", ":"))
-        start = f'{{\n  "format": {self._proof.format},\n'
+        start = f'{{\n  "format": {FORMAT},\n'
         write_text(path, f'{start}  "claim": {claim},\n  "proof": {proof}\n}}\n')
 
     def __repr__(self) -> str:
@@ -74,15 +75,8 @@ def region_claim(certificate: Certificate) -> RegionClaim:
     return certificate._claim
 
 
-def contents(source: object) -> tuple[Claim, Proof]:
-    """The claim and the proof in a Certificate, a file or plain data, as yet unchecked."""
-    return sized_contents(source)[:2]
-
-
-def sized_contents(source: object) -> tuple[Claim, Proof, float]:
-    """With about the characters of its file. One that was just made was checked once already."""
-    if isinstance(source, Certificate):
-        return source._claim, source._proof, math.inf
+def loaded(source: object) -> tuple[Mapping[str, Any], int]:
+    """The data in a file, or those given, and about how many characters they take."""
     place = "certificate"
     if isinstance(source, str | os.PathLike):
         place, source = str(source), load_json(source)
@@ -99,11 +93,22 @@ def sized_contents(source: object) -> tuple[Claim, Proof, float]:
         )
     for key in source.keys() - {"format", "claim", "proof"}:
         raise RejectedError(f"the certificate has the unknown key {key!r:.40}")
+    return source, length
+
+
+@contextmanager
+def reading(length: int) -> Iterator[None]:
+    """Bounds how far a certificate of this length may expand."""
     try:
         with allowance(_FREE_TERMS + _TERMS_OF_A_CHARACTER * length, _TOO_MANY_TERMS):
-            claim = read_claim(source.get("claim"), number)
-            proof = replace(read_proof(source.get("proof"), claim), format=number)
-            require_stated_stability(source["claim"], claim, proof)
-            return claim, proof, length
+            yield
     except (ExpressionError, TooMuchWorkError) as error:
         raise RejectedError(str(error)) from None
+
+
+def contents(data: Mapping[str, Any]) -> tuple[Claim, Proof]:
+    """The claim and the proof in data of today's format, as yet unchecked."""
+    claim = read_claim(data.get("claim"))
+    proof = read_proof(data.get("proof"), claim)
+    require_stated_stability(data["claim"], claim, proof)
+    return claim, proof

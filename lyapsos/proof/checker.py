@@ -1,16 +1,29 @@
 """The exact checker. It believes the claim's text and rational arithmetic, nothing else."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from lyapsos.algebra.polynomial import sparse_terms
 from lyapsos.errors import ExpressionError
 from lyapsos.notebook import summary_html
-from lyapsos.proof.bounds import require_on_intervals
-from lyapsos.proof.claims import BoundsClaim, Claim
-from lyapsos.proof.conditions import conditions_of
-from lyapsos.proof.kernel.identity import require_proved
+from lyapsos.proof.accepted import require_witness
+from lyapsos.proof.bounds import bounds_conditions, require_on_intervals
+from lyapsos.proof.claims import (
+    BoundsClaim,
+    Claim,
+    HinfClaim,
+    LinearClaim,
+    LyapunovClaim,
+    RegionClaim,
+)
+from lyapsos.proof.hinf import hinf_conditions
+from lyapsos.proof.kernel.identity import Condition
+from lyapsos.proof.kernel.witness import CONES, RejectedError
+from lyapsos.proof.linear import linear_conditions
+from lyapsos.proof.lyapunov import lyapunov_conditions
+from lyapsos.proof.region import region_conditions
+from lyapsos.proof.rules.coordinates import Coordinates
 from lyapsos.proof.statement import statement
-from lyapsos.proof.witness import CONES, EXACT, Proof, RejectedError
+from lyapsos.proof.steps import EXACT, Proof
 
 
 @dataclass(frozen=True)
@@ -55,33 +68,44 @@ def fault_in(claim: Claim, proof: Proof) -> str | None:
 
 def _require_all(claim: Claim, proof: Proof) -> None:
     if proof.cone == EXACT and isinstance(claim, BoundsClaim) and not proof.witnesses:
+        proof.require_only()
         require_on_intervals(claim)
         return
     if proof.cone not in CONES:
         raise RejectedError(f"the cone {proof.cone!r:.40} is none of {', '.join(CONES)}")
-    conditions, pieces = conditions_of(claim, proof)
-    for piece, own in pieces:
-        _require_all(piece, replace(own, cone=proof.cone))
+    conditions = _conditions(claim, proof)
     for name in proof.witnesses:
         if name not in conditions:
             raise RejectedError(f"the witness {name!r:.40} belongs to no condition of the claim")
     for name, condition in conditions.items():
         if name not in proof.witnesses:
             raise RejectedError(f"the condition '{name}' has no witness")
-        try:
-            require_proved(condition, proof.witnesses[name], proof.cone)
-        except RejectedError as rejection:
-            raise RejectedError(f"the witness of '{name}' fails: {rejection}") from None
+        require_witness(name, condition, proof.witnesses[name], proof.cone)
+
+
+def _conditions(claim: Claim, proof: Proof) -> dict[str, Condition]:
+    """What must be shown. It is derived from the claim, and never read from the proof."""
+    match claim:
+        case RegionClaim():
+            return region_conditions(claim, proof)
+        case LyapunovClaim():
+            return lyapunov_conditions(claim, proof)
+        case LinearClaim():
+            return linear_conditions(claim, proof)
+        case HinfClaim():
+            return hinf_conditions(claim, proof)
+    return bounds_conditions(claim, proof)
 
 
 def _kind(proof: Proof) -> str:
     if proof.cone == EXACT:
         return "Sturm's theorem"
-    proofs = [proof, *(own for _, own in proof.pieces)]
-    witnesses = [witness for each in proofs for witness in each.witnesses.values()]
+    witnesses = proof.witnesses.values()
     blocks = [b for w in witnesses for group in (w.blocks, *w.multipliers) for b in group]
     basis = [list(sparse_terms(q).values()) for block in blocks for q in block.basis]
     is_mixed = proof.cone != "sos" and any(len(terms) > 1 for terms in basis)
     # A proof in its own coordinates has chosen the scale of its basis anyway.
-    is_scaled = proof.cone == "dsos" and not proof.coordinates and any(t != [1] for t in basis)
+    is_scaled = (
+        proof.cone == "dsos" and not proof.step(Coordinates) and any(t != [1] for t in basis)
+    )
     return proof.cone.upper() + (", in a changed basis" if is_mixed or is_scaled else "")

@@ -1,4 +1,4 @@
-"""Checker: a polynomial above the change of V, rebuilt from equations that are not polynomial.
+"""A polynomial above the change of V, rebuilt from equations that are not polynomial.
 
 Every value is a quotient of enclosures in the proof's variables. Whatever a step assumes (that an
 argument stays in its range, that a divisor keeps its sign) is listed in `ranges`, to be proved.
@@ -8,8 +8,9 @@ Each such assumption rests only on those before it.
 import math
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any
+from typing import Any, Protocol
 
 from flint import arb, fmpq, fmpq_mat
 
@@ -23,24 +24,38 @@ from lyapsos.expressions.balls import BALLS
 from lyapsos.expressions.evaluation import Arithmetic
 from lyapsos.expressions.quotients import Quotient
 from lyapsos.expressions.syntax import Node, form_of
-from lyapsos.proof.approximation import function_name, remainder_of
-from lyapsos.proof.claims import ClosedLoop
-from lyapsos.proof.saturation import Held, Range, limit_ranges, saturation_set
-from lyapsos.proof.witness import Approximation, RejectedError
-from lyapsos.proof.written import (
-    centre_of,
-    field_at,
-    laws_at,
-    sides_at,
-    values_at,
+from lyapsos.proof.kernel.witness import RejectedError
+from lyapsos.proof.loop_values import centre_of, laws_at, sides_at, values_at
+from lyapsos.proof.loops import WrittenLoop
+from lyapsos.proof.remainder import (
+    Approximation,
+    require_approximation,
 )
-
-Source = Callable[[Function, arb, Enclosure, Sequence[Polynomial]], Approximation]
-"""Proposes the approximation of a function about a centre, for a step that is taken on a set."""
+from lyapsos.proof.rules.saturation import Held, limit_gaps, saturation_set
 
 # A divisor is scaled to be 1 at the equilibrium, and must stay above this.
 _FLOOR = fmpq(1, 10**6)
 _MOST_MINORS = 3_000
+
+
+@dataclass(frozen=True)
+class StoredBound:
+    """On the unit ball, a function is within the sum of errors[k] |z|^k of the polynomial."""
+
+    polynomial: Polynomial
+    errors: tuple[fmpq, ...]
+
+
+class Source(Protocol):
+    """Proposes what a proof stores. Nothing that it gives is believed."""
+
+    def approximation(
+        self, function: Function, centre: arb, step: Enclosure, where: Sequence[Polynomial]
+    ) -> Approximation:
+        """Of a function about a centre, for a step that is taken on a set."""
+
+    def bound(self, value: Enclosure) -> StoredBound | None:
+        """None for a value that is exactly a polynomial."""
 
 
 class Enclosing(Arithmetic):
@@ -52,7 +67,7 @@ class Enclosing(Arithmetic):
 
     def __init__(self, space: Space, degree: int, clears: bool, source: Source) -> None:
         self.space, self._degree, self._clears, self._source = space, degree, clears, source
-        self.ranges: list[Range] = []
+        self.ranges: list[tuple[Polynomial, tuple[Polynomial, ...]]] = []
         self.where: tuple[Polynomial, ...] = ()
         self.needs_ball = False
         self._applied: dict[tuple[Function, Enclosure], Enclosure] = {}
@@ -72,7 +87,12 @@ class Enclosing(Arithmetic):
         return math.prod(inverses, start=quotient.top)
 
     def bounds(self, value: Enclosure) -> tuple[Polynomial, Polynomial]:
+        """Polynomials below and above. They depend on the stored bound, not on our arithmetic."""
         value = value.truncated(self._degree)
+        if (stored := self._source.bound(value)) is not None:
+            value = _covering(stored, value)
+        elif any(value.errors):
+            raise RejectedError("an enclosure that is not exact has no stored bound")
         self.needs_ball |= any(value.errors[1:])
         return value.lower(), value.upper()
 
@@ -102,7 +122,7 @@ class Enclosing(Arithmetic):
         if not self._clears or (top.is_still and not top.parts[0].degree):
             return Quotient(above * self._apply(fmpq(-1), top))
         divisor = top * (1 / top.nominal)
-        self.ranges.append(Range(self.bounds(divisor)[0] - _FLOOR, self.where))
+        self.ranges.append((self.bounds(divisor)[0] - _FLOOR, self.where))
         return Quotient(above * (1 / top.nominal), Counter([divisor]))
 
     def _apply(self, function: Function, argument: Enclosure) -> Enclosure:
@@ -118,20 +138,11 @@ class Enclosing(Arithmetic):
         else:
             return self.space.of(taylor_coefficients(function, argument.at_origin(), 1)[0])
         taylor_coefficients(function, centre, 1)  # Names a term that is not smooth at rest.
-        found = self._source(function, centre, step, self.where)
-        name = function_name(function)
-        if found.function != name:
-            raise RejectedError(f"it approximates {found.function:.40} where the claim has {name}")
-        if not found.low <= 0 <= found.high or found.order < 1 or not found.polynomial:
-            raise RejectedError(f"the approximation of {name} does not cover the equilibrium")
-        try:
-            remainder = remainder_of(function, centre, found)
-        except UndefinedError:
-            raise RejectedError(f"{name} is not smooth over its whole range") from None
-        if remainder > found.remainder:
-            raise RejectedError(f"the remainder of {name} is larger than the proof says")
+        found = self._source.approximation(function, centre, step, self.where)
+        require_approximation(function, centre, found)
+        low, high = found.range
         below, above = self.bounds(step)
-        self.ranges += [Range(p, self.where) for p in (below - found.low, found.high - above)]
+        self.ranges += [(p, self.where) for p in (below - low, high - above)]
         known = taylor_coefficients(function, centre, found.order)
         first, *others = map(self.space.of, found.polynomial)
         # The remainder depends on z, but it is multiplied by the step, which vanishes with z.
@@ -182,8 +193,21 @@ class Enclosing(Arithmetic):
         return solution
 
 
+def _covering(stored: StoredBound, value: Enclosure) -> Enclosure:
+    space, errors = value.space, stored.errors
+    if len(errors) != space.degree + 1 or stored.polynomial.variables != space.names:
+        raise RejectedError("a stored bound does not have the enclosure's degree and variables")
+    cover = space.of(stored.polynomial)
+    if any(cover.errors) or min(errors) < 0:
+        raise RejectedError("a stored bound has too high a degree, or a negative error")
+    cover = replace(cover, errors=errors)
+    if not cover.covers(value):
+        raise RejectedError("a stored bound does not cover the enclosure of the equations")
+    return cover
+
+
 def change_bound(
-    loop: ClosedLoop,
+    loop: WrittenLoop,
     V: Polynomial,
     matrix: fmpq_mat,
     held: Held,
@@ -193,26 +217,25 @@ def change_bound(
 
     It holds wherever the inputs saturate as `held` says, which `arithmetic.where` then includes.
     """
-    assert loop.written is not None
     space, wrapped = arithmetic.space, arithmetic.quotient
     variables = list(variables_of(space.names).values())
     z, units = variables[: space.size], variables[space.size :]
     forms = [balanced_sum([x * c for x, c in zip(z, row, strict=True)]) for row in matrix.tolist()]
-    box = zip(units, loop.family.box if loop.family else (), strict=True)
+    box = zip(units, loop.box, strict=True)
     parameters = [(unit * (high - low) + high + low) / 2 for unit, (low, high) in box]
     with precise():
         # A constant that is only known to lie in a ball: the true equilibrium less the stated one.
-        offsets = about_zero(loop.radius or [fmpq(0)] * space.size)
+        offsets = about_zero(loop.radius)
         steps = [
             wrapped(form) + wrapped(offset) for form, offset in zip(forms, offsets, strict=True)
         ]
         values = values_at(loop, arithmetic, steps, [*map(wrapped, parameters)])
-        laws = laws_at(loop.written, values, arithmetic)
+        laws = laws_at(loop, values, arithmetic)
         limited = {
             u: arithmetic.bounds(arithmetic.plain(laws[u]).without_parameters())
             for u in sorted(loop.limits)
         }
-        arithmetic.ranges += limit_ranges(loop, held, limited)
+        arithmetic.ranges += [(gap, ()) for gap in limit_gaps(loop, held, limited)]
         arithmetic.where = saturation_set(loop, held, limited)
         inputs = laws | {u: value for u, value in held.items() if value is not None}
         mass, right = sides_at(loop, values | inputs, arithmetic)
@@ -236,11 +259,9 @@ def change_bound(
         return in_variables(arithmetic.bounds(change.top)[1], space.names)
 
 
-def _at_rest(loop: ClosedLoop) -> list[Any]:
+def _at_rest(loop: WrittenLoop) -> list[Any]:
     """Balls that hold the value of each equation at the true equilibrium."""
-    zeros = [fmpq(0)] * len(loop.states)
-    removed = field_at(loop, zeros) if loop.is_residual_removed else zeros
     if not loop.dt:
-        return removed
-    parts = removed, centre_of(loop, BALLS), about_zero(loop.radius or zeros)
-    return [r + centre + offset for r, centre, offset in zip(*parts, strict=True)]
+        return list(loop.origin)
+    pairs = zip(centre_of(loop, BALLS), about_zero(loop.radius), strict=True)
+    return [centre + offset for centre, offset in pairs]

@@ -1,4 +1,4 @@
-"""Checker: what a quadratic Lyapunov function of linear systems has to satisfy."""
+"""What a quadratic Lyapunov function of linear systems has to satisfy."""
 
 from collections.abc import Iterator
 
@@ -9,15 +9,18 @@ from lyapsos.algebra.limits import height_of
 from lyapsos.algebra.sets import BasicSet
 from lyapsos.algebra.transforms import quadratic_form
 from lyapsos.proof.claims import LinearClaim
-from lyapsos.proof.coordinates import coordinate_matrix, proof_variables
+from lyapsos.proof.goals import proof_variables
 from lyapsos.proof.kernel.identity import Condition
-from lyapsos.proof.witness import Proof, RejectedError
+from lyapsos.proof.kernel.witness import RejectedError
+from lyapsos.proof.rules.coordinates import Coordinates, for_whole_claim
+from lyapsos.proof.steps import Proof
 
 
 def linear_conditions(claim: LinearClaim, proof: Proof) -> dict[str, Condition]:
     """Each matrix of `positive_matrices` is positive definite, in the proof's coordinates."""
     names = proof_variables(len(claim.P))
-    T = coordinate_matrix(proof.coordinates, len(claim.P), proof.radius)
+    proof.require_only(Coordinates)
+    T = for_whole_claim(proof.step(Coordinates), len(claim.P))
     given = [claim.P, claim.K or (), claim.ellipsoid or (), T.tolist(), *claim.A, *claim.B]
     bits = max(height_of([c for row in rows for c in row]) for rows in given)
     spend_on_products(6 * len(names) ** 3 * (len(claim.A) + len(claim.max_input)), 3 * bits)

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from lyapsos.notebook import summary_html
 from lyapsos.proof.certificate import Certificate
-from lyapsos.proof.witness import EXACT
+from lyapsos.proof.steps import EXACT
 from lyapsos.run import Run
 from lyapsos.status import Status
 

@@ -9,17 +9,11 @@ from lyapsos.algebra.polynomial import Polynomial, constant_term, sparse_terms
 from lyapsos.algebra.printing import terms_text
 from lyapsos.algebra.sets import BasicSet
 from lyapsos.expressions.symbols import Symbols
-from lyapsos.proof.claims import (
-    Bound,
-    Claim,
-    ClosedLoop,
-    HinfClaim,
-    LinearClaim,
-    LyapunovClaim,
-    RegionClaim,
-)
+from lyapsos.proof.claims import Bound, Claim, HinfClaim, LinearClaim, LyapunovClaim, RegionClaim
+from lyapsos.proof.loop_values import centre_of
+from lyapsos.proof.loops import Loop, PolynomialLoop, WrittenLoop
 from lyapsos.proof.lyapunov import DECREASING, NOT_INCREASING, stability_of
-from lyapsos.proof.written import centre_of
+from lyapsos.proof.rules.uncertainty import Piece
 
 
 def shifted_text(p: Polynomial, centre: Sequence[fmpq | str]) -> str:
@@ -34,19 +28,20 @@ def shifted_text(p: Polynomial, centre: Sequence[fmpq | str]) -> str:
     return terms_text(sparse_terms(p), [shifted(x, value) for x, value in pairs])
 
 
-def exact_centre(loop: ClosedLoop) -> list[fmpq | str]:
-    if loop.written is None:
+def exact_centre(loop: Loop) -> list[fmpq | str]:
+    if not isinstance(loop, WrittenLoop):
         return list(loop.equilibrium)
     symbols = Symbols()
     numbers = map(symbols.constant, centre_of(loop, symbols))
-    texts = (loop.written.equilibrium[x].text for x in loop.states)
+    texts = (loop.centre[x].text for x in loop.states)
     return [text if n is None else n for text, n in zip(texts, numbers, strict=True)]
 
 
-def loop_text(p: Polynomial, loop: ClosedLoop) -> str:
+def loop_text(p: Polynomial, loop: Loop) -> str:
     """Beyond the states, a variable is a parameter, or an input less its value at rest."""
     others = p.variables[len(loop.states) :]
-    rests = [constant_term(loop.feedback[x]) if x in loop.feedback else fmpq(0) for x in others]
+    laws = loop.feedback if isinstance(loop, PolynomialLoop) else {}
+    rests = [constant_term(laws[x]) if x in laws else fmpq(0) for x in others]
     return shifted_text(p, [*exact_centre(loop), *rests])
 
 
@@ -91,16 +86,16 @@ def some_of(items: Sequence[str]) -> str:
     )
 
 
-def caveats(loop: ClosedLoop) -> list[str]:
+def caveats(loop: Loop) -> list[str]:
     """What a reader must know about the equations of the claim."""
     notes = []
-    if loop.family is not None:
-        pairs = zip(loop.family.parameters, loop.family.box, strict=True)
+    if loop.parameters:
+        pairs = zip(loop.parameters, loop.box, strict=True)
         ranges = [f"{name} in [{', '.join(map(number_text, ends))}]" for name, ends in pairs]
         notes.append(f"This is for every {shortened(', '.join(ranges))}.")
-    if loop.written is not None:
-        used = {name for centre in loop.written.equilibrium.values() for name in centre.names}
-        named = [f"{x} = {e.text}" for x, e in loop.written.definitions.items() if x in used]
+    if isinstance(loop, WrittenLoop):
+        used = {name for centre in loop.centre.values() for name in centre.names}
+        named = [f"{x} = {e.text}" for x, e in loop.definitions.items() if x in used]
         notes += [f"Here {shortened(', '.join(named))}."] * bool(named)
     if loop.limits:
         ranges = [f"{u} to [{', '.join(limit_texts(ends))}]" for u, ends in loop.limits.items()]
@@ -110,7 +105,7 @@ def caveats(loop: ClosedLoop) -> list[str]:
             f"This is about the Taylor model of order {loop.taylor_order}, with irrational numbers "
             "to 17 digits, not the equations as written."
         )
-    if loop.radius:
+    if any(loop.radius):
         notes.append(
             "V, and any shape or set, are measured from the true equilibrium, which is proved to "
             f"be within {number_text(max(loop.radius))} of the point shown."
@@ -118,7 +113,7 @@ def caveats(loop: ClosedLoop) -> list[str]:
     return notes
 
 
-def set_texts(on: BasicSet, loop: ClosedLoop) -> list[str]:
+def set_texts(on: BasicSet, loop: Loop) -> list[str]:
     signed = [*((g, ">=") for g in on.inequalities), *((h, "==") for h in on.equalities)]
     return [f"{loop_text(p, loop)} {sign} 0" for p, sign in signed]
 
@@ -156,7 +151,7 @@ def _region_statement(claim: RegionClaim) -> str:
         shape = shortened(loop_text(claim.shape, claim.loop))
         inside = [f"That includes every state with {shape} <= {number_text(claim.beta)}."]
     notes = [*inside, *caveats(claim.loop), *saturation_notes(claim)]
-    is_own = claim.is_synthesized and claim.loop.shows_law
+    is_own = claim.is_synthesized and bool(claim.loop.feedback)
     under = " under the certificate's own controller" * is_own
     return " ".join([f"{region} converges to the equilibrium{under}.", *notes])
 
@@ -215,6 +210,10 @@ def _bound_statement(bound: Bound) -> str:
     )
 
 
-def state_text(loop: ClosedLoop, deviation: Sequence[fmpq]) -> str:
+def state_text(loop: Loop, deviation: Sequence[fmpq]) -> str:
     point = [centre + value for centre, value in zip(loop.equilibrium, deviation, strict=True)]
     return point_text(dict(zip(loop.states, point, strict=True)))
+
+
+def corner_text(loop: Loop, piece: Piece) -> str:
+    return point_text(dict(zip(loop.parameters, piece.corner or (), strict=True)))

@@ -1,21 +1,21 @@
 """The region of attraction that one Lyapunov function proves."""
 
+import math
 from dataclasses import replace
 
+from lyapsos.algebra.allowance import on_the_clock
 from lyapsos.algebra.matrices import jacobian
 from lyapsos.algebra.polynomial import Polynomial
 from lyapsos.errors import RefutedError
 from lyapsos.lyapunov.first_method import require_isolated, require_not_unstable
-from lyapsos.lyapunov.result import state_at
+from lyapsos.lyapunov.result import first_loop, state_at
+from lyapsos.lyapunov.search import branches
 from lyapsos.options import one_of
-from lyapsos.proof.claims import ClosedLoop
-from lyapsos.proof.motion import change_of
+from lyapsos.proof.loops import PolynomialLoop, WrittenLoop
 from lyapsos.proof.result import timed
-from lyapsos.regions.candidate import linear_candidate
-from lyapsos.regions.divided_level import LevelFinder, level_search
-from lyapsos.regions.highest_level import all_pieces
-from lyapsos.regions.marginal import searched_candidate
-from lyapsos.regions.region import Region, certified_region, with_ceiling
+from lyapsos.regions.candidate import linear_candidate, searched_candidate
+from lyapsos.regions.region import Region, certified_region, sublevel_of, with_ceiling
+from lyapsos.regions.region_search import Options, RegionSearch
 from lyapsos.regions.s_procedure import SIZE_REMEDY
 from lyapsos.regions.sparsity import couplings
 from lyapsos.regions.taylor_models import require_enclosable
@@ -27,8 +27,10 @@ from lyapsos.sos.layout import InfeasibleError
 from lyapsos.sos.settings import Settings, checked_settings
 from lyapsos.sos.sparsity import chordal_cliques
 from lyapsos.status import Status
+from lyapsos.systems.expansion import rounded_point
 from lyapsos.systems.given import GivenReader
 from lyapsos.systems.system import System, checked_system, guide_of, loop_of, model_of
+from lyapsos.systems.written_loop import bare_loop
 
 _DENSE_UP_TO = 250
 _NO_CANDIDATE = (
@@ -89,9 +91,7 @@ def region_of_attraction(
     with settings.run as run:
         if V is None and (order := model_of(system).taylor_order):
             _require_room(len(system.states), order + 1, settings)
-        run.say("expanding the model")
-        attempt = Attempt(system, settings)
-        region = attempt.region(V, sparse, bisects)
+        region = Attempt(system, settings).region(V, sparse, bisects)
         return timed(with_true_ceiling(region, run), run)
 
 
@@ -99,92 +99,96 @@ class Attempt:
     """Keeps what is known so far, so that any early end still gives a whole result."""
 
     def __init__(self, system: System, settings: Settings) -> None:
-        self.system, self.model, self.loop = system, model_of(system), loop_of(system)
-        if self.loop.written is not None:
-            require_enclosable(self.loop, 2)
-        self.settings, self._guide = settings, guide_of(system)
-        self.highest: LevelFinder | None = None
+        self._system, self._settings = system, settings
+        self.search: RegionSearch | None = None
         self.was_interrupted = False
         self._V: Polynomial | None = None
-        self._given = GivenReader(self.model, self.loop)
+        self._given: GivenReader | None = None
 
     def region(self, V: object, sparse: bool | None = None, bisects: bool = False) -> Region:
-        region = self._region(V, sparse, bisects)
-        if region.certificate is not None and self._given.notes:
-            self._given.require_same_level(region._set)
-        return replace(region, _notes=tuple(self._given.notes))
-
-    def _region(self, V: object, sparse: bool | None, bisects: bool) -> Region:
+        failure: Exception = InfeasibleError("no level could be proved")
+        note, run = "", self._settings.run
         try:
-            self._search(V, sparse, bisects)
+            with on_the_clock(run):
+                self._search(V, sparse, bisects)
         except RefutedError as refuted:
             result = self._unproved(Status.REFUTED, str(refuted))
-            return replace(result, counterexample=state_at(self.loop, refuted.point))
+            return replace(result, counterexample=state_at(first_loop(result), refuted.point))
         except KeyboardInterrupt:
-            self.was_interrupted = True
-            if not (self.highest and (certificate := self.highest.certificate())):
+            self.was_interrupted, note = True, " The search was interrupted."
+            if not (self.search and self.search.best):
                 raise
-            return certified_region(
-                self.system, certificate, self.highest, " The search was interrupted."
-            )
-        except FAILURES as failure:
-            is_late = isinstance(failure, OutOfTimeError)
-            return self._ended(failure, " Time ran out; a higher level may hold." * is_late)
-        if self._V is None:
-            return self._unproved(Status.INFEASIBLE, _NO_CANDIDATE)
-        return self._ended(InfeasibleError("no level could be proved"))
+        except FAILURES as error:
+            is_late = isinstance(error, OutOfTimeError)
+            failure, note = error, " Time ran out; a higher level may hold." * is_late
+        else:
+            if self._V is None:
+                return self._unproved(Status.INFEASIBLE, _NO_CANDIDATE)
+        if not (self.search and self.search.best and self._given):
+            result = self._unproved(*explained(failure, self._settings.cone, remedy="another V"))
+            return with_ceiling(result, self.search)
+        region = certified_region(self._system, self.search.best, self.search, note)
+        if self._given.notes and math.isfinite(self.search.level):
+            found = sublevel_of(region)
+            self._given.require_same_level(found.level, found.axes * found.reach)
+        return replace(region, _notes=tuple(self._given.notes))
 
     def _search(self, V: object, sparse: bool | None, bisects: bool) -> None:
-        self._V = None if V is None else self._given.centred(V, "V")
-        A = jacobian(self._guide.dynamics, range(len(self.loop.states)))
-        require_not_unstable(A, self.loop)
-        if self._V is not None:
-            return self._find_level(self._V, sparse, bisects)
-        require_isolated(A, self.loop)
-        _require_room(A.nrows(), self._guide.degree + 1, self.settings)
-        self.settings.run.say("choosing V")
-        self._V = linear_candidate(self.model, self._guide, A)
+        system, settings, run = self._system, self._settings, self._settings.run
+        run.say("expanding the model")
+        run.check_time()
+        # All that leads to the first region may go into overtime.
+        with run.overtime():
+            if isinstance(loop := loop_of(system), WrittenLoop):
+                require_enclosable(loop, 2)
+            guide, self._given = guide_of(system), GivenReader(model_of(system), loop)
+            self._V = None if V is None else self._given.centred(V, "V")
+            A = jacobian(guide.nominal, range(len(loop.states)))
+            require_not_unstable(A, loop)
+            if V is None:
+                require_isolated(A, loop)
+                _require_room(A.nrows(), guide.degree + 1, settings)
+                run.say("choosing V")
+                self._V = linear_candidate(model_of(system), guide, A)
         try:
             if self._V is not None:
                 return self._find_level(self._V, sparse, bisects)
         except RefutedError:
             # The V of one value of the parameters need not serve the others.
-            if self._guide.family is None or not (
-                common := searched_candidate(self._guide, self.settings)
-            ):
+            may_differ = V is None and guide.parameters
+            if not (may_differ and (common := searched_candidate(guide, settings))):
                 raise
             self._V = common
-        self._V = self._V or searched_candidate(self._guide, self.settings)
+        self._V = self._V or searched_candidate(guide, settings)
         return None if self._V is None else self._find_level(self._V, sparse, bisects)
 
     def _find_level(self, V: Polynomial, sparse: bool | None, bisects: bool) -> None:
-        size, degree = len(self.loop.states), self._guide.change_degree(V.degree)
-        if self.loop.written is not None:
-            require_enclosable(self.loop, V.degree)
+        loop, guide = loop_of(self._system), guide_of(self._system)
+        size, degree = len(loop.states), guide.change_degree(V.degree)
+        if isinstance(loop, WrittenLoop):
+            require_enclosable(loop, V.degree)
             sparse, degree = False, V.degree + 2
         if sparse is None:
             is_large = count_between(size, 1, (degree + 1) // 2) > _DENSE_UP_TO
-            sparse = is_large and _is_sparse(all_pieces(self._guide, V.degree)[-1], V)
+            with self._settings.run.overtime():
+                sparse = is_large and _is_sparse(guide, V)
         if not sparse:
-            _require_room(size, degree, self.settings)
-        self.highest = level_search(self.system, V, self.settings, sparse, bisects)
-        self.highest.search()
-
-    def _ended(self, failure: Exception, note: str = "") -> Region:
-        if self.highest and (certificate := self.highest.certificate()):
-            return certified_region(self.system, certificate, self.highest, note)
-        result = self._unproved(*explained(failure, self.settings.cone, remedy="another V"))
-        return with_ceiling(result, self.highest)
+            _require_room(size, degree, self._settings)
+        options = Options(sparse=sparse, bisects=bisects, starts_small=True)
+        self.search = RegionSearch(self._system, V, self._settings, options)
+        self.search.search()
 
     def _unproved(self, status: Status, message: str) -> Region:
-        cone = self.settings.cone.name
+        system, model = self._system, model_of(self._system)
+        loop = loop_of(system) if self._given else bare_loop(model, rounded_point(model))
         return Region(
             status=status,
             message=message,
-            cone=cone,
-            _system=self.system,
-            _loops=(self.loop,),
+            cone=self._settings.cone.name,
+            _system=system,
+            _loops=(loop,),
             _V=self._V,
+            _notes=tuple(self._given.notes if self._given else ()),
         )
 
 
@@ -193,9 +197,10 @@ def _require_room(size: int, degree: int, settings: Settings) -> None:
     require_room_for([count_between(size, half, half)], settings.cone, remedy=SIZE_REMEDY)
 
 
-def _is_sparse(loop: ClosedLoop, V: Polynomial) -> bool:
+def _is_sparse(loop: PolynomialLoop, V: Polynomial) -> bool:
     size = len(loop.states)
     if len(terms := couplings(V)) > size**2 / 6:
         return False
-    bags = chordal_cliques(range(size), [*terms, *couplings(change_of(loop, V))])
+    change = branches(loop, V.degree)[-1].fall(V, V.degree)
+    bags = chordal_cliques(range(size), [*terms, *couplings(change)])
     return max(map(len, bags)) <= max(size / 2, 1)

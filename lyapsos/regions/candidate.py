@@ -1,6 +1,8 @@
-"""The default Lyapunov function, from the linearisation."""
+"""The default Lyapunov function: from Lyapunov's equation, or else from a search."""
 
 import warnings
+from dataclasses import replace
+from itertools import product
 
 import numpy as np
 from flint import fmpq, fmpq_mat
@@ -8,17 +10,23 @@ from flint import fmpq, fmpq_mat
 from lyapsos.algebra.matrices import from_floats, identity, jacobian, to_floats
 from lyapsos.algebra.numbers import binary, last_place, round_to
 from lyapsos.algebra.polynomial import Polynomial
+from lyapsos.algebra.sets import BasicSet
 from lyapsos.algebra.spectrum import slowest_mode
-from lyapsos.algebra.transforms import quadratic_form
-from lyapsos.proof.claims import ClosedLoop, Rows
-from lyapsos.regions.frame import is_positive_definite
+from lyapsos.algebra.transforms import quadratic_form, squared_length
+from lyapsos.algebra.whitening import is_positive_definite
+from lyapsos.lyapunov.search import AFFORDABLE_SIDE, LyapunovSearch
+from lyapsos.proof.certificate import claim_of
+from lyapsos.proof.claims import LyapunovClaim, Rows
+from lyapsos.proof.loops import PolynomialLoop
+from lyapsos.sos.cones import SOS
+from lyapsos.sos.settings import Settings
 from lyapsos.systems.model import Model
 
 _DIGITS_TRIED = range(3, 61, 3)
 _RESIDUAL = 1e-7
 
 
-def linear_candidate(model: Model, loop: ClosedLoop, A: fmpq_mat) -> Polynomial | None:
+def linear_candidate(model: Model, loop: PolynomialLoop, A: fmpq_mat) -> Polynomial | None:
     """x'Px, which the linearisation lowers at the rate x'Wx; None if that is not stable.
 
     W is the running cost under LQR, which makes V the Riccati cost, and else the identity.
@@ -52,7 +60,7 @@ def linear_candidate(model: Model, loop: ClosedLoop, A: fmpq_mat) -> Polynomial 
     return quadratic_form(short, loop.states)
 
 
-def _running_cost(weights: tuple[Rows, Rows], loop: ClosedLoop) -> fmpq_mat:
+def _running_cost(weights: tuple[Rows, Rows], loop: PolynomialLoop) -> fmpq_mat:
     Q, R = (fmpq_mat([list(row) for row in weight]) for weight in weights)
     K = jacobian(list(loop.feedback.values()), range(len(loop.states)))
     cost = Q + K.transpose() * R * K
@@ -90,3 +98,18 @@ def _rounded(P: fmpq_mat, digits: int) -> fmpq_mat:
             for row, a in zip(P.tolist(), widths, strict=True)
         ]
     )
+
+
+def searched_candidate(loop: PolynomialLoop, settings: Settings) -> Polynomial | None:
+    """A V that falls on some ball, for where the linearisation decides nothing.
+
+    It is only a candidate, so the widest cone looks for it.
+    """
+    for degree, radius in product((2, 4), (fmpq(1), fmpq(1, 10), fmpq(1, 100))):
+        ball = BasicSet((radius**2 - squared_length(loop.states),))
+        search = LyapunovSearch([loop], ball, fmpq(0), replace(settings, cone=SOS, refine=0))
+        if search.side(degree) <= AFFORDABLE_SIDE and search.of_degree(degree):
+            claim = search.best and claim_of(search.best)
+            assert isinstance(claim, LyapunovClaim)
+            return claim.V
+    return None

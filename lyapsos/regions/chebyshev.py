@@ -15,21 +15,31 @@ from lyapsos.algebra.descent import normalised
 from lyapsos.algebra.enclosure import Enclosure
 from lyapsos.algebra.limits import UndefinedError
 from lyapsos.algebra.monomials import Floats
-from lyapsos.algebra.numbers import binary, significant, significant_below
+from lyapsos.algebra.numbers import binary, last_place, round_to, significant, significant_below
 from lyapsos.algebra.numeric import NumericPolynomial, positive_roots
-from lyapsos.algebra.polynomial import Polynomial, constant_term, in_variables
-from lyapsos.proof.approximation import function_name, remainder_of
-from lyapsos.proof.witness import Approximation, RejectedError
+from lyapsos.algebra.polynomial import (
+    Polynomial,
+    constant_term,
+    from_sparse,
+    in_variables,
+    sparse_terms,
+    total,
+)
+from lyapsos.proof.enclosing import StoredBound
+from lyapsos.proof.kernel.witness import RejectedError
+from lyapsos.proof.remainder import Approximation, function_name, remainder_of
 
 _NODES = 80
 _NEAR_TERMS = 6
 _RAYS = 1_500
 _SPREADS = (0.3, 0.1, 0.05, 0.02, 0.005, 0.0)
 _ROOM = 1.02
+# Another arithmetic may round otherwise, so a stored error has this share to spare.
+_SPARE = fmpq(1, 4_096)
 
 
 class Fitter:
-    """A source of approximations over {V <= 1}. `found` lists them in the order they were asked.
+    """A source of approximations over {V <= 1}, and of bounds. It lists them as they are asked.
 
     A polynomial has at most `degree` in the states. If `is_degenerate`, V falls more slowly than
     quadratically somewhere, so remainders have to vanish as fast as they can.
@@ -37,11 +47,16 @@ class Fitter:
 
     def __init__(self, V: Polynomial, degree: int, is_degenerate: bool) -> None:
         self.found: list[Approximation] = []
+        self.bounds: list[StoredBound | None] = []
         self._V, self._degree, self._is_degenerate = V, degree, is_degenerate
         self._generator = np.random.default_rng(0)
         self._fitted: dict[object, Approximation] = {}
 
-    def __call__(
+    def bound(self, value: Enclosure) -> StoredBound | None:
+        self.bounds.append(_with_spare(value) if any(value.errors) else None)
+        return self.bounds[-1]
+
+    def approximation(
         self, function: Function, centre: arb, step: Enclosure, where: Sequence[Polynomial]
     ) -> Approximation:
         lower, upper = step.lower(), step.upper()
@@ -107,6 +122,18 @@ class Fitter:
         return best
 
 
+def _with_spare(value: Enclosure) -> StoredBound:
+    """Each part that has an error is rounded well within it, and the error is widened."""
+    space, parts, errors = value.space, list(value.parts), list(value.errors)
+    for k, error in enumerate(value.errors):
+        if error:
+            terms = sparse_terms(parts[k])
+            place = last_place(error * _SPARE / (len(terms) + 1), 1)
+            parts[k] = from_sparse(space.names, {m: round_to(c, place) for m, c in terms.items()})
+            errors[k] = _short_above(error * (1 + 2 * _SPARE), 5)
+    return StoredBound(total(space.names, parts), tuple(errors))
+
+
 def _fit(
     function: Function, centre: arb, low: fmpq, high: fmpq, order: int, degree: int
 ) -> Approximation:
@@ -129,7 +156,7 @@ def _fit(
     size = max(float(abs(c) * scale ** (k - order)) for k, c in enumerate(known))
     scaled[np.abs(scaled) < 1e-11 * np.abs(scaled).max() + 1e-20 * size] = 0
     polynomial = tuple(significant(binary(c) / scale**k, 14) for k, c in enumerate(scaled))
-    found = Approximation(name, low, high, order, polynomial, fmpq(0))
+    found = Approximation(name, (low, high), order, polynomial, fmpq(0))
     # Another version of the library may give a slightly wider ball.
     remainder = remainder_of(function, centre, found) * fmpq(101, 100)
     return replace(found, remainder=_short_above(remainder, 3))

@@ -1,77 +1,61 @@
-"""Coordinates in which the program is well conditioned, whatever the model's units."""
+"""Coordinates in which a goal's program is well conditioned, whatever the model's units."""
 
 import math
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from flint import fmpq, fmpq_mat
+from flint import fmpq
 
-from lyapsos.algebra.matrices import (
-    from_floats,
-    identity,
-    jacobian,
-    linear_forms,
-    null_vectors,
-    quadratic_part,
-    to_floats,
-)
+from lyapsos.algebra.matrices import jacobian, linear_forms, quadratic_part, to_floats
 from lyapsos.algebra.monomials import Floats
-from lyapsos.algebra.numbers import as_float, binary, round_to, short_binary
+from lyapsos.algebra.numbers import as_float, binary, short_binary
 from lyapsos.algebra.numeric import NumericPolynomial, positive_roots
 from lyapsos.algebra.polynomial import Polynomial, compose, sparse_terms, value_at, variables_of
-from lyapsos.algebra.transforms import dilated
-from lyapsos.proof.claims import ClosedLoop
-from lyapsos.proof.coordinates import proof_variables
-from lyapsos.proof.motion import change_of
-from lyapsos.proof.region import restated
+from lyapsos.algebra.whitening import diagonalising
+from lyapsos.proof.goals import Goal, Sense
+from lyapsos.proof.rules.coordinates import Coordinates
+from lyapsos.simulation.rays import farthest
+from lyapsos.sos.settings import Settings
 
-# V is |z|^2 to this many bits, which puts the difference below what a solver is shown.
-_BITS = 34
+# How much wider than the region its ball is: for a quadratic V, and for any other in each cone.
+_ROOM, _ROUGH_ROOM, _CHEAP_ROUGH_ROOM = 1 + 2e-6, 1.02, 1.3
 
 
 @dataclass(frozen=True)
 class Frame:
-    """x - equilibrium = coordinates(radius * z). `V` and `change` are polynomials in z.
+    """The goal in other coordinates. One that does not hold at the origin is `given_rates`."""
 
-    A loop that does not hold at the equilibrium is given the `rates` of one that does.
-    """
-
-    loop: ClosedLoop
-    candidate: Polynomial
-    coordinates: tuple[Polynomial, ...]
-    radius: fmpq = field(default_factory=lambda: fmpq(1))
+    goal: Goal
+    step: Coordinates
     given_rates: tuple[float, ...] = ()
 
     @cached_property
     def V(self) -> Polynomial:
-        in_z = compose(self.candidate, self.coordinates, proof_variables(self.size))
-        return dilated(in_z, self.radius)
+        return self.step.of(self.goal.V)
 
     @cached_property
-    def change(self) -> Polynomial:
-        return restated(self.loop, self.candidate, self.coordinates, self.radius)[1]
+    def moved(self) -> Goal:
+        return self.step.moved(self.goal)
 
-    @property
-    def size(self) -> int:
-        return len(self.coordinates)
+    @cached_property
+    def rise(self) -> Polynomial:
+        """What has to stay below zero."""
+        p = self.moved.polynomial
+        return p if self.goal.sense is Sense.NEGATIVE else -p
 
     @cached_property
     def axes(self) -> Floats:
-        return to_floats(jacobian(self.coordinates, range(self.size))) * float(self.radius)
-
-    @cached_property
-    def where(self) -> list[Polynomial]:
-        forms = [form * self.radius for form in self.coordinates]
-        return [compose(g, forms, self.V.variables) for g in self.loop.where]
+        return to_floats(jacobian(self.step.forms, range(self.goal.size)))
 
     @cached_property
     def decay(self) -> Floats:
-        """The coefficient of each z_i^2 in -change."""
-        if self.given_rates:
-            return np.array(self.given_rates)
-        terms = sparse_terms(self.change)
-        return np.array([-as_float(terms.get((i, i), fmpq(0))) for i in range(self.size)])
+        """How fast V falls along each axis: the coefficient of z_i^2 in -rise."""
+        if self.given_rates or self.goal.sense is not Sense.NEGATIVE:
+            return np.array(self.given_rates or [1.0] * self.goal.size)
+        terms = sparse_terms(self.rise)
+        return np.array([-as_float(terms.get((i, i), fmpq(0))) for i in range(self.goal.size)])
 
     @property
     def is_degenerate(self) -> bool:
@@ -81,103 +65,57 @@ class Frame:
     @cached_property
     def rates(self) -> Floats:
         """Positive weights by which the axes compare, the largest being 1."""
-        return np.ones(self.size) if self.is_degenerate else self.decay / self.decay.max()
+        return np.ones(self.goal.size) if self.is_degenerate else self.decay / self.decay.max()
 
     def deviation(self, z: Floats) -> list[fmpq]:
-        point = [binary(value) * self.radius for value in z]
-        return [value_at(form, point) for form in self.coordinates]
+        return [value_at(form, [*map(binary, z)]) for form in self.step.forms]
 
     def fitted(self, level: float) -> "Frame":
         """The frame in which {V <= level} reaches about 1 along every axis."""
-        along = NumericPolynomial(self.V).along(np.eye(self.size))
+        along, step = NumericPolynomial(self.V).along(np.eye(self.goal.size)), self.step
         along[0] -= level
-        reach = positive_roots(along)[0]
-        reach[~np.isfinite(reach)] = 1.0
+        reach = np.nan_to_num(positive_roots(along)[0], nan=1.0, posinf=1.0)
         if reach.max() < 2 * reach.min():
-            return replace(self, radius=short_binary(float(self.radius) * np.median(reach)))
-        names = proof_variables(self.size)
-        axes = variables_of(names).values()
-        stretched = [z * short_binary(r) for z, r in zip(axes, reach, strict=True)]
-        return replace(
-            self, coordinates=tuple(compose(q, stretched, names) for q in self.coordinates)
-        )
+            radius = short_binary(float(step.radius) * np.median(reach))
+            return replace(self, step=replace(step, radius=radius))
+        names = self.V.variables
+        axes = zip(variables_of(names).values(), reach, strict=True)
+        stretched = [z * short_binary(r) for z, r in axes]
+        forms = tuple(compose(q, stretched, names) for q in step.coordinates)
+        return replace(self, step=replace(step, coordinates=forms))
+
+    def ball(self, level: float, settings: Settings) -> Coordinates:
+        """Coordinates in which {V <= level} just fits the unit ball."""
+        frame = self.fitted(level)
+        if frame.V.degree == 2:
+            P = to_floats(quadratic_part(frame.V))
+            # Gershgorin's bound keeps the ball's witness diagonally dominant, if it loses little.
+            least, dominant = np.linalg.eigvalsh(P)[0], (2 * P.diagonal() - abs(P).sum(1)).min()
+            reach = _ROOM * math.sqrt(level / (dominant if 2 * dominant > least else least))
+        else:
+            room = _CHEAP_ROUGH_ROOM if settings.cone.depends_on_basis else _ROUGH_ROOM
+            reach = room * farthest(frame.V - binary(level), settings.run)
+        return replace(frame.step, radius=short_binary(float(frame.step.radius) * reach, bits=24))
 
 
-def scaled_frame(loop: ClosedLoop, V: Polynomial) -> Frame:
-    """Only rescales the states, which keeps the model's sparsity."""
-    axes = variables_of(proof_variables(len(loop.states))).values()
-    return Frame(loop, V, tuple(axes)).fitted(1.0)
+def own_frame(goal: Goal, coordinates: Sequence[Polynomial] = ()) -> Frame:
+    """In these coordinates, or as it is."""
+    forms = coordinates or variables_of(goal.V.variables).values()
+    return Frame(goal, Coordinates(tuple(forms), fmpq(1)))
 
 
-def diagonal_frame(loop: ClosedLoop, V: Polynomial) -> Frame:
-    """V's quadratic part is |z|^2 and its change's is diagonal; or, failing that, V's is."""
-    P = quadratic_part(V)
-    if (whitening := _true_whitening(P)) is not None:
-        matrix = _diagonalising(P, whitening, quadratic_part(change_of(loop, V)))
-    else:
-        sizes = from_floats(np.diag(np.abs([as_float(P[i, i]) or 1.0 for i in range(P.nrows())])))
-        matrix = _diagonalising(sizes, _whitening(sizes), P)
-    return Frame(loop, V, tuple(linear_forms(matrix, proof_variables(P.nrows()))))
+def diagonal_frame(goal: Goal) -> Frame:
+    """V's quadratic part is |z|^2 and the goal's is diagonal; or, failing that, V's is."""
+    matrix = diagonalising(quadratic_part(goal.V), quadratic_part(goal.polynomial))
+    return own_frame(goal, linear_forms(matrix, goal.V.variables))
 
 
-def shape_axes(V: Polynomial, shape: Polynomial) -> list[Polynomial]:
-    """A change of a frame's variables that makes both quadratic parts diagonal."""
-    P = quadratic_part(V)
-    whitening = _true_whitening(P)
-    if whitening is None:
-        return list(variables_of(V.variables).values())
-    size = short_binary(math.sqrt(np.median(to_floats(P).diagonal())))
-    return linear_forms(_diagonalising(P, whitening, quadratic_part(shape)) * size, V.variables)
+def frame_for(goal: Goal, sparse: bool = False) -> Frame:
+    """Only rescaling the states keeps a model's sparsity.
 
-
-def is_positive_definite(matrix: fmpq_mat) -> bool:
-    """Decided in floating point after an exact congruence, so conditioning does not matter."""
-    return _true_whitening(matrix) is not None
-
-
-def _true_whitening(matrix: fmpq_mat) -> fmpq_mat | None:
-    if any(matrix[i, i] <= 0 for i in range(matrix.nrows())) or matrix.det() <= 0:
-        return None
-    whitening = _whitening(matrix)
-    least = np.linalg.eigvalsh(to_floats(whitening.transpose() * matrix * whitening))[0]
-    return whitening if least > 0.5 else None
-
-
-def _whitening(metric: fmpq_mat) -> fmpq_mat:
-    """T with T' metric T near the identity. Each pass gains up to 14 digits."""
-    whitening = identity(metric.nrows())
-    for _ in range(6):
-        floats = to_floats(whitening.transpose() * metric * whitening)
-        if np.abs(floats - np.eye(len(floats))).max() < 1e-11:
-            break
-        scale = 1 / np.sqrt(np.maximum(np.abs(floats.diagonal()), 1e-300))
-        values, vectors = np.linalg.eigh(floats * np.outer(scale, scale))
-        root = vectors / np.sqrt(np.maximum(np.abs(values), 1e-14)) @ vectors.T
-        whitening = whitening * from_floats(scale[:, None] * root)
-    return whitening
-
-
-def _diagonalising(metric: fmpq_mat, whitening: fmpq_mat, form: fmpq_mat) -> fmpq_mat:
-    """The generalised eigenvectors. Those of the form's kernel lie in it exactly."""
-    values, vectors = np.linalg.eigh(to_floats(whitening.transpose() * form * whitening))
-    matrix = whitening * from_floats(vectors)
-    widths = np.sqrt([as_float(metric[i, i]) for i in range(metric.nrows())])
-    stretch = np.abs(to_floats(matrix) * widths[:, None]).max()
-    steps = [fmpq(2) ** (-_BITS - math.ceil(math.log2(width * len(widths)))) for width in widths]
-    rows = [
-        [round_to(v, step) for v in row] for row, step in zip(matrix.tolist(), steps, strict=True)
-    ]
-    if np.abs(values).min() <= 1e-9 * np.abs(values).max() and (kernel := null_vectors(form)):
-        basis = fmpq_mat(kernel).transpose()
-        weights = _whitening(basis.transpose() * metric * basis)
-        if len(kernel) == 1 or stretch < 1e3:
-            short = [[short_binary(w) for w in row] for row in _denoised(to_floats(weights))]
-            weights = fmpq_mat(short)
-        for k, column in enumerate(np.argsort(np.abs(values))[: len(kernel)]):
-            for row, exact in zip(rows, (basis * weights).tolist(), strict=True):
-                row[column] = exact[k]
-    return fmpq_mat(rows)
-
-
-def _denoised(matrix: Floats) -> Floats:
-    return np.where(np.abs(matrix) < 1e-12 * np.abs(matrix).max(axis=1, keepdims=True), 0, matrix)
+    It also suits a V that, like an energy, has its highest degree in only some of the states. Its
+    Gram matrix has zero rows, which in other axes become a face that no rounding hits.
+    """
+    V, terms = goal.V, sparse_terms(goal.V)
+    needs_its_axes = V.degree > 2 and any((i,) * V.degree not in terms for i in range(goal.size))
+    return own_frame(goal).fitted(1.0) if sparse or needs_its_axes else diagonal_frame(goal)

@@ -1,60 +1,73 @@
 """Reasons, each checked exactly, why no region can be proved."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from flint import fmpq
 
 from lyapsos.algebra.matrices import quadratic_part, to_floats
-from lyapsos.algebra.monomials import Floats
 from lyapsos.algebra.numbers import simplest_within
 from lyapsos.algebra.polynomial import Polynomial, compose, sparse_terms, value_at, variables_of
 from lyapsos.algebra.transforms import squared_length
 from lyapsos.errors import RefutedError
-from lyapsos.proof.motion import change_of
-from lyapsos.proof.rules.shift import change_error, doubt_at
+from lyapsos.proof.goals import Goal
+from lyapsos.proof.loops import ClosedLoop, Loop, PolynomialLoop
+from lyapsos.proof.rules.shift import doubt_at
 from lyapsos.proof.statement import state_text
 from lyapsos.regions.frame import Frame
 from lyapsos.run import Run
+from lyapsos.simulation.ceiling import is_rising
+from lyapsos.simulation.flow import parameter_samples
 from lyapsos.simulation.rays import RaySearch
+from lyapsos.sos.layout import InfeasibleError
 
 _RAYS_CHECKED = 8
 
 
-class RisingError(RefutedError):
-    """V fails to fall, however near the equilibrium."""
-
-
-def require_positive(frame: Frame, run: Run) -> None:
+def require_positive(frame: Frame, loop: Loop, run: Run) -> None:
     """Looks for a point other than the equilibrium where V <= 0."""
-    search = RaySearch(squared_length(frame.V.variables), -frame.V, np.ones(frame.size), run)
-    rays = np.hstack([_rising_directions(-frame.V), search.rising_rays()[:, :_RAYS_CHECKED]])
-    point = _first(_rising_point(-frame.candidate, frame.deviation(z)) for z in rays.T)
-    if point is None and frame.V.degree > 2 and (crossing := search.lowest()):
-        point = nonnegative_near(-frame.candidate, frame.deviation(crossing.point))
+    V, ones = frame.goal.V, np.ones(frame.goal.size)
+    search = RaySearch(squared_length(V.variables), -frame.V, ones, run)
+    point = _initial_rise(-V, frame, -frame.V, search)
+    if point is None and V.degree > 2 and (crossing := search.lowest()):
+        point = nonnegative_near(-V, frame.deviation(crossing.point))
     if point is not None:
-        value = float(value_at(frame.candidate, point))
         raise RefutedError(
-            f"V is not positive away from the equilibrium: V = {value:.3g} at "
-            f"{state_text(frame.loop, point)}. Give a positive definite V, or none.",
+            f"V is not positive away from the equilibrium: V = {float(value_at(V, point)):.3g} at "
+            f"{state_text(loop, point)}. Give a positive definite V, or none.",
             point,
         )
 
 
-def require_initial_decrease(frame: Frame, search: RaySearch) -> None:
-    """Looks for a ray on which V fails to fall, however near the equilibrium."""
-    change = change_of(frame.loop, frame.candidate)
-    rays = np.hstack([_rising_directions(frame.change), search.rising_rays()[:, :_RAYS_CHECKED]])
-    point = _first(_rising_point(change, frame.deviation(z)) for z in rays.T)
-    error = change_error(frame.loop, frame.candidate, frame.candidate.degree)
-    if point is not None and value_at(change, point) >= doubt_at(error, point):
-        name = "V(x+) - V(x)" if frame.loop.dt else "dV/dt"
-        raise RisingError(
-            f"V does not decrease: {name} = {float(value_at(change, point)):.3g} at "
-            f"{state_text(frame.loop, point)}, and it is not negative anywhere between there "
-            "and the equilibrium. No level works for this V; give another, or none.",
+def initial_rise(frame: Frame, search: RaySearch) -> list[fmpq] | None:
+    """A point of a ray on which V fails to fall, however near the equilibrium."""
+    change = frame.goal.polynomial
+    point = _initial_rise(change, frame, frame.rise, search)
+    is_sure = point is not None and value_at(change, point) >= doubt_at(frame.goal.error, point)
+    return point if is_sure else None
+
+
+def rise_failure(
+    loop: ClosedLoop, V: Polynomial, goal: Goal, point: Sequence[fmpq], whose: str
+) -> Exception:
+    """`goal` is the guide's, which is only near a clipped or written loop. So that is asked too."""
+    if isinstance(loop, PolynomialLoop) and not loop.limits:
+        name = "V(x+) - V(x)" if loop.dt else "dV/dt"
+        return RefutedError(
+            f"V does not decrease: {name} = {float(value_at(goal.polynomial, point)):.3g} at "
+            f"{state_text(loop, point)}, and it is not negative anywhere between there "
+            f"and the equilibrium. No level works for this V; give another, or none.{whose}",
             point,
         )
+    points = [[value / 100**k for value in point] for k in range(1, 5)]
+    for parameters in parameter_samples(loop):
+        if all(is_rising(loop, V, nearer, parameters) for nearer in points):
+            return RefutedError(
+                f"V does not decrease at {state_text(loop, points[0])}, nor a million "
+                "times nearer to the equilibrium. Give another V, or none.",
+                points[0],
+            )
+    return InfeasibleError("V is not shown to decrease near the equilibrium")
 
 
 def nonnegative_near(p: Polynomial, point: Sequence[fmpq]) -> list[fmpq] | None:
@@ -69,13 +82,12 @@ def nonnegative_near(p: Polynomial, point: Sequence[fmpq]) -> list[fmpq] | None:
     return simple if value_at(p, simple) >= 0 else None
 
 
-def _first(points: Iterable[list[fmpq] | None]) -> list[fmpq] | None:
-    return next((point for point in points if point is not None), None)
-
-
-def _rising_directions(p: Polynomial) -> Floats:
-    values, vectors = np.linalg.eigh(to_floats(quadratic_part(p)))
-    return vectors[:, -1:] if values[-1] > 0 else vectors[:, :0]
+def _initial_rise(
+    p: Polynomial, frame: Frame, in_frame: Polynomial, search: RaySearch
+) -> list[fmpq] | None:
+    values, vectors = np.linalg.eigh(to_floats(quadratic_part(in_frame)))
+    rays = [*vectors.T[-1:][values[-1:] > 0], *search.rising_rays().T[:_RAYS_CHECKED]]
+    return next(filter(None, (_rising_point(p, frame.deviation(z)) for z in rays)), None)
 
 
 def _rising_point(p: Polynomial, direction: Sequence[fmpq]) -> list[fmpq] | None:

@@ -11,13 +11,12 @@ import numpy as np
 from lyapsos.algebra.monomials import Floats, Mask
 from lyapsos.algebra.numbers import binary, number_text, significant_below
 from lyapsos.errors import OptionError
-from lyapsos.growth.growth import Round
-from lyapsos.lyapunov.result import LoopResult, state_at
+from lyapsos.lyapunov.result import LoopResult, V_text, state_at
 from lyapsos.options import whole_number
 from lyapsos.proof.certificate import Certificate, proof_of, region_claim
 from lyapsos.proof.statement import saturation_notes, shortened
-from lyapsos.regions.divided_level import LevelFinder, may_saturate
 from lyapsos.regions.level_search import Trial
+from lyapsos.regions.region_search import RegionSearch, may_saturate
 from lyapsos.simulation.sublevel import Sublevel
 from lyapsos.simulation.trajectories import Simulation, simulated
 from lyapsos.status import Status
@@ -30,6 +29,16 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _RUNS = 200
+
+
+@dataclass(frozen=True)
+class Round:
+    """`size` is beta, or with no shape the volume. Unless `is_proved`, it is an estimate."""
+
+    degree: int
+    size: float
+    is_proved: bool
+    seconds: float
 
 
 @dataclass(frozen=True, repr=False, kw_only=True, eq=False)
@@ -140,16 +149,12 @@ class Region(LoopResult):
             )
         return Sublevel(region_claim(self.certificate), proof_of(self.certificate))
 
-    @property
-    def _was_grown(self) -> bool:
-        return any(isinstance(step, Round) for step in self.history)
-
     def __str__(self) -> str:
         lines = [f"Region of attraction of {self._loops[0].name}: {self._verdict()}"]
         figures = [self.message]
         if self.level is not None:
             bound = "" if math.isinf(self.level) else f" <= {self.level}"
-            lines.append(f"V = {shortened(self._V_text or '', 120)}{bound}")
+            lines.append(f"V = {shortened(V_text(self) or '', 120)}{bound}")
         if self.level is not None and math.isfinite(self.level):
             measure = {1: "Length", 2: "Area"}.get(len(self.states), "Volume")
             figures += [f"{measure} {self.volume:.4g}"] if self.volume else []
@@ -167,23 +172,41 @@ class Region(LoopResult):
         return "\n  ".join([*lines, *self._caveats])
 
 
-def with_ceiling(region: Region, search: LevelFinder | None) -> Region:
-    if search is None:
+def system_of(region: Region) -> System:
+    return region._system
+
+
+def sublevel_of(region: Region) -> Sublevel:
+    return region._set
+
+
+def reported_simulation(region: Region) -> Simulation | None:
+    return region._simulation
+
+
+def was_grown(region: Region) -> bool:
+    return any(isinstance(step, Round) for step in region.history)
+
+
+def with_ceiling(region: Region, search: RegionSearch | None) -> Region:
+    if search is None or (ceiling := search.ceiling) is None:
         return region
-    point = state_at(search.loop, search.ceiling_point)
-    return replace(region, upper_bound=search.ceiling, ceiling_point=point, history=search.history)
+    point = state_at(search.loop, ceiling.point or None)
+    return replace(region, upper_bound=ceiling.level, ceiling_point=point, history=search.history)
 
 
 def certified_region(
-    system: System, certificate: Certificate, search: LevelFinder | None, note: str
+    system: System, certificate: Certificate, search: RegionSearch | None, note: str
 ) -> Region:
     """`search` is the one that found the level, unless that came from elsewhere."""
     claim = region_claim(certificate)
-    ceiling = search.ceiling if search else None
+    ceiling = search.ceiling.level if search and search.ceiling else None
     if claim.level is None:
         message = "Every state converges."
     elif ceiling is None:
-        message = "No larger region than the start was found."
+        message = (
+            "The ceiling is not known." if search else "No larger region than the start was found."
+        )
     elif math.isinf(ceiling):
         message = "No point was found where V stops decreasing, so higher levels may hold too."
     else:

@@ -14,13 +14,10 @@ from lyapsos.algebra.numbers import as_float, binary
 from lyapsos.algebra.numeric import NumericPolynomial
 from lyapsos.algebra.polynomial import Polynomial, value_at
 from lyapsos.errors import ExpressionError
-from lyapsos.proof.claims import ClosedLoop
-from lyapsos.proof.saturation import clipped_field
-from lyapsos.proof.written import field_at
-from lyapsos.regions.frame import Frame
+from lyapsos.proof.loop_values import field_at
+from lyapsos.proof.loops import ClosedLoop
 from lyapsos.run import Run
 from lyapsos.simulation.flow import Flow
-from lyapsos.simulation.rays import spread_rays
 
 _NEARBY = np.geomspace(0.5, 2.0, 11)
 _SECTIONS = np.linspace(0, 1, 9)[:, None]
@@ -38,21 +35,24 @@ class Ceiling:
 
 
 class SampledSearch:
-    """Works in a frame's variables z. Where the loop is not defined, V counts as not falling.
+    """V is in z, with x - equilibrium = axes @ z. Where the loop is not defined, V does not fall.
 
     With `saturating`, it looks instead for where the input of that number reaches a limit.
     """
 
-    def __init__(self, frame: Frame, flow: Flow, run: Run, saturating: int | None = None) -> None:
-        self._frame, self._flow, self._run, self._saturating = frame, flow, run, saturating
-        self._V, self._axes = NumericPolynomial(frame.V), frame.axes
-        self._inverse = np.linalg.inv(frame.axes)
+    def __init__(
+        self, V: Polynomial, axes: Floats, flow: Flow, run: Run, saturating: int | None = None
+    ) -> None:
+        self._flow, self._run, self._saturating = flow, run, saturating
+        self._V, self._axes, self._inverse = NumericPolynomial(V), axes, np.linalg.inv(axes)
         self._radii: Floats = _NEARBY
 
-    def lowest(self, radii: Floats, count: int, seeds: Sequence[Sequence[fmpq]]) -> Ceiling | None:
-        """Looks at these radii, along `count` random rays and through the `seeds`."""
+    def lowest(
+        self, radii: Floats, rays: Floats, seeds: Sequence[Sequence[fmpq]]
+    ) -> Ceiling | None:
+        """Looks at these radii, along the rays and through the `seeds`."""
         given = self._inverse @ np.array(seeds, float).reshape(-1, len(self._axes)).T
-        rays = np.hstack([normalised(given), spread_rays(self._frame.rates, count)])
+        rays = np.hstack([normalised(given), rays])
         self._radii = radii
         levels, found = self._crossings(rays)
         order = np.argsort(levels)[: np.isfinite(levels).sum()]
@@ -65,7 +65,9 @@ class SampledSearch:
             rays = descend(self._log_level, rays[:, :kept], steps, self._run)[0]
         levels, found = self._crossings(rays[:, :1])
         level, z = min(best, (levels[0], rays[:, 0] * found[0]), key=lambda each: each[0])
-        return Ceiling(float(level), self._frame.deviation(z), self._flow.parameters)
+        return Ceiling(
+            float(level), [*map(binary, (self._axes @ z).tolist())], self._flow.parameters
+        )
 
     def _change(self, z: Floats) -> Floats:
         with np.errstate(all="ignore"):
@@ -132,10 +134,9 @@ def is_rising(
     loop: ClosedLoop, V: Polynomial, point: Sequence[fmpq], parameters: Sequence[fmpq]
 ) -> bool:
     """Whether V surely does not fall at the point, or the equations are not defined there."""
-    field = clipped_field if loop.written is None else field_at
     with precise():
         try:
-            here, rest = (field(loop, at, parameters) for at in (point, [fmpq(0)] * len(point)))
+            here, rest = (field_at(loop, at, parameters) for at in (point, loop.origin))
         except ExpressionError:
             return True
         moved = [a - b for a, b in zip(here, rest, strict=True)]

@@ -14,7 +14,7 @@ from lyapsos.algebra.numbers import as_float
 from lyapsos.algebra.polynomial import Polynomial, constant_term
 from lyapsos.algebra.polynomial_map import PolynomialMap
 from lyapsos.expressions.syntax import Expression
-from lyapsos.proof.claims import ClosedLoop
+from lyapsos.proof.loops import ClosedLoop, WrittenLoop
 from lyapsos.simulation.plant import Plant, PolynomialPlant, TruePlant
 from lyapsos.systems.expansion import expand
 from lyapsos.systems.floats import WrittenPlant, limit_columns
@@ -45,20 +45,19 @@ class Flow:
 
 def parameter_samples(loop: ClosedLoop) -> list[tuple[fmpq, ...]]:
     """The middle of the box of uncertain parameters, and then some or all of its corners."""
-    if loop.family is None:
+    if not (box := loop.box):
         return [()]
-    box = loop.family.box
     corners = list(islice(product(*box), _MOST_CORNERS + 1))
     if len(corners) > _MOST_CORNERS:
         picks = np.random.default_rng(0).integers(2, size=(_MOST_CORNERS, len(box)))
         corners = [tuple(ends[k] for ends, k in zip(box, pick, strict=True)) for pick in picks]
-    return [tuple(sum(ends) / 2 for ends in box), *corners]
+    return [loop.middle, *corners]
 
 
 def true_flow(system: System, parameters: Sequence[fmpq] | None = None) -> Flow:
     """The equations as written, whatever the Taylor order; by default with middle parameters."""
     model, loop = model_of(system), loop_of(system)
-    chosen = tuple(parameter_samples(loop)[0] if parameters is None else parameters)
+    chosen = tuple(loop.middle if parameters is None else parameters)
     written = WrittenPlant(model, dict(zip(loop.parameters, map(float, chosen), strict=True)))
     centre, laws = (
         np.array(loop.equilibrium, float)[:, None],
@@ -97,9 +96,9 @@ def open_plant(system: System, parameters: Sequence[fmpq]) -> Plant:
 def claimed_flow(system: System, parameters: Sequence[fmpq] | None = None) -> Flow:
     """The equations that a claim about the system is about."""
     loop = loop_of(system)
-    if loop.written is not None:
+    if isinstance(loop, WrittenLoop):
         return true_flow(system, parameters)
-    chosen = tuple(parameter_samples(loop)[0] if parameters is None else parameters)
+    chosen = tuple(loop.middle if parameters is None else parameters)
     laws = list(loop.feedback.values()) if loop.limits else []
     rests = np.array([as_float(constant_term(law)) for law in laws]).reshape(-1, 1)
     plant = PolynomialPlant(loop.clipped_dynamics, rests, chosen)

@@ -12,11 +12,14 @@ from lyapsos.algebra.matrices import jacobian, quadratic_part, to_floats
 from lyapsos.algebra.monomials import Floats, Mask
 from lyapsos.algebra.numbers import exact
 from lyapsos.algebra.numeric import NumericPolynomial, positive_roots
-from lyapsos.algebra.polynomial import compose, value_at
+from lyapsos.algebra.polynomial import compose, value_at, variables_of
 from lyapsos.expressions.balls import BALLS
 from lyapsos.proof.claims import RegionClaim
-from lyapsos.proof.witness import Proof
-from lyapsos.proof.written import centre_of
+from lyapsos.proof.goals import POSITIVE, proof_variables
+from lyapsos.proof.loop_values import centre_of
+from lyapsos.proof.loops import WrittenLoop
+from lyapsos.proof.rules.coordinates import Coordinates
+from lyapsos.proof.steps import Proof
 
 _PLANE_RAYS = 4_096
 _RANDOM_RAYS = 40_000
@@ -34,6 +37,14 @@ def log_ball_volume(size: int) -> float:
     return size / 2 * math.log(math.pi) - math.lgamma(size / 2 + 1)
 
 
+def coordinates_of(proof: Proof, size: int) -> Coordinates:
+    """Those in which a region's V is shown to be positive. They suit its shape."""
+    for step in proof.steps:
+        if isinstance(step, Coordinates) and POSITIVE in (step.conditions or [POSITIVE]):
+            return step
+    return Coordinates(tuple(variables_of(proof_variables(size)).values()), fmpq(1))
+
+
 class Sublevel:
     """Points are columns. x = centre + axes @ z, and in z the set is roughly the unit ball."""
 
@@ -41,7 +52,7 @@ class Sublevel:
         self._claim, self.size = claim, len(claim.loop.states)
         self.level = math.inf if claim.level is None else float(claim.level)
         self.centre = np.array(claim.loop.equilibrium, float)[:, None]
-        forms = [form * proof.radius for form in proof.coordinates]
+        forms = coordinates_of(proof, self.size).forms
         self.axes = to_floats(jacobian(forms, range(self.size)))
         V = compose(claim.V, forms, forms[0].variables)
         self.is_ellipsoid = V.degree == 2 and math.isfinite(self.level)
@@ -61,9 +72,7 @@ class Sublevel:
             return np.ones(points.shape[1], bool)
         heights = self.heights(np.linalg.solve(self.axes, points - self.centre))
         inside = heights <= self.level
-        doubt = 1e-13 * np.abs(self.centre[:, 0]) + 10 * np.array(
-            self._claim.loop.radius or 0, float
-        )
+        doubt = 1e-13 * np.abs(self.centre[:, 0]) + 10 * np.array(self._claim.loop.radius, float)
         blur = 1e-6 + np.abs(np.linalg.solve(self.axes, np.diag(doubt))).sum()
         for column in np.flatnonzero(np.abs(heights - self.level) <= blur * self.level):
             with precise():
@@ -74,8 +83,8 @@ class Sublevel:
     @cached_property
     def _true_centre(self) -> list[arb | fmpq]:
         loop = self._claim.loop
-        centre = loop.equilibrium if loop.written is None else centre_of(loop, BALLS)
-        offsets = about_zero(loop.radius or [fmpq(0)] * self.size)
+        centre = centre_of(loop, BALLS) if isinstance(loop, WrittenLoop) else loop.equilibrium
+        offsets = about_zero(loop.radius)
         return [c + offset for c, offset in zip(centre, offsets, strict=True)]
 
     def _edges(self, rays: Floats) -> Floats:

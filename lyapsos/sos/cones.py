@@ -15,7 +15,7 @@ from lyapsos.algebra.numbers import common_denominator
 from lyapsos.algebra.polynomial import Polynomial
 from lyapsos.options import one_of
 from lyapsos.proof.kernel.cones import require_in_cone
-from lyapsos.proof.witness import Block, Dominant, RejectedError, Squares
+from lyapsos.proof.kernel.witness import Block, Dominant, RejectedError, Squares
 from lyapsos.sos.layout import Mix
 from lyapsos.sos.products import upper_triangle
 

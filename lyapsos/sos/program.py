@@ -40,7 +40,7 @@ from lyapsos.proof.bounds import bound_name
 from lyapsos.proof.certificate import Certificate, certified
 from lyapsos.proof.claims import Bound, BoundsClaim
 from lyapsos.proof.result import timed
-from lyapsos.proof.witness import Proof
+from lyapsos.proof.steps import Proof
 from lyapsos.sos.affine import Affine, rewritten, unknown_sum, value_of, variables_in
 from lyapsos.sos.bases import count_between
 from lyapsos.sos.failure import FAILURES, explained

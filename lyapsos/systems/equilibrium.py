@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 from flint import arb, fmpq
 
@@ -9,11 +10,12 @@ from lyapsos.algebra.balls import middle, precise, size_bound
 from lyapsos.algebra.numbers import last_place, number_text, round_to, significant_below
 from lyapsos.errors import ExpressionError
 from lyapsos.expressions.inputs import as_expression
-from lyapsos.proof.claims import ClosedLoop
+from lyapsos.proof.loops import ClosedLoop
 from lyapsos.proof.rules.equilibrium import is_inside, krawczyk, moving_equations, saturated_in
 from lyapsos.systems.model import Model
 
 Point = Mapping[str, fmpq]
+L = TypeVar("L", bound=ClosedLoop)
 
 # No proof rests on this. An equilibrium further than this share of a state, or of 1, from the
 # stated one is more likely a mistake than a rounding, and the user is asked to trim.
@@ -46,12 +48,10 @@ def box_about(loop: ClosedLoop) -> Box | None:
     return None
 
 
-def in_one_box(loops: Sequence[ClosedLoop]) -> tuple[ClosedLoop, ...]:
-    """For loops about one point. One whose residual is removed rests there, and gets no box."""
-    radius = tuple(map(max, zip(*(loop.radius for loop in loops if loop.radius), strict=True)))
-    return tuple(
-        loop if loop.is_residual_removed else replace(loop, radius=radius) for loop in loops
-    )
+def in_one_box(loops: Sequence[L]) -> tuple[L, ...]:
+    """For loops about one point."""
+    radius = tuple(map(max, zip(*(loop.radius for loop in loops), strict=True)))
+    return tuple(replace(loop, radius=radius) for loop in loops)
 
 
 def is_near(offsets: Sequence[arb | fmpq], point: Sequence[fmpq]) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 from flint import fmpq
 
 from lyapsos.algebra.matrices import jacobian, to_floats
+from lyapsos.algebra.monomials import Floats
 from lyapsos.algebra.numbers import as_float, number_text, significant
 from lyapsos.algebra.polynomial import (
     Polynomial,
@@ -26,9 +27,8 @@ from lyapsos.expressions.inputs import as_expression
 from lyapsos.expressions.series import ROUNDED_CONSTANTS, SeriesArithmetic
 from lyapsos.expressions.symbols import Symbols
 from lyapsos.expressions.syntax import Expression, with_pi_spelled_out
-from lyapsos.proof.claims import ClosedLoop
+from lyapsos.proof.loops import ClosedLoop
 from lyapsos.proof.statement import point_text
-from lyapsos.simulation.sublevel import Sublevel
 from lyapsos.systems.expansion import parameter_names, parameter_values
 from lyapsos.systems.loop_notes import offsets_of
 from lyapsos.systems.model import Model
@@ -91,13 +91,13 @@ class GivenReader:
         self._dropped = dropped
         return kept
 
-    def require_same_level(self, region: Sublevel) -> None:
-        """What was dropped from V must not matter on the region."""
-        if self._dropped is None or np.isinf(region.level):
+    def require_same_level(self, level: float, axes: Floats) -> None:
+        """What was dropped from V must not matter on a region within axes @ (the unit ball)."""
+        if self._dropped is None:
             return
-        slopes = to_floats(jacobian([self._dropped], range(region.size))) @ region.axes
-        size = abs(as_float(constant_term(self._dropped))) + np.linalg.norm(slopes) * region.reach
-        if size > _SHARE_OF_LEVEL * region.level:
+        slopes = to_floats(jacobian([self._dropped], range(len(axes)))) @ axes
+        size = abs(as_float(constant_term(self._dropped))) + np.linalg.norm(slopes)
+        if size > _SHARE_OF_LEVEL * level:
             raise self._off_centre("V")
 
     def _exact(self, expression: Expression) -> Polynomial:

@@ -12,7 +12,7 @@ from lyapsos.expressions.evaluation import evaluate
 from lyapsos.expressions.inputs import as_expression
 from lyapsos.expressions.series import SeriesArithmetic
 from lyapsos.expressions.syntax import with_pi_spelled_out
-from lyapsos.proof.saturation import is_within
+from lyapsos.proof.loop_values import is_within
 from lyapsos.proof.statement import limit_texts
 from lyapsos.systems.expansion import parameter_names, parameter_values
 from lyapsos.systems.model import Model, checked_keys, require_moderate

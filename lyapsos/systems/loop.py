@@ -12,12 +12,10 @@ from lyapsos.algebra.polynomial import Polynomial, constant_term
 from lyapsos.algebra.transforms import shifted
 from lyapsos.errors import ModelError
 from lyapsos.expressions.evaluation import EXACT, Arithmetic
-from lyapsos.proof.claims import ClosedLoop
-from lyapsos.proof.rules.equilibrium import imbalance, is_exact
-from lyapsos.proof.saturation import polynomial_cases
-from lyapsos.proof.uncertainty import moved_states, with_family
-from lyapsos.proof.written import field_at, middle_parameters
-from lyapsos.systems.equilibrium import Box, Point, box_about, corrected, corrections
+from lyapsos.proof.loop_values import field_at
+from lyapsos.proof.loops import ClosedLoop, PolynomialLoop, WrittenLoop
+from lyapsos.proof.rules.equilibrium import imbalance, is_exact, moved_states
+from lyapsos.systems.equilibrium import Box, L, Point, box_about, corrected, corrections
 from lyapsos.systems.expansion import Laws, NotExpandableError, expand, rounded_point
 from lyapsos.systems.loop_notes import offsets_of
 from lyapsos.systems.lqr import lqr_laws
@@ -48,17 +46,17 @@ def region_loop(model: Model, laws: Laws) -> ClosedLoop:
     return loop_as_written(model, laws)
 
 
-def loop_as_written(model: Model, laws: Laws) -> ClosedLoop:
+def loop_as_written(model: Model, laws: Laws) -> WrittenLoop:
     require_closed(model, laws)
     expand(model, 1, laws)  # Names any term that is not smooth at the equilibrium.
     return _settled(model, partial(written_loop, model, laws))[0]
 
 
-def closed_loop(model: Model, laws: Laws, arithmetic: Arithmetic = EXACT) -> ClosedLoop:
+def closed_loop(model: Model, laws: Laws, arithmetic: Arithmetic = EXACT) -> PolynomialLoop:
     """In polynomials, or quotients of them if the arithmetic has those."""
     require_closed(model, laws)
 
-    def about(offsets: Point) -> ClosedLoop:
+    def about(offsets: Point) -> PolynomialLoop:
         return polynomial_loop(*_moved(model, laws, offsets), arithmetic)
 
     if model.taylor_order is None:
@@ -81,7 +79,7 @@ def taylor_corrections(model: Model, laws: Laws) -> Point:
     expand(replace(model, mass={}), 1, laws)  # Names any term that is not smooth there.
     loop = written_loop(model, laws, {})
     with precise():
-        values = imbalance(loop, [fmpq(0)] * len(loop.states), middle_parameters(loop))
+        values = imbalance(loop, loop.origin, loop.middle)
         # For a series that keeps 17 digits, zero to 80 will do.
         if all(arb(g).contains(0) for g in values):
             return {}
@@ -89,10 +87,11 @@ def taylor_corrections(model: Model, laws: Laws) -> Point:
     return _settled(model, partial(written_loop, model, laws), floor)[1]
 
 
-def guide_loop(model: Model, laws: Laws, loop: ClosedLoop) -> ClosedLoop:
+def guide_loop(model: Model, laws: Laws, loop: ClosedLoop) -> PolynomialLoop:
     """A polynomial loop that is the given one near its equilibrium, for a search to go by."""
-    if loop.written is None:
-        return polynomial_cases(loop, ())[0]
+    if isinstance(loop, PolynomialLoop):
+        # With limits nothing is cut at the Taylor order.
+        return replace(loop, limits={}, taylor_order=None) if loop.limits else loop
     order = 7 if len(model.states) <= 2 else 3
     taylor, laws = _moved(model, laws, offsets_of(model, loop))
     taylor = replace(taylor, taylor_order=order, input_limits={})
@@ -116,15 +115,15 @@ def require_closed(model: Model, laws: Laws) -> None:
 
 def _settled(
     model: Model,
-    about: Callable[[Point], ClosedLoop],
+    about: Callable[[Point], L],
     floor: fmpq | int = 0,
     offsets: Point | None = None,
-) -> tuple[ClosedLoop, Point]:
+) -> tuple[L, Point]:
     """The loop about a point that is an equilibrium or all but one, and the way to that point."""
     offsets = dict(offsets or {})
     for remaining in reversed(range(_MOST_CORRECTIONS)):
         loop = about(offsets)
-        if loop.written is None:
+        if isinstance(loop, PolynomialLoop):
             _require_fixed(loop, model)
         if is_exact(loop):
             break
@@ -137,7 +136,7 @@ def _settled(
 
 def _box(loop: ClosedLoop, model: Model) -> Box:
     # Polynomials cannot take a box beside uncertain parameters, but equations as written can.
-    is_covered = loop.family is None or loop.written is not None
+    is_covered = not loop.parameters or isinstance(loop, WrittenLoop)
     if is_covered and (box := box_about(loop)):
         return box
     if model.uncertain:
@@ -147,14 +146,14 @@ def _box(loop: ClosedLoop, model: Model) -> Box:
             "rounding noise. If the equilibrium moves with them, write the model in differences "
             "from it."
         )
-    residual = loop.residual
-    if loop.written is not None:
-        with precise():
-            residual = tuple(map(middle, field_at(loop, [fmpq(0)] * len(loop.states))))
+    if isinstance(loop, PolynomialLoop):
+        raise not_an_equilibrium(model, loop.equilibrium, loop.residual)
+    with precise():
+        residual = tuple(map(middle, field_at(loop, loop.origin)))
     raise not_an_equilibrium(model, loop.equilibrium, residual)
 
 
-def _require_fixed(loop: ClosedLoop, model: Model) -> None:
+def _require_fixed(loop: PolynomialLoop, model: Model) -> None:
     if moved := moved_states(loop):
         raise NotExpandableError(
             f"{model.source.at('[uncertain]')}: the equilibrium moves with the parameters, in the "
@@ -175,17 +174,9 @@ def laws_about(laws: Laws, old: list[fmpq], new: list[fmpq]) -> Laws:
     return {u: shifted(k, steps) if isinstance(k, Polynomial) else k for u, k in laws.items()}
 
 
-def _without_residual(loop: ClosedLoop) -> ClosedLoop:
+def _without_residual(loop: PolynomialLoop) -> PolynomialLoop:
     """About an equilibrium, a Taylor series has no constant term."""
-    if not any(loop.residual):
+    pairs = list(zip(loop.plant, loop.equilibrium, strict=True))
+    if not any(rests := [constant_term(f) - (centre if loop.dt else 0) for f, centre in pairs]):
         return loop
-
-    def rested(field: tuple[Polynomial, ...]) -> tuple[Polynomial, ...]:
-        pairs = zip(field, loop.equilibrium, strict=True)
-        return tuple(f - (constant_term(f) - (c if loop.dt else 0)) for f, c in pairs)
-
-    plant = loop.plant and rested(loop.plant)
-    loop = replace(loop, residual=(fmpq(0),) * len(loop.states), plant=plant)
-    if loop.family is not None:
-        return with_family(loop, replace(loop.family, dynamics=rested(loop.family.dynamics)))
-    return replace(loop, dynamics=rested(loop.dynamics))
+    return replace(loop, plant=tuple(f - rest for f, rest in zip(loop.plant, rests, strict=True)))

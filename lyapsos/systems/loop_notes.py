@@ -2,7 +2,7 @@
 
 from flint import fmpq
 
-from lyapsos.proof.claims import ClosedLoop
+from lyapsos.proof.loops import Loop, PolynomialLoop
 from lyapsos.proof.statement import point_text
 from lyapsos.systems.equilibrium import EXACT_ENOUGH, Point
 from lyapsos.systems.expansion import rounded_point
@@ -13,7 +13,7 @@ from lyapsos.systems.written_loop import is_rational
 _NEXT_TO_ZERO = fmpq(1, 10**25)
 
 
-def offsets_of(model: Model, loop: ClosedLoop) -> dict[str, fmpq]:
+def offsets_of(model: Model, loop: Loop) -> dict[str, fmpq]:
     """How far the loop's point is from the model's, in the states where it is another."""
     stated = dict(zip(model.states, rounded_point(model), strict=True))
     return {
@@ -23,12 +23,12 @@ def offsets_of(model: Model, loop: ClosedLoop) -> dict[str, fmpq]:
     }
 
 
-def notable(offsets: Point, loop: ClosedLoop) -> Point:
+def notable(offsets: Point, loop: Loop) -> Point:
     least = _NEXT_TO_ZERO * min(max(map(abs, loop.equilibrium)), 1)
     return {x: offset for x, offset in offsets.items() if abs(offset) > least}
 
 
-def loop_notes(model: Model, loop: ClosedLoop) -> list[str]:
+def loop_notes(model: Model, loop: Loop) -> list[str]:
     """A sentence for each way, for a result to print."""
     notes = [*model.caveats, *model.notes]
     if offsets := notable(offsets_of(model, loop), loop):
@@ -36,6 +36,11 @@ def loop_notes(model: Model, loop: ClosedLoop) -> list[str]:
             f"The stated point is not quite an equilibrium. This is about the one beside it, "
             f"which is off by {point_text(offsets, 2)}."
         )
-    if model.lqr and loop.written is None and loop.scope == "exact" and not is_rational(model):
+    if (
+        model.lqr
+        and isinstance(loop, PolynomialLoop)
+        and loop.scope == "exact"
+        and not is_rational(model)
+    ):
         notes.append("LQR's law is taken about the stated point rounded to 17 digits.")
     return notes

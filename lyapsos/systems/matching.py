@@ -1,6 +1,7 @@
 """Whether a claim is about a given model, and in which ways it is not quite."""
 
 import os
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -12,17 +13,18 @@ from lyapsos.expressions.quotients import QUOTIENTS
 from lyapsos.expressions.symbols import Symbols, symbol
 from lyapsos.proof.claims import (
     Claim,
-    ClosedLoop,
     HinfClaim,
     LinearClaim,
     LyapunovClaim,
     RegionClaim,
     loops_of,
+    with_loops,
 )
+from lyapsos.proof.kernel.witness import RejectedError
+from lyapsos.proof.loop_values import centre_of, laws_at, sides_at, values_at
+from lyapsos.proof.loops import ClosedLoop, PolynomialLoop, WrittenLoop
 from lyapsos.proof.lyapunov import stability_of
 from lyapsos.proof.rules.equilibrium import is_exact
-from lyapsos.proof.witness import RejectedError
-from lyapsos.proof.written import centre_of, laws_at, sides_at, values_at
 from lyapsos.systems.equilibrium import box_about, in_one_box
 from lyapsos.systems.expansion import Laws, NotExpandableError, rounded_point
 from lyapsos.systems.library import load
@@ -46,8 +48,13 @@ _SAME_GAIN = fmpq(1, 10**6)
 _OTHER = "the certificate is not about"
 
 
-def matched(claim: Claim, file_format: int, given: object) -> tuple[Claim, list[str]]:
-    """The claim that has to be checked for the model, and the caveats of a verdict on it."""
+def matched(
+    claim: Claim, given: object, in_format_1: Sequence[ClosedLoop] | None = None
+) -> tuple[Claim, list[str]]:
+    """The claim that has to be checked for the model, and the caveats of a verdict on it.
+
+    A claim `in_format_1` was proved of those loops, which may lack their residuals.
+    """
     if isinstance(claim, LinearClaim):
         return claim, _linear_caveats(claim, given)
     if isinstance(claim, HinfClaim):
@@ -62,16 +69,18 @@ def matched(claim: Claim, file_format: int, given: object) -> tuple[Claim, list[
         raise RejectedError(f"{_OTHER} {len(systems)} of the models, but about {len(claimed)}")
     loops, caveats = [], []
     is_synthesized = isinstance(claim, RegionClaim) and claim.is_synthesized
-    for loop, system in zip(claimed, systems, strict=True):
+    for k, (loop, system) in enumerate(zip(claimed, systems, strict=True)):
         try:
-            restated, own = _matched_loop(loop, system, is_synthesized, file_format)
+            proved = in_format_1[k] if in_format_1 else None
+            restated, own = _matched_loop(loop, system, is_synthesized, proved)
         except RejectedError as difference:
             raise RejectedError(f"{_OTHER} the model {system.name}: {difference}") from None
         loops.append(restated)
         caveats += [*own, *model_of(system).caveats]
     if isinstance(claim, RegionClaim):
         return replace(claim, loop=loops[0]), caveats
-    boxed = replace(claim, loops=in_one_box(loops) if file_format == 1 else tuple(loops))
+    boxed = with_loops(claim, in_one_box(loops) if in_format_1 else loops)
+    assert isinstance(boxed, LyapunovClaim)
     if boxed != claim and stability_of(boxed) != stability_of(claim):
         raise RejectedError("its equalities are not shown to be kept about the true equilibrium")
     return boxed, list(dict.fromkeys(caveats))
@@ -90,7 +99,7 @@ def _linear_caveats(claim: LinearClaim, given: object) -> list[str]:
 
 
 def _matched_loop(
-    claimed: ClosedLoop, system: System, is_synthesized: bool, file_format: int
+    claimed: ClosedLoop, system: System, is_synthesized: bool, proved: ClosedLoop | None
 ) -> tuple[ClosedLoop, list[str]]:
     if sorted(claimed.states) != sorted(system.states):
         raise RejectedError(f"its states are {', '.join(claimed.states):.200}")
@@ -98,14 +107,14 @@ def _matched_loop(
         laws, caveats = _laws_to_compare(claimed, system, is_synthesized)
         require_closed(model_of(system), laws)
         model = _at_order(model_of(system), laws, claimed.taylor_order)
-        if file_format == 1:
+        if proved is not None:
             actual = _as_in_format_1(claimed, model, laws)
-        elif claimed.written:
+        elif isinstance(claimed, WrittenLoop):
             actual = loop_as_written(model, laws)
         else:
             actual = closed_loop(model, laws, QUOTIENTS)
         _require_same(claimed, actual)
-        restated = _restated(claimed, actual, model, laws) if file_format == 1 else claimed
+        restated = claimed if proved is None else _restated(claimed, proved, model, laws)
     except LyapsosError as error:
         raise RejectedError(f"the model has no such closed loop. {error}") from None
     if model.taylor_order != model_of(system).taylor_order:
@@ -130,36 +139,28 @@ def _at_order(model: Model, laws: Laws, order: int | None) -> Model:
 
 def _as_in_format_1(claimed: ClosedLoop, model: Model, laws: Laws) -> ClosedLoop:
     """About the stated point, with its residual, and closed before it is expanded."""
-    if claimed.written:
+    if isinstance(claimed, WrittenLoop):
         return written_loop(model, laws, {})
     return polynomial_loop(model, laws, QUOTIENTS, is_apart=False)
 
 
-def _restated(claimed: ClosedLoop, actual: ClosedLoop, model: Model, laws: Laws) -> ClosedLoop:
+def _restated(claimed: ClosedLoop, proved: ClosedLoop, model: Model, laws: Laws) -> ClosedLoop:
     """A loop of format 1 with nothing removed: about the true equilibrium, if one is that near."""
-    loop = replace(claimed, is_law_unchecked=False)
     if model.taylor_order is not None:
-        is_near = not notable(taylor_corrections(model, laws), loop)
+        is_near = not notable(taylor_corrections(model, laws), claimed)
         if is_near and has_rounded_series(model, laws):
-            return loop
-    if not claimed.is_residual_removed:
-        return loop
-    residual = actual.residual if claimed.written else claimed.residual
-    loop = replace(loop, is_residual_removed=False, residual=residual)
-    if is_exact(loop):
-        return loop
-    if (box := box_about(loop)) is None:
+            return proved
+    if proved is claimed or is_exact(claimed):
+        return claimed
+    if (box := box_about(claimed)) is None:
         raise RejectedError("a residual was removed, and no true equilibrium is shown to be near")
-    return replace(loop, radius=box.radius)
+    return replace(claimed, radius=box.radius)
 
 
 def _require_same(claimed: ClosedLoop, actual: ClosedLoop) -> None:
     if actual.dt != claimed.dt:
         raise RejectedError("the time step differs")
-    ranges = [
-        dict(zip(f.parameters, f.box, strict=True)) if f else {}
-        for f in (claimed.family, actual.family)
-    ]
+    ranges = [dict(zip(f.parameters, f.box, strict=True)) for f in (claimed, actual)]
     if ranges[0] != ranges[1]:
         raise RejectedError("the uncertain parameters differ")
     if claimed.limits != actual.limits:
@@ -167,7 +168,7 @@ def _require_same(claimed: ClosedLoop, actual: ClosedLoop) -> None:
     symbols = Symbols()
     ours = _parts(claimed, symbols)
     known, theirs = len(symbols), _parts(actual, symbols)
-    for part in [*ours, *(theirs if claimed.written else ())]:
+    for part in [*ours, *(theirs if isinstance(claimed, WrittenLoop) else ())]:
         if part not in ours or part not in theirs or ours[part] != theirs[part]:
             raise RejectedError(f"the {part} differs")
     if len(symbols) > known:  # A term that cancels may still be undefined somewhere.
@@ -176,15 +177,15 @@ def _require_same(claimed: ClosedLoop, actual: ClosedLoop) -> None:
 
 def _parts(loop: ClosedLoop, symbols: Symbols) -> dict[str, object]:
     """What makes the loop, by name. It is equal for equations that differ only in spelling."""
-    plant: list[object] = [*loop.plant]
-    if loop.written is None:
-        centre, laws = list(loop.equilibrium), dict(loop.feedback)
-        sides: list[object] = [(f, loop.denominator) for f in (loop.family or loop).dynamics]
+    plant: Sequence[object] = ()
+    if isinstance(loop, PolynomialLoop):
+        centre, laws, plant = list(loop.equilibrium), dict(loop.feedback), loop.plant
+        sides: list[object] = [(f, loop.denominator) for f in loop.dynamics]
     else:
         centre = centre_of(loop, symbols)
         steps, parameters = ([*map(symbol, names)] for names in (loop.states, loop.parameters))
         values = values_at(loop, symbols, steps, parameters, symbols.shortened)
-        laws = laws_at(loop.written, values, symbols)
+        laws = laws_at(loop, values, symbols)
         mass, right = sides_at(loop, values | {u: symbol(u) for u in laws}, symbols)
         rows = (mass.get(i, {i: fmpq(1)}).items() for i in range(len(right)))
         named = ({loop.states[j]: entry for j, entry in row if entry} for row in rows)
@@ -202,13 +203,13 @@ def _laws_to_compare(
 ) -> tuple[Laws, list[str]]:
     """The model's own laws, unless the claim may have others; and the caveat if it does."""
     model = model_of(system)
-    shown = claimed.written.feedback if claimed.written else claimed.feedback
+    shown = claimed.feedback
     if not is_synthesized and not (model.lqr and shown):
         return laws_of(system), []
     if shown.keys() != set(system.inputs):
         raise RejectedError("the inputs differ")
     laws: Laws = {u: shown[u] for u in system.inputs}
-    if not claimed.written:
+    if isinstance(claimed, PolynomialLoop):
         centre = dict(zip(claimed.states, claimed.equilibrium, strict=True))
         laws = {u: in_variables(claimed.feedback[u], system.states) for u in system.inputs}
         laws = laws_about(laws, [centre[x] for x in system.states], rounded_point(model))

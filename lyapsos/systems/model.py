@@ -21,7 +21,8 @@ from lyapsos.errors import ModelError, suggestion
 from lyapsos.expressions.evaluation import require_known
 from lyapsos.expressions.inputs import as_expression
 from lyapsos.expressions.syntax import Expression, with_pi_spelled_out
-from lyapsos.proof.claims import Limits, Rows, Table
+from lyapsos.proof.claims import Rows
+from lyapsos.proof.loops import Limits, Table
 from lyapsos.systems.readers.source import NO_FILE, Source
 from lyapsos.systems.readers.urdf.robot import Robot
 

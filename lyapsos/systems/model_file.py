@@ -13,9 +13,10 @@ from lyapsos.errors import ModelError, suggestion
 from lyapsos.expressions.syntax import require_room_to_parse
 from lyapsos.files import PathLike, read_text
 from lyapsos.options import whole_number
-from lyapsos.proof.claims import MAX_TAYLOR_ORDER, Rows, Table
+from lyapsos.proof.claims import Rows
+from lyapsos.proof.format_2.claim_writing import texts
+from lyapsos.proof.loops import MAX_TAYLOR_ORDER, Table
 from lyapsos.proof.statement import limit_texts
-from lyapsos.proof.writing import texts
 from lyapsos.systems.input_limits import with_limits
 from lyapsos.systems.lqr import read_weights
 from lyapsos.systems.model import Model, checked_keys, read_dt, read_ranges, read_table

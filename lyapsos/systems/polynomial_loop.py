@@ -13,20 +13,17 @@ from lyapsos.errors import LyapsosError
 from lyapsos.expressions.evaluation import EXACT, Arithmetic, OutsideArithmeticError
 from lyapsos.expressions.series import ROUNDED_CONSTANTS
 from lyapsos.expressions.syntax import Expression
-from lyapsos.proof.claims import ClosedLoop
-from lyapsos.proof.motion import residual_of
-from lyapsos.proof.rules.feedback import closed_by
-from lyapsos.proof.uncertainty import with_family
+from lyapsos.proof.loops import PolynomialLoop
 from lyapsos.systems.expansion import Expansion, Laws, NotExpandableError, expand, parameter_names
 from lyapsos.systems.input_limits import require_within_limits
 from lyapsos.systems.model import Model, read_table
 from lyapsos.systems.trim import moved_to
-from lyapsos.systems.written_loop import family_of
+from lyapsos.systems.written_loop import bare_loop
 
 
 def polynomial_loop(
     model: Model, laws: Laws, arithmetic: Arithmetic, is_apart: bool = True
-) -> ClosedLoop:
+) -> PolynomialLoop:
     """The plant and the law are kept apart if both are polynomial; else the loop shows no law.
 
     Unless it `is_apart`, a loop without limits is expanded whole, and only lists its law.
@@ -40,7 +37,7 @@ def polynomial_loop(
     return replace(_whole(model, laws, arithmetic), feedback={})
 
 
-def _from_plant(model: Model, laws: Laws, arithmetic: Arithmetic) -> ClosedLoop:
+def _from_plant(model: Model, laws: Laws, arithmetic: Arithmetic) -> PolynomialLoop:
     feedback = polynomial_laws(model, {u: laws[u] for u in model.inputs})
     rests = {u: constant_term(law) for u, law in feedback.items()}
     require_within_limits(model, rests)
@@ -52,36 +49,24 @@ def _from_plant(model: Model, laws: Laws, arithmetic: Arithmetic) -> ClosedLoop:
             f"{model.source.at('[dynamics]')}: a limited input or an uncertain parameter is in "
             "a divisor, which only a region allows. Ask for one, or pass --taylor ORDER."
         )
-    loop = closed_by(
-        replace(_without_field(model, plant), feedback=feedback, plant=plant.field), {}
-    )
-    return replace(loop, residual=residual_of(loop))
+    return _loop(model, plant, feedback)
 
 
-def _whole(model: Model, laws: Laws, arithmetic: Arithmetic) -> ClosedLoop:
+def _whole(model: Model, laws: Laws, arithmetic: Arithmetic) -> PolynomialLoop:
     whole = _expanded_freely(model, laws, arithmetic)
     if _has_others_in_divisor(whole, model):
         raise _not_polynomially(model)
-    loop = replace(_without_field(model, whole), dynamics=whole.field)
-    if loop.family is not None:
-        loop = with_family(loop, replace(loop.family, dynamics=whole.field))
     known = all(_is_in_states(law, model) for law in whole.feedback.values())
     feedback = {u: in_variables(law, model.states) for u, law in whole.feedback.items() if known}
-    return replace(loop, feedback=feedback, residual=residual_of(loop))
+    return _loop(model, whole, feedback)
 
 
-def _without_field(model: Model, expansion: Expansion) -> ClosedLoop:
-    return ClosedLoop(
-        name=model.name,
-        states=model.states,
-        dynamics=(),
-        equilibrium=expansion.centre[: len(model.states)],
-        residual=(),
-        dt=model.dt,
-        taylor_order=model.taylor_order,
-        denominator=expansion.denominator and in_variables(expansion.denominator, model.states),
-        family=family_of(model),
-        limits=model.input_limits,
+def _loop(model: Model, plant: Expansion, feedback: Mapping[str, Polynomial]) -> PolynomialLoop:
+    return PolynomialLoop(
+        **vars(bare_loop(model, plant.centre[: len(model.states)])),
+        plant=plant.field,
+        feedback=feedback,
+        denominator=plant.denominator and in_variables(plant.denominator, model.states),
     )
 
 

@@ -16,7 +16,7 @@ from lyapsos.expressions.evaluation import evaluate
 from lyapsos.expressions.inputs import as_expression
 from lyapsos.expressions.series import SeriesArithmetic
 from lyapsos.expressions.syntax import with_pi_spelled_out
-from lyapsos.proof.claims import Table
+from lyapsos.proof.loops import Table
 from lyapsos.systems.inertia_checks import require_positive_mass, require_possible_links
 from lyapsos.systems.model import Model, read_number, read_table
 from lyapsos.systems.readers.source import Source

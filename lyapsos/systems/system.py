@@ -13,17 +13,18 @@ from lyapsos.algebra.polynomial import as_number
 from lyapsos.errors import ModelError
 from lyapsos.files import PathLike, write_text
 from lyapsos.notebook import summary_html
-from lyapsos.proof.claims import ClosedLoop
+from lyapsos.proof.format_2.claim_writing import texts
+from lyapsos.proof.loops import ClosedLoop, PolynomialLoop
 from lyapsos.proof.statement import loop_text, shifted_text, shortened
-from lyapsos.proof.writing import texts
 from lyapsos.systems.expansion import Laws, expand
 from lyapsos.systems.floats import UpdateFunction, limit_columns
 from lyapsos.systems.from_control import traced_model
-from lyapsos.systems.linear import is_control, with_unrounded
-from lyapsos.systems.loop import feedback_laws, guide_loop, region_loop
+from lyapsos.systems.linear import with_unrounded
+from lyapsos.systems.loop import closed_loop, feedback_laws, guide_loop, region_loop
 from lyapsos.systems.lqr import linear_part, read_weights
 from lyapsos.systems.model import Model, read_table
 from lyapsos.systems.model_file import checked_order, model_from, model_text
+from lyapsos.systems.readers.realisation import is_control
 from lyapsos.systems.trim import moved_to, nearest_equilibrium
 from lyapsos.systems.written_loop import law_texts
 
@@ -259,7 +260,7 @@ class System:
         model, laws = self._model, self.feedback
         if model.taylor_order is not None:
             if laws:
-                loop = self._loop
+                loop = closed_loop(model, self._laws)
                 texts_of = partial(loop_text, loop=loop)
                 field = dict(zip(loop.states, map(texts_of, loop.clipped_dynamics), strict=True))
                 laws = {u: texts_of(law) for u, law in loop.feedback.items()} or laws
@@ -289,7 +290,7 @@ class System:
         return region_loop(self._model, self._laws)
 
     @cached_property
-    def _guide(self) -> ClosedLoop:
+    def _guide(self) -> PolynomialLoop:
         return guide_loop(self._model, self._laws, self._loop)
 
     def __eq__(self, other: object) -> bool:
@@ -334,7 +335,7 @@ def loop_of(system: System) -> ClosedLoop:
     return system._loop
 
 
-def guide_of(system: System) -> ClosedLoop:
+def guide_of(system: System) -> PolynomialLoop:
     """A polynomial loop that is that one near its equilibrium, for a search to go by."""
     return system._guide
 

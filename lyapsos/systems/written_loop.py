@@ -1,5 +1,8 @@
 """A closed loop whose equations are kept as they were written, for an exact claim about them."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 from flint import fmpq
 
 from lyapsos.algebra.balls import precise
@@ -8,21 +11,28 @@ from lyapsos.expressions.balls import BALLS
 from lyapsos.expressions.evaluation import EXACT, NotPolynomialError, evaluate
 from lyapsos.expressions.inputs import as_expression
 from lyapsos.expressions.symbols import Symbols, symbol
-from lyapsos.proof.claims import ClosedLoop, Equations, Family, Table
-from lyapsos.proof.loop_reading import in_order, with_equations
+from lyapsos.proof.loop_values import in_order, laws_at, values_at, with_equilibrium
+from lyapsos.proof.loops import Loop, Table, WrittenLoop
 from lyapsos.proof.rules.equilibrium import saturated_in
 from lyapsos.proof.statement import shifted_text
-from lyapsos.proof.written import laws_at, middle_parameters, values_at
 from lyapsos.systems.equilibrium import Point, corrected
 from lyapsos.systems.expansion import Laws, expand, parameter_names, parameter_values
 from lyapsos.systems.input_limits import outside_limits
 from lyapsos.systems.model import Model
 
 
-def family_of(model: Model) -> Family | None:
-    """The uncertain parameters, as yet without dynamics."""
-    ranges = model.uncertain
-    return Family(tuple(ranges), tuple(ranges.values()), ()) if ranges else None
+def bare_loop(model: Model, equilibrium: Sequence[fmpq] = ()) -> Loop:
+    """All but the equations."""
+    return Loop(
+        name=model.name,
+        states=model.states,
+        equilibrium=tuple(equilibrium),
+        dt=model.dt,
+        parameters=tuple(model.uncertain),
+        box=tuple(model.uncertain.values()),
+        limits=model.input_limits,
+        taylor_order=model.taylor_order,
+    )
 
 
 def is_rational(model: Model) -> bool:
@@ -69,7 +79,7 @@ def laws_in_steps(model: Model, laws: Laws, symbols: Symbols) -> dict[str, Polyn
     }
 
 
-def written_loop(model: Model, laws: Laws, offsets: Point) -> ClosedLoop:
+def written_loop(model: Model, laws: Laws, offsets: Point) -> WrittenLoop:
     """About the stated point plus the offsets, whether or not it rests there."""
     feedback = {
         u: as_expression(text, f"{model.source}[feedback] {u}")
@@ -80,21 +90,17 @@ def written_loop(model: Model, laws: Laws, offsets: Point) -> ClosedLoop:
     used = parameter_names(model, [e for table in tables for e in table.values()])
     constants = {name: model.parameters[name] for name in used - model.uncertain.keys()}
     definitions = in_order({**constants, **model.definitions})
-    zeros = (fmpq(0),) * len(model.states)
-    loop = ClosedLoop(
-        model.name,
-        model.states,
-        (),
-        (),
-        zeros,
-        model.dt,
-        family=family_of(model),
-        limits=model.input_limits,
+    loop = WrittenLoop(
+        **vars(replace(bare_loop(model), taylor_order=None)),
+        definitions=definitions,
+        centre=centre,
+        feedback=feedback,
+        dynamics=model.dynamics,
+        mass=model.mass,
     )
-    equations = Equations(definitions, centre, feedback, model.dynamics, model.mass)
-    loop = with_equations(loop, equations)
+    loop = with_equilibrium(loop)
     with precise():
-        for u in saturated_in(loop, zeros):
-            values = values_at(loop, BALLS, zeros, middle_parameters(loop))
-            raise outside_limits(model, u, float(laws_at(equations, values, BALLS)[u]))
+        for u in saturated_in(loop, loop.origin):
+            values = values_at(loop, BALLS, loop.origin, loop.middle)
+            raise outside_limits(model, u, float(laws_at(loop, values, BALLS)[u]))
     return loop

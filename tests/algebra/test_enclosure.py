@@ -13,9 +13,8 @@ from lyapsos.algebra.polynomial import sparse_terms, variables_of
 from lyapsos.algebra.transforms import squared_length
 from lyapsos.expressions.evaluation import evaluate
 from lyapsos.expressions.syntax import parse
-from lyapsos.proof.approximation import remainder_of
 from lyapsos.proof.enclosing import Enclosing
-from lyapsos.proof.witness import Approximation
+from lyapsos.proof.remainder import Approximation, remainder_of
 from lyapsos.regions.chebyshev import Fitter
 
 NAMES = ("z1", "z2", "z3")  # The last is a parameter.
@@ -78,7 +77,7 @@ def test_an_enclosure_holds_its_function(template):
 
 def test_a_remainder_is_close_to_the_true_one():
     # sin(t) - t + t^3/6 is t^5/120 near zero, and less further out.
-    taylor = Approximation("sin", fmpq(-1), fmpq(1), 5, (fmpq(0),), fmpq(0))
+    taylor = Approximation("sin", (fmpq(-1), fmpq(1)), 5, (fmpq(0),), fmpq(0))
     with precise():
         assert 1 / 120 <= float(remainder_of("sin", arb(0), taylor)) < 1.01 / 120
 

@@ -9,7 +9,7 @@ from scipy.linalg import eigh
 
 import lyapsos as ls
 from lyapsos import Polynomial, System
-from lyapsos.growth.trust_region_step import Rounds
+from lyapsos.growth.trust_region_step import TrustRegionStep
 from lyapsos.plot import plot_growth
 from lyapsos.run import OutOfTimeError
 from lyapsos.sos.search import SolverError
@@ -96,7 +96,7 @@ def test_a_search_cut_short_returns_its_start(monkeypatch, quadratic, stop):
     def stopped(*_):
         raise stop
 
-    monkeypatch.setattr(Rounds, "moved", stopped)
+    monkeypatch.setattr(TrustRegionStep, "moved", stopped)
     region = ls.maximize_region(VAN_DER_POL, degree=4, shape=CIRCLE, start=quadratic)
     assert (region.status, region.beta) == ("certified", quadratic.beta)
 

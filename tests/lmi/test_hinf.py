@@ -57,7 +57,7 @@ def test_a_lowered_bound_or_another_controller_is_rejected():
     lowered, zeroed, uncentred = (certificate.to_dict() for _ in range(3))
     lowered["claim"]["bounds"][0] = "5"
     zeroed["claim"]["controller"][1] = ["0"]
-    uncentred["proof"]["central"] = ["0"]
+    uncentred["proof"]["steps"][0]["central"] = ["0"]
     assert not any(map(ls.verify, (lowered, zeroed, uncentred)))
 
 

@@ -77,7 +77,9 @@ def test_a_product_of_constraints(method):
 def test_a_factor_cannot_hide_a_point_of_the_set():
     data = ls.prove_nonnegative("x^2 + 1", on="x == 0", r=1).certificate.to_dict()
     assert ls.verify(data)
-    for change in ({"factor": []}, {"power": -1}, {"products": [[7]]}, {"cone": "exact"}):
+    (step,), products = data["proof"]["steps"], {"rule": "products", "products": [[7]]}
+    forged = [step | {"factor": []}], [step | {"power": -1}], [step, products]
+    for change in (*({"steps": steps} for steps in forged), {"cone": "exact"}):
         assert not ls.verify({**data, "proof": data["proof"] | change})
 
 

@@ -3,6 +3,7 @@
 import pytest
 
 import lyapsos as ls
+from lyapsos.proof.rules.uncertainty import Uncertainty
 
 INPUTS, PARAMETERS = [f"u{k}" for k in range(7)], [f"a{k}" for k in range(12)]
 LOOP = {
@@ -16,8 +17,7 @@ DECAY = ls.System({"x": "-x"})
 
 @pytest.fixture
 def no_pieces(monkeypatch):
-    for module in ("division", "lyapunov"):
-        monkeypatch.setattr(f"lyapsos.proof.{module}.pieces_of", lambda *_: pytest.fail("built"))
+    monkeypatch.setattr(Uncertainty, "pieces", lambda *_: pytest.fail("built"))
 
 
 def crowded(result, **claim):
@@ -43,8 +43,10 @@ def test_cases_are_counted_before_they_are_built(region, lyapunov, no_pieces):
 
 
 def test_pieces_are_counted_before_they_are_built(region, no_pieces):
-    empty = {"level": "inf", "proof": dict(region["proof"])}
-    region["claim"]["saturates"], region["proof"]["pieces"] = INPUTS[:2], [empty] * 9
+    empty = {"blocks": [], "multipliers": [], "cofactors": []}
+    region["claim"]["saturates"] = INPUTS[:2]
+    region["proof"]["steps"] = [{"rule": "uncertainty", "splits": []}]
+    region["proof"]["conditions"] = {f"decrease {k}": empty for k in range(1, 10)}
     assert f"9 pieces, and the claim needs {9 * 2**12}" in ls.verify(region).reason
 
 

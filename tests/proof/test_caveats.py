@@ -1,13 +1,14 @@
 """A verdict names each way in which the claim is not quite about the model."""
 
 import json
+from fractions import Fraction
 from pathlib import Path
 
 import control
 import pytest
 
 import lyapsos as ls
-from lyapsos import System
+from lyapsos import Polynomial, System
 from lyapsos.cli.main import main
 
 STORED = Path(__file__).parents[1] / "format_1"
@@ -106,6 +107,14 @@ def test_a_loop_that_was_cut_off_does_not_pass_for_the_whole():
 def in_format_1(result, **claim):
     data = result.certificate.to_dict()
     del data["claim"]["equilibrium_radius"]
+    proof, steps = data["proof"], data["proof"].pop("steps")
+    if steps:  # A plain region of format 1 has one frame, in which a quadratic V needs no solver.
+        frame = next(step for step in steps if step["conditions"] == ["decrease"])
+        proof |= {"coordinates": frame["coordinates"], "radius": frame["radius"]}
+        V = Polynomial(data["claim"]["V"]).substitute({"x": frame["coordinates"][0]})
+        unit = str(V([Fraction(frame["radius"])]))
+        block = {"basis": ["z1"], "unit": unit, "gram": [[0, 0, 1]]}
+        proof["conditions"]["positive"]["blocks"] = [block]
     return {**data, "format": 1, "claim": data["claim"] | claim}
 
 

@@ -63,10 +63,15 @@ def changed(data, path, value):
         ("proof.conditions.decrease.blocks.0.unit", lambda unit: f"-{unit}"),
         ("proof.conditions.decrease.blocks.0.slack", "0"),
         ("proof.conditions.decrease.blocks.0.slack", "-1"),
-        ("proof.coordinates", lambda forms: [forms[0]] * 2),
-        ("proof.coordinates", ["0", "0"]),
-        ("proof.coordinates.0", lambda form: f"{form} + z1^2"),
-        ("proof.radius", "0"),
+        ("proof.steps.1.coordinates", lambda forms: [forms[0]] * 2),
+        ("proof.steps.1.coordinates", ["0", "0"]),
+        ("proof.steps.1.coordinates.0", lambda form: f"{form} + z1^2"),
+        ("proof.steps.1.radius", "0"),
+        ("proof.steps.0.radius", "0"),
+        ("proof.steps.0", ...),
+        ("proof.steps.1", ...),
+        ("proof.steps.1.conditions", ["positive"]),
+        ("proof.steps.1.rule", "trust me"),
         ("proof.cone", "any"),
     ],
 )
@@ -88,7 +93,7 @@ def test_a_proof_must_be_of_the_cone_that_it_names(made, claimed):
 def test_a_window_cannot_count_a_block_of_v_twice():
     data = ls.region_of_attraction(*ring(4), sparse=True, cone="sdsos").certificate.to_dict()
     assert ls.verify(data)
-    assert "repeats" in ls.verify(changed(data, "proof.windows.0", lambda w: w + w)).reason
+    assert "repeats" in ls.verify(changed(data, "proof.steps.2.windows.0", lambda w: w + w)).reason
 
 
 @pytest.mark.parametrize(

@@ -32,6 +32,18 @@ def times(text, factor):
     return str(Fraction(text) * Fraction(factor))
 
 
+def swap(table, a, b):
+    table[a], table[b] = table[b], table[a]
+
+
+def keep_first_case(proof):
+    """The proof of the first case alone, under the names that a single case has."""
+    text = json.dumps(proof).replace('"decrease 1"', '"decrease"')
+    proof |= json.loads(text)
+    proof["steps"] = [step for step in proof["steps"] if '"decrease ' not in json.dumps(step)]
+    del proof["conditions"]["decrease 2"], proof["conditions"]["decrease 3"]
+
+
 @pytest.mark.parametrize("name", SYSTEMS)
 def test_the_order_of_keys_does_not_matter(name):
     assert ls.verify(json.loads(json.dumps(_made(name), sort_keys=True)), SYSTEMS[name])
@@ -39,7 +51,7 @@ def test_the_order_of_keys_does_not_matter(name):
 
 def test_a_shrunken_remainder():
     data, _, proof = made("lies")
-    (exp,) = proof["approximations"]
+    (exp,) = proof["steps"][0]["approximations"]
     exp["remainder"] = times(exp["remainder"], "0.9")
     assert "remainder of exp is larger" in ls.verify(data).reason
 
@@ -47,7 +59,7 @@ def test_a_shrunken_remainder():
 @pytest.mark.parametrize("end", [0, 1])
 def test_a_shrunken_range(end):
     data, _, proof = made("lies")
-    ends = proof["approximations"][0]["range"]
+    ends = proof["steps"][0]["approximations"][0]["range"]
     ends[end] = times(ends[end], "0.99")
     assert "'range" in ls.verify(data).reason
 
@@ -63,7 +75,7 @@ def test_a_shrunken_range(end):
 def test_a_swapped_function(in_claim, in_proof, reason):
     data, claim, proof = made("lies")
     claim["dynamics"]["x"] = claim["dynamics"]["x"].replace("exp", in_claim)
-    proof["approximations"][0]["function"] = in_proof
+    proof["steps"][0]["approximations"][0]["function"] = in_proof
     assert reason in ls.verify(data).reason
 
 
@@ -93,9 +105,9 @@ def test_a_divisor_has_to_keep_its_sign():
         lambda claim, proof: claim.update(input_limits={"u": ["2", "-2"]}),
         lambda claim, proof: claim.update(feedback={"u": "0"}),
         lambda claim, proof: claim.update(saturates=["u", "u"]),
-        lambda claim, proof: proof["pieces"].pop(),
-        lambda claim, proof: proof["pieces"].reverse(),
-        lambda claim, proof: (claim.update(saturates=[]), proof.update(pieces=proof["pieces"][:1])),
+        lambda claim, proof: proof["conditions"].pop("decrease 3"),
+        lambda claim, proof: swap(proof["conditions"], "decrease 1", "decrease 3"),
+        lambda claim, proof: (claim.update(saturates=[]), keep_first_case(proof)),
     ],
 )
 def test_every_case_of_saturation_has_to_be_proved(name, forge):

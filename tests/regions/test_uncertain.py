@@ -66,9 +66,10 @@ def test_a_corrupted_certificate_is_rejected():
     wider, higher, fewer, swapped, split = (certificate.to_dict() for _ in range(5))
     wider["claim"]["uncertain"]["a"][1] = "4.1"
     higher["claim"]["level"] = "0.26"
-    del fewer["proof"]["pieces"][1]
-    swapped["proof"]["pieces"].reverse()
-    split["proof"]["splits"] = [[0, 0]]
+    del fewer["proof"]["conditions"]["decrease 2"]
+    pieces = swapped["proof"]["conditions"]
+    pieces["decrease 1"], pieces["decrease 2"] = pieces["decrease 2"], pieces["decrease 1"]
+    split["proof"]["steps"][0]["splits"] = [[0, 0]]
     assert not any(map(ls.verify, (wider, higher, fewer, swapped, split)))
     assert not ls.verify(certificate, System({"x": "-x + a*x^3"}, uncertain={"a": [0.5, 5]}))
 

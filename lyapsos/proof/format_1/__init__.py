@@ -1,1 +1,1 @@
-"""What only certificates of format 1 need. It is frozen: nothing new is proved with it."""
+"""The frozen reader of the files that version 0.1 wrote. Only `verification` imports it."""

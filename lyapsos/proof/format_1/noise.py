@@ -6,7 +6,6 @@ A claim that passes is about the equations without the residual, and its verdict
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import partial
 from itertools import product
 
@@ -24,11 +23,9 @@ from lyapsos.algebra.polynomial import (
     value_at,
 )
 from lyapsos.algebra.terms import Terms
-from lyapsos.proof.claims import Claim, ClosedLoop, LyapunovClaim, RegionClaim, loops_of
-from lyapsos.proof.rest import require_at_rest
-from lyapsos.proof.saturation import clipped_field
-from lyapsos.proof.witness import RejectedError
-from lyapsos.proof.written import field_at
+from lyapsos.proof.kernel.witness import RejectedError
+from lyapsos.proof.loop_values import field_at
+from lyapsos.proof.loops import ClosedLoop, PolynomialLoop, WrittenLoop
 
 Field = Callable[[Sequence[fmpq]], Sequence[arb]]
 """The rate, or the next value, of x - equilibrium, with nothing removed."""
@@ -41,45 +38,45 @@ _REACH = fmpq(1, 10**4)
 _SHIFT_HEIGHT = fmpq(1, 10**6)
 
 
-def require_only_noise_removed(claim: Claim) -> None:
-    if isinstance(claim, RegionClaim | LyapunovClaim):
-        level = claim.level if isinstance(claim, RegionClaim) else None
-        for loop in loops_of(claim):
-            if loop.is_residual_removed:
-                require_at_rest(loop, claim.V)
-                _require_noise_in(loop, claim.V, level)
-
-
-def _require_noise_in(loop: ClosedLoop, V: Polynomial, level: fmpq | None) -> None:
-    linear, true, field = loop, loop, partial(clipped_field, loop)
-    if loop.written is not None:
+def require_noise(
+    loop: ClosedLoop, removed: Sequence[fmpq], V: Polynomial, level: fmpq | None
+) -> None:
+    """`loop` has nothing removed."""
+    if isinstance(loop, WrittenLoop):
         with precise():
-            values = field_at(loop, [fmpq(0)] * len(loop.states))
-            for x, value, removed in zip(loop.states, values, loop.residual, strict=True):
-                if not abs(value) <= abs(removed):
+            values = field_at(loop, loop.origin)
+            for x, value, size in zip(loop.states, values, removed, strict=True):
+                if not abs(value) <= abs(size):
                     raise RejectedError(f"the equation of {x} is not at rest at the equilibrium")
             # The claim records only the size of the residual.
             residual = tuple(middle(v) or middle(v.rad()) for v in values)
-        linear, true = _linearised(loop), _linearised(replace(loop, residual=residual))
-        field = partial(field_at, loop)
+        linear, true = _linearised(loop, removed), _linearised(loop, residual)
+    else:
+        linear = true = loop
     for state in _noisy_states(linear):
         raise RejectedError(f"the residual removed from {state} is more than rounding noise")
-    if not _is_shift_negligible(true, V, level, field):
+    if not _is_shift_negligible(true, V, level, partial(field_at, loop)):
         raise RejectedError("the removed residual moves the equilibrium, so it is not noise")
 
 
-def _linearised(loop: ClosedLoop) -> ClosedLoop:
-    """The loop's recorded residual and its slopes, to 17 digits, as a polynomial loop."""
+def _linearised(loop: WrittenLoop, removed: Sequence[fmpq]) -> PolynomialLoop:
+    """This residual and the loop's slopes, to 17 digits, as a polynomial loop."""
     size = len(loop.states)
     with precise():
         steps = [[_STEP * (i == j) for i in range(size)] for j in range(size)]
         ends = [[field_at(loop, [s * sign for s in step]) for sign in (1, -1)] for step in steps]
         slopes = [[middle((a[i] - b[i]) / (2 * _STEP)) for a, b in ends] for i in range(size)]
     dynamics = []
-    for row, centre, residual in zip(slopes, loop.equilibrium, loop.residual, strict=True):
+    for row, centre, residual in zip(slopes, loop.equilibrium, removed, strict=True):
         terms: Terms = {(j,): significant(c, 17) for j, c in enumerate(row) if abs(c) > _STEP}
         dynamics.append(from_sparse(loop.states, {(): residual + centre * bool(loop.dt), **terms}))
-    return replace(loop, dynamics=tuple(dynamics), written=None, family=None, limits={})
+    return PolynomialLoop(
+        name=loop.name,
+        states=loop.states,
+        equilibrium=loop.equilibrium,
+        dt=loop.dt,
+        plant=tuple(dynamics),
+    )
 
 
 def _varying_part(f: Polynomial, denominator: Polynomial | None) -> Polynomial:
@@ -104,7 +101,7 @@ def _is_noise(residual: fmpq, f: Polynomial, equilibrium: Sequence[fmpq]) -> boo
     return bool(abs(residual) <= _NOISE * sum(sizes, fmpq(0)))
 
 
-def _noisy_states(loop: ClosedLoop) -> list[str]:
+def _noisy_states(loop: PolynomialLoop) -> list[str]:
     """Those whose residual is more than rounding noise. A next state is rounded itself, too."""
     rows = zip(loop.states, loop.dynamics, loop.equilibrium, loop.residual, strict=False)
     return [
@@ -115,7 +112,9 @@ def _noisy_states(loop: ClosedLoop) -> list[str]:
     ]
 
 
-def _is_shift_negligible(loop: ClosedLoop, V: Polynomial, level: fmpq | None, field: Field) -> bool:
+def _is_shift_negligible(
+    loop: PolynomialLoop, V: Polynomial, level: fmpq | None, field: Field
+) -> bool:
     """Whether the true equilibrium is near, beside both the states and the region.
 
     `field` is the true one, since the loop's polynomials may be only its linear part.

@@ -1,4 +1,4 @@
-"""Checker: a block is a sum of squares of the kind that its cone allows."""
+"""A block is a sum of squares of the kind that its cone allows."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -11,7 +11,7 @@ from lyapsos.algebra.names import Names
 from lyapsos.algebra.numbers import common_denominator
 from lyapsos.algebra.polynomial import Polynomial, from_sparse, sparse_terms, total
 from lyapsos.algebra.terms import Monomial, Terms
-from lyapsos.proof.witness import Block, Dominant, Entry, RejectedError, Squares
+from lyapsos.proof.kernel.witness import Block, Dominant, Entry, RejectedError, Squares
 
 _MOST_PRODUCTS = 16_000_000
 # Longer numbers cost more than the term that they are in, and Python multiplies them slowly.

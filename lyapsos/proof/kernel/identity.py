@@ -1,4 +1,7 @@
-"""Checker: a witness shows that a polynomial is nonnegative on a set."""
+"""Putinar's certificate: p >= 0 wherever each g_k >= 0 and each h_k = 0, if
+
+p = s0 + sum of s_k g_k + sum of l_k h_k,  with every s a sum of squares.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -19,7 +22,7 @@ from lyapsos.proof.kernel.cones import (
     require_in_cone,
     weighted_squares,
 )
-from lyapsos.proof.witness import Block, RejectedError, Witness
+from lyapsos.proof.kernel.witness import Block, RejectedError, Witness
 
 _ZERO = fmpq(0)
 
@@ -111,14 +114,6 @@ def all_squares(condition: Condition, witness: Witness) -> list[tuple[fmpq, Poly
             left[j] -= abs(share)
         squares += zip(left, block.basis, strict=True)
     return [(weight, q) for weight, q in squares if weight and q]
-
-
-def is_proved(condition: Condition, witness: Witness, cone: str) -> bool:
-    try:
-        require_proved(condition, witness, cone)
-    except RejectedError:
-        return False
-    return True
 
 
 def _times(terms: Mapping[Monomial, fmpq], p: Polynomial) -> Terms:

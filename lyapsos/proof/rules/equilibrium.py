@@ -14,36 +14,64 @@ The rule's data is the loop's `radius`. `shift` bounds what the offset does to a
 """
 
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import lru_cache, singledispatch
 from typing import Any
 
 from flint import arb, arb_mat, fmpq
 
 from lyapsos.algebra.allowance import spend_on_products
 from lyapsos.algebra.balls import about_zero, between, precise
-from lyapsos.algebra.polynomial import value_at
+from lyapsos.algebra.polynomial import Polynomial, constant_term, sparse_terms, value_at
 from lyapsos.expressions.balls import BALLS
 from lyapsos.expressions.jets import JETS, Jet
-from lyapsos.proof.claims import ClosedLoop
-from lyapsos.proof.motion import residual_of
-from lyapsos.proof.saturation import is_within
-from lyapsos.proof.witness import RejectedError
-from lyapsos.proof.written import exactly_at_rest, imbalance_at, laws_at, values_at
+from lyapsos.proof.kernel.witness import RejectedError
+from lyapsos.proof.loop_values import exactly_at_rest, imbalance_at, is_within, laws_at, values_at
+from lyapsos.proof.loops import ClosedLoop, PolynomialLoop, WrittenLoop
 
 # The theorem needs no such limit. But a claim is shown about the stated point, and would mislead.
 _WIDEST = fmpq(1, 10**6)
 
 
+def require_at_rest(loop: ClosedLoop, V: Polynomial) -> None:
+    if V.variables != loop.states or constant_term(V) or not V:
+        raise RejectedError("V is not zero at the equilibrium alone")
+    if isinstance(loop, PolynomialLoop):
+        if any(
+            p.variables != loop.states for p in (loop.denominator or V, *loop.feedback.values())
+        ):
+            raise RejectedError("V and the dynamics are not written in the claim's states")
+        for x in moved_states(loop):
+            raise RejectedError(f"the equilibrium of {x} moves with the uncertain parameters")
+        if loop.denominator is not None and constant_term(loop.denominator) != 1:
+            raise RejectedError("the denominator is not 1 at the equilibrium")
+        for x, rate in zip(loop.states, loop.residual, strict=True):
+            if rate and not any(loop.radius):
+                raise RejectedError(f"the equation of {x} is not at rest at the equilibrium")
+    require_equilibrium(loop)
+
+
+def moved_states(loop: PolynomialLoop) -> list[str]:
+    """Those whose equation, at the equilibrium, depends on the parameters."""
+    pairs = zip(loop.states, loop.dynamics, strict=True) if loop.parameters else ()
+    return [x for x, f in pairs if any(m and m[0] >= len(loop.states) for m in sparse_terms(f))]
+
+
+# Format 1 has a kind of loop of its own, which rests by construction.
+@singledispatch
+def require_equilibrium(loop: ClosedLoop) -> None:
+    _require_one_in_box(loop)
+
+
 # A search certifies one loop many times. The function is pure, and loops compare exactly.
 @lru_cache(maxsize=2)
-def require_equilibrium(loop: ClosedLoop) -> None:
+def _require_one_in_box(loop: ClosedLoop) -> None:
     """The box holds exactly one equilibrium, and no input is at a limit in it."""
-    radius = loop.radius or (fmpq(0),) * len(loop.states)
+    radius = loop.radius
     if len(radius) != len(loop.states) or min(radius) < 0:
         raise RejectedError("the equilibrium does not have one radius, of 0 or more, a state")
     if any(r > _WIDEST * max(abs(x), 1) for r, x in zip(radius, loop.equilibrium, strict=True)):
         raise RejectedError("the radius of the equilibrium is not tiny")
-    if any(radius) and loop.written is None and loop.family is not None:
+    if any(radius) and isinstance(loop, PolynomialLoop) and loop.parameters:
         raise RejectedError("polynomials with uncertain parameters need an exact equilibrium")
     with precise():
         for u in saturated_in(loop, radius):
@@ -58,10 +86,10 @@ def require_equilibrium(loop: ClosedLoop) -> None:
 
 def is_exact(loop: ClosedLoop) -> bool:
     """Whether the stated point is shown to be an equilibrium itself."""
-    if loop.written is None:
-        return not any(residual_of(loop))
+    if isinstance(loop, PolynomialLoop):
+        return not any(loop.residual)
     with precise():
-        values = imbalance(loop, [fmpq(0)] * len(loop.states))
+        values = imbalance(loop, loop.origin)
         may_be = all(arb(g).contains(0) for g in values)
     return all(map(_is_zero, values)) or (may_be and exactly_at_rest(loop))
 
@@ -106,10 +134,10 @@ def saturated_in(loop: ClosedLoop, radius: Sequence[fmpq]) -> list[str]:
     if not loop.limits:
         return []
     box = about_zero(radius)
-    if loop.written is None:
+    if isinstance(loop, PolynomialLoop):
         laws = {u: value_at(loop.feedback[u], box) for u in loop.limits}
     else:
-        laws = laws_at(loop.written, values_at(loop, BALLS, box, _parameters(loop)), BALLS)
+        laws = laws_at(loop, values_at(loop, BALLS, box, _parameters(loop)), BALLS)
     return [u for u, ends in loop.limits.items() if not is_within(laws[u], ends)]
 
 
@@ -117,10 +145,10 @@ def imbalance(
     loop: ClosedLoop, offsets: Sequence[Any], parameters: Sequence[Any] = ()
 ) -> list[Any]:
     """g, with no input clipped. That nothing is divided by zero is a condition of each claim."""
-    if loop.written is not None:
+    if isinstance(loop, WrittenLoop):
         values = values_at(loop, JETS, offsets, parameters or _parameters(loop))
         return imbalance_at(loop, JETS, values)
-    tops = [value_at(f, offsets) for f in loop.dynamics]
+    tops = [value_at(f, offsets) for f in loop.nominal]
     if not loop.dt:
         return tops
     bottom = 1 if loop.denominator is None else value_at(loop.denominator, offsets)
@@ -129,7 +157,7 @@ def imbalance(
 
 
 def _parameters(loop: ClosedLoop) -> list[arb]:
-    return [between(low, high) for low, high in (loop.family.box if loop.family else ())]
+    return [between(low, high) for low, high in loop.box]
 
 
 def _is_zero(g: Any) -> bool:

@@ -8,45 +8,39 @@ no Taylor series.
 import math
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import replace
-
-from flint import fmpq
+from functools import lru_cache
 
 from lyapsos.algebra.names import Names
 from lyapsos.algebra.polynomial import (
     Polynomial,
-    constant,
-    constant_term,
     from_sparse,
     in_variables,
     sparse_terms,
     total,
 )
 from lyapsos.algebra.terms import Monomial, Terms
-from lyapsos.proof.claims import ClosedLoop
-from lyapsos.proof.uncertainty import with_family
 
 
-def closed_by(loop: ClosedLoop, held: Mapping[str, fmpq | None]) -> ClosedLoop:
-    """The loop whose `dynamics` are its plant under its feedback, with these inputs held."""
-    names = (*loop.states, *loop.parameters)
-    inputs = {
-        u: (in_variables(law, names) if held.get(u) is None else constant(names, held[u]))
-        - constant_term(law)
-        for u, law in loop.feedback.items()
-    }
-    closed = tuple(_substituted(f, inputs, names, loop) for f in loop.plant)
-    if loop.family is None:
-        return replace(loop, dynamics=closed)
-    return with_family(loop, replace(loop.family, dynamics=closed))
+# A search restates one loop many times. The names are in the key, as polynomials compare by name.
+@lru_cache(maxsize=2)
+def closed(
+    plant: tuple[Polynomial, ...],
+    laws: tuple[tuple[str, Polynomial], ...],
+    states: Names,
+    parameters: Names,
+    order: int | None,
+) -> tuple[Polynomial, ...]:
+    """A plant whose variables include no input is closed already."""
+    names = (*states, *parameters)
+    inputs = {u: in_variables(law, names) for u, law in laws}
+    if all(inputs.keys().isdisjoint(f.variables) for f in plant):
+        return tuple(in_variables(f, names) for f in plant)
+    return tuple(_cut(_substituted(f, inputs, names), len(states), order) for f in plant)
 
 
-def _substituted(
-    f: Polynomial, inputs: Mapping[str, Polynomial], names: Names, loop: ClosedLoop
-) -> Polynomial:
+def _substituted(f: Polynomial, inputs: Mapping[str, Polynomial], names: Names) -> Polynomial:
     """Terms with the same inputs are multiplied at once, and those with none not at all."""
-    size, order = len(names), None if loop.limits else loop.taylor_order
-    laws = list(inputs.values())
+    size, laws = len(names), list(inputs.values())
     factors: dict[Monomial, Terms] = defaultdict(dict)
     for monomial, value in sparse_terms(in_variables(f, (*names, *inputs))).items():
         own = tuple(i for i in monomial if i < size)
@@ -55,8 +49,11 @@ def _substituted(
         math.prod((laws[i - size] for i in used), start=from_sparse(names, terms))
         for used, terms in factors.items()
     )
-    closed = total(names, products)
-    if order is None or closed.degree <= order:
-        return closed
-    terms, states = sparse_terms(closed).items(), len(loop.states)
-    return from_sparse(names, {m: c for m, c in terms if sum(i < states for i in m) <= order})
+    return total(names, products)
+
+
+def _cut(f: Polynomial, states: int, order: int | None) -> Polynomial:
+    if order is None or f.degree <= order:
+        return f
+    terms = sparse_terms(f).items()
+    return from_sparse(f.variables, {m: c for m, c in terms if sum(i < states for i in m) <= order})

@@ -8,9 +8,8 @@ from flint import fmpq
 
 from lyapsos import Polynomial
 from lyapsos.algebra.ideals import is_multiple
-from lyapsos.proof.claims import ClosedLoop
-from lyapsos.proof.lyapunov import cleared_fall
-from lyapsos.proof.rules.shift import change_error
+from lyapsos.proof.loops import PolynomialLoop
+from lyapsos.proof.rules.saturation import polynomial_cases
 
 NAMES = ("x", "y")
 x, y = sympy.symbols(NAMES)
@@ -50,18 +49,18 @@ def test_the_change_of_v_at_a_far_corner_of_the_box(seed, dt, has_denominator):
     else:
         true = -V.diff(x) * field[0] - V.diff(y) * field[1] - rate * V * moved(D)
 
-    loop = ClosedLoop(
+    loop = PolynomialLoop(
         name="",
         states=NAMES,
-        dynamics=tuple(map(ours, tops)),
+        plant=tuple(map(ours, tops)),
         equilibrium=(fmpq(0),) * 2,
-        residual=tuple(exact(f.subs({x: 0, y: 0})) for f in tops),
         dt=fmpq(dt),
         denominator=ours(D) if has_denominator else None,
         radius=tuple(exact(abs(r)) for r in rest),
     )
-    difference = (ours(true) - cleared_fall(loop, ours(V), exact(rate), 2)).terms()
-    bounds = change_error(loop, ours(V), 2, exact(rate)).terms()
+    (case,) = polynomial_cases(loop, ())
+    difference = (ours(true) + case.field.change(ours(V), 2, exact(rate))).terms()
+    bounds = case.errors(ours(V), 2, exact(rate))[0].terms()
     assert difference
     assert all(abs(value) <= bounds.get(powers, 0) for powers, value in difference.items())
 

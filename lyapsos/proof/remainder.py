@@ -1,19 +1,51 @@
-"""Checker: how far a polynomial is from an elementary function, over a range."""
+"""How far a polynomial is from an elementary function over a range, by Lagrange's remainder."""
 
+from dataclasses import dataclass
 from itertools import pairwise
 
 from flint import arb, arb_poly, fmpq
 
 from lyapsos.algebra.balls import Function, between, size_bound, taylor_coefficients
+from lyapsos.algebra.limits import UndefinedError
 from lyapsos.algebra.numbers import number_text
-from lyapsos.proof.witness import Approximation
+from lyapsos.proof.kernel.witness import RejectedError
 
+MAX_ENCLOSURE_DEGREE = 40
 _PIECES = 64
 _TERMS = 7
 
 
+@dataclass(frozen=True)
+class Approximation:
+    """For t in the `range`, f(c + t) is its Taylor terms below `order`, plus t^order times a
+    number within `remainder` of polynomial(t). Coefficients are in ascending order.
+    """
+
+    function: str
+    range: tuple[fmpq, fmpq]
+    order: int
+    polynomial: tuple[fmpq, ...]
+    remainder: fmpq
+
+
 def function_name(function: Function) -> str:
     return function if isinstance(function, str) else f"^{number_text(function)}"
+
+
+def require_approximation(function: Function, centre: arb, found: Approximation) -> None:
+    name, (low, high) = function_name(function), found.range
+    if found.function != name:
+        raise RejectedError(f"it approximates {found.function:.40} where the claim has {name}")
+    if not 1 <= found.order < found.order + len(found.polynomial) <= MAX_ENCLOSURE_DEGREE + 1:
+        raise RejectedError(f"the approximation of {name} has an order or a degree out of range")
+    if not low <= 0 <= high:
+        raise RejectedError(f"the approximation of {name} does not cover the equilibrium")
+    try:
+        remainder = remainder_of(function, centre, found)
+    except UndefinedError:
+        raise RejectedError(f"{name} is not smooth over its whole range") from None
+    if remainder > found.remainder:
+        raise RejectedError(f"the remainder of {name} is larger than the proof says")
 
 
 def remainder_of(function: Function, centre: arb, approximation: Approximation) -> fmpq:
@@ -34,7 +66,7 @@ def remainder_of(function: Function, centre: arb, approximation: Approximation) 
         return [a - b for a, b in zip(true, own, strict=False)]
 
     bound = fmpq(0)
-    for end in filter(None, (approximation.low, approximation.high)):
+    for end in filter(None, approximation.range):
         steepest = fmpq(0)
         for near, far in pairwise(end * k / _PIECES for k in range(_PIECES + 1)):
             half = abs(far - near) / 2

@@ -2,8 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import fields, replace
-from functools import partial
-from typing import Any
 
 from flint import fmpq
 
@@ -13,13 +11,13 @@ from lyapsos.proof.claims import (
     Bound,
     BoundsClaim,
     Claim,
-    ClosedLoop,
     HinfClaim,
     LinearClaim,
     LyapunovClaim,
     RegionClaim,
 )
-from lyapsos.proof.json_values import (
+from lyapsos.proof.format_2.json_values import (
+    Json,
     each,
     keyed,
     level_in,
@@ -31,22 +29,23 @@ from lyapsos.proof.json_values import (
     truth_in,
     typed,
 )
-from lyapsos.proof.loop_reading import WRITTEN_KEYS, loop_keys, loop_reader, read_loop
-from lyapsos.proof.lyapunov import NOT_INCREASING, STABLE, WITHIN, counted_pieces, stability_of
-from lyapsos.proof.witness import Proof, RejectedError
+from lyapsos.proof.format_2.loop_reading import LOOP_KEYS, WRITTEN_KEYS, loop_reader, read_loop
+from lyapsos.proof.kernel.witness import RejectedError
+from lyapsos.proof.loops import PolynomialLoop
+from lyapsos.proof.lyapunov import NOT_INCREASING, STABLE, WITHIN, counted_branches, stability_of
+from lyapsos.proof.rules.equilibrium import require_at_rest
+from lyapsos.proof.steps import Proof
 
-Json = dict[str, Any]
 
-
-def read_claim(data: object, file_format: int) -> Claim:
+def read_claim(data: object) -> Claim:
     readers: dict[str, tuple[Callable[[Json], Claim], tuple[str, ...]]] = {
         "region": (
-            partial(_region_claim, file_format=file_format),
-            (*loop_keys(file_format), "V", "level", "shape", "beta", "saturates", "synthesized"),
+            _region_claim,
+            (*LOOP_KEYS, "V", "level", "shape", "beta", "saturates", "synthesized"),
         ),
         "lyapunov": (
-            partial(_lyapunov_claim, file_format=file_format),
-            (*loop_keys(file_format), "switches_with", "V", "on", "rate", "stability"),
+            _lyapunov_claim,
+            (*LOOP_KEYS, "switches_with", "V", "on", "rate", "stability"),
         ),
         "linear": (_linear_claim, ("scope", *(field.name for field in fields(LinearClaim)))),
         "hinf": (_hinf_claim, ("scope", *(field.name for field in fields(HinfClaim)))),
@@ -64,8 +63,8 @@ def read_claim(data: object, file_format: int) -> Claim:
     return claim
 
 
-def _region_claim(data: Json, file_format: int) -> RegionClaim:
-    loop = read_loop(data, "claim", file_format)
+def _region_claim(data: Json) -> RegionClaim:
+    loop = read_loop(data, "claim")
     polynomial = loop_reader(loop)
     claim = RegionClaim(
         loop,
@@ -83,14 +82,19 @@ def _region_claim(data: Json, file_format: int) -> RegionClaim:
     )
 
 
-def _lyapunov_claim(data: Json, file_format: int) -> LyapunovClaim:
-    def other(item: object, place: str) -> ClosedLoop:
-        loop = read_loop(entries := keyed(item, place, loop_keys(file_format)), place, file_format)
+def _lyapunov_claim(data: Json) -> LyapunovClaim:
+    def rational(entries: Json, place: str) -> PolynomialLoop:
+        if not isinstance(loop := read_loop(entries, place), PolynomialLoop):
+            raise RejectedError("the equations are not quotients of polynomials")
+        return loop
+
+    def other(item: object, place: str) -> PolynomialLoop:
+        loop = rational(entries := keyed(item, place, LOOP_KEYS), place)
         if (entries["scope"], loop.states) != (loop.scope, first.states):
             raise RejectedError(f"{place} has the wrong scope, or other states")
         return loop
 
-    first = read_loop(data, "claim", file_format)
+    first = rational(data, "claim")
     polynomial = reader(first.states, first.equilibrium)
     return LyapunovClaim(
         (first, *each(data["switches_with"], "claim.switches_with", other)),
@@ -106,7 +110,9 @@ def require_stated_stability(data: Json, claim: Claim, proof: Proof) -> None:
     if not isinstance(claim, LyapunovClaim):
         return
     if claim.on.equalities:
-        counted_pieces(claim, proof)
+        counted_branches(claim, proof)
+        for loop in claim.loops:
+            require_at_rest(loop, claim.V)
     if data["stability"] != (follows := stability_of(claim)):
         raise RejectedError(f"claim.stability is not what follows, which is '{follows}'")
 

@@ -2,14 +2,10 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
-from graphlib import CycleError, TopologicalSorter
-from typing import Any
 
-from flint import arb, fmpq
+from flint import fmpq
 
-from lyapsos.algebra.balls import is_moderate, middle, precise
 from lyapsos.algebra.names import Names
-from lyapsos.algebra.numbers import significant
 from lyapsos.algebra.polynomial import (
     Polynomial,
     constant_term,
@@ -18,13 +14,12 @@ from lyapsos.algebra.polynomial import (
     used_indices,
     variables_of,
 )
-from lyapsos.expressions.balls import BALLS
 from lyapsos.expressions.evaluation import evaluate, require_known
 from lyapsos.expressions.quotients import QUOTIENTS, Quotient, as_quotient, over_common_denominator
 from lyapsos.expressions.symbols import Symbols
 from lyapsos.expressions.syntax import Expression, parse
-from lyapsos.proof.claims import MAX_TAYLOR_ORDER, ClosedLoop, Equations, Family, Limits, Table
-from lyapsos.proof.json_values import (
+from lyapsos.proof.format_2.json_values import (
+    Json,
     Reader,
     keyed,
     names_in,
@@ -34,34 +29,34 @@ from lyapsos.proof.json_values import (
     step_in,
     typed,
 )
-from lyapsos.proof.motion import residual_of
-from lyapsos.proof.rules.feedback import closed_by
-from lyapsos.proof.uncertainty import with_family
-from lyapsos.proof.witness import RejectedError
-from lyapsos.proof.written import centre_of, constants_of
+from lyapsos.proof.kernel.witness import RejectedError
+from lyapsos.proof.loop_values import centre_of, constants_of, in_order, with_equilibrium
+from lyapsos.proof.loops import (
+    MAX_TAYLOR_ORDER,
+    ClosedLoop,
+    Limits,
+    Loop,
+    PolynomialLoop,
+    Table,
+    WrittenLoop,
+)
 
-Json = dict[str, Any]
-
-_LOOP_KEYS = (
+LOOP_KEYS = (
     *("name", "scope", "taylor_order", "dt", "states", "uncertain", "input_limits"),
-    *("form", "equilibrium", "feedback", "dynamics", "removed_residual"),
+    *("form", "equilibrium", "equilibrium_radius", "feedback", "dynamics", "removed_residual"),
 )
 WRITTEN_KEYS = ("definitions", "mass")
 
 
-def loop_keys(file_format: int) -> tuple[str, ...]:
-    return (*_LOOP_KEYS, *["equilibrium_radius"] * (file_format > 1))
-
-
-def read_loop(data: Json, place: str, file_format: int) -> ClosedLoop:
+def read_loop(data: Json, place: str) -> ClosedLoop:
     states = names_in(data["states"], f"{place}.states")
     if not states:
         raise RejectedError(f"{place}.states is empty")
     residual, radius = (
-        _by_state(data.get(key, {}), f"{place}.{key}", states)
+        numbers_by_state(data[key], f"{place}.{key}", states)
         for key in ("removed_residual", "equilibrium_radius")
     )
-    if any(residual) and file_format > 1:
+    if any(residual):
         raise RejectedError(f"{place}.removed_residual moves the equilibrium, so it must be empty")
     order = data["taylor_order"]
     if (
@@ -76,30 +71,25 @@ def read_loop(data: Json, place: str, file_format: int) -> ClosedLoop:
         raise RejectedError(f"{place}.uncertain has an empty range")
     inputs = _named(data["feedback"], f"{place}.feedback")
     names_in([*states, *ranges, *inputs], f"{place}, the states, parameters and inputs")
-    loop = ClosedLoop(
+    loop = Loop(
         name=typed(data["name"], str, f"{place}.name"),
         states=states,
-        dynamics=(),
         equilibrium=(),
-        residual=residual,
         dt=step_in(data["dt"]),
-        taylor_order=order,
-        family=Family(tuple(ranges), tuple((a, b) for a, b in box), ()) if ranges else None,
+        parameters=tuple(ranges),
+        box=tuple((low, high) for low, high in box),
         limits=_limits(data["input_limits"], f"{place}.input_limits", inputs),
-        radius=radius if any(radius) else (),
-        is_residual_removed=any(residual),
+        radius=radius,
+        taylor_order=order,
     )
     if data["form"] == "written" and order is None and "mass" in data:
-        return with_equations(loop, _equations(loop, data, place))
+        return _written(loop, data, place)
     if data["form"] != "expanded":
         raise RejectedError(f"{place}.form is not one that this claim can have")
-    loop = _expanded(loop, data, place, has_plant=bool(loop.limits) or file_format > 1)
-    if loop.denominator is not None and order is not None and file_format > 1:
-        raise RejectedError(f"{place}.dynamics has a denominator, which no Taylor model has")
-    return replace(loop, residual=residual_of(loop)) if loop.radius else loop
+    return _expanded(loop, data, place)
 
 
-def _by_state(source: object, place: str, states: Names) -> tuple[fmpq, ...]:
+def numbers_by_state(source: object, place: str, states: Names) -> tuple[fmpq, ...]:
     given = keyed(source, place, (), states)
     return tuple(number_in(given.get(x, "0"), place) for x in states)
 
@@ -124,27 +114,25 @@ def _limits(source: object, place: str, inputs: Collection[str]) -> Limits:
     return limits
 
 
-def _expanded(loop: ClosedLoop, data: Json, place: str, has_plant: bool) -> ClosedLoop:
+def _expanded(loop: Loop, data: Json, place: str) -> PolynomialLoop:
     states = loop.states
     centres = keyed(data["equilibrium"], f"{place}.equilibrium", states)
     centre = {x: number_in(centres[x], f"{place}.equilibrium.{x}") for x in states}
     polynomial = reader(states, tuple(centre.values()))
     laws = {u: polynomial(law, f"{place}.feedback") for u, law in data["feedback"].items()}
-    inputs = {u: constant_term(law) for u, law in laws.items() if has_plant}
-    loop = replace(loop, equilibrium=tuple(centre.values()), feedback=laws)
-    loop = replace(loop, is_law_unchecked=bool(laws) and not has_plant)
-    names = (*states, *inputs, *loop.parameters)
-    field, denominator = _field(
-        data["dynamics"], f"{place}.dynamics", states, names, centre | inputs
+    rests = {u: constant_term(law) for u, law in laws.items()}
+    names = (*states, *laws, *loop.parameters)
+    plant, denominator = _field(
+        data["dynamics"], f"{place}.dynamics", states, names, centre | rests
     )
-    if denominator and max(used_indices(denominator), default=0) >= len(states):
-        raise RejectedError(f"{place}.dynamics has an input or a parameter in a denominator")
-    loop = replace(loop, denominator=denominator and in_variables(denominator, states))
-    if inputs:
-        return closed_by(replace(loop, plant=field), {})
-    if loop.family is not None:
-        return with_family(loop, replace(loop.family, dynamics=field))
-    return replace(loop, dynamics=field)
+    if denominator is not None:
+        if max(used_indices(denominator), default=0) >= len(states):
+            raise RejectedError(f"{place}.dynamics has an input or a parameter in a denominator")
+        if loop.taylor_order is not None:
+            raise RejectedError(f"{place}.dynamics has a denominator, which no Taylor model has")
+        denominator = in_variables(denominator, states)
+    loop = replace(loop, equilibrium=tuple(centre.values()))
+    return PolynomialLoop(**vars(loop), plant=plant, feedback=laws, denominator=denominator)
 
 
 def _field(
@@ -160,7 +148,7 @@ def _table(texts: Json, place: str) -> dict[str, Expression]:
     return {x: parse(typed(text, str, f"{place}.{x}"), f"{place}.{x}") for x, text in texts.items()}
 
 
-def _equations(loop: ClosedLoop, data: Json, place: str) -> Equations:
+def _written(loop: Loop, data: Json, place: str) -> WrittenLoop:
     def by_state(source: object, here: str, is_whole: bool = True) -> Table:
         return _table(keyed(source, here, loop.states * is_whole, loop.states), here)
 
@@ -168,53 +156,34 @@ def _equations(loop: ClosedLoop, data: Json, place: str) -> Equations:
         _named(data["definitions"], f"{place}.definitions"), f"{place}.definitions"
     )
     rows = keyed(data["mass"], f"{place}.mass", (), loop.states)
-    equations = Equations(
-        in_order(definitions),
-        by_state(data["equilibrium"], f"{place}.equilibrium"),
-        _table(data["feedback"], f"{place}.feedback"),
-        by_state(data["dynamics"], f"{place}.dynamics"),
-        {x: by_state(row, f"{place}.mass.{x}", is_whole=False) for x, row in rows.items()},
+    equations = WrittenLoop(
+        **vars(loop),
+        definitions=in_order(definitions),
+        centre=by_state(data["equilibrium"], f"{place}.equilibrium"),
+        feedback=_table(data["feedback"], f"{place}.feedback"),
+        dynamics=by_state(data["dynamics"], f"{place}.dynamics"),
+        mass={x: by_state(row, f"{place}.mass.{x}", is_whole=False) for x, row in rows.items()},
     )
     names = [*loop.states, *loop.parameters, *definitions]
     if len({*names, *equations.feedback}) < len(names) + len(equations.feedback):
         raise RejectedError(f"{place}.definitions repeats the name of something else")
     known = dict.fromkeys(names)
-    for table in (definitions, equations.equilibrium, equations.feedback, *equations.mass.values()):
+    for table in (definitions, equations.centre, equations.feedback, *equations.mass.values()):
         for expression in table.values():
             require_known(expression, known)
             if expression.names & equations.feedback.keys():  # An input may be called pi.
                 raise RejectedError(f"{expression.place} names an input")
-    return equations
-
-
-def in_order(definitions: Table) -> Table:
-    """Each after those that it uses, and otherwise by name."""
-    uses = {x: sorted(definitions[x].names & definitions.keys()) for x in sorted(definitions)}
-    try:
-        return {name: definitions[name] for name in TopologicalSorter(uses).static_order()}
-    except CycleError:
-        raise RejectedError("the definitions are circular") from None
-
-
-def with_equations(loop: ClosedLoop, equations: Equations) -> ClosedLoop:
-    """The written loop, with the rational point that is nearest to its equilibrium."""
-    loop = replace(loop, written=equations)
-    with precise():
-        centre = centre_of(loop, BALLS)
-        if not all(is_moderate(arb(c)) for c in centre):
-            raise RejectedError("the equilibrium is too large to work with")
-        near = (c if isinstance(c, fmpq) else significant(middle(c), 17) for c in centre)
-        return replace(loop, equilibrium=tuple(near))
+    return with_equilibrium(equations)
 
 
 def loop_reader(loop: ClosedLoop) -> Reader:
     """Reads text in the states as a rational polynomial in x - equilibrium."""
-    if loop.written is None:
+    if isinstance(loop, PolynomialLoop):
         return reader(loop.states, loop.equilibrium)
     symbols = Symbols()
     steps = zip(variables_of(loop.states).items(), centre_of(loop, symbols), strict=True)
     values = constants_of(loop, symbols) | {x: step + centre for (x, step), centre in steps}
-    varying = {*loop.parameters, *loop.written.feedback, *loop.written.definitions} - values.keys()
+    varying = {*loop.parameters, *loop.feedback, *loop.definitions} - values.keys()
 
     def polynomial(text: object, place: str) -> Polynomial:
         expression = parse(typed(text, str, place), place)

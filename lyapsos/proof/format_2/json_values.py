@@ -13,9 +13,10 @@ from lyapsos.errors import ExpressionError
 from lyapsos.expressions.evaluation import evaluate
 from lyapsos.expressions.syntax import parse
 from lyapsos.proof.claims import Rows
-from lyapsos.proof.witness import RejectedError
+from lyapsos.proof.kernel.witness import RejectedError
 
 T = TypeVar("T")
+Json = dict[str, Any]
 Reader = Callable[[object, str], Polynomial]
 
 _KINDS = {dict: "an object", list: "a list", str: "text", int: "a whole number"}

@@ -1,0 +1,1 @@
+"""The file that certificates are saved as: a claim, steps and witnesses."""

@@ -1,0 +1,109 @@
+"""A claim as JSON."""
+
+from collections.abc import Sequence
+from dataclasses import fields
+from typing import Any
+
+from flint import fmpq
+
+from lyapsos.algebra.numbers import number_text
+from lyapsos.proof.claims import Claim, HinfClaim, LinearClaim, LyapunovClaim, RegionClaim
+from lyapsos.proof.format_2.json_values import Json
+from lyapsos.proof.loops import ClosedLoop, Table, WrittenLoop
+from lyapsos.proof.lyapunov import stability_of
+from lyapsos.proof.statement import limit_texts, loop_text, set_texts
+
+
+def claim_json(claim: Claim) -> Json:
+    match claim:
+        case RegionClaim():
+            return {
+                "kind": "region",
+                **loop_json(claim.loop),
+                "V": loop_text(claim.V, claim.loop),
+                "level": _level_text(claim.level),
+                "shape": None if claim.shape is None else loop_text(claim.shape, claim.loop),
+                "beta": None if claim.shape is None else _level_text(claim.beta),
+                "saturates": list(claim.saturates),
+                "synthesized": claim.is_synthesized,
+            }
+        case LyapunovClaim():
+            first, *others = claim.loops
+            return {
+                "kind": "lyapunov",
+                **loop_json(first),
+                "scope": claim.scope,
+                "switches_with": [loop_json(loop) for loop in others],
+                "V": loop_text(claim.V, first),
+                "on": set_texts(claim.on, first),
+                "rate": number_text(claim.rate),
+                "stability": stability_of(claim),
+            }
+        case LinearClaim() | HinfClaim():
+            kind = "linear" if isinstance(claim, LinearClaim) else "hinf"
+            entries = {field.name: _numbers(getattr(claim, field.name)) for field in fields(claim)}
+            return {"kind": kind, "scope": claim.scope, **entries}
+    bounds = [
+        {
+            "polynomial": str(bound.polynomial),
+            "at_least": number_text(bound.at_least),
+            "on": bound.on.texts(),
+        }
+        for bound in claim.bounds
+    ]
+    return {"kind": "bounds", "variables": list(claim.variables), "bounds": bounds}
+
+
+def _level_text(level: fmpq | None) -> str:
+    return "inf" if level is None else number_text(level)
+
+
+def _numbers(value: Any) -> Any:
+    if isinstance(value, tuple | list):
+        return [_numbers(entry) for entry in value]
+    return None if value is None else number_text(value)
+
+
+def loop_json(loop: ClosedLoop) -> Json:
+    ranges = zip(loop.parameters, loop.box, strict=True)
+
+    def by_state(values: Sequence[fmpq]) -> Json:
+        return {x: number_text(v) for x, v in zip(loop.states, values, strict=False) if v}
+
+    return {
+        "name": loop.name,
+        "scope": loop.scope,
+        "taylor_order": loop.taylor_order,
+        "dt": number_text(loop.dt),
+        "states": list(loop.states),
+        "uncertain": {name: _numbers(ends) for name, ends in ranges},
+        "input_limits": {u: limit_texts(ends) for u, ends in loop.limits.items()},
+        **_equations_json(loop),
+        "equilibrium_radius": by_state(loop.radius),
+        "removed_residual": {},
+    }
+
+
+def texts(table: Table) -> dict[str, str]:
+    return {name: expression.text for name, expression in table.items()}
+
+
+def _equations_json(loop: ClosedLoop) -> Json:
+    if isinstance(loop, WrittenLoop):
+        return {
+            "form": "written",
+            "definitions": texts(loop.definitions),
+            "equilibrium": texts(loop.centre),
+            "feedback": texts(loop.feedback),
+            "mass": {x: texts(row) for x, row in loop.mass.items()},
+            "dynamics": texts(loop.dynamics),
+        }
+    dynamics = [loop_text(f, loop) for f in loop.plant]
+    if loop.denominator is not None:
+        dynamics = [f"({f})/({loop_text(loop.denominator, loop)})" for f in dynamics]
+    return {
+        "form": "expanded",
+        "equilibrium": dict(zip(loop.states, map(number_text, loop.equilibrium), strict=True)),
+        "feedback": {u: loop_text(law, loop) for u, law in loop.feedback.items()},
+        "dynamics": dict(zip(loop.states, dynamics, strict=True)),
+    }

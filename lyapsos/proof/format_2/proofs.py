@@ -1,0 +1,147 @@
+"""The `proof` of a certificate's file, and back. A step's JSON follows from its fields' types."""
+
+from dataclasses import fields, is_dataclass
+from functools import partial
+from types import UnionType
+from typing import Any, get_args, get_origin
+
+from flint import fmpq
+
+from lyapsos.algebra.names import Names
+from lyapsos.algebra.numbers import number_text
+from lyapsos.algebra.polynomial import Polynomial
+from lyapsos.proof.claims import (
+    BoundsClaim,
+    Claim,
+    HinfClaim,
+    LinearClaim,
+    LyapunovClaim,
+    RegionClaim,
+    loops_of,
+)
+from lyapsos.proof.enclosing import StoredBound
+from lyapsos.proof.format_2.json_values import (
+    Json,
+    each,
+    keyed,
+    level_in,
+    number_in,
+    reader,
+    truth_in,
+    typed,
+)
+from lyapsos.proof.format_2.witnesses import read_witness, witness_json
+from lyapsos.proof.goals import proof_variables
+from lyapsos.proof.kernel.witness import RejectedError, Witness
+from lyapsos.proof.rules.ball import Ball
+from lyapsos.proof.rules.central_polynomial import NAMES, CentralPolynomial
+from lyapsos.proof.rules.clearing import Clearing
+from lyapsos.proof.rules.coordinates import Coordinates
+from lyapsos.proof.rules.enclosure import Enclosures
+from lyapsos.proof.rules.level import Level
+from lyapsos.proof.rules.linearisation import Linearisation
+from lyapsos.proof.rules.multiplier import Multiplier
+from lyapsos.proof.rules.products import Products
+from lyapsos.proof.rules.uncertainty import Uncertainty
+from lyapsos.proof.rules.windows import Windows
+from lyapsos.proof.steps import Proof, Step
+
+RULES: tuple[type[Step], ...] = (
+    *(Ball, Coordinates, Enclosures, Level, Linearisation, Uncertainty, Windows),
+    *(CentralPolynomial, Clearing, Multiplier, Products),
+)
+
+
+def proof_json(proof: Proof) -> Json:
+    return {
+        "cone": proof.cone,
+        "steps": [{"rule": step.rule, **_json(step, type(step))} for step in proof.steps],
+        "conditions": {name: witness_json(w) for name, w in proof.witnesses.items()},
+    }
+
+
+def _json(value: Any, kind: Any) -> Any:
+    if value is None:
+        return "inf" if kind == fmpq | None else None
+    if isinstance(value, Witness):
+        return witness_json(value)
+    if is_dataclass(value):
+        return {each.name: _json(getattr(value, each.name), each.type) for each in fields(value)}
+    if isinstance(value, tuple | list):
+        return [_json(item, get_args(kind)[0]) for item in value]
+    if isinstance(value, fmpq):
+        return number_text(value)
+    return str(value) if isinstance(value, Polynomial) else value
+
+
+def read_proof(source: object, claim: Claim) -> Proof:
+    data = keyed(source, "proof", ("cone", "steps", "conditions"))
+    steps = tuple(each(data["steps"], "proof.steps", FieldReader(claim).step))
+    is_moved = any(isinstance(step, Coordinates) for step in steps)
+    witnesses = read_witnesses(data["conditions"], "proof.conditions", claim, is_moved)
+    return Proof(typed(data["cone"], str, "proof.cone"), witnesses, steps)
+
+
+def read_witnesses(source: object, place: str, claim: Claim, is_moved: bool) -> dict[str, Witness]:
+    """A `lyapunov` or `bounds` claim with no coordinates has witnesses in its own variables."""
+    names = variables_in(claim)
+    is_own = isinstance(claim, LyapunovClaim | BoundsClaim) and not is_moved
+    polynomial = reader(names if is_own else proof_variables(len(names)))
+    return {
+        name: read_witness(witness, f"{place}[{name!r:.40}]", polynomial)
+        for name, witness in typed(source, dict, place).items()
+    }
+
+
+def variables_in(claim: Claim) -> Names:
+    match claim:
+        case BoundsClaim():
+            return claim.variables
+        case LinearClaim():
+            return proof_variables(len(claim.P))
+        case HinfClaim():
+            return NAMES
+    return loops_of(claim)[0].states
+
+
+class FieldReader:
+    def __init__(self, claim: Claim) -> None:
+        size = len(variables_in(claim))
+        more = len(claim.loop.parameters) if isinstance(claim, RegionClaim) else 0
+        self._polynomial = reader(proof_variables(size))
+        self._with_parameters = reader(proof_variables(size + more))
+
+    def step(self, source: object, place: str) -> Step:
+        data = dict(typed(source, dict, place))
+        name = data.pop("rule", None)
+        for kind in RULES:
+            if kind.rule == name:
+                step: Step = self.read(kind, data, place)
+                return step
+        raise RejectedError(f"{place}.rule is {name!r:.40}, which this version does not know")
+
+    def read(self, kind: Any, source: object, place: str) -> Any:
+        if kind is fmpq or kind == fmpq | None:
+            return (number_in if kind is fmpq else level_in)(source, place)
+        if get_origin(kind) is UnionType:
+            return None if source is None else self.read(get_args(kind)[0], source, place)
+        if get_origin(kind) is tuple:
+            first, last = get_args(kind)
+            if last is not ... and len(typed(source, list, place)) != 2:
+                raise RejectedError(f"{place} does not have two entries")
+            return tuple(each(source, place, partial(self.read, first)))
+        if kind is Polynomial:
+            return self._polynomial(source, place)
+        if kind is Witness:
+            return read_witness(source, place, self._polynomial)
+        if not is_dataclass(kind):
+            return truth_in(source, place) if kind is bool else typed(source, kind, place)
+        return self._record(kind, source, place)
+
+    def _record(self, kind: Any, source: object, place: str) -> Any:
+        data, values = keyed(source, place, [each.name for each in fields(kind)]), {}
+        for entry in fields(kind):
+            is_wide = kind is StoredBound and entry.type is Polynomial
+            read = self._with_parameters if is_wide else partial(self.read, entry.type)
+            values[entry.name] = read(data[entry.name], f"{place}.{entry.name}")
+        return kind(**values)

@@ -1,0 +1,80 @@
+"""The first answer, by Lyapunov's indirect method: a ball so small that V's quadratic decrease
+outweighs everything else on it. Its goals are quadratic, so they seldom need a solver.
+"""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+
+import numpy as np
+from flint import fmpq
+
+from lyapsos.algebra.balls import rounded_up
+from lyapsos.algebra.enclosure import Space
+from lyapsos.algebra.matrices import quadratic_part, to_floats
+from lyapsos.algebra.numbers import as_float
+from lyapsos.algebra.polynomial import constant_term
+from lyapsos.errors import ExpressionError
+from lyapsos.proof.claims import RegionClaim
+from lyapsos.proof.goals import DECREASE, RANGE, Goal
+from lyapsos.proof.kernel.witness import RejectedError
+from lyapsos.proof.loops import WrittenLoop
+from lyapsos.proof.rules.linearisation import Linearisation, beyond_quadratic
+from lyapsos.proof.rules.uncertainty import Uncertainty
+from lyapsos.regions.frame import Frame, frame_for, own_frame
+from lyapsos.regions.goal_ceiling import Ceilings, GoalCeiling
+from lyapsos.regions.relaxation import Relaxation, relaxation_of
+from lyapsos.regions.taylor_models import Degrees, enclosed
+from lyapsos.sos.settings import Settings
+
+_MOST_TRIES = 12
+# The share of its slowest decrease that V must keep, which leaves room for rounding.
+_KEPT = 0.01
+
+
+def first_region(
+    claim: RegionClaim, guides: Sequence[GoalCeiling], settings: Settings
+) -> Relaxation | None:
+    """`guides` are the pieces of a polynomial loop that is the claim's near its equilibrium."""
+    if any(each.frame.is_degenerate for each in guides):
+        return None
+    slowest = min(-_fastest_rise(each.frame.moved) for each in guides)
+    frame, level = guides[0].frame, guides[0].natural_level
+    for _ in range(_MOST_TRIES * (slowest > 0)):
+        excess = 10.0
+        with suppress(RejectedError, ExpressionError):
+            found = _linearised(claim, frame, level, settings)
+            rise = max(_fastest_rise(found.goals[name]) for name in found.goals.named(DECREASE))
+            if rise < -_KEPT * slowest and not found.goals.named(RANGE):
+                return found
+            excesses = (_excess(found.goals[name]) for name in found.goals.named(RANGE))
+            excess = max(1 + rise / slowest, 1.0, *excesses)
+        level /= min(2 * excess, 1e6) ** 2
+    return None
+
+
+def _linearised(claim: RegionClaim, frame: Frame, level: float, settings: Settings) -> Relaxation:
+    if isinstance(claim.loop, WrittenLoop):
+        return enclosed(claim, frame, level, Degrees(2, 2, 1), settings, frame_for)
+    found = relaxation_of(claim, Ceilings(own_frame, settings.run), level, settings.cone)
+    found = found.split(Uncertainty()).moved(frame.ball(level, settings), RANGE, DECREASE)
+    for name in found.goals.named(DECREASE):
+        remainder = rounded_up(beyond_quadratic(found.goals[name]) * fmpq(101, 100), 8)
+        found = found.after(Linearisation(name, remainder))
+    return found.within_ball()
+
+
+def _fastest_rise(goal: Goal) -> float:
+    """The largest ratio of a decrease's quadratic part to V's."""
+    P, Q = (to_floats(quadratic_part(p)) for p in (goal.V, goal.polynomial))
+    try:
+        root = np.linalg.inv(np.linalg.cholesky(P))
+    except np.linalg.LinAlgError:
+        return math.inf
+    return float(np.linalg.eigvalsh(root @ Q @ root.T)[-1])
+
+
+def _excess(goal: Goal) -> float:
+    """About how many times too large the ball is for a range."""
+    rest, least = constant_term(goal.polynomial), Space(goal.V.variables, goal.size, 0).least
+    return as_float(1 - least(goal.polynomial) / rest) if rest > 0 else 1.0

@@ -1,0 +1,235 @@
+"""The largest region of one V: which rules to use, and the certificate that they end in.
+
+Each relaxation goes to the same level search. The first is a small ball. The next keeps every input
+within its limits, and the last lets them saturate. The best certificate is only ever replaced.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from flint import fmpq
+
+from lyapsos.algebra.allowance import proving
+from lyapsos.algebra.polynomial import Polynomial
+from lyapsos.proof.certificate import Certificate, certified
+from lyapsos.proof.claims import RegionClaim
+from lyapsos.proof.goals import POSITIVE, RANGE, Goal, Goals, in_z
+from lyapsos.proof.loops import Loop, PolynomialLoop, WrittenLoop
+from lyapsos.proof.rules.enclosure import Enclosures
+from lyapsos.proof.rules.saturation import limit_gaps
+from lyapsos.proof.rules.uncertainty import Uncertainty
+from lyapsos.proof.statement import corner_text
+from lyapsos.proof.steps import Proof
+from lyapsos.regions.first_region import first_region
+from lyapsos.regions.frame import Frame, frame_for, own_frame
+from lyapsos.regions.goal_ceiling import Ceilings, GoalCeiling
+from lyapsos.regions.level_search import LevelSearch, Trial
+from lyapsos.regions.refutation import require_positive, rise_failure
+from lyapsos.regions.relaxation import Relaxation, relaxation_of
+from lyapsos.regions.s_procedure import Proved, positivity_witness, without_solver
+from lyapsos.regions.taylor_models import EnclosureSearch
+from lyapsos.simulation.ceiling import Ceiling, SampledSearch, confirmed, lowest_ceiling
+from lyapsos.simulation.flow import Flow, claimed_flow, parameter_samples, true_flow
+from lyapsos.simulation.rays import spread_rays
+from lyapsos.sos.layout import InfeasibleError
+from lyapsos.sos.search import SolverError
+from lyapsos.sos.settings import Settings
+from lyapsos.systems.system import System, guide_of, loop_of
+
+# Where the ceiling is looked for, in units of a first guess at it; for many states, less widely.
+_RADII, _FEW_RADII, _FEW_ABOVE = np.geomspace(1e-3, 1e3, 140), np.geomspace(0.1, 10, 24), 12
+_BELOW = 1 - 1e-5
+# A level below this share of the one aimed at shows that the program was too hard.
+_FAR_SHORT = 0.5
+# Without a ceiling, this many times the level at which the nonlinear terms matter is aimed at.
+_BEYOND = 100.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """A level that is `enough` ends the search. `coordinates` replace those that V suggests.
+
+    With a `true_share`, a clipped Taylor model is proved only up to that share of the ceiling of
+    the equations as written.
+    """
+
+    sparse: bool = False
+    bisects: bool = False
+    starts_small: bool = False
+    enough: float = math.inf
+    coordinates: Sequence[Polynomial] = ()
+    true_share: float | None = None
+
+
+def may_saturate(loop: Loop) -> bool:
+    """Each input that may saturate triples the work, so that is allowed only to a few."""
+    return len(loop.limits) <= (3 if len(loop.states) <= 6 else 2)
+
+
+class RegionSearch:
+    def __init__(self, system: System, V: Polynomial, settings: Settings, options: Options) -> None:
+        self.loop, self.V, self._system = loop_of(system), V, system
+        self._settings, self._run, self._options = settings, settings.run, options
+        self.best: Certificate | None = None
+        self.level = 0.0
+        self.history: tuple[Trial, ...] = ()
+        self._failure: Exception = InfeasibleError("no level could be proved")
+        self._ceilings = Ceilings(self._frame_for, self._run)
+        self._found: Callable[[], Iterable[Ceiling | None]] | None = None
+
+    def _frame_for(self, goal: Goal) -> Frame:
+        given = self._options.coordinates
+        return own_frame(goal, given) if given else frame_for(goal, self._options.sparse)
+
+    @cached_property
+    def ceiling(self) -> Ceiling | None:
+        """Ask once the search has ended. Its level is infinite if the search found no point."""
+        if self._found is None:
+            return None
+        with self._run.without_limit():
+            return lowest_ceiling(self._found()) or Ceiling(math.inf, (), ())
+
+    def search(self) -> None:
+        """It raises an error unless a region is proved, and when time runs out."""
+        self._run.say("looking for the ceiling")
+        claim = RegionClaim(self.loop, self.V, None)
+        guide = self._relaxation(replace(claim, loop=guide_of(self._system)), math.inf)
+        with self._run.overtime():
+            corners = self._checked_corners(guide.goals, Uncertainty())
+            self._frame, self._typical = corners[0].frame, corners[0].natural_level
+            if self._options.starts_small and (
+                first := first_region(claim, corners, self._settings)
+            ):
+                self._prove(first, LevelSearch(self._settings))
+        split = self._ceilings.tight_split(guide.goals)
+        corners = self._checked_corners(guide.goals, split)
+        lowest = min(corners, key=lambda corner: corner.suspected)
+        self._frame, self._typical = lowest.frame, lowest.typical_level
+        if self.loop is guide.goals.claim.loop:
+            self._found = lambda: (corner.confirmed() for corner in corners)
+            self._raise(replace(guide.split(split), top=self._options.enough))
+        else:
+            self._clip_and_enclose(claim, [c.point for k in corners if (c := k.confirmed())])
+        if self.best is None:
+            raise self._failure
+
+    def _relaxation(self, claim: RegionClaim, top: float) -> Relaxation:
+        return relaxation_of(claim, self._ceilings, top, self._settings.cone)
+
+    def _checked_corners(self, goals: Goals, split: Uncertainty) -> list[GoalCeiling]:
+        """The guide at some values of its parameters. Any plain fault of V is refuted."""
+        corners = [
+            pair for pair in self._ceilings.pieces(goals, split) if pair[0].corner is not None
+        ]
+        if not split.splits and self.best is None:
+            require_positive(corners[0][1].frame, self.loop, self._run)
+        for piece, corner in corners:
+            if corner.failure is not None:
+                whose = (
+                    f" This is with {corner_text(goals.claim.loop, piece)}." if piece.box else ""
+                )
+                raise rise_failure(self.loop, self.V, corner.goal, corner.failure, whose)
+        return [corner for _, corner in corners]
+
+    def _clip_and_enclose(self, claim: RegionClaim, seeds: Sequence[Sequence[fmpq]]) -> None:
+        reached = {u: self._limit_level(u) * _BELOW for u in sorted(self.loop.limits)}
+        first, options = min(reached.values(), default=math.inf), self._options
+        guess = min(self._typical, 100 * first)
+        found = self._sampled(claimed_flow, guess, seeds)
+        self._found = lambda: [found and confirmed(self.loop, self.V, found)]
+        top = min(found.level * _BELOW if found else math.inf, options.enough)
+        is_wary = options.true_share and self.loop.taylor_order is not None
+        if is_wary and (true := self._sampled(true_flow, guess, seeds)):
+            top = min(top, true.level * (options.true_share or 1))
+        level = self._raise_to(claim, min(top, first))
+        saturates = tuple(u for u, reach in reached.items() if reach < top)
+        is_worthwhile = may_saturate(self.loop) and not (options.sparse or 0 < level < first / 2)
+        if saturates and is_worthwhile:
+            others = (reach for u, reach in reached.items() if u not in saturates)
+            self._raise_to(replace(claim, saturates=saturates), min(top, *others, math.inf))
+
+    def _limit_level(self, name: str) -> float:
+        """About the level at which the input first reaches a limit."""
+        law = guide_of(self._system).feedback.get(name)
+        if law is None or (isinstance(self.loop, WrittenLoop) and law.degree > 1):
+            found = self._sampled(claimed_flow, self._typical, [], self._system.inputs.index(name))
+            return found.level if found else math.inf
+        alone, frame = replace(self.loop, limits={name: self.loop.limits[name]}), self._frame
+        gaps = limit_gaps(alone, {}, {name: (in_z(law),) * 2})
+        frames = (Frame(Goal(frame.goal.V, None, gap), frame.step) for gap in gaps)
+        return min((GoalCeiling(each, self._run).suspected for each in frames), default=math.inf)
+
+    def _sampled(
+        self,
+        flow_of: Callable[[System, Sequence[fmpq]], Flow],
+        guess: float,
+        seeds: Sequence[Sequence[fmpq]],
+        saturating: int | None = None,
+    ) -> Ceiling | None:
+        frame = self._frame.fitted(guess)
+        radii, count = (_RADII, 600) if frame.goal.size <= _FEW_ABOVE else (_FEW_RADII, 100)
+        flows = (flow_of(self._system, values) for values in parameter_samples(self.loop))
+        searches = (SampledSearch(frame.V, frame.axes, f, self._run, saturating) for f in flows)
+        rays = spread_rays(self._frame.rates, count)
+        return lowest_ceiling(search.lowest(radii, rays, seeds) for search in searches)
+
+    def _raise_to(self, claim: RegionClaim, top: float, below: float = math.inf) -> float:
+        if isinstance(self.loop, PolynomialLoop):
+            found = self._relaxation(claim, top)
+            found = found.split(self._ceilings.tight_split(found.goals))
+            if math.isfinite(top) and found.goals.named(RANGE):
+                found = found.moved(self._frame.ball(top, self._settings), RANGE).within_ball()
+            return self._raise(found)
+        try:
+            aim = top if math.isfinite(top) else _BEYOND * self._typical
+            found = EnclosureSearch(claim, self._frame, self._settings, below).best(aim)
+        except InfeasibleError as failure:
+            self._failure = failure
+            return 0.0
+        level, step = self._raise(found := replace(found, top=min(found.top, top))), found.steps[0]
+        # A high degree encloses well, but its programs may be too hard for the solver or the cone.
+        is_high = isinstance(step, Enclosures) and (degree := step.degree) > self.V.degree + 4
+        if is_high and math.isinf(below) and level < _FAR_SHORT * found.top:
+            return max(level, self._raise_to(claim, found.top, degree - 2))
+        return level
+
+    def _raise(self, relaxation: Relaxation) -> float:
+        search = LevelSearch(self._settings, self._options.sparse, self._options.bisects)
+        return self._prove(relaxation, search)
+
+    def _prove(self, relaxation: Relaxation, search: LevelSearch) -> float:
+        """The level that the relaxation proves, or 0."""
+        goals, level = dict(relaxation.goals), 0.0
+        positive = Frame(goals.pop(POSITIVE), self._frame.step)
+        try:
+            aim = relaxation.top if math.isfinite(relaxation.top) else self._typical
+            search.proved[POSITIVE] = self._positive(positive.fitted(aim))
+            search.search({k: relaxation.ceilings[g] for k, g in goals.items()}, relaxation.top)
+        except (InfeasibleError, SolverError) as failure:
+            self._failure = failure
+        finally:  # A search that is cut short may still have proved a level.
+            self.history += tuple(search.history)
+            if search.proved.keys() == relaxation.goals.keys():
+                level = self._keep(relaxation, search.proved)
+        return level
+
+    def _positive(self, frame: Frame) -> Proved:
+        return without_solver(frame, None) or Proved(
+            None, positivity_witness(frame, self._settings, self._options.sparse), frame.step
+        )
+
+    def _keep(self, relaxation: Relaxation, proved: Mapping[str, Proved]) -> float:
+        lowest = min(proved.values(), key=lambda each: each.height)
+        if lowest.height > self.level:
+            claim = replace(relaxation.goals.claim, level=lowest.level)
+            own = (step for name, each in proved.items() for step in each.steps(name, claim.level))
+            witnesses = {name: each.witness for name, each in proved.items()}
+            proof = Proof(self._settings.cone.name, witnesses, (*relaxation.steps, *own))
+            with proving(self._run):
+                if (certificate := certified(claim, proof)) is None:
+                    return 0.0
+            self.best, self.level = certificate, lowest.height
+        return lowest.height
