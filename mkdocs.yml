@@ -39,6 +39,7 @@ nav:
       - solvers.md
   - Reference:
       - certificates.md
+      - format.md
       - api.md
       - benchmarks.md
       - migrating.md

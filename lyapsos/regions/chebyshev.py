@@ -35,7 +35,7 @@ _RAYS = 1_500
 _SPREADS = (0.3, 0.1, 0.05, 0.02, 0.005, 0.0)
 _ROOM = 1.02
 # Another arithmetic may round otherwise, so a stored error has this share to spare.
-_SPARE = fmpq(1, 4_096)
+_SPARE, _LEAST_ERROR = fmpq(1, 4_096), fmpq(1, 10**18)
 
 
 class Fitter:
@@ -53,8 +53,21 @@ class Fitter:
         self._fitted: dict[object, Approximation] = {}
 
     def bound(self, value: Enclosure) -> StoredBound | None:
-        self.bounds.append(_with_spare(value) if any(value.errors) else None)
+        self.bounds.append(self._with_spare(value) if any(value.errors) else None)
         return self.bounds[-1]
+
+    def _with_spare(self, value: Enclosure) -> StoredBound:
+        """Each error is widened, and its part is rounded well within it."""
+        space, parts, errors = value.space, list(value.parts), list(value.errors)
+        # Where V falls slowly, or no ball is assumed, the least error could spoil an exact part.
+        floor = _LEAST_ERROR * (any(errors[1:]) and not self._is_degenerate)
+        for k, terms in enumerate(map(sparse_terms, value.parts)):
+            if error := max(errors[k], floor * value.norms[k]):
+                place = last_place(error * _SPARE / (len(terms) + 1), 1)
+                rounded = {monomial: round_to(c, place) for monomial, c in terms.items()}
+                parts[k] = from_sparse(space.names, rounded)
+                errors[k] = _short_above(error * (1 + 2 * _SPARE), 5)
+        return StoredBound(total(space.names, parts), tuple(errors))
 
     def approximation(
         self, function: Function, centre: arb, step: Enclosure, where: Sequence[Polynomial]
@@ -122,16 +135,6 @@ class Fitter:
         return best
 
 
-def _with_spare(value: Enclosure) -> StoredBound:
-    """Each part that has an error is rounded well within it, and the error is widened."""
-    space, parts, errors = value.space, list(value.parts), list(value.errors)
-    for k, error in enumerate(value.errors):
-        if error:
-            terms = sparse_terms(parts[k])
-            place = last_place(error * _SPARE / (len(terms) + 1), 1)
-            parts[k] = from_sparse(space.names, {m: round_to(c, place) for m, c in terms.items()})
-            errors[k] = _short_above(error * (1 + 2 * _SPARE), 5)
-    return StoredBound(total(space.names, parts), tuple(errors))
 
 
 def _fit(
