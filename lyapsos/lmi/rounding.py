@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from flint import fmpq, fmpq_mat
 
+from lyapsos.algebra.allowance import proving
 from lyapsos.algebra.matrices import from_floats, linear_forms
 from lyapsos.algebra.monomials import Floats
 from lyapsos.algebra.numbers import exact
@@ -30,7 +31,7 @@ def certify_matrices(
     ):
         return None
     widths = np.sqrt(P.diagonal())
-    with settings.run.phase("prove"):
+    with proving(settings.run):
         for digits in _DIGITS:
             lyapunov = _short((P + P.T) / 2, np.outer(widths, widths), digits)
             reach = None if K is None else np.abs(K / widths).max(axis=1, keepdims=True) * widths

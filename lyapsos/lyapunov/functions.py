@@ -6,6 +6,7 @@ from functools import cached_property, partial
 
 from flint import fmpq
 
+from lyapsos.algebra.allowance import on_the_clock
 from lyapsos.algebra.counterexample import find_point
 from lyapsos.algebra.limits import MAX_DEGREE
 from lyapsos.algebra.matrices import jacobian
@@ -251,7 +252,8 @@ class _Question:
         failure: Exception | None = None
         point = None
         try:
-            work()
+            with on_the_clock(run):
+                work()
         except RefutedError as refuted:
             status, message, point = Status.REFUTED, str(refuted), refuted.point
         except FAILURES as error:

@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 from flint import fmpq, fmpq_mat
 
+from lyapsos.algebra.allowance import on_the_clock
 from lyapsos.algebra.limits import MAX_DEGREE
 from lyapsos.algebra.matrices import jacobian, linear_forms, to_floats
 from lyapsos.algebra.monomials import Floats
@@ -217,7 +218,8 @@ class _Hierarchy:
         raise InfeasibleError("the denominator is not shown to stay away from zero on the set")
 
     def _solve(self, requirement: Requirement, order: int, sparse: bool) -> bool:
-        posed = Posed([requirement], [], 1, self.settings.cone, sparse)
+        with on_the_clock(self.settings.run):
+            posed = Posed([requirement], [], 1, self.settings.cone, sparse)
         search = Search(replace(posed.layout, cost={0: fmpq(-1)}), self.settings).refined()
         proved = search.prove(partial(self._certify, posed))
         best = self.result.lower_bound

@@ -8,6 +8,7 @@ from typing import Any
 
 from flint import fmpq
 
+from lyapsos.algebra.allowance import on_the_clock
 from lyapsos.algebra.limits import MAX_DEGREE
 from lyapsos.algebra.names import Names, sorted_names
 from lyapsos.algebra.polynomial import Polynomial, as_polynomial, constant, in_variables, value_at
@@ -217,7 +218,8 @@ def _proved(
     for proof, requirement in attempts:
         for sparse in sparsity_to_try([requirement]):
             try:
-                posed = Posed([requirement], [], 0, settings.cone, sparse)
+                with on_the_clock(settings.run):
+                    posed = Posed([requirement], [], 0, settings.cone, sparse)
                 found = (
                     Search(posed.layout, settings).refined().prove(partial(accept, proof, posed))
                 )

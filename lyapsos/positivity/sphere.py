@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 from flint import fmpq
 
+from lyapsos.algebra.allowance import on_the_clock
 from lyapsos.algebra.descent import descend
 from lyapsos.algebra.monomials import Floats, coefficients_of, monomials_between, support_of
 from lyapsos.algebra.numbers import float_below
@@ -81,8 +82,9 @@ def _minimum(p: Polynomial, settings: Settings) -> Minimum:
     basis = monomials_between(range(len(names)), half, half)
     try:
         value, point = _least_found(p, settings.run)
-        expression = Affine(p) - bound * squared_length(names) ** half
-        identity = nonnegative_identity(expression, [], [(basis, None)], cone)
+        with on_the_clock(settings.run):
+            expression = Affine(p) - bound * squared_length(names) ** half
+            identity = nonnegative_identity(expression, [], [(basis, None)], cone)
         far_below = -2 * float(np.abs(coefficients_of(p)).sum()) or -1.0
         settings.run.say("solving")
         gap = 1e-5 if len(basis) <= _SMALL_SIDE else 5e-4

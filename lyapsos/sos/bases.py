@@ -12,6 +12,7 @@ from lyapsos.memory import require_room
 from lyapsos.sos.affine import Affine
 from lyapsos.sos.cones import Cone
 from lyapsos.sos.layout import Gram, Identity
+from lyapsos.sos.products import BYTES_OF_A_PRODUCT
 from lyapsos.sos.pruning import pruned
 from lyapsos.sos.symmetry import SignSymmetry
 
@@ -47,7 +48,10 @@ def require_room_for(
 ) -> None:
     """`products` counts the further coefficients that multipliers bring."""
     listed = [float(min(side, 10**100)) for side in sides]
-    needed = sum(side * (side + 1) / 2 for side in listed) * cone.bytes_per_entry + 120 * products
+    needed = (
+        sum(side * (side + 1) / 2 for side in listed) * cone.bytes_per_entry
+        + BYTES_OF_A_PRODUCT * products
+    )
     work = f"The program, with a Gram matrix of side {max(listed, default=0):.6g},"
     require_room(needed, work, remedy)
 

@@ -3,16 +3,18 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from itertools import combinations
+from itertools import combinations, compress
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 from flint import fmpq, fmpq_mat, fmpz_mat
 
+from lyapsos.algebra.allowance import spend, spend_on_products
 from lyapsos.algebra.matrices import to_floats
 from lyapsos.algebra.monomials import Floats, Indices, Mask
 from lyapsos.algebra.numbers import common_denominator
 from lyapsos.algebra.polynomial import Polynomial
+from lyapsos.memory import require_room
 from lyapsos.options import one_of
 from lyapsos.proof.kernel.cones import require_in_cone
 from lyapsos.proof.witness import Block, Dominant, RejectedError, Squares
@@ -97,6 +99,7 @@ class Semidefinite(Cone):
         if len(basis) > 4 and margin > 1e-11 * len(basis) * np.abs(floats).max():
             # Rounded squares plus a dominant rest have far shorter numbers than an exact LDL'.
             squares = self.rounded(floats - margin / 2 * np.eye(len(basis)), basis, _ONE)
+            spend_on_products(len(basis) ** 3, _BITS)
             factor = fmpz_mat([list(row) for row in squares.rows])
             rest = DSOS.exact(gram - fmpq_mat(factor.transpose() * factor) * squares.unit, basis)
             if rest is not None:
@@ -219,12 +222,21 @@ def _whole(matrix: Floats) -> tuple[Indices, fmpq]:
 def _eliminated(gram: fmpq_mat, basis: Basis) -> list[Block] | None:
     """One square for each pivot of an exact LDL' factorisation."""
     blocks: list[Block] = []
-    for k in range(len(basis)):
-        row = [gram[k, j] for j in range(len(basis))]
-        if row[k] < 0 or (row[k] == 0 and any(row)):
+    upper = [row[k:] for k, row in enumerate(gram.tolist())]
+    while upper:
+        row = upper.pop(0)
+        if row[0] < 0 or (row[0] == 0 and any(row)):
             return None
-        if row[k]:
-            gram = gram - fmpq_mat([row]).transpose() * fmpq_mat([row]) / row[k]
-            whole, denominator = common_denominator([entry / row[k] for entry in row])
-            blocks.append(Squares(basis, row[k] / denominator**2, [whole], [1]))
+        if not row[0]:
+            continue
+        # The numbers grow with each pivot, so the clock is read for each row that it changes.
+        bits = max(entry.height_bits() for entry in row)
+        require_room(len(row) ** 2 * bits / 4, "An exact factorisation", "Lower the degree.")
+        ratios = [entry / row[0] for entry in row]
+        for k in compress(range(1, len(row)), row[1:]):
+            spend(len(row) - k, bits)
+            upper[k - 1] = [a - ratios[k] * b for a, b in zip(upper[k - 1], row[k:], strict=True)]
+        whole, denominator = common_denominator(ratios)
+        padded = [0] * (len(basis) - len(row)) + whole
+        blocks.append(Squares(basis, row[0] / denominator**2, [padded], [1]))
     return blocks

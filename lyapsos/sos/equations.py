@@ -2,15 +2,26 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, MutableMapping, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
-from flint import fmpq, fmpq_mat
+from flint import fmpq, fmpz_mat, nmod_mat
 
+from lyapsos.algebra.allowance import spend, spend_on_products
 from lyapsos.algebra.monomials import Floats
-from lyapsos.algebra.numbers import as_float
+from lyapsos.algebra.numbers import as_float, common_denominator
+from lyapsos.memory import require_room
 
 _LARGEST_DENSE = 1_500
+_PRIME = 2**61 - 1
+# A factorisation holds about four copies of its matrix.
+_BYTES_OF_AN_ENTRY = 32
+# LAPACK does about this many products while FLINT does one of machine words.
+_FLOATS_OF_A_WORD = 4
+_WORK, _REMEDY = "Solving the equations exactly", "Lower the degree."
+
+_Row = tuple[dict[int, int], fmpq]
 
 
 class Equation(NamedTuple):
@@ -18,6 +29,7 @@ class Equation(NamedTuple):
     target: fmpq
 
     def residual(self, values: Mapping[int, fmpq]) -> fmpq:
+        spend(len(self.coefficients))
         return self.target - sum((c * values[k] for k, c in self.coefficients.items()), fmpq(0))
 
 
@@ -67,19 +79,61 @@ def _solve_together(
     columns = sorted({column for entries in sizes for column in entries})
     if not columns or len(equations) > _LARGEST_DENSE:
         return
+    entries = len(equations) * len(columns)
+    require_room(_BYTES_OF_AN_ENTRY * entries, _WORK, _REMEDY)
+    spend_on_products(entries * min(len(equations), len(columns)) / _FLOATS_OF_A_WORD, 0)
     place = {column: index for index, column in enumerate(columns)}
     matrix = np.zeros((len(equations), len(columns)))
-    for row, entries in enumerate(sizes):
-        matrix[row, [place[column] for column in entries]] = list(entries.values())
+    for row, size in enumerate(sizes):
+        matrix[row, [place[column] for column in size]] = list(size.values())
     matrix /= np.maximum(np.abs(matrix).max(axis=1, keepdims=True), 1e-300)
     factor, order = qr(matrix, mode="r", pivoting=True)
     rank = int((np.abs(factor.diagonal()) > 1e-11).sum())
-    chosen = [columns[index] for index in order[:rank]]
-    rows = [equations[r] for r in qr(matrix[:, order[:rank]].T, mode="r", pivoting=True)[1][:rank]]
-    square = fmpq_mat([[row.coefficients.get(column, 0) for column in chosen] for row in rows])
-    try:
-        steps = square.solve(fmpq_mat([[row.residual(values)] for row in rows]))
-    except ZeroDivisionError:
+    chosen = {columns[index]: k for k, index in enumerate(order[:rank])}
+    system = [_in_whole_numbers(equation, chosen, values) for equation in equations]
+    if len(system) > rank and _is_inconsistent(system, rank):
         return
-    for column, step in zip(chosen, steps.entries(), strict=True):
-        values[column] += step
+    rows = qr(matrix[:, order[:rank]].T, mode="r", pivoting=True)[1][:rank]
+    with suppress(ZeroDivisionError):
+        for column, step in zip(chosen, _solution([system[row] for row in rows]), strict=True):
+            values[column] += step
+
+
+def _in_whole_numbers(
+    equation: Equation, chosen: Mapping[int, int], values: Mapping[int, fmpq]
+) -> _Row:
+    """The equation for the steps of the chosen unknowns, which are numbered anew."""
+    kept = {chosen[k]: c for k, c in equation.coefficients.items() if k in chosen}
+    whole, denominator = common_denominator(list(kept.values()))
+    return dict(zip(kept, whole, strict=True)), equation.residual(values) * denominator
+
+
+def _is_inconsistent(system: Sequence[_Row], unknowns: int) -> bool:
+    """Whether the right side adds to the rank modulo a prime, which never raises a rank.
+
+    Wrong guesses end here, for a small part of what their long solutions would cost.
+    """
+    spend_on_products(len(system) * unknowns**2 / 3, 0)
+    augmented = nmod_mat(len(system), unknowns + 1, _PRIME)
+    for row, (left, right) in enumerate(system):
+        for column, coefficient in left.items():
+            augmented[row, column] = coefficient * right.q
+        augmented[row, unknowns] = right.p
+    return bool(augmented.rank() > unknowns)
+
+
+def _solution(system: Sequence[_Row]) -> list[fmpq]:
+    """Of a square system, by p-adic lifting: a product with the matrix for each word of it."""
+    size = len(system)
+    heights = [max(map(int.bit_length, left.values()), default=0) for left, _ in system]
+    right, denominator = common_denominator([target for _, target in system])
+    # Hadamard's bound, on a numerator and a denominator together.
+    bits = 2 * sum(heights) + size * size.bit_length() + max(map(int.bit_length, right), default=0)
+    words = 1 + max(heights, default=0) // 64
+    require_room(size * (size * _BYTES_OF_AN_ENTRY * words + bits), _WORK, _REMEDY)
+    spend_on_products(size**2 * (size + words * bits / 64), 0)
+    square = fmpz_mat(size, size)
+    for row, (left, _) in enumerate(system):
+        for column, coefficient in left.items():
+            square[row, column] = coefficient
+    return [step / denominator for step in square.solve(fmpz_mat(size, 1, right)).entries()]

@@ -7,16 +7,20 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from lyapsos.algebra.allowance import require_time_for
 from lyapsos.algebra.monomials import Floats, Keys, Mask
 from lyapsos.algebra.numbers import as_float
 from lyapsos.conic.program import triangle
+from lyapsos.memory import require_room
 from lyapsos.sos.layout import Gram, Identity, InfeasibleError, Layout
 from lyapsos.sos.products import (
+    BYTES_OF_A_PRODUCT,
     Entries,
     decision_entries,
     gram_entries,
     joined,
     polynomial_entries,
+    product_count,
     upper_triangle,
 )
 
@@ -63,6 +67,9 @@ class Lowered:
     """
 
     def __init__(self, layout: Layout) -> None:
+        products = sum(product_count(gram, i) for i in layout.identities for gram in i.grams)
+        require_room(BYTES_OF_A_PRODUCT * products, "The program", "Lower the degree.")
+        require_time_for(products)
         self.layout = layout
         self.size = layout.decisions + sum(
             triangle(len(gram.elements)) for i in layout.identities for gram in i.grams

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lyapsos.algebra.allowance import spend
 from lyapsos.algebra.monomials import (
     Floats,
     Indices,
@@ -20,6 +21,9 @@ from lyapsos.algebra.numbers import as_float
 from lyapsos.algebra.polynomial import Polynomial, sparse_terms
 from lyapsos.sos.affine import Affine
 from lyapsos.sos.layout import Element, Gram, Identity
+
+BYTES_OF_A_PRODUCT = 120
+"""At the peak, while the products are sorted into rows."""
 
 
 class Entries(NamedTuple):
@@ -74,8 +78,17 @@ def upper_triangle(side: int) -> tuple[Indices, Indices]:
     return i, j
 
 
+def product_count(gram: Gram, identity: Identity) -> float:
+    """About the length of `gram_entries`. On a face it is far more than the matrix has entries."""
+    factor = (
+        1 if gram.multiplies is None else len(sparse_terms(identity.inequalities[gram.multiplies]))
+    )
+    return sum(map(len, gram.elements)) ** 2 / 2 * factor
+
+
 def gram_entries(gram: Gram, identity: Identity) -> Entries:
     """One column for each entry of the upper triangle, by rows."""
+    spend(product_count(gram, identity))
     flat = flattened(gram.elements)
     i, j = upper_triangle(len(gram.elements))
     counts = np.bincount(flat.columns, minlength=len(gram.elements))

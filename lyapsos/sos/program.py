@@ -8,6 +8,7 @@ from typing import Any
 
 from flint import fmpq
 
+from lyapsos.algebra.allowance import on_the_clock
 from lyapsos.algebra.limits import MAX_DEGREE
 from lyapsos.algebra.monomials import monomials_between
 from lyapsos.algebra.names import (
@@ -275,7 +276,8 @@ class Program:
     ) -> ProgramResult:
         cone = settings.cone
         try:
-            posed = Posed(requirements, equations, self._count, cone, sparse)
+            with on_the_clock(settings.run):
+                posed = Posed(requirements, equations, self._count, cone, sparse)
             layout = replace(posed.layout, cost=self._cost())
             settings.run.say("solving")
             search = Search(layout, settings).refined()

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from flint import fmpq, fmpq_mat
 
+from lyapsos.algebra.allowance import spend
 from lyapsos.algebra.monomials import Floats, keys_of, padded
 from lyapsos.algebra.numbers import as_float, binary, last_place, round_to, simplest_within
 from lyapsos.algebra.polynomial import Polynomial, from_sparse, sparse_terms
@@ -83,6 +84,7 @@ def _polynomials(lowered: Lowered, block: Placed, elements: Sequence[Element]) -
 def _rounded_blocks(
     lowered: Lowered, cone: Cone, block: Placed, point: Floats
 ) -> list[Block] | None:
+    spend(block.side**2)
     gram, unit = block.matrix(point), binary(lowered.units[block.span.start])
     margin = cone.margin(gram)
     if not margin > 0:
@@ -100,6 +102,7 @@ def _rounded_blocks(
 def _exact_blocks(
     lowered: Lowered, cone: Cone, block: Placed, values: Mapping[int, fmpq]
 ) -> list[Block] | None:
+    spend(block.side**2)
     gram, elements = fmpq_mat(block.side, block.side), block.gram.elements
     for column, i, j in _entries(block):
         gram[i, j] = gram[j, i] = values[column]
@@ -125,7 +128,8 @@ def _equations(lowered: Lowered, blocks: Sequence[Placed], hard_only: bool) -> I
         target = sparse_terms(identity.expression.constant)
         rows: dict[Monomial, dict[int, fmpq]] = defaultdict(dict, {m: {} for m in target})
         for column, p in _columns(lowered, index, blocks):
-            for monomial, coefficient in sparse_terms(p).items():
+            spend(len(terms := sparse_terms(p)))
+            for monomial, coefficient in terms.items():
                 rows[monomial][column] = rows[monomial].get(column, 0) + coefficient
         is_wanted = np.isin(keys_of(padded(rows.keys())), wanted)
         for (monomial, row), keep in zip(rows.items(), is_wanted, strict=True):

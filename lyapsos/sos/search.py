@@ -2,16 +2,18 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TypeVar
 
 import numpy as np
 
+from lyapsos.algebra.allowance import on_the_clock, proving
 from lyapsos.algebra.monomials import Floats, Keys
 from lyapsos.conic.program import Outcome, Solution
 from lyapsos.conic.solvers import solutions
+from lyapsos.errors import ExpressionError, TooLargeError
 from lyapsos.run import OutOfTimeError
 from lyapsos.sos.faces import faces
 from lyapsos.sos.interior import margin_needed, margin_of, projected, pulled_inside
@@ -66,7 +68,9 @@ class Search:
         hint: Mapping[int, float] | None = None,
         floor: float = 0.0,
     ) -> None:
-        self.lowered = Lowered(layout)
+        # With a hint there may be a proof that needs no solver, which is worth the overtime.
+        with nullcontext() if hint is None else settings.run.overtime(), on_the_clock(settings.run):
+            self.lowered = Lowered(layout)
         self.settings, self.cone, self.hint = settings, settings.cone, hint
         self.floor = floor
         self.gap = gap or (1e-7 if self.lowered.size <= _SMALL_UNKNOWNS else 5e-4)
@@ -86,11 +90,11 @@ class Search:
             found = best.optimum if has_cost else best.anchor
             if not (has_cost or found.margin < -_ACCURATE) or not len(found.moments):
                 break
-            better = best._like(change(best.lowered, found))
             try:
+                better = best._like(change(best.lowered, found))
                 if better.score < best.score:
                     break
-            except (SolverError, InfeasibleError, OutOfTimeError):
+            except (SolverError, InfeasibleError, OutOfTimeError, TooLargeError):
                 break
             best = better
         return best
@@ -194,7 +198,9 @@ class Search:
         self, cost_weight: float, seeks_margin: bool
     ) -> Iterator[tuple[Lifted, Solution]]:
         """At least one usable solution, or an error."""
-        program, run = lifted(self.lowered, self.cone, cost_weight, seeks_margin), self.settings.run
+        run = self.settings.run
+        run.check_time()
+        program = lifted(self.lowered, self.cone, cost_weight, seeks_margin)
         conic = program.program
         if not len(conic.b):
             if (conic.c[: conic.free] != 0).any():
@@ -223,32 +229,42 @@ class Search:
             raise InfeasibleError("the solver finds no Gram matrices in the cone")
 
     def prove(self, accept: Callable[[Rounded], T | None]) -> T | None:
-        """What `accept` makes of the first rounding that it takes, or None if it takes none."""
+        """What `accept` makes of the first rounding that it takes, or None if it takes none.
+
+        Both may go into overtime. A rounding that needs too much time, memory or digits is
+        passed over, since the next may need less.
+        """
         self.require_feasible()
-        for rounded in self._roundings(iter(range(_MOST_FACES))):
-            with self.settings.run.phase("prove"):
-                accepted = None if rounded is None else accept(rounded)
-            if accepted is not None:
-                return accepted
+        run, is_cut_short = self.settings.run, False
+        for rounding in self._roundings(iter(range(_MOST_FACES))):
+            with proving(run):
+                run.check_time()
+                try:
+                    rounded = rounding()
+                except (OutOfTimeError, TooLargeError, ExpressionError) as refusal:
+                    is_cut_short |= isinstance(refusal, OutOfTimeError)
+                    continue
+                if rounded is not None and (accepted := accept(rounded)) is not None:
+                    return accepted
+        if is_cut_short:
+            raise OutOfTimeError
         return None
 
-    def _roundings(self, budget: Iterator[int]) -> Iterator[Rounded | None]:
+    def _roundings(self, budget: Iterator[int]) -> Iterator[Callable[[], Rounded | None]]:
         lowered, has_cost = self.lowered, bool(self.lowered.layout.cost)
         if self.is_inside(self.anchor):
             for safety in (1.0, 1e3, 1e6) if has_cost else (math.inf,):
                 found = self._inside(self.optimum, safety) if has_cost else self.anchor
-                with self.settings.run.phase("prove"):
-                    rounded = rounded_inside(lowered, self.cone, found.point)
-                yield rounded
+                yield partial(rounded_inside, lowered, self.cone, found.point)
         if lowered.size > _BOUNDARY_UNKNOWNS:
             return
         for tolerance in (1e-4, 1e-7):
             found = self.optimum if has_cost else self.centre
-            yield rounded_on_boundary(lowered, self.cone, found.point, tolerance)
+            yield partial(rounded_on_boundary, lowered, self.cone, found.point, tolerance)
         for layout, _ in zip(faces(lowered, self.cone, self.centre.point), budget, strict=False):
             try:
                 face = Search(layout, self.settings, self.gap)
                 face.require_feasible()
                 yield from face._roundings(budget)
-            except (InfeasibleError, SolverError):
+            except (InfeasibleError, SolverError, TooLargeError):
                 continue
