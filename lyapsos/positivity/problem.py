@@ -6,6 +6,7 @@ from itertools import chain
 
 from flint import fmpq
 
+from lyapsos.algebra.allowance import on_the_clock
 from lyapsos.algebra.counterexample import find_point
 from lyapsos.algebra.names import Names, merged_names, require_one_meaning, sorted_names
 from lyapsos.algebra.numbers import as_fraction
@@ -35,7 +36,8 @@ def negative_point_of(
         is_inside = all(value_at(g, []) >= 0 for g in on.inequalities) and not any(on.equalities)
         return [] if is_inside and value_at(p, []) < 0 else None
     units = [fmpq(1)] * len(p.variables)
-    return find_point(-p, on, units, lambda x: value_at(p, x) < 0, run, is_thorough)
+    with on_the_clock(run):
+        return find_point(-p, on, units, lambda x: value_at(p, x) < 0, run, is_thorough)
 
 
 def refutation(result: Positivity, point: Sequence[fmpq], finding: str) -> Positivity:

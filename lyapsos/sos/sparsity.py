@@ -6,10 +6,14 @@ from typing import TypeVar
 
 import numpy as np
 
+from lyapsos.algebra.allowance import spend
 from lyapsos.algebra.monomials import Keys, keys_of, padded
 from lyapsos.algebra.terms import Monomial
 
 Node = TypeVar("Node", bound=Hashable)
+
+# What networkx takes to copy an edge and eliminate it.
+_TERMS_OF_AN_EDGE = 10
 
 
 def maximal(groups: Iterable[Collection[Node]]) -> list[frozenset[Node]]:
@@ -35,7 +39,9 @@ def chordal_cliques(nodes: Iterable[int], groups: Iterable[Collection[int]]) -> 
     graph: nx.Graph[int] = nx.Graph()
     graph.add_nodes_from(nodes)
     for group in groups:
+        spend(len(group) ** 2)
         graph.add_edges_from(combinations(group, 2))
+    spend(_TERMS_OF_AN_EDGE * graph.number_of_edges())
     bags = [
         bag
         for component in nx.connected_components(graph)
