@@ -21,7 +21,13 @@ _REFUSALS = {"DualInfeasible": Outcome.INFEASIBLE, "PrimalInfeasible": Outcome.U
 
 def solve(program: ConicProgram, tolerance: float, run: Run) -> Iterator[Solution]:
     if program.A.nnz > _LARGE and tolerance > _FINEST:
-        yield _solve(program, min(tolerance, 5e-5), run, polish=False)
+        start = run.seconds
+        rough = _solve(program, min(tolerance, 5e-5), run, polish=False)
+        taken = run.seconds - start
+        yield rough
+        # There is no warm start, so in less time it would not even get as far again.
+        if taken > run.remaining:
+            return
     yield _solve(program, _FINEST, run, polish=True)
 
 
@@ -51,6 +57,7 @@ def _solve(program: ConicProgram, tolerance: float, run: Run, polish: bool) -> S
                 quadratic, -program.b, constraints, program.c[order], cones, settings
             )
             solver.set_termination_callback(lambda _: interrupted.is_set() or run.remaining <= 0)
+            run.check_time()
             answer = solver.solve()
         except BaseException as panic:
             if type(panic).__name__ != "PanicException":

@@ -49,6 +49,7 @@ def solve(name: str, program: ConicProgram, tolerance: float, run: Run) -> Itera
             f"solver: '{name}' cannot handle the cones of this program. "
             "Use solver='auto', or cone='dsos' for a linear program."
         ) from None
+    run.check_time()
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
@@ -65,6 +66,9 @@ def solve(name: str, program: ConicProgram, tolerance: float, run: Run) -> Itera
     report = f"{name}: {problem.status}"
     if problem.status not in _ACCURACIES:
         yield Solution(_REFUSALS.get(problem.status, Outcome.FAILED), report)
+        return
+    if any(constraint.dual_value is None for constraint in constraints):
+        yield Solution(Outcome.FAILED, f"{report}, with no multipliers")
         return
     x = np.concatenate([_multiplier(constraint) for constraint in constraints])
     yield proposal(report, x, np.asarray(y.value), _ACCURACIES[problem.status])
@@ -100,12 +104,28 @@ def _multiplier(constraint: Any) -> Any:
 
 
 def _time_limit(name: str, run: Run) -> dict[str, Any]:
+    """The options that stop the solver when time is up; none if it has no such option."""
     if math.isinf(run.remaining):
         return {}
-    seconds = max(run.remaining, 1e-3)
+    # Some solvers read 0 as no limit, and some take only whole numbers that fit in 32 bits.
+    seconds = min(max(run.remaining, 1e-3), 2e6)
     options: dict[str, dict[str, Any]] = {
-        "mosek": {"mosek_params": {"MSK_DPAR_OPTIMIZER_MAX_TIME": seconds}},
-        "highs": {"time_limit": seconds},
+        "clarabel": {"time_limit": seconds},
+        "copt": {"TimeLimit": seconds},
+        "cosmo": {"time_limit": seconds},
+        "cplex": {"cplex_params": {"timelimit": seconds}},
+        "cuopt": {"time_limit": seconds},
+        "glop": {"time_limit_sec": seconds},
+        "glpk": {"glpk": {"tm_lim": math.ceil(1000 * seconds)}},
         "gurobi": {"TimeLimit": seconds},
+        "highs": {"time_limit": seconds},
+        "mosek": {"mosek_params": {"MSK_DPAR_OPTIMIZER_MAX_TIME": seconds}},
+        "osqp": {"time_limit": seconds},
+        "pdcs": {"time_limit_secs": seconds},
+        "pdlp": {"time_limit_sec": seconds},
+        "qpalm": {"time_limit": seconds},
+        "scip": {"scip_params": {"limits/time": seconds}},
+        "scipy": {"scipy_options": {"method": "highs", "time_limit": seconds}},
+        "xpress": {"timelimit": seconds},
     }
     return options.get(name, {})

@@ -34,6 +34,7 @@ def solve(program: ConicProgram, tolerance: float, run: Run) -> Iterator[Solutio
                 cones=cones,
                 **(equalities if free else {}),
             )
+            run.check_time()
             answer = qics.Solver(model, max_time=min(run.remaining, 1e9), verbose=0).solve()
     except (ValueError, AssertionError, ArithmeticError) as error:
         yield Solution(Outcome.FAILED, f"QICS: {error}")

@@ -4,11 +4,13 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from importlib import import_module
 
+import numpy as np
+
 from lyapsos.conic import cvxpy_bridge
 from lyapsos.conic.program import ConicProgram, Outcome, Solution, triangle
 from lyapsos.errors import OptionError
 from lyapsos.memory import fits, require_room
-from lyapsos.run import Run
+from lyapsos.run import OutOfTimeError, Run
 
 Adapter = Callable[[ConicProgram, float, Run], Iterator[Solution]]
 
@@ -22,6 +24,11 @@ _QICS_QUICK, _QICS_BEARABLE = 4_500, 8_000
 _FIRST_ORDER_TOLERANCE = 1e-6
 # Columns this full, as a changed basis makes them, fill every factorisation. SCS makes just one.
 _CROWDED_ENTRIES, _CROWDED_COLUMN = 200_000, 15
+# Measured on one core. Too low, and a time limit is overrun; too high, and a solver that would
+# have ended is not tried. Ordering a sparse matrix takes this for each pair of entries in a row,
+_SECONDS_OF_A_PAIR = {"clarabel": 1.6e-8, "scs": 0.7e-8}
+# and two interior-point iterations take this for each product of a dense factorisation.
+_SECONDS_OF_A_PRODUCT = 1e-10
 
 
 def checked_solver(solver: object) -> str:
@@ -58,15 +65,34 @@ def _dense_bytes(name: str, program: ConicProgram) -> float:
     return 40.0 * len(program.b) ** 2 if name == "qics" else 0.0
 
 
+def _start_seconds(name: str, program: ConicProgram) -> float:
+    """About how long a built-in solver works before it first looks at its time limit."""
+    if name not in BUILT_IN:
+        return 0.0
+    if name == "qics":
+        return _SECONDS_OF_A_PRODUCT * len(program.b) ** 3 / 3
+    lengths = np.bincount(program.A.indices).astype(float)
+    # The minimum degree ordering sets aside the rows that are longer than this.
+    lengths = lengths[lengths <= 10 * sum(program.A.shape) ** 0.5]
+    dense = sum(triangle(side) ** 3 / 3 for side in program.semidefinite) * (name == "clarabel")
+    return _SECONDS_OF_A_PAIR[name] * float(lengths @ lengths) + _SECONDS_OF_A_PRODUCT * dense
+
+
 def solutions(program: ConicProgram, solver: str, tolerance: float, run: Run) -> Iterator[Solution]:
     """Proposals, for as long as the caller wants a better one.
 
-    The sequence ends once a solver finds the program infeasible or unbounded.
+    The sequence ends once a solver finds the program infeasible or unbounded. A solver that could
+    not be stopped in time is not started.
     """
     require_room(
         _dense_bytes(solver, program), f"solver: on this program, {solver}", "Use solver='auto'."
     )
+    is_started = False
     for name in ranked_solvers(program, tolerance) if solver == "auto" else [solver]:
+        run.check_time()
+        if _start_seconds(name, program) > run.remaining:
+            continue
+        is_started = True
         proposals = _adapter(name)(program, tolerance, run)
         while True:
             run.check_time()
@@ -77,6 +103,8 @@ def solutions(program: ConicProgram, solver: str, tolerance: float, run: Run) ->
             yield solution
             if solution.outcome in (Outcome.INFEASIBLE, Outcome.UNBOUNDED):
                 return
+    if not is_started:
+        raise OutOfTimeError
 
 
 def _adapter(name: str) -> Adapter:

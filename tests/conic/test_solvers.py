@@ -1,17 +1,20 @@
 """One suite of problems with known answers, on every adapter."""
 
+import copy
 import importlib.util
 import sys
+from functools import partial
 
+import cvxpy
 import numpy as np
 import pytest
 from scipy import sparse
 
 import lyapsos as ls
-from lyapsos.conic import clarabel_adapter, cvxpy_bridge
+from lyapsos.conic import clarabel_adapter, cvxpy_bridge, qics_adapter
 from lyapsos.conic.program import ConicProgram, Outcome, Solution, triangle, unpacking
 from lyapsos.conic.solvers import ranked_solvers, solutions
-from lyapsos.run import Run
+from lyapsos.run import OutOfTimeError, Run
 
 SOLVERS = ["clarabel", "scs", "qics", "bridge"]
 MATRIX = np.array([[2.0, -1, 0.5, 3], [-1, 4, 2, 0], [0.5, 2, -1, 1], [3, 0, 1, 5]])
@@ -87,6 +90,68 @@ def test_a_cvxpy_solver_by_name():
     assert (result.status, result.lower_bound) == ("certified", pytest.approx(0.5, abs=1e-5))
     with pytest.raises(ls.LyapsosError, match="cannot handle the cones"):
         ls.minimize_on_sphere("x^4 + y^4", solver="scipy")
+
+
+LINEAR = program([1, 2], [[1, 1]], [1], nonnegative=2)
+
+
+def with_seconds_left(seconds):
+    """A run whose clock stands still."""
+    return type("Stopped", (Run,), {"remaining": seconds})()
+
+
+@pytest.mark.parametrize(
+    ("solver", "expected"),
+    [
+        ("scipy", {"scipy_options": {"method": "highs", "time_limit": 7.0}}),
+        ("highs", {"time_limit": 7.0}),
+        ("osqp", {"time_limit": 7.0}),
+    ],
+)
+def test_the_bridge_hands_on_the_time_left_and_the_solver_takes_it(solver, expected, monkeypatch):
+    chain, given = cvxpy.reductions.solvers.solving_chain.SolvingChain, []
+    original = chain.solve_via_data
+
+    def recording(*arguments, solver_opts):
+        given.append(copy.deepcopy(solver_opts))
+        return original(*arguments, solver_opts=solver_opts)
+
+    monkeypatch.setattr(chain, "solve_via_data", recording)
+    solution = next(solutions(LINEAR, solver, 1e-8, with_seconds_left(7.0)))
+    assert given == [expected]
+    assert solution.x == pytest.approx([1, 0], abs=1e-4)
+
+
+@pytest.mark.parametrize("solver", ["auto", "clarabel", "scs", "qics", "scipy"])
+def test_no_solver_is_loaded_once_time_is_up(solver, monkeypatch):
+    monkeypatch.setattr("lyapsos.conic.solvers._adapter", lambda _: pytest.fail("loaded"))
+    with pytest.raises(OutOfTimeError):
+        next(solutions(LINEAR, solver, 1e-8, with_seconds_left(0.0)))
+
+
+@pytest.mark.parametrize(
+    "adapter", [clarabel_adapter.solve, qics_adapter.solve, partial(cvxpy_bridge.solve, "scipy")]
+)
+def test_a_solver_does_not_start_if_its_set_up_took_all_the_time(adapter):
+    with pytest.raises(OutOfTimeError):
+        next(adapter(LINEAR, 1e-8, with_seconds_left(0.0)))
+
+
+def test_a_solver_that_could_not_be_stopped_in_time_is_passed_over(monkeypatch):
+    def reporting(name):
+        return lambda *_: iter([Solution(Outcome.FAILED, name)])
+
+    def started(solver, seconds):
+        return [s.report for s in solutions(large, solver, 1e-8, with_seconds_left(seconds))]
+
+    monkeypatch.setattr("lyapsos.conic.solvers._adapter", reporting)
+    monkeypatch.setattr("lyapsos.memory.available_bytes", lambda: 1e12)
+    size = triangle(90)
+    large = program(np.zeros(size), (4_000, size), np.zeros(4_000), semidefinite=(90,))
+    assert started("auto", 600.0) == ["qics", "clarabel", "scs"]
+    assert started("auto", 1.0) == ["scs"]
+    with pytest.raises(OutOfTimeError):
+        started("qics", 1.0)
 
 
 def test_mosek_without_a_licence_or_without_the_package(monkeypatch, tmp_path):
