@@ -39,6 +39,12 @@ def table(rows: Sequence[Row]) -> str:
     return "\n".join([*aligned, *([""] if notes else []), *notes])
 
 
+def summary(row: Row) -> str:
+    """One line, for a case that has just ended."""
+    seconds = "" if row["seconds"] is None else f" in {row['seconds']:.2f} s"
+    return f"{_printable(row['problem'])}, {row['cone']}: {row['status']}{seconds}"
+
+
 def _cells(row: Row) -> list[str]:
     def shown(value: object, style: str) -> str:
         return "-" if value is None else value if isinstance(value, str) else format(value, style)

@@ -8,7 +8,8 @@ from dataclasses import asdict
 from lyapsos.bench.cases import Case
 from lyapsos.bench.process import run_limited
 from lyapsos.bench.records import Row, append_row, read_rows, row_of
-from lyapsos.bench.sweeping import finishing
+from lyapsos.bench.report import summary
+from lyapsos.bench.sweeping import finishing, tell
 from lyapsos.files import PathLike
 from lyapsos.run import Run
 
@@ -25,19 +26,25 @@ def run_case(case: Case) -> Row:
 def run_cases(
     cases: Sequence[Case], path: PathLike | None = None, executor: object = None
 ) -> tuple[list[Row], int]:
-    """A row for each case, in order, and how many of them were already in the file."""
+    """A row for each case, in order, and how many of them were already in the file.
+
+    A line goes to stderr as each case ends, so that a log shows how far the run is.
+    """
     stored = {row["key"]: row for row in read_rows(path)} if path else {}
     rows = {case: stored[case.key] for case in cases if _still_stands(stored.get(case.key), case)}
     waiting, reused = [case for case in cases if case not in rows], len(rows)
     with Run("Benchmark", progress=None) as run, finishing(run_case, waiting, executor) as finished:
         run.say(f"{len(rows)} of {len(cases)} cases")
+        if waiting:
+            tell(f"Running {len(waiting)} of {len(cases)} cases.")
         for index, future in finished:
             case, lost = waiting[index], future.exception()
             failure = {"status": "error", "message": f"The executor lost the case: {lost!r}"}
             rows[case] = row_of(case, failure) if lost else future.result()
             if path:
                 append_row(path, rows[case])
-            run.say(f"{len(rows)} of {len(cases)} cases; {case.problem} {rows[case]['status']}")
+            run.say(f"{len(rows)} of {len(cases)} cases")
+            tell(f"[{len(rows)}/{len(cases)}] {summary(rows[case])}")
     return [rows[case] for case in cases], reused
 
 

@@ -89,3 +89,19 @@ def test_another_file_is_left_alone(tmp_path, ran, text, message):
     with pytest.raises(ls.LyapsosError, match=message):
         runner.run_cases(cases_for(["parrilo"], ["sos"], Case()), tmp_path / "file")
     assert ((tmp_path / "file").read_text(), ran) == (text, [])
+
+
+def test_a_line_goes_to_stderr_before_the_next_case_starts(monkeypatch, capsys):
+    printed = []
+
+    def pretend(case):
+        printed.append(capsys.readouterr())
+        return row_of(case, {"status": "certified", "seconds": 1.5})
+
+    monkeypatch.setattr(runner, "run_case", pretend)
+    runner.run_cases(cases_for(["sphere-3"], ["sos", "dsos"], Case()))
+    assert [*printed, capsys.readouterr()] == [
+        ("", "Running 2 of 2 cases.\n"),
+        ("", "[1/2] sphere-3, sos: certified in 1.50 s\n"),
+        ("", "[2/2] sphere-3, dsos: certified in 1.50 s\n"),
+    ]

@@ -10,6 +10,7 @@ import pytest
 from distributed import LocalCluster
 
 import lyapsos as ls
+from lyapsos.bench import sweeping
 from lyapsos.cli.main import main
 
 GAINS = [1, 4, 0.5, 4]
@@ -81,3 +82,20 @@ def test_bench_on_dask_survives_a_killed_worker(cluster, tmp_path):
     assert (code, killed.result()) == (0, True)
     cones = [json.loads(line)["cone"] for line in path.read_text().splitlines()]
     assert sorted(cones) == ["dsos", "sdsos", "sos"]
+
+
+def test_bench_says_that_it_waits_for_a_worker_and_goes_on_when_one_joins(monkeypatch, capsys):
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
+    with LocalCluster(n_workers=0, processes=False, protocol="tcp://", **options) as empty:
+        told = []
+
+        def start_a_worker(line):
+            told.append(line)
+            empty.scale(1)
+
+        monkeypatch.setattr(sweeping, "tell", start_a_worker)
+        address = empty.scheduler_address
+        code = main(["bench", "sphere-3", "--cone", "dsos", "--json", "--scheduler", address])
+    assert told[0].startswith("Waiting for a worker") and f"dask worker {address}" in told[0]
+    assert told[1:] in ([], [f"A worker has joined the scheduler at {address}."])
+    assert (code, len(json.loads(capsys.readouterr().out)["rows"])) == (0, 1)
