@@ -126,7 +126,12 @@ def written():
 def test_definitions_that_square_each_other(first, step):
     data = copy.deepcopy(written())
     data["claim"]["definitions"] = chain(first, step)
-    verdict = ls.verify(data)
+    assert not ls.verify(data)
+    # A stored bound may stop it before any limit does. Format 1 has none.
+    (enclosure, *_), old = data["proof"].pop("steps"), {**data, "format": 1}
+    old["proof"] |= {k: v for k, v in enclosure.items() if k not in ("rule", "bounds")}
+    del old["claim"]["equilibrium_radius"]
+    verdict = ls.verify(old)
     assert not verdict
     assert "limit" in verdict.reason or "too large" in verdict.reason
 

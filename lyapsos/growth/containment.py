@@ -4,6 +4,7 @@ import math
 from contextlib import suppress
 from dataclasses import replace
 
+from lyapsos.algebra.allowance import proving
 from lyapsos.algebra.polynomial import Polynomial
 from lyapsos.proof.certificate import Certificate, certified, claim_of, proof_of, region_claim
 from lyapsos.proof.goals import CONTAINMENT
@@ -36,7 +37,7 @@ def with_shape(
         steps += proved.steps(CONTAINMENT, proved.level)
     elif claim == claim_of(certificate) and proof.cone == settings.cone.name:
         return certificate
-    with settings.run.phase("prove"):
+    with proving(settings.run):
         return certified(claim, Proof(settings.cone.name, witnesses, tuple(steps)))
 
 

@@ -14,12 +14,10 @@ from lyapsos.proof.certificate import Certificate, certified, region_claim
 from lyapsos.proof.claims import RegionClaim
 from lyapsos.proof.format_2.claim_writing import loop_json
 from lyapsos.proof.format_2.proofs import RULES
-from lyapsos.proof.goals import Goal, in_z
 from lyapsos.proof.kernel.witness import RejectedError
 from lyapsos.proof.result import timed
 from lyapsos.proof.statement import loop_text
 from lyapsos.regions.attraction import Attempt
-from lyapsos.regions.frame import diagonal_frame
 from lyapsos.regions.refutation import require_positive
 from lyapsos.regions.region import Region, certified_region, sublevel_of
 from lyapsos.regions.true_ceiling import with_true_ceiling
@@ -162,8 +160,7 @@ def new_growth(system: System, shape: object, settings: Settings, law_degree: in
 def _definite(p: Polynomial, system: System, run: Run) -> Polynomial:
     try:
         with run.without_limit():
-            frame = diagonal_frame(Goal(in_z(p), None, in_z(p)))
-            require_positive(frame, loop_of(system), run)
+            require_positive(p, loop_of(system), False, run)
     except RefutedError:
         raise ExpressionError(
             "shape: it is not positive away from the equilibrium. Give one that weighs every "

@@ -135,8 +135,6 @@ class Fitter:
         return best
 
 
-
-
 def _fit(
     function: Function, centre: arb, low: fmpq, high: fmpq, order: int, degree: int
 ) -> Approximation:

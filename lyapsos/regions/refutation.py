@@ -10,11 +10,11 @@ from lyapsos.algebra.numbers import simplest_within
 from lyapsos.algebra.polynomial import Polynomial, compose, sparse_terms, value_at, variables_of
 from lyapsos.algebra.transforms import squared_length
 from lyapsos.errors import RefutedError
-from lyapsos.proof.goals import Goal
+from lyapsos.proof.goals import Goal, in_z
 from lyapsos.proof.loops import ClosedLoop, Loop, PolynomialLoop
 from lyapsos.proof.rules.shift import doubt_at
 from lyapsos.proof.statement import state_text
-from lyapsos.regions.frame import Frame
+from lyapsos.regions.frame import Frame, frame_for
 from lyapsos.run import Run
 from lyapsos.simulation.ceiling import is_rising
 from lyapsos.simulation.flow import parameter_samples
@@ -24,9 +24,10 @@ from lyapsos.sos.layout import InfeasibleError
 _RAYS_CHECKED = 8
 
 
-def require_positive(frame: Frame, loop: Loop, run: Run) -> None:
+def require_positive(given: Polynomial, loop: Loop, sparse: bool, run: Run) -> None:
     """Looks for a point other than the equilibrium where V <= 0."""
-    V, ones = frame.goal.V, np.ones(frame.goal.size)
+    V, ones = in_z(given), np.ones(len(loop.states))
+    frame = frame_for(Goal(V, None, V), sparse)
     search = RaySearch(squared_length(V.variables), -frame.V, ones, run)
     point = _initial_rise(-V, frame, -frame.V, search)
     if point is None and V.degree > 2 and (crossing := search.lowest()):

@@ -96,8 +96,9 @@ class RegionSearch:
         """It raises an error unless a region is proved, and when time runs out."""
         self._run.say("looking for the ceiling")
         claim = RegionClaim(self.loop, self.V, None)
-        guide = self._relaxation(replace(claim, loop=guide_of(self._system)), math.inf)
         with self._run.overtime():
+            require_positive(self.V, self.loop, self._options.sparse, self._run)
+            guide = self._relaxation(replace(claim, loop=guide_of(self._system)), math.inf)
             corners = self._checked_corners(guide.goals, Uncertainty())
             self._frame, self._typical = corners[0].frame, corners[0].natural_level
             if self._options.starts_small and (
@@ -120,12 +121,10 @@ class RegionSearch:
         return relaxation_of(claim, self._ceilings, top, self._settings.cone)
 
     def _checked_corners(self, goals: Goals, split: Uncertainty) -> list[GoalCeiling]:
-        """The guide at some values of its parameters. Any plain fault of V is refuted."""
+        """The guide at some values of its parameters. A V that rises in one is refuted."""
         corners = [
             pair for pair in self._ceilings.pieces(goals, split) if pair[0].corner is not None
         ]
-        if not split.splits and self.best is None:
-            require_positive(corners[0][1].frame, self.loop, self._run)
         for piece, corner in corners:
             if corner.failure is not None:
                 whose = (

@@ -78,7 +78,7 @@ def enclosed(
     settings: Settings,
     choose: Callable[[Goal], Frame] = own_frame,
 ) -> Relaxation:
-    """On a ball about {V <= level}. If the equations need no ball, it holds at any level."""
+    """On a ball about {V <= level}. Quotients of polynomials hold at any level."""
     settings.run.check_time()
     settings.run.say(f"enclosing the equations, degree {degrees.degree}, level {level:.4g}")
     ball, goals = frame.ball(level, settings), region_goals(claim, settings.cone.name)
@@ -89,7 +89,8 @@ def enclosed(
     found = Relaxation(goals, (step,), Ceilings(choose, settings.run), level)
     if BALL in goals:
         return found.split(Uncertainty()).within_ball()
-    return replace(found.split(found.ceilings.tight_split(goals)), top=math.inf)
+    found = found.split(found.ceilings.tight_split(goals))
+    return found if step.approximations else replace(found, top=math.inf)
 
 
 class EnclosureSearch:
@@ -161,6 +162,6 @@ class EnclosureSearch:
             self._failure = str(error).rstrip(".")
             return None
         top, goals = found.top, found.goals
-        for name in (*goals.named(DECREASE), *goals.named(RANGE)) if BALL in goals else ():
+        for name in (*goals.named(DECREASE), *goals.named(RANGE)) if math.isfinite(top) else ():
             top = top and min(top, found.ceilings[goals[name]].suspected)
         return replace(found, top=top)
