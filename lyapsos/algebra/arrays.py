@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 
 from lyapsos.algebra.limits import MAX_DEGREE
-from lyapsos.algebra.monomials import from_exponents
 from lyapsos.algebra.numbers import exact
-from lyapsos.algebra.terms import Terms
+from lyapsos.algebra.terms import Monomial, Terms
 from lyapsos.errors import ExpressionError
 
 
@@ -27,7 +26,7 @@ def as_lists(value: Any) -> Any:
 
 
 def terms_from_arrays(size: int, exponents: Any, coefficients: Any) -> Terms:
-    monomials = from_exponents(exponents, size, MAX_DEGREE)
+    monomials = _from_exponents(exponents, size)
     try:
         values = [exact(coefficient) for coefficient in coefficients]
     except (ExpressionError, TypeError) as error:
@@ -41,3 +40,22 @@ def terms_from_arrays(size: int, exponents: Any, coefficients: Any) -> Terms:
     for monomial, value in zip(monomials, values, strict=True):
         terms[monomial] = terms[monomial] + value if monomial in terms else value
     return terms
+
+
+def _from_exponents(exponents: Any, size: int) -> list[Monomial]:
+    try:
+        table = np.asarray(exponents)
+        table = table.reshape(0, size) if table.shape == (0,) else table
+        usable = table.ndim == 2 and table.shape[1] == size
+        usable = usable and bool(((table >= 0) & (table <= MAX_DEGREE) & (table % 1 == 0)).all())
+    except (TypeError, ValueError):
+        usable = False
+    if not usable or table.sum(axis=1).max(initial=0) > MAX_DEGREE:
+        raise ExpressionError(
+            f"from_terms, exponents: give one row a term, each of {size} whole numbers "
+            f"that are 0 or more and add up to at most {MAX_DEGREE}."
+        )
+    rows, columns = np.nonzero(table)
+    factors = np.repeat(columns, table[rows, columns].astype(np.intp)).tolist()
+    ends = np.cumsum(table.sum(axis=1, dtype=np.intp)).tolist()
+    return [tuple(factors[start:end]) for start, end in zip([0, *ends], ends, strict=False)]

@@ -12,7 +12,6 @@ from lyapsos.algebra.limits import MAX_VARIABLES
 from lyapsos.algebra.numbers import as_float
 from lyapsos.algebra.polynomial import Polynomial, derived, sparse_terms
 from lyapsos.algebra.terms import Monomial
-from lyapsos.errors import ExpressionError
 
 Floats = NDArray[np.floating[Any]]
 Indices = NDArray[np.intp]
@@ -58,22 +57,3 @@ def coefficients_of(p: Polynomial) -> Floats:
 def monomials_between(variables: Iterable[int], least: int, most: int) -> list[Monomial]:
     ordered = sorted(variables)
     return [m for d in range(least, most + 1) for m in combinations_with_replacement(ordered, d)]
-
-
-def from_exponents(exponents: Any, size: int, max_degree: int) -> list[Monomial]:
-    try:
-        table = np.asarray(exponents)
-        table = table.reshape(0, size) if table.shape == (0,) else table
-        usable = table.ndim == 2 and table.shape[1] == size
-        usable = usable and bool(((table >= 0) & (table <= max_degree) & (table % 1 == 0)).all())
-    except (TypeError, ValueError):
-        usable = False
-    if not usable or table.sum(axis=1).max(initial=0) > max_degree:
-        raise ExpressionError(
-            f"from_terms, exponents: give one row a term, each of {size} whole numbers "
-            f"that are 0 or more and add up to at most {max_degree}."
-        )
-    rows, columns = np.nonzero(table)
-    factors = np.repeat(columns, table[rows, columns].astype(np.intp)).tolist()
-    ends = np.cumsum(table.sum(axis=1, dtype=np.intp)).tolist()
-    return [tuple(factors[start:end]) for start, end in zip([0, *ends], ends, strict=False)]

@@ -74,6 +74,13 @@ class NumericPolynomial:
             for degree in np.unique(degrees).tolist()
         }
 
+    def reach(self, rays: Floats, level: float | Floats) -> Floats:
+        """The distance at which each ray first meets the level; infinite if it never does."""
+        along = self.along(rays)
+        along[0] -= level
+        first: Floats = positive_roots(along)[0]
+        return first
+
     def along(self, directions: Floats) -> Floats:
         """Row k holds the coefficient of r^k in p(r * direction)."""
         rows = np.zeros((self.degree + 1, directions.shape[1]))

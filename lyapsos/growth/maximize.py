@@ -9,6 +9,7 @@ from lyapsos.algebra.limits import MAX_DEGREE
 from lyapsos.algebra.polynomial import Polynomial
 from lyapsos.errors import ExpressionError, OptionError, RefutedError
 from lyapsos.growth.growth import Growth
+from lyapsos.lyapunov.result import with_notes
 from lyapsos.options import whole_number
 from lyapsos.proof.certificate import Certificate, certified, region_claim
 from lyapsos.proof.claims import RegionClaim
@@ -19,8 +20,13 @@ from lyapsos.proof.result import timed
 from lyapsos.proof.statement import loop_text
 from lyapsos.regions.attraction import Attempt
 from lyapsos.regions.refutation import require_positive
-from lyapsos.regions.region import Region, certified_region, sublevel_of
-from lyapsos.regions.true_ceiling import with_true_ceiling
+from lyapsos.regions.region import (
+    Region,
+    certified_region,
+    no_region,
+    sublevel_of,
+    with_true_ceiling,
+)
 from lyapsos.run import OutOfTimeError, Run
 from lyapsos.simulation.divergence import least_divergent
 from lyapsos.simulation.flow import claimed_flow
@@ -29,6 +35,8 @@ from lyapsos.status import Status
 from lyapsos.systems.given import GivenReader
 from lyapsos.systems.system import System, checked_system, loop_of, model_of
 from lyapsos.verification import Stored, opened
+
+_UNSHAPED = "No level set of the shape is shown to lie in the region. Try cone='sos'."
 
 
 def maximize_region(
@@ -104,7 +112,9 @@ def started(growth: Growth, start: object, V: object) -> Region | None:
         growth.was_stopped = attempt.was_interrupted
     with settings.run.without_limit():
         growth.offer(system, given, source)
-    return None if growth.best else _unshaped(growth)
+    if growth.best:
+        return None
+    return no_region(system, loop_of(system), None, settings.cone, Status.INFEASIBLE, _UNSHAPED)
 
 
 def grown(growth: Growth, degree: int) -> Region:
@@ -120,11 +130,8 @@ def grown(growth: Growth, degree: int) -> Region:
         note = " The search was interrupted; pass this result as the start to go on."
     assert growth.best is not None
     growth.was_stopped = bool(note)
-    region = replace(
-        certified_region(growth.system, growth.best, growth.source, note),
-        history=tuple(growth.history),
-        _notes=tuple(growth.notes),
-    )
+    region = certified_region(growth.system, growth.best, growth.source, note)
+    region = with_notes(replace(region, history=tuple(growth.history)), growth.notes)
     region, claim = with_true_ceiling(region, run), region_claim(growth.best)
     if note or claim.shape is None or claim.beta is None:
         return region
@@ -137,16 +144,6 @@ def grown(growth: Growth, degree: int) -> Region:
                 region, beta_upper_bound=found[0], divergent_start=tuple(found[1].tolist())
             )
     return region
-
-
-def _unshaped(growth: Growth) -> Region:
-    return Region(
-        status=Status.INFEASIBLE,
-        message="No level set of the shape is shown to lie in the region. Try cone='sos'.",
-        cone=growth.settings.cone.name,
-        _system=growth.system,
-        _loops=(loop_of(growth.system),),
-    )
 
 
 def new_growth(system: System, shape: object, settings: Settings, law_degree: int = 0) -> Growth:

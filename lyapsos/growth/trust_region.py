@@ -8,11 +8,12 @@ from itertools import product
 import numpy as np
 from flint import fmpq
 
+from lyapsos.algebra.monomials import Floats
 from lyapsos.algebra.numbers import binary
+from lyapsos.algebra.numeric import NumericPolynomial
 from lyapsos.algebra.polynomial import Polynomial, sparse_terms
 from lyapsos.algebra.transforms import part_of_degree
 from lyapsos.growth.proposal import Proposal, in_decimals
-from lyapsos.growth.size import least_shape, log_volume
 from lyapsos.growth.trust_region_step import Iterate, TrustRegionStep
 from lyapsos.lyapunov.search import branches
 from lyapsos.proof.goals import Goal, Sense, in_z
@@ -20,6 +21,8 @@ from lyapsos.proof.loops import PolynomialLoop
 from lyapsos.proof.rules.uncertainty import Uncertainty
 from lyapsos.regions.frame import diagonal_frame
 from lyapsos.regions.region_search import Options
+from lyapsos.simulation.rays import RaySearch
+from lyapsos.simulation.sublevel import even_rays, log_ball_volume
 from lyapsos.sos.bases import count_between, require_room_for
 from lyapsos.sos.cones import SOS, Cone
 from lyapsos.sos.layout import InfeasibleError
@@ -29,7 +32,7 @@ from lyapsos.systems.system import System
 
 # The logarithm of the factor by which V may change in a round.
 _FIRST_REACH, _LAST_REACH = math.log(3), 0.03
-_MOST_ROUNDS = 60
+_MOST_ROUNDS, _RAYS = 60, 10_000
 _STARTING_LEVELS = (0.95, 0.8, 0.6, 0.35, 0.15, 0.04, 0.01)
 _SPARE_DEGREE_UP_TO = 30
 # DSOS and SDSOS depend on the coordinates, so for them those change only now and then.
@@ -109,13 +112,22 @@ class TrustRegionSearch:
                 return step, iterate
         return step, None
 
-    def _measured(self, step: TrustRegionStep, V: Polynomial) -> tuple[float, float | np.ndarray]:
-        """The size of {V <= 1}, and the goal of a round from there."""
+    def _measured(self, step: TrustRegionStep, V: Polynomial) -> tuple[float, float | Floats]:
+        """The size of {V <= 1}, and the goal of a round from there: beta itself, or how the
+        volume that the origin sees falls as V gains each term.
+        """
+        size, numeric = len(V.variables), NumericPolynomial(V)
         if step.shape is not None:
-            beta = least_shape(V, step.shape, self._settings.run)
-            return beta, beta
-        logarithm, slopes = log_volume(V, step.V_basis)
-        return math.exp(logarithm + np.linalg.slogdet(step.axes)[1]), slopes
+            crossing = RaySearch(step.shape, V - 1, np.ones(size), self._settings.run).lowest()
+            return (crossing.level,) * 2 if crossing else (math.inf,) * 2
+        rays = even_rays(size, _RAYS)
+        radii = np.nan_to_num(numeric.reach(rays, 1.0), posinf=1e3)
+        edge = rays * radii
+        # Raising V by d moves the edge inward by d / (dV/dr).
+        weights = radii**size / np.maximum((numeric.gradient(edge) * edge).sum(axis=0), 1e-2)
+        slopes = np.array([NumericPolynomial(b)(edge) @ weights for b in step.V_basis])
+        stretch = math.exp(log_ball_volume(size) + np.linalg.slogdet(step.axes)[1])
+        return stretch * (radii**size).mean(), slopes / weights.sum()
 
 
 def _of_degree(V: Polynomial, degree: int) -> Polynomial:

@@ -1,8 +1,9 @@
 """What every result about a closed loop and a Lyapunov function has."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any, TypeVar
 
 from flint import fmpq
 
@@ -62,3 +63,15 @@ def V_text(result: LoopResult) -> str | None:
 
 def caveats_of(result: LoopResult) -> list[str]:
     return result._caveats
+
+
+def about(loop: Loop, V: Polynomial | None) -> dict[str, Any]:
+    """The private arguments of a result about one loop."""
+    return {"_loops": (loop,), "_V": V}
+
+
+R = TypeVar("R", bound=LoopResult)
+
+
+def with_notes(result: R, notes: Iterable[str]) -> R:
+    return replace(result, _notes=tuple(notes))

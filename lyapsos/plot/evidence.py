@@ -40,7 +40,7 @@ def draw_evidence(
             sublevel_of(region).axes, offsets.reshape(2, -1)[np.argsort(shown)]
         )
         simulator = Simulator(claimed_flow(system_of(region)), sublevel_of(region))
-        if not (arrives := simulator.arrives(starts).reshape(_GRID, _GRID)).all():
+        if not (arrives := simulator.outcomes(starts)[0].reshape(_GRID, _GRID)).all():
             places = offsets + centre[:, None, None]
             ax.contour(*places, arrives, [0.5], colors=["0.1"], linewidths=0.9)
             handles.append(

@@ -8,18 +8,24 @@ from lyapsos.algebra.matrices import jacobian
 from lyapsos.algebra.polynomial import Polynomial
 from lyapsos.errors import RefutedError
 from lyapsos.lyapunov.first_method import require_isolated, require_not_unstable
-from lyapsos.lyapunov.result import first_loop, state_at
+from lyapsos.lyapunov.result import first_loop, state_at, with_notes
 from lyapsos.lyapunov.search import branches
 from lyapsos.options import one_of
 from lyapsos.proof.loops import PolynomialLoop, WrittenLoop
 from lyapsos.proof.result import timed
 from lyapsos.regions.candidate import linear_candidate, searched_candidate
-from lyapsos.regions.region import Region, certified_region, sublevel_of, with_ceiling
+from lyapsos.regions.region import (
+    Region,
+    certified_region,
+    no_region,
+    sublevel_of,
+    with_ceiling,
+    with_true_ceiling,
+)
 from lyapsos.regions.region_search import Options, RegionSearch
 from lyapsos.regions.s_procedure import SIZE_REMEDY
 from lyapsos.regions.sparsity import couplings
 from lyapsos.regions.taylor_models import require_enclosable
-from lyapsos.regions.true_ceiling import with_true_ceiling
 from lyapsos.run import OutOfTimeError
 from lyapsos.sos.bases import count_between, require_room_for
 from lyapsos.sos.failure import FAILURES, explained
@@ -106,10 +112,19 @@ class Attempt:
         self._given: GivenReader | None = None
 
     def region(self, V: object, sparse: bool | None = None, bisects: bool = False) -> Region:
+        region = self._region(V, sparse, bisects)
+        if not (self._given and self._given.notes):
+            return region
+        if region.level is not None and math.isfinite(region.level):
+            found = sublevel_of(region)
+            self._given.require_same_level(found.level, found.axes * found.reach)
+        return with_notes(region, self._given.notes)
+
+    def _region(self, V: object, sparse: bool | None, bisects: bool) -> Region:
         failure: Exception = InfeasibleError("no level could be proved")
-        note, run = "", self._settings.run
+        note = ""
         try:
-            with on_the_clock(run):
+            with on_the_clock(self._settings.run):
                 self._search(V, sparse, bisects)
         except RefutedError as refuted:
             result = self._unproved(Status.REFUTED, str(refuted))
@@ -124,14 +139,10 @@ class Attempt:
         else:
             if self._V is None:
                 return self._unproved(Status.INFEASIBLE, _NO_CANDIDATE)
-        if not (self.search and self.search.best and self._given):
-            result = self._unproved(*explained(failure, self._settings.cone, remedy="another V"))
-            return with_ceiling(result, self.search)
-        region = certified_region(self._system, self.search.best, self.search, note)
-        if self._given.notes and math.isfinite(self.search.level):
-            found = sublevel_of(region)
-            self._given.require_same_level(found.level, found.axes * found.reach)
-        return replace(region, _notes=tuple(self._given.notes))
+        if self.search and self.search.best:
+            return certified_region(self._system, self.search.best, self.search, note)
+        result = self._unproved(*explained(failure, self._settings.cone, remedy="another V"))
+        return with_ceiling(result, self.search)
 
     def _search(self, V: object, sparse: bool | None, bisects: bool) -> None:
         system, settings, run = self._system, self._settings, self._settings.run
@@ -181,15 +192,7 @@ class Attempt:
     def _unproved(self, status: Status, message: str) -> Region:
         system, model = self._system, model_of(self._system)
         loop = loop_of(system) if self._given else bare_loop(model, rounded_point(model))
-        return Region(
-            status=status,
-            message=message,
-            cone=self._settings.cone.name,
-            _system=system,
-            _loops=(loop,),
-            _V=self._V,
-            _notes=tuple(self._given.notes if self._given else ()),
-        )
+        return no_region(system, loop, self._V, self._settings.cone, status, message)
 
 
 def _require_room(size: int, degree: int, settings: Settings) -> None:

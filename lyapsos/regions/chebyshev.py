@@ -16,7 +16,7 @@ from lyapsos.algebra.enclosure import Enclosure
 from lyapsos.algebra.limits import UndefinedError
 from lyapsos.algebra.monomials import Floats
 from lyapsos.algebra.numbers import binary, last_place, round_to, significant, significant_below
-from lyapsos.algebra.numeric import NumericPolynomial, positive_roots
+from lyapsos.algebra.numeric import NumericPolynomial
 from lyapsos.algebra.polynomial import (
     Polynomial,
     constant_term,
@@ -119,9 +119,8 @@ class Fitter:
         shares = 1.5 * draw.random(len(rays.T))
         parameters = draw.uniform(-2, 2, (len(names) - size, len(shares)))
         for spread in _SPREADS:
-            shares, parameters, along = shares.clip(0, 1), parameters.clip(-1, 1), V.along(rays)
-            along[0] -= 1
-            edge = rays * np.nan_to_num(positive_roots(along)[0], posinf=1.0)
+            shares, parameters = shares.clip(0, 1), parameters.clip(-1, 1)
+            edge = rays * np.nan_to_num(V.reach(rays, 1.0), posinf=1.0)
             points = np.vstack([edge * shares, parameters])
             heights = values(points)
             for g in constraints:

@@ -11,7 +11,7 @@ from flint import fmpq
 from lyapsos.algebra.matrices import jacobian, linear_forms, quadratic_part, to_floats
 from lyapsos.algebra.monomials import Floats
 from lyapsos.algebra.numbers import as_float, binary, short_binary
-from lyapsos.algebra.numeric import NumericPolynomial, positive_roots
+from lyapsos.algebra.numeric import NumericPolynomial
 from lyapsos.algebra.polynomial import Polynomial, compose, sparse_terms, value_at, variables_of
 from lyapsos.algebra.whitening import diagonalising
 from lyapsos.proof.goals import Goal, Sense
@@ -72,11 +72,10 @@ class Frame:
 
     def fitted(self, level: float) -> "Frame":
         """The frame in which {V <= level} reaches about 1 along every axis."""
-        along, step = NumericPolynomial(self.V).along(np.eye(self.goal.size)), self.step
-        along[0] -= level
-        reach = np.nan_to_num(positive_roots(along)[0], nan=1.0, posinf=1.0)
+        reach, step = NumericPolynomial(self.V).reach(np.eye(self.goal.size), level), self.step
+        reach[~np.isfinite(reach)] = 1.0
         if reach.max() < 2 * reach.min():
-            radius = short_binary(float(step.radius) * np.median(reach))
+            radius = short_binary(float(step.radius) * float(np.median(reach)))
             return replace(self, step=replace(step, radius=radius))
         names = self.V.variables
         axes = zip(variables_of(names).values(), reach, strict=True)

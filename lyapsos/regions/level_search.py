@@ -40,7 +40,7 @@ _SPARSE_GAP = 1e-2
 # Root finding stops sooner in the cheaper cones, and for a case, of which there may be many.
 _CHEAP_ROOT_GAP, _CASE_ROOT_GAP = 1e-3, 4e-3
 # A degree is raised only while the Gram matrix stays below a side. The cheaper cones are chosen
-# for their speed, so they repeat only small solves.
+# for their speed, so they repeat only small solves, as ranges do.
 _MOST_RAISES, _RAISE_UP_TO, _REPEAT_UP_TO, _SPARSE_RAISE_UP_TO = 3, 125, 36, 10
 # Shares of the ceiling at which a root is bracketed; and without a ceiling, multiples to aim at.
 _BRACKETS = (0.99, 0.9, 0.5, 0.1, 1e-2, 1e-4, 1e-6)
@@ -140,11 +140,8 @@ class LevelSearch:
 
     def _halves(self, is_global: bool = False) -> list[int]:
         least, programs = self._programs.least_half(is_global), self._programs
-        limit = _REPEAT_UP_TO if self._is_cheap or not programs.least else _RAISE_UP_TO
-        if self._sparse:
-            limit = _SPARSE_RAISE_UP_TO
-        elif self._ceiling.is_saturated and not self._is_cheap:
-            limit = _RAISE_UP_TO
+        is_minor = self._is_cheap or self._ceiling.goal.sense is not Sense.NEGATIVE
+        limit = _SPARSE_RAISE_UP_TO if self._sparse else _REPEAT_UP_TO if is_minor else _RAISE_UP_TO
         raised = range(least + 1, least + _MOST_RAISES + 1)
         return [least, *(half for half in raised if programs.side(half) <= limit)]
 

@@ -7,9 +7,8 @@ within its limits, and the last lets them saturate. The best certificate is only
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
-import numpy as np
 from flint import fmpq
 
 from lyapsos.algebra.allowance import proving
@@ -30,17 +29,15 @@ from lyapsos.regions.level_search import LevelSearch, Trial
 from lyapsos.regions.refutation import require_positive, rise_failure
 from lyapsos.regions.relaxation import Relaxation, relaxation_of
 from lyapsos.regions.s_procedure import Proved, positivity_witness, without_solver
+from lyapsos.regions.sampled_ceiling import sampled_ceiling
 from lyapsos.regions.taylor_models import EnclosureSearch
-from lyapsos.simulation.ceiling import Ceiling, SampledSearch, confirmed, lowest_ceiling
-from lyapsos.simulation.flow import Flow, claimed_flow, parameter_samples, true_flow
-from lyapsos.simulation.rays import spread_rays
+from lyapsos.simulation.ceiling import Ceiling, confirmed, lowest_ceiling
+from lyapsos.simulation.flow import claimed_flow, true_flow
 from lyapsos.sos.layout import InfeasibleError
 from lyapsos.sos.search import SolverError
 from lyapsos.sos.settings import Settings
 from lyapsos.systems.system import System, guide_of, loop_of
 
-# Where the ceiling is looked for, in units of a first guess at it; for many states, less widely.
-_RADII, _FEW_RADII, _FEW_ABOVE = np.geomspace(1e-3, 1e3, 140), np.geomspace(0.1, 10, 24), 12
 _BELOW = 1 - 1e-5
 # A level below this share of the one aimed at shows that the program was too hard.
 _FAR_SHORT = 0.5
@@ -104,14 +101,14 @@ class RegionSearch:
             if self._options.starts_small and (
                 first := first_region(claim, corners, self._settings)
             ):
-                self._prove(first, LevelSearch(self._settings))
+                self._prove(first, may_bisect=False)
         split = self._ceilings.tight_split(guide.goals)
         corners = self._checked_corners(guide.goals, split)
         lowest = min(corners, key=lambda corner: corner.suspected)
         self._frame, self._typical = lowest.frame, lowest.typical_level
         if self.loop is guide.goals.claim.loop:
             self._found = lambda: (corner.confirmed() for corner in corners)
-            self._raise(replace(guide.split(split), top=self._options.enough))
+            self._prove(replace(guide.split(split), top=self._options.enough))
         else:
             self._clip_and_enclose(claim, [c.point for k in corners if (c := k.confirmed())])
         if self.best is None:
@@ -136,12 +133,13 @@ class RegionSearch:
     def _clip_and_enclose(self, claim: RegionClaim, seeds: Sequence[Sequence[fmpq]]) -> None:
         reached = {u: self._limit_level(u) * _BELOW for u in sorted(self.loop.limits)}
         first, options = min(reached.values(), default=math.inf), self._options
-        guess = min(self._typical, 100 * first)
-        found = self._sampled(claimed_flow, guess, seeds)
+        frame = self._frame.fitted(min(self._typical, 100 * first))
+        sampled = partial(sampled_ceiling, self._system, frame=frame, run=self._run, seeds=seeds)
+        found = sampled(claimed_flow)
         self._found = lambda: [found and confirmed(self.loop, self.V, found)]
         top = min(found.level * _BELOW if found else math.inf, options.enough)
         is_wary = options.true_share and self.loop.taylor_order is not None
-        if is_wary and (true := self._sampled(true_flow, guess, seeds)):
+        if is_wary and (true := sampled(true_flow)):
             top = min(top, true.level * (options.true_share or 1))
         level = self._raise_to(claim, min(top, first))
         saturates = tuple(u for u, reach in reached.items() if reach < top)
@@ -154,26 +152,13 @@ class RegionSearch:
         """About the level at which the input first reaches a limit."""
         law = guide_of(self._system).feedback.get(name)
         if law is None or (isinstance(self.loop, WrittenLoop) and law.degree > 1):
-            found = self._sampled(claimed_flow, self._typical, [], self._system.inputs.index(name))
+            frame, index = self._frame.fitted(self._typical), self._system.inputs.index(name)
+            found = sampled_ceiling(self._system, claimed_flow, frame, self._run, saturating=index)
             return found.level if found else math.inf
         alone, frame = replace(self.loop, limits={name: self.loop.limits[name]}), self._frame
         gaps = limit_gaps(alone, {}, {name: (in_z(law),) * 2})
         frames = (Frame(Goal(frame.goal.V, None, gap), frame.step) for gap in gaps)
         return min((GoalCeiling(each, self._run).suspected for each in frames), default=math.inf)
-
-    def _sampled(
-        self,
-        flow_of: Callable[[System, Sequence[fmpq]], Flow],
-        guess: float,
-        seeds: Sequence[Sequence[fmpq]],
-        saturating: int | None = None,
-    ) -> Ceiling | None:
-        frame = self._frame.fitted(guess)
-        radii, count = (_RADII, 600) if frame.goal.size <= _FEW_ABOVE else (_FEW_RADII, 100)
-        flows = (flow_of(self._system, values) for values in parameter_samples(self.loop))
-        searches = (SampledSearch(frame.V, frame.axes, f, self._run, saturating) for f in flows)
-        rays = spread_rays(self._frame.rates, count)
-        return lowest_ceiling(search.lowest(radii, rays, seeds) for search in searches)
 
     def _raise_to(self, claim: RegionClaim, top: float, below: float = math.inf) -> float:
         if isinstance(self.loop, PolynomialLoop):
@@ -181,31 +166,30 @@ class RegionSearch:
             found = found.split(self._ceilings.tight_split(found.goals))
             if math.isfinite(top) and found.goals.named(RANGE):
                 found = found.moved(self._frame.ball(top, self._settings), RANGE).within_ball()
-            return self._raise(found)
+            return self._prove(found)
         try:
             aim = top if math.isfinite(top) else _BEYOND * self._typical
             found = EnclosureSearch(claim, self._frame, self._settings, below).best(aim)
         except InfeasibleError as failure:
             self._failure = failure
             return 0.0
-        level, step = self._raise(found := replace(found, top=min(found.top, top))), found.steps[0]
+        level, step = self._prove(found := replace(found, top=min(found.top, top))), found.steps[0]
         # A high degree encloses well, but its programs may be too hard for the solver or the cone.
         is_high = isinstance(step, Enclosures) and (degree := step.degree) > self.V.degree + 4
         if is_high and math.isinf(below) and level < _FAR_SHORT * found.top:
             return max(level, self._raise_to(claim, found.top, degree - 2))
         return level
 
-    def _raise(self, relaxation: Relaxation) -> float:
-        search = LevelSearch(self._settings, self._options.sparse, self._options.bisects)
-        return self._prove(relaxation, search)
-
-    def _prove(self, relaxation: Relaxation, search: LevelSearch) -> float:
+    def _prove(self, relaxation: Relaxation, may_bisect: bool = True) -> float:
         """The level that the relaxation proves, or 0."""
-        goals, level = dict(relaxation.goals), 0.0
-        positive = Frame(goals.pop(POSITIVE), self._frame.step)
+        goals, level, settings = dict(relaxation.goals), 0.0, self._settings
+        search = LevelSearch(settings, self._options.sparse, self._options.bisects and may_bisect)
+        aim = relaxation.top if math.isfinite(relaxation.top) else self._typical
+        frame = Frame(goals.pop(POSITIVE), self._frame.step).fitted(aim)
         try:
-            aim = relaxation.top if math.isfinite(relaxation.top) else self._typical
-            search.proved[POSITIVE] = self._positive(positive.fitted(aim))
+            search.proved[POSITIVE] = without_solver(frame, None) or Proved(
+                None, positivity_witness(frame, settings, self._options.sparse), frame.step
+            )
             search.search({k: relaxation.ceilings[g] for k, g in goals.items()}, relaxation.top)
         except (InfeasibleError, SolverError) as failure:
             self._failure = failure
@@ -214,11 +198,6 @@ class RegionSearch:
             if search.proved.keys() == relaxation.goals.keys():
                 level = self._keep(relaxation, search.proved)
         return level
-
-    def _positive(self, frame: Frame) -> Proved:
-        return without_solver(frame, None) or Proved(
-            None, positivity_witness(frame, self._settings, self._options.sparse), frame.step
-        )
 
     def _keep(self, relaxation: Relaxation, proved: Mapping[str, Proved]) -> float:
         lowest = min(proved.values(), key=lambda each: each.height)

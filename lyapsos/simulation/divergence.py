@@ -6,7 +6,7 @@ import numpy as np
 
 from lyapsos.algebra.descent import normalised
 from lyapsos.algebra.monomials import Floats, Mask
-from lyapsos.algebra.numeric import NumericPolynomial, positive_roots
+from lyapsos.algebra.numeric import NumericPolynomial
 from lyapsos.algebra.polynomial import Polynomial
 from lyapsos.run import Run
 from lyapsos.simulation.flow import Flow
@@ -45,28 +45,16 @@ class Simulator:
         third = self._field(z + h / 2 * second)
         return z + h / 6 * (first + 2 * second + 2 * third + self._field(z + h * third))
 
-    def arrives(self, starts: Floats) -> Mask:
-        """Whether each start enters the region. One that takes very long counts as not."""
-        arrived, active, z = np.zeros(starts.shape[1], bool), np.arange(starts.shape[1]), starts
-        with np.errstate(all="ignore"):
-            for _ in range(_LOOKS):
-                is_inside = self._region.heights(z) <= self._region.level
-                arrived[active[is_inside]] = True
-                goes_on = ~is_inside & (np.abs(z).max(axis=0) < _ESCAPED)
-                active, z = active[goes_on], z[:, goes_on]
-                for _ in range(_STEPS_A_LOOK * bool(len(active))):
-                    z = self._step(z)
-        return arrived
-
-    def fails(self, starts: Floats) -> Mask:
-        """Whether each start escapes, or stays outside the region without getting nearer."""
-        failed, active, z = np.zeros(starts.shape[1], bool), np.arange(starts.shape[1]), starts
+    def outcomes(self, starts: Floats) -> tuple[Mask, Mask]:
+        """Whether each start enters the region; and whether it escapes, or gets no nearer."""
+        active, z = np.arange(starts.shape[1]), starts
+        arrived, failed = np.zeros((2, len(active)), bool)
         lowest = np.full((2, len(active)), np.inf)  # In the last quarter, and the one before.
         with np.errstate(all="ignore"):
             for look in range(_LOOKS):
                 heights = self._region.heights(z)
                 is_gone = ~(np.abs(z).max(axis=0) < _ESCAPED)
-                failed[active[is_gone]] = True
+                failed[active[is_gone]] = arrived[active[heights <= self._region.level]] = True
                 if (quarter := 4 * look // _LOOKS - 2) >= 0:
                     lowest[quarter, active] = np.minimum(lowest[quarter, active], heights)
                 goes_on = ~is_gone & (heights > self._region.level)
@@ -76,24 +64,19 @@ class Simulator:
                 for _ in range(_STEPS_A_LOOK):
                     z = self._step(z)
         failed[active] = np.abs(lowest[1, active] / lowest[0, active] - 1) < 1e-3
-        return failed
+        return arrived, failed
 
 
 def least_divergent(
     flow: Flow, region: Sublevel, shape: Polynomial, beta: float, run: Run
 ) -> tuple[float, Floats] | None:
     """The failing start with the least value of the shape that an evolution strategy finds."""
-    simulator, numeric, generator = (
-        Simulator(flow, region),
-        NumericPolynomial(shape),
-        np.random.default_rng(0),
-    )
+    simulator, numeric = Simulator(flow, region), NumericPolynomial(shape)
+    generator = np.random.default_rng(0)
 
     def failing(rays: Floats, values: Floats) -> tuple[Floats, Floats]:
-        along = numeric.along(region.axes @ rays)
-        along[0] -= values
-        starts = rays * np.nan_to_num(positive_roots(along)[0], posinf=0.0)
-        fails = simulator.fails(starts)
+        starts = rays * np.nan_to_num(numeric.reach(region.axes @ rays, values), posinf=0.0)
+        _, fails = simulator.outcomes(starts)
         return starts[:, fails], values[fails]
 
     # The region comes nearest to the truth where the shape nearly touches its edge.
@@ -117,5 +100,5 @@ def least_divergent(
         spread *= 1.0 if len(lowered) > 2 else 0.7
     # The search ends on the very edge, which the integrator's own error could have moved.
     best = elite[:, [values.argmin()]]
-    best = best * (1 + _BEYOND * simulator.fails(best * (1 + _BEYOND)))
+    best = best * (1 + _BEYOND * simulator.outcomes(best * (1 + _BEYOND))[1])
     return float(numeric(region.axes @ best)[0]), (region.centre + region.axes @ best)[:, 0]

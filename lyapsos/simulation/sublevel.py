@@ -12,10 +12,10 @@ from lyapsos.algebra.matrices import jacobian, quadratic_part, to_floats
 from lyapsos.algebra.monomials import Floats, Mask
 from lyapsos.algebra.numbers import exact
 from lyapsos.algebra.numeric import NumericPolynomial, positive_roots
-from lyapsos.algebra.polynomial import compose, value_at, variables_of
+from lyapsos.algebra.polynomial import Polynomial, compose, value_at, variables_of
 from lyapsos.expressions.balls import BALLS
 from lyapsos.proof.claims import RegionClaim
-from lyapsos.proof.goals import POSITIVE, proof_variables
+from lyapsos.proof.goals import POSITIVE, in_z
 from lyapsos.proof.loop_values import centre_of
 from lyapsos.proof.loops import WrittenLoop
 from lyapsos.proof.rules.coordinates import Coordinates
@@ -37,12 +37,12 @@ def log_ball_volume(size: int) -> float:
     return size / 2 * math.log(math.pi) - math.lgamma(size / 2 + 1)
 
 
-def coordinates_of(proof: Proof, size: int) -> Coordinates:
+def coordinates_of(proof: Proof, V: Polynomial) -> Coordinates:
     """Those in which a region's V is shown to be positive. They suit its shape."""
     for step in proof.steps:
         if isinstance(step, Coordinates) and POSITIVE in (step.conditions or [POSITIVE]):
             return step
-    return Coordinates(tuple(variables_of(proof_variables(size)).values()), fmpq(1))
+    return Coordinates(tuple(variables_of(in_z(V).variables).values()), fmpq(1))
 
 
 class Sublevel:
@@ -52,7 +52,7 @@ class Sublevel:
         self._claim, self.size = claim, len(claim.loop.states)
         self.level = math.inf if claim.level is None else float(claim.level)
         self.centre = np.array(claim.loop.equilibrium, float)[:, None]
-        forms = coordinates_of(proof, self.size).forms
+        forms = coordinates_of(proof, claim.V).forms
         self.axes = to_floats(jacobian(forms, range(self.size)))
         V = compose(claim.V, forms, forms[0].variables)
         self.is_ellipsoid = V.degree == 2 and math.isfinite(self.level)

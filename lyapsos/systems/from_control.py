@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from lyapsos.algebra.functions import FUNCTIONS
 from lyapsos.algebra.names import Names, checked_names
 from lyapsos.errors import ModelError
 from lyapsos.systems.expansion import expand
@@ -27,8 +28,9 @@ from lyapsos.systems.readers.tracing import (
 _TIME = "<time>"  # No name holds this.
 _CHECKS = 12
 _REMEDY = (
-    "Write the update function with + - * / ** and numpy's sin, cos, tan, exp, log, sqrt, tanh "
-    "and arctan, returning a list; or give the equations to lyapsos.System as text."
+    "Write the update function with + - * / ** and numpy's "
+    f"{', '.join(each.numpy_name for each in FUNCTIONS.values() if each.numpy_name != 'sign')}, "
+    "returning a list; or give the equations to lyapsos.System as text."
 )
 
 
