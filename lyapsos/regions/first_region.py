@@ -5,6 +5,7 @@ outweighs everything else on it. Its goals are quadratic, so they seldom need a 
 import math
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 from flint import fmpq
@@ -55,7 +56,8 @@ def first_region(
 
 def _linearised(claim: RegionClaim, frame: Frame, level: float, settings: Settings) -> Relaxation:
     if isinstance(claim.loop, WrittenLoop):
-        return enclosed(claim, frame, level, Degrees(2, 2, 1), settings, frame_for)
+        found = enclosed(claim, frame, level, Degrees(2, 2, 1), settings, frame_for)
+        return replace(found, top=level).split(Uncertainty()).within_ball()
     found = relaxation_of(claim, Ceilings(own_frame, settings.run), level, settings.cone)
     found = found.split(Uncertainty()).moved(frame.ball(level, settings), RANGE, DECREASE)
     for name in found.goals.named(DECREASE):

@@ -86,11 +86,10 @@ def enclosed(
     fitter = Fitter(ball.of(claim.V) / binary(level), degrees.length, frame.is_degenerate)
     step.enclose(goals, fitter)
     step = replace(step, approximations=tuple(fitter.found), bounds=tuple(fitter.bounds))
-    found = Relaxation(goals, (step,), Ceilings(choose, settings.run), level)
-    if BALL in goals:
-        return found.split(Uncertainty()).within_ball()
-    found = found.split(found.ceilings.tight_split(goals))
-    return found if step.approximations else replace(found, top=math.inf)
+    is_global = BALL not in goals and not step.approximations
+    return Relaxation(
+        goals, (step,), Ceilings(choose, settings.run), math.inf if is_global else level
+    )
 
 
 class EnclosureSearch:
@@ -161,6 +160,10 @@ class EnclosureSearch:
         except (RejectedError, ExpressionError) as error:
             self._failure = str(error).rstrip(".")
             return None
+        if BALL in found.goals:
+            found = found.split(Uncertainty()).within_ball()
+        else:
+            found = found.split(found.ceilings.tight_split(found.goals))
         top, goals = found.top, found.goals
         for name in (*goals.named(DECREASE), *goals.named(RANGE)) if math.isfinite(top) else ():
             top = top and min(top, found.ceilings[goals[name]].suspected)
