@@ -1,6 +1,7 @@
 """How far a polynomial is from an elementary function over a range, by Lagrange's remainder."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from itertools import pairwise
 
 from flint import arb, arb_poly, fmpq
@@ -55,7 +56,22 @@ def remainder_of(function: Function, centre: arb, approximation: Approximation) 
 
     It raises UndefinedError unless f is smooth over the whole range. Call it `precise`.
     """
-    order = approximation.order
+    exact = _Ball((centre.mid().man_exp(), centre.rad().man_exp()), centre)
+    return _remainder(function, exact, replace(approximation, remainder=fmpq(0)))
+
+
+@dataclass(frozen=True)
+class _Ball:
+    """As a key: FLINT's own balls are equal only if they are single points."""
+
+    numbers: object
+    ball: arb = field(compare=False)
+
+
+# The search, and then the checker, ask for the same one. The function is pure.
+@lru_cache(maxsize=256)
+def _remainder(function: Function, about: _Ball, approximation: Approximation) -> fmpq:
+    order, centre = approximation.order, about.ball
     known = taylor_coefficients(function, centre, order)
     polynomial = arb_poly([*known, *map(arb, approximation.polynomial)])
 
