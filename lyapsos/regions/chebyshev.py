@@ -74,9 +74,12 @@ class Fitter:
     ) -> Approximation:
         lower, upper = step.lower(), step.upper()
         widest = max(-step.space.least(lower), -step.space.least(-upper))
+        widest *= 1 + 4 * _SPARE * any(step.errors)  # The step's own bound is stored widened.
         low, high = -widest, widest
         lowest = next((k for k, part in enumerate(step.parts) if part), 1)
-        if not step.is_still and (any(step.parts[2:]) or self._V.degree > 2 or where):
+        # A linear approximation is for the first region, whose ranges have to follow from norms.
+        may_tighten = self._degree > 1 and not step.is_still
+        if may_tighten and (any(step.parts[2:]) or self._V.degree > 2 or where):
             # The set of a saturated case may be too small for samples to find.
             where = where if all(constant_term(g) > 0 for g in where) else ()
             low, high = self._tightened(lower, upper, widest, where)

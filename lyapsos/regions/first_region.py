@@ -29,6 +29,8 @@ from lyapsos.regions.taylor_models import Degrees, enclosed
 from lyapsos.sos.settings import Settings
 
 _MOST_TRIES = 12
+# At the level where the nonlinear terms match the linear ones, no try would succeed.
+_FIRST_TRY = 25
 # The share of its slowest decrease that V must keep, which leaves room for rounding.
 _KEPT = 0.01
 
@@ -40,7 +42,7 @@ def first_region(
     if any(each.frame.is_degenerate for each in guides):
         return None
     slowest = min(-_fastest_rise(each.frame.moved) for each in guides)
-    frame, level = guides[0].frame, guides[0].natural_level
+    frame, level = guides[0].frame, guides[0].natural_level / _FIRST_TRY
     for _ in range(_MOST_TRIES * (slowest > 0)):
         excess = 10.0
         with suppress(RejectedError, ExpressionError):
