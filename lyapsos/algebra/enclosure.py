@@ -3,6 +3,7 @@
 import math
 from bisect import bisect_left
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -19,10 +20,11 @@ from lyapsos.algebra.polynomial import (
     from_sparse,
     sparse_terms,
     total,
+    with_bits,
 )
 from lyapsos.algebra.terms import Monomial, Terms
 
-_CONSTANT_BITS = 80
+_CONSTANT_BITS, _PART_BITS = 80, 100
 _TERMS_OF_A_NORM = 8
 _ZERO = fmpq(0)
 
@@ -137,7 +139,7 @@ class Enclosure:
 
     def truncated(self, degree: int) -> "Enclosure":
         """With the terms above this degree in the remainder."""
-        if not any(self.parts[degree + 1 :]) and not any(self.errors[degree + 1 :]):
+        if degree == self.space.degree:
             return self
         lost = sum((*self.norms[degree + 1 :], *self.errors[degree:]), _ZERO)
         space, errors = replace(self.space, degree=degree), (*self.errors[:degree], lost)
@@ -180,8 +182,8 @@ class Enclosure:
 
     def __mul__(self, other: "Enclosure | fmpq | int") -> "Enclosure":
         if not isinstance(other, Enclosure):
-            errors = tuple(rounded_up(error * abs(other)) for error in self.errors)
-            return Enclosure(self.space, tuple(part * other for part in self.parts), errors)
+            errors = [error * abs(other) for error in self.errors]
+            return self._shortened([part * other for part in self.parts], errors)
         top = self.space.degree
         spend((top + 1) ** 2)
         parts, lost = [self.parts[0] * 0] * (top + 1), [_ZERO] * (top + 1)
@@ -193,7 +195,14 @@ class Enclosure:
                     parts[i + j] += a * b
                 elif a and b:
                     lost[top] += self.norms[i] * other.norms[j]
-        return Enclosure(self.space, tuple(parts), tuple(map(rounded_up, lost)))
+        return self._shortened(parts, lost)
+
+    def _shortened(self, parts: Sequence[Polynomial], errors: Sequence[fmpq]) -> "Enclosure":
+        """Each product lengthens the numbers. So a part that has an error anyway is rounded."""
+        pairs = zip(parts, errors, strict=True)
+        short = [with_bits(part, _PART_BITS) if error else (part, _ZERO) for part, error in pairs]
+        widened = (rounded_up(e + lost) for e, (_, lost) in zip(errors, short, strict=True))
+        return Enclosure(self.space, tuple(part for part, _ in short), tuple(widened))
 
     __radd__ = __add__
     __rmul__ = __mul__

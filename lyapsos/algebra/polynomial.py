@@ -384,8 +384,9 @@ def compose(p: Polynomial, images: Sequence[Polynomial], names: Names) -> Polyno
     return from_sparse(names, composed)
 
 
-def with_bits(p: Polynomial, bits: int) -> Polynomial:
-    return _wrap(p.variables, sparse.to_bits(p._flint, bits))
+def with_bits(p: Polynomial, bits: int) -> tuple[Polynomial, fmpq]:
+    short, lost = sparse.to_bits(p._flint, bits)
+    return _wrap(p.variables, short) if lost else p, lost
 
 
 def linear_factors(p: Polynomial) -> list[Polynomial]:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from flint import fmpq, fmpq_mat
 
+from lyapsos.algebra.allowance import spend
 from lyapsos.algebra.limits import require_storable
 from lyapsos.algebra.names import Names
 from lyapsos.algebra.polynomial import Polynomial, compose, from_sparse, sparse_terms, variables_of
@@ -19,7 +20,8 @@ def shifted(p: Polynomial, offset: Sequence[fmpq]) -> Polynomial:
 
 def dilated(p: Polynomial, factor: fmpq) -> Polynomial:
     """p(factor * x)."""
-    require_storable(0, len(sparse_terms(p)), p.degree * factor.height_bits())
+    require_storable(0, len(sparse_terms(p)), bits := p.degree * factor.height_bits())
+    spend(1 + len(sparse_terms(p)), bits)
     powers = [factor**k for k in range(p.degree + 1)]
     return from_sparse(p.variables, {m: c * powers[len(m)] for m, c in sparse_terms(p).items()})
 

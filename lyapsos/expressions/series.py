@@ -106,7 +106,7 @@ class SeriesArithmetic(Arithmetic):
         if isinstance(value, Series):
             return Series(tuple(map(self.shortened, value.parts)))
         if isinstance(value, Polynomial):
-            return with_bits(value, _WORKING_BITS)
+            return with_bits(value, _WORKING_BITS)[0]
         is_long = value.height_bits() > 3 * _WORKING_BITS
         return significant(value, _WORKING_DIGITS) if is_long else value
 

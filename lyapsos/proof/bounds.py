@@ -17,10 +17,15 @@ def bound_name(index: int) -> str:
 
 
 def bounds_conditions(claim: BoundsClaim, proof: Proof) -> dict[str, Condition]:
-    return {
-        bound_name(k): bound_condition(b, claim.variables, proof)
-        for k, b in enumerate(claim.bounds)
-    }
+    """Each product needs a multiplier, so they are counted against those before they are built."""
+    products, conditions = proof.step(Products), {}
+    for k, bound in enumerate(claim.bounds):
+        if (name := bound_name(k)) not in proof.witnesses:
+            raise RejectedError(f"the condition '{name}' has no witness")
+        if products and len(products.products) > len(proof.witnesses[name].multipliers):
+            raise RejectedError(f"the witness of '{name}' has too few multipliers for the products")
+        conditions[name] = bound_condition(bound, claim.variables, proof)
+    return conditions
 
 
 def bound_condition(bound: Bound, names: Names, proof: Proof) -> Condition:

@@ -7,7 +7,7 @@ less the true equilibrium.
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import lru_cache
 
@@ -58,7 +58,7 @@ class Goal:
 
     A level of None bounds nothing. The `windows` are known to be at most V. The `errors`, if any,
     are those of `polynomial` and then of `where`. Further variables of `polynomial` are parameters
-    in `box`, of at most these `degrees`.
+    in `box`, of at most these `degrees`. `moves` counts its changes of coordinates.
     """
 
     V: Polynomial
@@ -70,6 +70,7 @@ class Goal:
     windows: tuple[Polynomial, ...] = ()
     box: Ranges = ()
     degrees: tuple[int, ...] = ()
+    moves: int = field(default=0, compare=False)
 
     @property
     def size(self) -> int:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from lyapsos.algebra.allowance import on_the_clock
 from lyapsos.algebra.matrices import jacobian
 from lyapsos.algebra.polynomial import Polynomial
-from lyapsos.errors import RefutedError
+from lyapsos.errors import RefutedError, TooLargeError
 from lyapsos.lyapunov.first_method import require_isolated, require_not_unstable
 from lyapsos.lyapunov.result import first_loop, state_at, with_notes
 from lyapsos.lyapunov.search import branches
@@ -133,6 +133,10 @@ class Attempt:
             self.was_interrupted, note = True, " The search was interrupted."
             if not (self.search and self.search.best):
                 raise
+        except TooLargeError as error:
+            if not (self.search and self.search.best):
+                raise
+            note = f" A higher level may hold, but: {error}"
         except FAILURES as error:
             is_late = isinstance(error, OutOfTimeError)
             failure, note = error, " Time ran out; a higher level may hold." * is_late

@@ -31,6 +31,8 @@ from lyapsos.sos.settings import Settings
 _MOST_TRIES = 12
 # At the level where the nonlinear terms match the linear ones, no try would succeed.
 _FIRST_TRY = 25
+# The excess overstates how far a radius must shrink, since most of it is of high degree.
+_MOST_SHRINKING = 30
 # The share of its slowest decrease that V must keep, which leaves room for rounding.
 _KEPT = 0.01
 
@@ -52,7 +54,7 @@ def first_region(
                 return found
             excesses = (_excess(found.goals[name]) for name in found.goals.named(RANGE))
             excess = max(1 + rise / slowest, 1.0, *excesses)
-        level /= min(2 * excess, 1e6) ** 2
+        level /= min(2 * excess, _MOST_SHRINKING) ** 2
     return None
 
 

@@ -9,10 +9,11 @@ from lyapsos.algebra.numbers import binary
 from lyapsos.errors import ExpressionError, TooLargeError
 from lyapsos.expressions.evaluation import NotPolynomialError, evaluate
 from lyapsos.expressions.symbols import symbol
+from lyapsos.memory import require_room
 from lyapsos.proof.claims import RegionClaim
 from lyapsos.proof.goals import BALL, DECREASE, RANGE, Goal
 from lyapsos.proof.kernel.witness import RejectedError
-from lyapsos.proof.loops import WrittenLoop
+from lyapsos.proof.loops import ClosedLoop, WrittenLoop
 from lyapsos.proof.region import region_goals
 from lyapsos.proof.rules.enclosure import MAX_ENCLOSURE_TERMS, Enclosures
 from lyapsos.proof.rules.uncertainty import Uncertainty
@@ -32,6 +33,7 @@ _MOST_WORKING_TERMS = 20_000
 _LOSSES = ((35, 1e-3), (70, 5e-3), (math.inf, 0.04))
 _MOST_COUPLED = 8
 _MOST_LEVELS = 12
+_BYTES_OF_A_TERM = 600
 
 
 def require_enclosable(loop: WrittenLoop, degree: int) -> None:
@@ -61,6 +63,15 @@ def _first_term(loop: WrittenLoop) -> str:
     return "the equations"
 
 
+def _require_room(loop: ClosedLoop, degree: int) -> None:
+    """Every definition and every minor of the mass matrix is kept, at worst with all its terms."""
+    assert isinstance(loop, WrittenLoop)
+    minors = 2 ** min(sum(len(row) > 1 for row in loop.mass.values()) + 1, 12)
+    kept = minors + len(loop.definitions) + len(loop.states) + sum(map(len, loop.mass.values()))
+    needed = kept * count_between(len(loop.states), 0, degree) * _BYTES_OF_A_TERM
+    require_room(needed, f"An enclosure of degree {degree}", "Pass --taylor ORDER.")
+
+
 class Degrees(NamedTuple):
     """`length` is the degree of a function's polynomial, which may leave room for its factors."""
 
@@ -81,6 +92,7 @@ def enclosed(
     """On a ball about {V <= level}. Quotients of polynomials hold at any level."""
     settings.run.check_time()
     settings.run.say(f"enclosing the equations, degree {degrees.degree}, level {level:.4g}")
+    _require_room(claim.loop, degrees.working_degree)
     ball, goals = frame.ball(level, settings), region_goals(claim, settings.cone.name)
     step = Enclosures(ball.coordinates, ball.radius, *degrees[:2], degrees.clears)
     fitter = Fitter(ball.of(claim.V) / binary(level), degrees.length, frame.is_degenerate)
@@ -157,7 +169,7 @@ class EnclosureSearch:
         """With the level up to which its goals seem to hold as its `top`."""
         try:
             found = enclosed(self._claim, self._frame, level, way, self._settings)
-        except (RejectedError, ExpressionError) as error:
+        except (RejectedError, ExpressionError, TooLargeError) as error:
             self._failure = str(error).rstrip(".")
             return None
         if BALL in found.goals:

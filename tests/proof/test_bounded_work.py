@@ -96,3 +96,29 @@ def test_the_limit_is_not_mistaken_for_another_model(monkeypatch):
         monkeypatch.setattr("lyapsos.verification._FREE_TERMS", terms)
         verdict = ls.verify(data, system)
         assert verdict or verdict.reason.startswith("checking it takes more work")
+
+
+def test_a_condition_changes_its_coordinates_only_so_often(van_der_pol):
+    data = van_der_pol.certificate.to_dict()
+    data["proof"]["steps"][1]["conditions"] *= 50
+    assert "limit of 4 coordinates" in ls.verify(data).reason
+
+
+def test_products_are_counted_before_they_are_built():
+    data = ls.prove_nonnegative("x", on="x >= 0").certificate.to_dict()
+    data["proof"]["steps"] = [{"rule": "products", "products": [[0, 0]] * 1_000}]
+    assert "too few multipliers" in ls.verify(data).reason
+
+
+def test_a_long_mass_matrix():
+    data = ls.region_of_attraction(ls.System({"x": "-sin(x)"})).certificate.to_dict()
+    states, (step, *_) = [f"x{k}" for k in range(101)], data["proof"]["steps"]
+    data["claim"] |= {
+        "states": states,
+        "equilibrium": dict.fromkeys(states, "0"),
+        "dynamics": {x: f"-{x}" for x in states},
+        "mass": {x: {x: "2"} for x in states},
+        "V": "x0^2",
+    }
+    step |= {"coordinates": [f"z{k + 1}" for k in range(101)], "degree": 2, "working_degree": 2}
+    assert "limit of 100 rows" in ls.verify(data).reason

@@ -195,3 +195,20 @@ def test_a_taylor_claim_has_no_denominator():
     data = ls.find_lyapunov(System({"x": "-x/(1 + x^2)"})).certificate.to_dict()
     data["claim"] |= {"scope": "taylor", "taylor_order": 3}
     assert "denominator" in ls.verify(data).reason
+
+
+def test_a_verdict_does_not_depend_on_the_one_before():
+    # Format 2 cuts the closed loop at the Taylor order, and format 1 does not.
+    plant = System({"x": "-x + x^3 + 0*u"}, inputs=["u"], feedback=["-x"]).taylor(1)
+    result, dynamics = ls.region_of_attraction(plant), {"x": "-x + x^3"}
+    new, old = result.certificate.to_dict(), in_format_1(result, dynamics=dynamics)
+    new["claim"]["dynamics"] = dynamics
+    assert result.level == float("inf") and ls.verify(in_format_1(result))
+    assert [ls.verify(data).valid for data in (new, old, new)] == [True, False, True]
+
+
+@pytest.mark.parametrize("level", ["0", "-1"])
+def test_a_residual_is_not_weighed_against_a_level_of_zero(level):
+    result = ls.region_of_attraction(System({"x": "-x^3"}), "x^2")
+    changes = {"dynamics": {"x": "1e-17 - x^3"}, "removed_residual": {"x": "1e-17"}}
+    assert "not positive" in ls.verify(in_format_1(result, level=level, **changes)).reason

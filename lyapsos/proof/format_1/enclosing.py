@@ -35,7 +35,7 @@ from lyapsos.proof.rules.saturation import Held, limit_gaps, saturation_set
 
 # A divisor is scaled to be 1 at the equilibrium, and must stay above this.
 _FLOOR = fmpq(1, 10**6)
-_MOST_MINORS = 3_000
+_MOST_MINORS, _MOST_ROWS = 3_000, 100
 
 
 class Enclosing(Arithmetic):
@@ -133,6 +133,8 @@ class Enclosing(Arithmetic):
     def solved(self, mass: Mapping[int, Mapping[int, Any]], right: list[Any]) -> list[Any]:
         """Cramer's rule, after a multiplication that makes the matrix the identity at rest."""
         used = sorted({*mass, *(j for row in mass.values() for j in row)})
+        if len(used) > _MOST_ROWS:
+            raise RejectedError(f"the mass matrix has over the limit of {_MOST_ROWS} rows")
         spend(len(used) ** 3)
         given = [
             [*(mass.get(i, {i: fmpq(1)}).get(j, fmpq(0)) for j in used), right[i]] for i in used

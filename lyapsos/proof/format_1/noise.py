@@ -11,7 +11,7 @@ from itertools import product
 
 from flint import arb, arb_mat, fmpq, fmpq_mat
 
-from lyapsos.algebra.allowance import spend_on_products
+from lyapsos.algebra.allowance import spend, spend_on_products
 from lyapsos.algebra.balls import middle, precise, rounded_up, size_bound
 from lyapsos.algebra.limits import height_of
 from lyapsos.algebra.numbers import significant
@@ -42,6 +42,8 @@ def require_noise(
     loop: ClosedLoop, removed: Sequence[fmpq], V: Polynomial, level: fmpq | None
 ) -> None:
     """`loop` has nothing removed."""
+    if level is not None and level <= 0:
+        raise RejectedError("the level is not positive")
     if isinstance(loop, WrittenLoop):
         with precise():
             values = field_at(loop, loop.origin)
@@ -178,4 +180,5 @@ def _reach(V: Polynomial, level: fmpq | None, index: int, reach: fmpq) -> fmpq:
     along = [(len(m), abs(c)) for m, c in sparse_terms(V).items() if set(m) == {index}]
     while level is not None and sum(c * reach**k for k, c in along) > _REACH * level:
         reach /= 10
+        spend(len(along), reach.height_bits())
     return reach

@@ -149,6 +149,9 @@ def _region(source: object, claim: RegionClaim) -> Proof:
     if not is_in_pieces:
         steps += [top.frame(POSITIVE), *_piece_steps(top, DECREASE, claim.level)]
         return Proof(top.cone, witnesses, tuple(steps))
+    top.get("windows", _NUMBERS, [])
+    if POSITIVE in witnesses:
+        raise RejectedError(f"the witness '{POSITIVE}' belongs to no condition of the claim")
     steps += _enclosures(top) if is_written else _ranges(top, claim, witnesses)
     steps.append(top.uncertainty())
     pieces = typed(top.data.get("pieces", []), list, "proof.pieces")
@@ -193,6 +196,6 @@ def _ranges(top: _Keys, claim: RegionClaim, witnesses: dict[str, Witness]) -> li
     assert isinstance(claim.loop, PolynomialLoop)
     add_ranges(ranges := Goals(claim, top.cone), claim.loop)
     plain = tuple(name for name in ranges if name not in witnesses and BALL in witnesses)
-    if not plain:
+    if not plain and claim.loop.limits.keys() - set(claim.saturates):
         witnesses.pop(BALL, None)
     return [top.frame(*ranges), Ball(plain)] if ranges else []

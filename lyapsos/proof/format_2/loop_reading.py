@@ -52,11 +52,8 @@ def read_loop(data: Json, place: str) -> ClosedLoop:
     states = names_in(data["states"], f"{place}.states")
     if not states:
         raise RejectedError(f"{place}.states is empty")
-    residual, radius = (
-        numbers_by_state(data[key], f"{place}.{key}", states)
-        for key in ("removed_residual", "equilibrium_radius")
-    )
-    if any(residual):
+    radius = numbers_by_state(data["equilibrium_radius"], f"{place}.equilibrium_radius", states)
+    if typed(data["removed_residual"], dict, f"{place}.removed_residual"):
         raise RejectedError(f"{place}.removed_residual moves the equilibrium, so it must be empty")
     order = data["taylor_order"]
     if (

@@ -14,6 +14,9 @@ from lyapsos.algebra.transforms import absolute, dilated
 from lyapsos.proof.goals import Goal, Goals, RegionStep, proof_variables
 from lyapsos.proof.kernel.witness import RejectedError
 
+# Each lengthens the numbers, so a short file could otherwise ask for endless work.
+_MOST_MOVES = 4
+
 
 @dataclass(frozen=True)
 class Coordinates(RegionStep):
@@ -55,6 +58,8 @@ class Coordinates(RegionStep):
 
     def moved(self, goal: Goal) -> Goal:
         goal.require_certain()
+        if goal.moves >= _MOST_MOVES:
+            raise RejectedError(f"a condition has over the limit of {_MOST_MOVES} coordinates")
         sizes = [absolute(form) for form in self.forms] if any(goal.errors) else []
         return replace(
             goal,
@@ -63,6 +68,7 @@ class Coordinates(RegionStep):
             where=tuple(map(self.of, goal.where)),
             errors=tuple(e and compose(e, sizes, goal.V.variables) for e in goal.errors),
             windows=tuple(map(self.of, goal.windows)),
+            moves=goal.moves + 1,
         )
 
     def apply(self, goals: Goals) -> None:

@@ -59,12 +59,13 @@ def moved_states(loop: PolynomialLoop) -> list[str]:
 # Format 1 has a kind of loop of its own, which rests by construction.
 @singledispatch
 def require_equilibrium(loop: ClosedLoop) -> None:
-    _require_one_in_box(loop)
+    _require_one_in_box(loop, loop.dynamics if isinstance(loop, PolynomialLoop) else ())
 
 
-# A search certifies one loop many times. The function is pure, and loops compare exactly.
+# A search certifies one loop many times. The function is pure. Equal plants may close differently,
+# so the dynamics are in the key too.
 @lru_cache(maxsize=2)
-def _require_one_in_box(loop: ClosedLoop) -> None:
+def _require_one_in_box(loop: ClosedLoop, dynamics: tuple[Polynomial, ...]) -> None:
     """The box holds exactly one equilibrium, and no input is at a limit in it."""
     radius = loop.radius
     if len(radius) != len(loop.states) or min(radius) < 0:

@@ -22,7 +22,6 @@ from lyapsos.algebra.terms import Monomial, Terms
 
 
 # A search restates one loop many times. The names are in the key, as polynomials compare by name.
-@lru_cache(maxsize=2)
 def closed(
     plant: tuple[Polynomial, ...],
     laws: tuple[tuple[str, Polynomial], ...],
@@ -30,12 +29,24 @@ def closed(
     parameters: Names,
     order: int | None,
 ) -> tuple[Polynomial, ...]:
-    """A plant whose variables include no input is closed already."""
-    names = (*states, *parameters)
-    inputs = {u: in_variables(law, names) for u, law in laws}
-    if all(inputs.keys().isdisjoint(f.variables) for f in plant):
+    """A plant whose variables include no input is closed already, and is not cut."""
+    names, inputs = (*states, *parameters), {u for u, _ in laws}
+    if all(inputs.isdisjoint(f.variables) for f in plant):
         return tuple(in_variables(f, names) for f in plant)
-    return tuple(_cut(_substituted(f, inputs, names), len(states), order) for f in plant)
+    return _closed(plant, laws, names, len(states), order)
+
+
+# A search restates one loop many times. Keys compare by name, and so this may go only by names.
+@lru_cache(maxsize=2)
+def _closed(
+    plant: tuple[Polynomial, ...],
+    laws: tuple[tuple[str, Polynomial], ...],
+    names: Names,
+    size: int,
+    order: int | None,
+) -> tuple[Polynomial, ...]:
+    inputs = {u: in_variables(law, names) for u, law in laws}
+    return tuple(_cut(_substituted(f, inputs, names), size, order) for f in plant)
 
 
 def _substituted(f: Polynomial, inputs: Mapping[str, Polynomial], names: Names) -> Polynomial:

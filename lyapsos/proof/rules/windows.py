@@ -27,6 +27,8 @@ class Windows(RegionStep):
     def sums(self, names: Names) -> tuple[Polynomial, ...]:
         blocks = self.split.blocks
         for window in self.windows:
+            if not window:
+                raise RejectedError("a window is empty")
             if len(set(window)) < len(window) or not all(0 <= k < len(blocks) for k in window):
                 raise RejectedError("a window repeats a block of V or names one that is not there")
         return tuple(sum_of_blocks((blocks[k] for k in window), names) for window in self.windows)
