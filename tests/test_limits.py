@@ -6,6 +6,7 @@ from functools import cache
 import pytest
 
 import lyapsos as ls
+from lyapsos.proof.enclosing import StoredBound
 
 DEEP = 100_000
 
@@ -127,11 +128,12 @@ def test_definitions_that_square_each_other(first, step):
     data = copy.deepcopy(written())
     data["claim"]["definitions"] = chain(first, step)
     assert not ls.verify(data)
-    # A stored bound may stop it before any limit does. Format 1 has none.
-    (enclosure, *_), old = data["proof"].pop("steps"), {**data, "format": 1}
-    old["proof"] |= {k: v for k, v in enclosure.items() if k not in ("rule", "bounds")}
-    del old["claim"]["equilibrium_radius"]
-    verdict = ls.verify(old)
+    # A stored bound may stop it before any limit does. So here each is made to fit.
+    monkeypatch.setattr(
+        "lyapsos.proof.rules.enclosure._Stored.bound",
+        lambda _, value: StoredBound(sum(value.parts), value.errors),
+    )
+    verdict = ls.verify(data)
     assert not verdict
     assert "limit" in verdict.reason or "too large" in verdict.reason
 
