@@ -124,7 +124,7 @@ def written():
         ("1/(x + 1)", "@*@"),
     ],
 )
-def test_definitions_that_square_each_other(first, step):
+def test_definitions_that_square_each_other(first, step, monkeypatch):
     data = copy.deepcopy(written())
     data["claim"]["definitions"] = chain(first, step)
     assert not ls.verify(data)

@@ -138,8 +138,10 @@ class Attempt:
                 raise
             note = f" A higher level may hold, but: {error}"
         except FAILURES as error:
-            is_late = isinstance(error, OutOfTimeError)
-            failure, note = error, " Time ran out; a higher level may hold." * is_late
+            failure, note = error, " Time ran out; a higher level may hold."
+            if not isinstance(error, OutOfTimeError):
+                why = explained(error, self._settings.cone, remedy="another V")[1]
+                note = f" This is only a first, small region. For a larger one: {why}"
         else:
             if self._V is None:
                 return self._unproved(Status.INFEASIBLE, _NO_CANDIDATE)

@@ -90,7 +90,7 @@ class RegionSearch:
             return lowest_ceiling(self._found()) or Ceiling(math.inf, (), ())
 
     def search(self) -> None:
-        """It raises an error unless a region is proved, and when time runs out."""
+        """It raises an error if time runs out, or it gets no further than the first region."""
         self._run.say("looking for the ceiling")
         claim = RegionClaim(self.loop, self.V, None)
         with self._run.overtime():
@@ -98,11 +98,10 @@ class RegionSearch:
             guide = self._relaxation(replace(claim, loop=guide_of(self._system)), math.inf)
             corners = self._checked_corners(guide.goals, Uncertainty())
             self._frame, self._typical = corners[0].frame, corners[0].natural_level
-            if self._options.starts_small and (
-                first := first_region(claim, corners, self._settings)
-            ):
-                self._prove(first, may_bisect=False)
-        split = self._ceilings.tight_split(guide.goals)
+            small = self._options.starts_small and first_region(claim, corners, self._settings)
+            if small:
+                self._prove(small, may_bisect=False)
+        first, split = self.best, self._ceilings.tight_split(guide.goals)
         corners = self._checked_corners(guide.goals, split)
         lowest = min(corners, key=lambda corner: corner.suspected)
         self._frame, self._typical = lowest.frame, lowest.typical_level
@@ -111,7 +110,7 @@ class RegionSearch:
             self._prove(replace(guide.split(split), top=self._options.enough))
         else:
             self._clip_and_enclose(claim, [c.point for k in corners if (c := k.confirmed())])
-        if self.best is None:
+        if self.best is first:
             raise self._failure
 
     def _relaxation(self, claim: RegionClaim, top: float) -> Relaxation:
@@ -119,14 +118,10 @@ class RegionSearch:
 
     def _checked_corners(self, goals: Goals, split: Uncertainty) -> list[GoalCeiling]:
         """The guide at some values of its parameters. A V that rises in one is refuted."""
-        corners = [
-            pair for pair in self._ceilings.pieces(goals, split) if pair[0].corner is not None
-        ]
+        corners = [(p, c) for p, c in self._ceilings.pieces(goals, split) if p.corner is not None]
         for piece, corner in corners:
             if corner.failure is not None:
-                whose = (
-                    f" This is with {corner_text(goals.claim.loop, piece)}." if piece.box else ""
-                )
+                whose = f" This is with {corner_text(goals.claim.loop, piece)}." * bool(piece.box)
                 raise rise_failure(self.loop, self.V, corner.goal, corner.failure, whose)
         return [corner for _, corner in corners]
 

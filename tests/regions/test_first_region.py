@@ -63,3 +63,10 @@ def test_the_remainder_and_the_ball_are_checked(no_search):
     assert "'ball' fails" in ls.verify(higher).reason
     del no_ball["proof"]["conditions"]["ball"]
     assert "'ball' has no witness" in ls.verify(no_ball).reason
+
+
+def test_it_stands_when_the_solver_fails(monkeypatch):
+    monkeypatch.setattr("lyapsos.sos.search.solutions", lambda *_: iter(()))
+    region = ls.region_of_attraction(System(CUBIC), "x^2")
+    assert region.level < region.upper_bound == pytest.approx(1)
+    assert "only a first, small region" in region.message and "solver failed" in region.message
