@@ -14,6 +14,7 @@ from lyapsos.options import one_of
 from lyapsos.proof.loops import PolynomialLoop, WrittenLoop
 from lyapsos.proof.result import timed
 from lyapsos.regions.candidate import linear_candidate, searched_candidate
+from lyapsos.regions.enclosure_search import require_enclosable
 from lyapsos.regions.region import (
     Region,
     certified_region,
@@ -25,7 +26,6 @@ from lyapsos.regions.region import (
 from lyapsos.regions.region_search import Options, RegionSearch
 from lyapsos.regions.s_procedure import SIZE_REMEDY
 from lyapsos.regions.sparsity import couplings
-from lyapsos.regions.taylor_models import require_enclosable
 from lyapsos.run import OutOfTimeError
 from lyapsos.sos.bases import count_between, require_room_for
 from lyapsos.sos.failure import FAILURES, explained

@@ -22,10 +22,10 @@ from lyapsos.proof.kernel.witness import RejectedError
 from lyapsos.proof.loops import WrittenLoop
 from lyapsos.proof.rules.linearisation import Linearisation, beyond_quadratic
 from lyapsos.proof.rules.uncertainty import Uncertainty
+from lyapsos.regions.enclosure_search import Degrees, enclosed
 from lyapsos.regions.frame import Frame, frame_for, own_frame
 from lyapsos.regions.goal_ceiling import Ceilings, GoalCeiling
 from lyapsos.regions.relaxation import Relaxation, relaxation_of
-from lyapsos.regions.taylor_models import Degrees, enclosed
 from lyapsos.sos.settings import Settings
 
 _MOST_TRIES = 12

@@ -16,7 +16,7 @@ from lyapsos.proof.rules.shift import doubt_at
 from lyapsos.proof.statement import state_text
 from lyapsos.regions.frame import Frame, frame_for
 from lyapsos.run import Run
-from lyapsos.simulation.ceiling import is_rising
+from lyapsos.simulation.ceiling import change_at
 from lyapsos.simulation.flow import parameter_samples
 from lyapsos.simulation.rays import RaySearch
 from lyapsos.sos.layout import InfeasibleError
@@ -62,7 +62,9 @@ def rise_failure(
         )
     points = [[value / 100**k for value in point] for k in range(1, 5)]
     for parameters in parameter_samples(loop):
-        if all(is_rising(loop, V, nearer, parameters) for nearer in points):
+        changes = [change_at(loop, V, nearer, parameters) for nearer in points]
+        # If the guide is flat there, a rise comes from terms beyond it, and may end nearer still.
+        if all(c >= 0 if value_at(goal.polynomial, point) else c == 0 for c in changes):
             return RefutedError(
                 f"V does not decrease at {state_text(loop, points[0])}, nor a million "
                 "times nearer to the equilibrium. Give another V, or none.",

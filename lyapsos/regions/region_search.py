@@ -22,6 +22,7 @@ from lyapsos.proof.rules.saturation import limit_gaps
 from lyapsos.proof.rules.uncertainty import Uncertainty
 from lyapsos.proof.statement import corner_text
 from lyapsos.proof.steps import Proof
+from lyapsos.regions.enclosure_search import EnclosureSearch
 from lyapsos.regions.first_region import first_region
 from lyapsos.regions.frame import Frame, frame_for, own_frame
 from lyapsos.regions.goal_ceiling import Ceilings, GoalCeiling
@@ -30,7 +31,6 @@ from lyapsos.regions.refutation import require_positive, rise_failure
 from lyapsos.regions.relaxation import Relaxation, relaxation_of
 from lyapsos.regions.s_procedure import Proved, positivity_witness, without_solver
 from lyapsos.regions.sampled_ceiling import sampled_ceiling
-from lyapsos.regions.taylor_models import EnclosureSearch
 from lyapsos.simulation.ceiling import Ceiling, confirmed, lowest_ceiling
 from lyapsos.simulation.flow import claimed_flow, true_flow
 from lyapsos.sos.layout import InfeasibleError

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from flint import fmpq
+from flint import arb, fmpq
 
 from lyapsos.algebra.balls import precise
 from lyapsos.algebra.descent import descend, normalised
@@ -124,23 +124,23 @@ def confirmed(loop: ClosedLoop, V: Polynomial, ceiling: Ceiling) -> Ceiling | No
     """A point just beyond it on its ray, at which V is shown rigorously not to decrease."""
     for nudge in _NUDGES:
         point = [value * binary(1 + nudge) for value in ceiling.point]
-        if is_rising(loop, V, point, ceiling.parameters):
+        if change_at(loop, V, point, ceiling.parameters) >= 0:
             level = math.nextafter(as_float(value_at(V, point)), math.inf)
             return Ceiling(level, point, ceiling.parameters)
     return None
 
 
-def is_rising(
+def change_at(
     loop: ClosedLoop, V: Polynomial, point: Sequence[fmpq], parameters: Sequence[fmpq]
-) -> bool:
-    """Whether V surely does not fall at the point, or the equations are not defined there."""
+) -> arb:
+    """A ball that holds the change of V. Where the equations are not defined, it is infinite."""
     with precise():
         try:
             here, rest = (field_at(loop, at, parameters) for at in (point, loop.origin))
         except ExpressionError:
-            return True
+            return arb("inf")
         moved = [a - b for a, b in zip(here, rest, strict=True)]
         if loop.dt:
-            return bool(value_at(V, moved) >= value_at(V, point))
+            return arb(value_at(V, moved) - value_at(V, point))
         slopes = (value_at(V.diff(x), point) for x in loop.states)
-        return bool(sum(slope * rate for slope, rate in zip(slopes, moved, strict=True)) >= 0)
+        return arb(sum(slope * rate for slope, rate in zip(slopes, moved, strict=True)))

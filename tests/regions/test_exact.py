@@ -143,3 +143,9 @@ def test_a_stiff_robot_of_six_states():
     region = ls.region_of_attraction(ls.load("chain-3"))
     assert region.scope == "exact"
     assert region.level > 0.98 * region.upper_bound
+
+
+def test_a_rise_that_ends_near_the_equilibrium_refutes_nothing():
+    # V falls wherever |x| < 1e-10.
+    system = System({"x": "-sin(x)^5 + 1e20*x^7", "y": "-y", "z": "-z"})
+    assert ls.region_of_attraction(system, "x^2 + y^2 + z^2").status != "refuted"

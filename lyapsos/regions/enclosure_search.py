@@ -1,4 +1,4 @@
-"""The choice of Taylor models of a loop's equations that lose little of a level."""
+"""The choice of degrees and of a ball, at which enclosing the equations loses little of a level."""
 
 import math
 from collections.abc import Callable, Iterator
