@@ -6,7 +6,7 @@ from fractions import Fraction
 from functools import singledispatch
 from typing import Any, TypeVar
 
-from flint import fmpq, fmpq_mpoly
+from flint import fmpq, fmpq_mpoly, fmpz
 
 from lyapsos.algebra import limits
 from lyapsos.algebra import terms as sparse
@@ -372,6 +372,10 @@ def total(names: Names, parts: Iterable[Polynomial]) -> Polynomial:
 
 def compose(p: Polynomial, images: Sequence[Polynomial], names: Names) -> Polynomial:
     """p with its i-th variable replaced by images[i], which are polynomials in `names`."""
+    if p.degree == 1 and all(image._variables == names for image in images):
+        # Preparing every image would take far longer than this sum.
+        linear = sparse_terms(p).items()
+        return total(names, (images[m[0]] * c if m else constant(names, c) for m, c in linear))
     terms, parts = sparse_terms(p), [sparse_terms(image) for image in images]
     degrees = [image.degree for image in images]
     degree = max((sum(map(degrees.__getitem__, monomial)) for monomial in terms), default=0)
@@ -385,8 +389,19 @@ def compose(p: Polynomial, images: Sequence[Polynomial], names: Names) -> Polyno
 
 
 def with_bits(p: Polynomial, bits: int) -> tuple[Polynomial, fmpq]:
-    short, lost = sparse.to_bits(p._flint, bits)
-    return _wrap(p.variables, short) if lost else p, lost
+    """Rounded to this many bits of its largest coefficient, if its numbers are much longer.
+
+    With a bound on the sum of the sizes of the changes.
+    """
+    flint = p._flint
+    if flint.is_zero() or flint.leading_coefficient().height_bits() < 3 * bits:
+        return p, fmpq(0)
+    values = [(c.p, c.q) for c in flint.coeffs()]
+    largest = max(top.bit_length() - bottom.bit_length() for top, bottom in values)
+    scale = fmpz(1) << (shift := max(bits - largest, 0))
+    whole = zip(flint.monoms(), ((top << shift) // bottom for top, bottom in values), strict=True)
+    short = flint.context().from_dict(dict(whole)) / scale
+    return _wrap(p.variables, short, shift + max(largest, 0) + 4), fmpq(len(values), scale)
 
 
 def linear_factors(p: Polynomial) -> list[Polynomial]:

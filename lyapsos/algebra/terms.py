@@ -133,17 +133,3 @@ def remainder(terms: Mapping[Monomial, fmpq], divisor: Mapping[Monomial, fmpq]) 
 
 def _rank(monomial: Monomial) -> tuple[int, Monomial]:
     return -len(monomial), monomial
-
-
-def to_bits(polynomial: fmpq_mpoly, bits: int) -> tuple[fmpq_mpoly, fmpq]:
-    """Rounded to this many bits of its largest coefficient, if its numbers are much longer.
-
-    With a bound on the sum of the sizes of the changes.
-    """
-    if polynomial.is_zero() or polynomial.leading_coefficient().height_bits() < 3 * bits:
-        return polynomial, fmpq(0)
-    values = [(c.p, c.q) for c in polynomial.coeffs()]
-    shift = max(bits - max(p.bit_length() - q.bit_length() for p, q in values), 0)
-    whole = dict(zip(polynomial.monoms(), ((p << shift) // q for p, q in values), strict=True))
-    scale = fmpz(1) << shift
-    return polynomial.context().from_dict(whole) / scale, fmpq(len(values), scale)

@@ -14,7 +14,14 @@ from functools import lru_cache
 from flint import fmpq
 
 from lyapsos.algebra.names import Names
-from lyapsos.algebra.polynomial import Polynomial, constant, constant_term, renamed, sparse_terms
+from lyapsos.algebra.polynomial import (
+    Polynomial,
+    constant,
+    constant_term,
+    derived,
+    renamed,
+    sparse_terms,
+)
 from lyapsos.algebra.sets import BasicSet
 from lyapsos.algebra.transforms import squared_length
 from lyapsos.proof.claims import RegionClaim
@@ -41,7 +48,8 @@ def proof_variables(size: int) -> Names:
 
 
 def in_z(p: Polynomial) -> Polynomial:
-    return renamed(p, proof_variables(len(p.variables)))
+    """The same object each time, so that it keeps what is derived from it."""
+    return derived(p, "in z", lambda: renamed(p, proof_variables(len(p.variables))))
 
 
 class Sense(IntEnum):

@@ -13,8 +13,9 @@ from flint import fmpq
 from lyapsos.algebra.balls import rounded_up
 from lyapsos.algebra.enclosure import Space
 from lyapsos.algebra.matrices import quadratic_part, to_floats
+from lyapsos.algebra.monomials import coefficients_of
 from lyapsos.algebra.numbers import as_float
-from lyapsos.algebra.polynomial import constant_term
+from lyapsos.algebra.polynomial import constant_term, sparse_terms
 from lyapsos.errors import ExpressionError
 from lyapsos.proof.claims import RegionClaim
 from lyapsos.proof.goals import DECREASE, RANGE, Goal
@@ -29,9 +30,7 @@ from lyapsos.regions.relaxation import Relaxation, relaxation_of
 from lyapsos.sos.settings import Settings
 
 _MOST_TRIES = 12
-# At the level where the nonlinear terms match the linear ones, no try would succeed.
-_FIRST_TRY = 25
-# The excess overstates how far a radius must shrink, since most of it is of high degree.
+# An excess may overstate how far a radius must shrink, since much of it is of high degree.
 _MOST_SHRINKING = 30
 # The share of its slowest decrease that V must keep, which leaves room for rounding.
 _KEPT = 0.01
@@ -44,8 +43,10 @@ def first_region(
     if any(each.frame.is_degenerate for each in guides):
         return None
     slowest = min(-_fastest_rise(each.frame.moved) for each in guides)
-    frame, level = guides[0].frame, guides[0].natural_level / _FIRST_TRY
-    for _ in range(_MOST_TRIES * (slowest > 0)):
+    if slowest <= 0:
+        return None
+    frame, level = guides[0].frame, _guess(guides[0].frame, slowest)
+    for _ in range(_MOST_TRIES):
         excess = 10.0
         with suppress(RejectedError, ExpressionError):
             found = _linearised(claim, frame, level, settings)
@@ -56,6 +57,16 @@ def first_region(
             excess = max(1 + rise / slowest, 1.0, *excesses)
         level /= min(2 * excess, _MOST_SHRINKING) ** 2
     return None
+
+
+def _guess(frame: Frame, slowest: float) -> float:
+    """A level at which the sizes of the guide's higher terms come to half its decrease."""
+    scale = min(as_float(sparse_terms(frame.V)[i, i]) for i in range(frame.goal.size))
+    degrees = [*map(len, sparse_terms(frame.rise))]
+    sizes = np.sqrt(np.bincount(degrees, coefficients_of(frame.rise) ** 2))[3:]
+    share = scale * slowest / 2 / max(int(np.count_nonzero(sizes)), 1)
+    radii = ((share / size) ** (1 / k) for k, size in enumerate(sizes.tolist(), 1) if size)
+    return float(scale * min(radii, default=1.0) ** 2)
 
 
 def _linearised(claim: RegionClaim, frame: Frame, level: float, settings: Settings) -> Relaxation:

@@ -68,7 +68,8 @@ class Frame:
         return np.ones(self.goal.size) if self.is_degenerate else self.decay / self.decay.max()
 
     def deviation(self, z: Floats) -> list[fmpq]:
-        return [value_at(form, [*map(binary, z)]) for form in self.step.forms]
+        point = [binary(value) * self.step.radius for value in z]
+        return [value_at(form, point) for form in self.step.coordinates]
 
     def fitted(self, level: float) -> "Frame":
         """The frame in which {V <= level} reaches about 1 along every axis."""

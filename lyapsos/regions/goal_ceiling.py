@@ -96,14 +96,12 @@ class GoalCeiling:
         return None
 
     @property
-    def natural_level(self) -> float:
-        """One at which the lowest and the highest terms are of a size."""
+    def typical_level(self) -> float:
+        """The ceiling, or without one, a level at which the nonlinear terms matter."""
+        if 0 < self.suspected < math.inf:
+            return self.suspected
         points = self._search.rays * self._search.natural_radius()
         return float(np.median(NumericPolynomial(self.frame.V)(points)))
-
-    @property
-    def typical_level(self) -> float:
-        return self.suspected if 0 < self.suspected < math.inf else self.natural_level
 
 
 class Ceilings:

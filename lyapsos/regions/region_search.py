@@ -97,7 +97,7 @@ class RegionSearch:
             require_positive(self.V, self.loop, self._options.sparse, self._run)
             guide = self._relaxation(replace(claim, loop=guide_of(self._system)), math.inf)
             corners = self._checked_corners(guide.goals, Uncertainty())
-            self._frame, self._typical = corners[0].frame, corners[0].natural_level
+            self._frame = corners[0].frame
             small = self._options.starts_small and first_region(claim, corners, self._settings)
             if small:
                 self._prove(small, may_bisect=False)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from flint import fmpq
 
 from lyapsos.algebra.enclosure import Space
-from lyapsos.algebra.polynomial import from_sparse, sparse_terms
+from lyapsos.algebra.polynomial import derived, from_sparse, sparse_terms
 from lyapsos.algebra.transforms import squared_length
 from lyapsos.proof.goals import Goal, Goals, RegionStep, Sense
 from lyapsos.proof.kernel.witness import RejectedError
@@ -40,5 +40,5 @@ def beyond_quadratic(goal: Goal) -> fmpq:
     goal.require_certain()
     if goal.error and min(map(len, sparse_terms(goal.error))) < 2:
         raise RejectedError("a linearised condition has an error of a degree below 2")
-    space = Space(goal.V.variables, goal.size, 0)
-    return sum(map(space.norm, space.split(goal.polynomial)[3:]), goal.doubt)
+    p, space = goal.polynomial, Space(goal.V.variables, goal.size, 0)
+    return goal.doubt + derived(p, "cubic norm", lambda: sum(map(space.norm, space.split(p)[3:])))
