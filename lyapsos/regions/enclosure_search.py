@@ -111,16 +111,21 @@ class EnclosureSearch:
         self._claim, self._frame, self._settings, self._below = claim, frame, settings, below
         self._failure = "no enclosure of the equations is tight enough"
 
-    def best(self, top: float) -> Relaxation:
-        """The lowest degree that nearly reaches `top`; or else the highest level that any does."""
-        best, run, time_left = None, self._settings.run, self._settings.run.remaining
+    def best(self, top: float) -> Iterator[Relaxation]:
+        """The lowest degree that nearly reaches `top`; or else the highest level that any does.
+
+        Whenever a third of the time left has gone, the best so far comes first.
+        """
+        run, given, best = self._settings.run, 0.0, None
+        time_left = run.remaining
         for best in self._better(top):
-            # Two thirds of the time are kept for the proof, which encloses the equations again.
-            if best.top and run.remaining < time_left * 2 / 3:
-                break
+            if best.top > given and run.remaining < time_left * 2 / 3:
+                yield best
+                given, time_left = best.top, run.remaining
         if best is None or not best.top:
             raise InfeasibleError(self._failure)
-        return best
+        if best.top > given:
+            yield best
 
     def _better(self, top: float) -> Iterator[Relaxation]:
         """The best so far, after each try."""

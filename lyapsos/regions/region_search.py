@@ -162,17 +162,18 @@ class RegionSearch:
             if math.isfinite(top) and found.goals.named(RANGE):
                 found = found.moved(self._frame.ball(top, self._settings), RANGE).within_ball()
             return self._prove(found)
+        level, aim = 0.0, top if math.isfinite(top) else _BEYOND * self._typical
         try:
-            aim = top if math.isfinite(top) else _BEYOND * self._typical
-            found = EnclosureSearch(claim, self._frame, self._settings, below).best(aim)
+            for found in EnclosureSearch(claim, self._frame, self._settings, below).best(aim):
+                level = max(level, self._prove(replace(found, top=min(found.top, top))))
         except InfeasibleError as failure:
             self._failure = failure
             return 0.0
-        level, step = self._prove(found := replace(found, top=min(found.top, top))), found.steps[0]
+        top, step = min(found.top, top), found.steps[0]
         # A high degree encloses well, but its programs may be too hard for the solver or the cone.
         is_high = isinstance(step, Enclosures) and (degree := step.degree) > self.V.degree + 4
-        if is_high and math.isinf(below) and level < _FAR_SHORT * found.top:
-            return max(level, self._raise_to(claim, found.top, degree - 2))
+        if is_high and math.isinf(below) and level < _FAR_SHORT * top:
+            return max(level, self._raise_to(claim, top, degree - 2))
         return level
 
     def _prove(self, relaxation: Relaxation, may_bisect: bool = True) -> float:
