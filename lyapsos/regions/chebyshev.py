@@ -39,25 +39,21 @@ _SPARE, _LEAST_ERROR = fmpq(1, 4_096), fmpq(1, 10**18)
 
 
 class Fitter:
-    """A source of approximations over {V <= 1}, and of bounds. It lists them as they are asked.
+    """A source of approximations over {V <= 1}, and of bounds.
 
     A polynomial has at most `degree` in the states. If `is_degenerate`, V falls more slowly than
     quadratically somewhere, so remainders have to vanish as fast as they can.
     """
 
     def __init__(self, V: Polynomial, degree: int, is_degenerate: bool) -> None:
-        self.found: list[Approximation] = []
-        self.bounds: list[StoredBound | None] = []
         self._V, self._degree, self._is_degenerate = V, degree, is_degenerate
         self._generator = np.random.default_rng(0)
         self._fitted: dict[object, Approximation] = {}
 
     def bound(self, value: Enclosure) -> StoredBound | None:
-        self.bounds.append(self._with_spare(value) if any(value.errors) else None)
-        return self.bounds[-1]
-
-    def _with_spare(self, value: Enclosure) -> StoredBound:
         """Each error is widened, and its part is rounded well within it."""
+        if not any(value.errors):
+            return None
         space, parts, errors = value.space, list(value.parts), list(value.errors)
         # Where V falls slowly, or no ball is assumed, the least error could spoil an exact part.
         floor = _LEAST_ERROR * (any(errors[1:]) and not self._is_degenerate)
@@ -94,8 +90,7 @@ class Fitter:
                 raise RejectedError(
                     f"{function_name(function)} is not smooth on its range"
                 ) from None
-        self.found.append(self._fitted[key])
-        return self.found[-1]
+        return self._fitted[key]
 
     def _tightened(
         self, lower: Polynomial, upper: Polynomial, widest: fmpq, where: Sequence[Polynomial]

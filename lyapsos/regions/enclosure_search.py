@@ -96,8 +96,7 @@ def enclosed(
     ball, goals = frame.ball(level, settings), region_goals(claim, settings.cone.name)
     step = Enclosures(ball.coordinates, ball.radius, *degrees[:2], degrees.clears)
     fitter = Fitter(ball.of(claim.V) / binary(level), degrees.length, frame.is_degenerate)
-    step.enclose(goals, fitter)
-    step = replace(step, approximations=tuple(fitter.found), bounds=tuple(fitter.bounds))
+    (step := step.filled(claim, fitter)).apply(goals)
     is_global = BALL not in goals and not step.approximations
     return Relaxation(
         goals, (step,), Ceilings(choose, settings.run), math.inf if is_global else level

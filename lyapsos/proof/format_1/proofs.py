@@ -51,7 +51,7 @@ _ENCLOSED = ("degree", "working_degree", "clears", "approximations")
 _NUMBERS = tuple[tuple[int, ...], ...]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class FrozenEnclosures(Enclosures):
     """It stores no bounds, takes each range apart by itself, and drops those that norms show."""
 
