@@ -158,6 +158,10 @@ def significant_below(value: fmpq, digits: int) -> fmpq:
     return (value / step).floor() * step
 
 
+def significant_above(value: fmpq, digits: int) -> fmpq:
+    return -significant_below(-value, digits) if value else value
+
+
 def simplest_within(value: fmpq, tolerance: fmpq) -> fmpq:
     """The first continued-fraction convergent of `value` that is within `tolerance`."""
     top, bottom, old_top, old_bottom = fmpz(1), fmpz(0), fmpz(0), fmpz(1)

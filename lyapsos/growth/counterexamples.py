@@ -26,7 +26,7 @@ from lyapsos.run import Run
 from lyapsos.simulation.sublevel import log_ball_volume
 
 _SMALL, _MOST_ROUNDS, _MOST_LARGE_ROUNDS = 12, 80, 32
-_STEPS = 30
+_L_BFGS = {"maxiter": 30, "maxfun": 60, "maxcor": 30, "ftol": 1e-9, "gtol": 1e-9}
 _FIRST_CAUTION = 0.3
 _POOL = 1_200
 _FIRST_SOFTNESS, _LAST_SOFTNESS = 0.06, 0.004
@@ -193,15 +193,8 @@ class CounterexampleSearch:
                     return value, gradient * softness
             return too_far, steps.zero
 
-        options = {
-            "maxiter": _STEPS,
-            "maxfun": 2 * _STEPS,
-            "maxcor": 30,
-            "ftol": 1e-9,
-            "gtol": 1e-9,
-        }
         too_far = cost(steps.zero) + 10
-        found = minimize(scaled, steps.zero, jac=True, method="L-BFGS-B", options=options)
+        found = minimize(scaled, steps.zero, jac=True, method="L-BFGS-B", options=_L_BFGS)
         return found.x * softness
 
     def _settled(self, design: Design) -> Design | None:

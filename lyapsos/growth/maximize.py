@@ -27,7 +27,7 @@ from lyapsos.regions.region import (
     sublevel_of,
     with_true_ceiling,
 )
-from lyapsos.run import OutOfTimeError, Run
+from lyapsos.run import OutOfTimeError
 from lyapsos.simulation.divergence import least_divergent
 from lyapsos.simulation.flow import claimed_flow
 from lyapsos.sos.settings import Settings, checked_settings
@@ -148,22 +148,19 @@ def grown(growth: Growth, degree: int) -> Region:
 
 def new_growth(system: System, shape: object, settings: Settings, law_degree: int = 0) -> Growth:
     given = GivenReader(model_of(system), loop_of(system))
-    p = None if shape is None else _definite(given.centred(shape, "shape"), system, settings.run)
-    growth = Growth(system, p, settings, law_degree)
-    growth.notes += given.notes
-    return growth
-
-
-def _definite(p: Polynomial, system: System, run: Run) -> Polynomial:
+    p = None if shape is None else given.centred(shape, "shape")
     try:
-        with run.without_limit():
-            require_positive(p, loop_of(system), False, run)
+        with settings.run.without_limit():
+            if p is not None:
+                require_positive(p, loop_of(system), False, settings.run)
     except RefutedError:
         raise ExpressionError(
             "shape: it is not positive away from the equilibrium. Give one that weighs every "
             "state, such as a sum of their squares."
         ) from None
-    return p
+    growth = Growth(system, p, settings, law_degree)
+    growth.notes += given.notes
+    return growth
 
 
 @contextmanager

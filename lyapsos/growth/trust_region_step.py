@@ -124,11 +124,8 @@ class TrustRegionStep:
 
     def _grams(self, least: int, most: int, is_rate: bool = False) -> list[Gram]:
         def scale(monomial: Monomial) -> fmpq:
-            return (
-                short_binary(math.sqrt(sum(self._rates[i] for i in set(monomial))))
-                if is_rate
-                else fmpq(1)
-            )
+            rate = sum(self._rates[i] for i in set(monomial))
+            return short_binary(math.sqrt(rate)) if is_rate else fmpq(1)
 
         classes = self._symmetry.classes(monomials_between(range(len(self.names)), least, most))
         return [Gram([{m: scale(m)} for m in part]) for part in classes]

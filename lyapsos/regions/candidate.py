@@ -89,15 +89,8 @@ def _lyapunov_solution(A: fmpq_mat, W: fmpq_mat, is_discrete: bool) -> fmpq_mat:
 
 def _rounded(P: fmpq_mat, digits: int) -> fmpq_mat:
     widths = np.sqrt(to_floats(P).diagonal())
-    return fmpq_mat(
-        [
-            [
-                round_to(entry, last_place(binary(a * b), digits))
-                for entry, b in zip(row, widths, strict=True)
-            ]
-            for row, a in zip(P.tolist(), widths, strict=True)
-        ]
-    )
+    places = [last_place(binary(size), digits) for size in np.outer(widths, widths).ravel()]
+    return fmpq_mat(P.nrows(), P.nrows(), [*map(round_to, P.entries(), places)])
 
 
 def searched_candidate(loop: PolynomialLoop, settings: Settings) -> Polynomial | None:

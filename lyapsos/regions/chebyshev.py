@@ -15,7 +15,13 @@ from lyapsos.algebra.descent import normalised
 from lyapsos.algebra.enclosure import Enclosure
 from lyapsos.algebra.limits import UndefinedError
 from lyapsos.algebra.monomials import Floats
-from lyapsos.algebra.numbers import binary, last_place, round_to, significant, significant_below
+from lyapsos.algebra.numbers import (
+    binary,
+    last_place,
+    round_to,
+    significant,
+    significant_above,
+)
 from lyapsos.algebra.numeric import NumericPolynomial
 from lyapsos.algebra.polynomial import (
     Polynomial,
@@ -62,7 +68,7 @@ class Fitter:
                 place = last_place(error * _SPARE / (len(terms) + 1), 1)
                 rounded = {monomial: round_to(c, place) for monomial, c in terms.items()}
                 parts[k] = from_sparse(space.names, rounded)
-                errors[k] = _short_above(error * (1 + 2 * _SPARE), 5)
+                errors[k] = significant_above(error * (1 + 2 * _SPARE), 5)
         return StoredBound(total(space.names, parts), tuple(errors))
 
     def approximation(
@@ -79,7 +85,7 @@ class Fitter:
             # The set of a saturated case may be too small for samples to find.
             where = where if all(constant_term(g) > 0 for g in where) else ()
             low, high = self._tightened(lower, upper, widest, where)
-        low, high = -_short_above(-low, 4), _short_above(high, 4)
+        low, high = -significant_above(-low, 4), significant_above(high, 4)
         degree = max(self._degree // max(lowest, 1), 1)
         order = min(3, degree) if widest <= fmpq(13, 10) * max(-low, high) else 1
         key = function, centre.str(40), low, high, degree if self._is_degenerate else order, degree
@@ -157,8 +163,4 @@ def _fit(
     found = Approximation(name, (low, high), order, polynomial, fmpq(0))
     # Another version of the library may give a slightly wider ball.
     remainder = remainder_of(function, centre, found) * fmpq(101, 100)
-    return replace(found, remainder=_short_above(remainder, 3))
-
-
-def _short_above(value: fmpq, digits: int) -> fmpq:
-    return -significant_below(-value, digits) if value else value
+    return replace(found, remainder=significant_above(remainder, 3))

@@ -38,13 +38,10 @@ _BYTES_OF_A_TERM = 600
 
 def require_enclosable(loop: WrittenLoop, degree: int) -> None:
     """For a V of this degree. It is asked before any long work."""
-    size, coupled = len(loop.states), loop.mass
+    size = len(loop.states)
     if count_between(size, 0, degree + 2) > MAX_ENCLOSURE_TERMS:
         cause = f"with {size} states, the enclosure of {_first_term(loop)} has"
-    elif (
-        sum(len(row) > 1 and any(e.names for e in row.values()) for row in coupled.values())
-        > _MOST_COUPLED
-    ):
+    elif _coupled(loop) > _MOST_COUPLED:
         cause = "the determinant of [mass] has"
     else:
         return
@@ -52,6 +49,10 @@ def require_enclosable(loop: WrittenLoop, degree: int) -> None:
         f"{loop.name}: {cause} too many terms for an exact proof. Pass --taylor ORDER, or call "
         "system.taylor(order), for a proof about the Taylor model."
     )
+
+
+def _coupled(loop: WrittenLoop) -> int:
+    return sum(len(row) > 1 and any(e.names for e in row.values()) for row in loop.mass.values())
 
 
 def _first_term(loop: WrittenLoop) -> str:
@@ -66,7 +67,7 @@ def _first_term(loop: WrittenLoop) -> str:
 def _require_room(loop: ClosedLoop, degree: int) -> None:
     """Every definition and every minor of the mass matrix is kept, at worst with all its terms."""
     assert isinstance(loop, WrittenLoop)
-    minors = 2 ** min(sum(len(row) > 1 for row in loop.mass.values()) + 1, 12)
+    minors = 2 ** (_coupled(loop) + 1)
     kept = minors + len(loop.definitions) + len(loop.states) + sum(map(len, loop.mass.values()))
     needed = kept * count_between(len(loop.states), 0, degree) * _BYTES_OF_A_TERM
     require_room(needed, f"An enclosure of degree {degree}", "Pass --taylor ORDER.")

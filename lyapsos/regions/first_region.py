@@ -11,27 +11,25 @@ import numpy as np
 from flint import fmpq
 
 from lyapsos.algebra.balls import rounded_up
-from lyapsos.algebra.enclosure import Space
 from lyapsos.algebra.matrices import quadratic_part, to_floats
 from lyapsos.algebra.monomials import coefficients_of
 from lyapsos.algebra.numbers import as_float
-from lyapsos.algebra.polynomial import constant_term, sparse_terms
+from lyapsos.algebra.polynomial import sparse_terms
 from lyapsos.errors import ExpressionError
 from lyapsos.proof.claims import RegionClaim
 from lyapsos.proof.goals import DECREASE, RANGE, Goal
 from lyapsos.proof.kernel.witness import RejectedError
 from lyapsos.proof.loops import WrittenLoop
+from lyapsos.proof.region import region_goals
 from lyapsos.proof.rules.linearisation import Linearisation, beyond_quadratic
 from lyapsos.proof.rules.uncertainty import Uncertainty
 from lyapsos.regions.enclosure_search import Degrees, enclosed
 from lyapsos.regions.frame import Frame, frame_for, own_frame
 from lyapsos.regions.goal_ceiling import Ceilings, GoalCeiling
-from lyapsos.regions.relaxation import Relaxation, relaxation_of
+from lyapsos.regions.relaxation import Relaxation
 from lyapsos.sos.settings import Settings
 
-_MOST_TRIES = 12
-# An excess may overstate how far a radius must shrink, since much of it is of high degree.
-_MOST_SHRINKING = 30
+_MOST_TRIES, _SHRINKING = 16, 400
 # The share of its slowest decrease that V must keep, which leaves room for rounding.
 _KEPT = 0.01
 
@@ -47,15 +45,12 @@ def first_region(
         return None
     frame, level = guides[0].frame, _guess(guides[0].frame, slowest)
     for _ in range(_MOST_TRIES):
-        excess = 10.0
         with suppress(RejectedError, ExpressionError):
             found = _linearised(claim, frame, level, settings)
             rise = max(_fastest_rise(found.goals[name]) for name in found.goals.named(DECREASE))
             if rise < -_KEPT * slowest and not found.goals.named(RANGE):
                 return found
-            excesses = (_excess(found.goals[name]) for name in found.goals.named(RANGE))
-            excess = max(1 + rise / slowest, 1.0, *excesses)
-        level /= min(2 * excess, _MOST_SHRINKING) ** 2
+        level /= _SHRINKING
     return None
 
 
@@ -73,7 +68,8 @@ def _linearised(claim: RegionClaim, frame: Frame, level: float, settings: Settin
     if isinstance(claim.loop, WrittenLoop):
         found = enclosed(claim, frame, level, Degrees(2, 2, 1), settings, frame_for)
         return replace(found, top=level).split(Uncertainty()).within_ball()
-    found = relaxation_of(claim, Ceilings(own_frame, settings.run), level, settings.cone)
+    goals = region_goals(claim, settings.cone.name)
+    found = Relaxation(goals, (), Ceilings(own_frame, settings.run), level)
     found = found.split(Uncertainty()).moved(frame.ball(level, settings), RANGE, DECREASE)
     for name in found.goals.named(DECREASE):
         remainder = rounded_up(beyond_quadratic(found.goals[name]) * fmpq(101, 100), 8)
@@ -89,9 +85,3 @@ def _fastest_rise(goal: Goal) -> float:
     except np.linalg.LinAlgError:
         return math.inf
     return float(np.linalg.eigvalsh(root @ Q @ root.T)[-1])
-
-
-def _excess(goal: Goal) -> float:
-    """About how many times too large the ball is for a range."""
-    rest, least = constant_term(goal.polynomial), Space(goal.V.variables, goal.size, 0).least
-    return as_float(1 - least(goal.polynomial) / rest) if rest > 0 else 1.0

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lyapsos.algebra.monomials import Floats, Mask
-from lyapsos.algebra.numbers import binary, number_text, significant_below
+from lyapsos.algebra.numbers import binary, number_text, significant_above
 from lyapsos.algebra.polynomial import Polynomial
 from lyapsos.errors import OptionError
 from lyapsos.lyapunov.result import LoopResult, V_text, about, first_loop, state_at
@@ -241,7 +241,7 @@ def certified_region(
 
 
 def rounded_up_text(value: float, digits: int = 7) -> str:
-    return number_text(-significant_below(-binary(value), digits))
+    return number_text(significant_above(binary(value), digits))
 
 
 def with_true_ceiling(region: Region, run: Run) -> Region:

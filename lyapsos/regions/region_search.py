@@ -13,10 +13,12 @@ from flint import fmpq
 
 from lyapsos.algebra.allowance import proving
 from lyapsos.algebra.polynomial import Polynomial
+from lyapsos.lyapunov.search import refusing_too_many
 from lyapsos.proof.certificate import Certificate, certified
 from lyapsos.proof.claims import RegionClaim
 from lyapsos.proof.goals import POSITIVE, RANGE, Goal, Goals, in_z
 from lyapsos.proof.loops import Loop, PolynomialLoop, WrittenLoop
+from lyapsos.proof.region import region_goals
 from lyapsos.proof.rules.enclosure import Enclosures
 from lyapsos.proof.rules.saturation import limit_gaps
 from lyapsos.proof.rules.uncertainty import Uncertainty
@@ -28,7 +30,7 @@ from lyapsos.regions.frame import Frame, frame_for, own_frame
 from lyapsos.regions.goal_ceiling import Ceilings, GoalCeiling
 from lyapsos.regions.level_search import LevelSearch, Trial
 from lyapsos.regions.refutation import require_positive, rise_failure
-from lyapsos.regions.relaxation import Relaxation, relaxation_of
+from lyapsos.regions.relaxation import Relaxation
 from lyapsos.regions.s_procedure import Proved, positivity_witness, without_solver
 from lyapsos.regions.sampled_ceiling import sampled_ceiling
 from lyapsos.simulation.ceiling import Ceiling, confirmed, lowest_ceiling
@@ -114,7 +116,10 @@ class RegionSearch:
             raise self._failure
 
     def _relaxation(self, claim: RegionClaim, top: float) -> Relaxation:
-        return relaxation_of(claim, self._ceilings, top, self._settings.cone)
+        with refusing_too_many():
+            return Relaxation(
+                region_goals(claim, self._settings.cone.name), (), self._ceilings, top
+            )
 
     def _checked_corners(self, goals: Goals, split: Uncertainty) -> list[GoalCeiling]:
         """The guide at some values of its parameters. A V that rises in one is refuted."""

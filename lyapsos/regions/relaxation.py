@@ -4,14 +4,11 @@ from copy import copy
 from dataclasses import dataclass, replace
 
 from lyapsos.lyapunov.search import refusing_too_many
-from lyapsos.proof.claims import RegionClaim
 from lyapsos.proof.goals import RANGE, Goals, RegionStep
-from lyapsos.proof.region import region_goals
 from lyapsos.proof.rules.ball import Ball, holds_on_ball
 from lyapsos.proof.rules.coordinates import Coordinates
 from lyapsos.proof.rules.uncertainty import Uncertainty
 from lyapsos.regions.goal_ceiling import Ceilings
-from lyapsos.sos.cones import Cone
 
 
 @dataclass(frozen=True)
@@ -41,8 +38,3 @@ class Relaxation:
         """Without the ranges that the unit ball makes plain."""
         plain = tuple(name for name in self.goals.named(RANGE) if holds_on_ball(self.goals[name]))
         return self.after(Ball(plain)) if plain else self
-
-
-def relaxation_of(claim: RegionClaim, ceilings: Ceilings, top: float, cone: Cone) -> Relaxation:
-    with refusing_too_many():
-        return Relaxation(region_goals(claim, cone.name), (), ceilings, top)

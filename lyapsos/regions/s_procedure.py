@@ -253,12 +253,7 @@ class Programs:
         """Makes the Gram matrix of (1 + |z|^2)^k times the slowest part of -change nearly I."""
         if multiplies == 0 or not (monomial and self._is_decrease):
             return fmpq(1)
-        return short_binary(math.sqrt(sum(self._rates[i] for i in set(monomial))), bits=14)
-
-    @cached_property
-    def _rates(self) -> list[float]:
-        rates: list[float] = self.frame.rates.tolist()
-        return rates
+        return short_binary(math.sqrt(sum(self.frame.rates[i] for i in set(monomial))), bits=14)
 
 
 def obstacle_directions(search: Search, found: Found, size: int) -> Floats:

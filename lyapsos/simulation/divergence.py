@@ -1,6 +1,7 @@
 """Which starts come back, by simulation. This is evidence, never part of a proof."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -26,13 +27,10 @@ class Simulator:
     """
 
     def __init__(self, flow: Flow, region: Sublevel) -> None:
-        self._flow, self._region, self._is_discrete = flow, region, flow.is_discrete
-        self._inverse = np.linalg.inv(region.axes)
+        self._region, self._is_discrete = region, flow.is_discrete
+        self._field = partial(region.moved_by, flow)
         probes = 0.5 * normalised(np.random.default_rng(0).standard_normal((region.size, 50)))
         self._longest = 0.25 / max(float(np.linalg.norm(self._field(probes), axis=0).max()), 1e-300)
-
-    def _field(self, z: Floats) -> Floats:
-        return self._inverse @ self._flow(self._region.axes @ z)
 
     def _step(self, z: Floats) -> Floats:
         first = self._field(z)

@@ -1,6 +1,7 @@
 """The set {V <= level} of a certificate: membership, volume and random points."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -60,12 +61,17 @@ class Sublevel:
             # From here on an ellipsoid is the unit ball exactly.
             factor = np.linalg.cholesky(to_floats(quadratic_part(V)) / self.level)
             self.axes = np.linalg.solve(factor, self.axes.T).T
-        self.V = NumericPolynomial(V)
+        self.V, self._inverse = NumericPolynomial(V), np.linalg.inv(self.axes)
 
     def heights(self, z: Floats) -> Floats:
         """V at the points z."""
         with np.errstate(over="ignore", invalid="ignore"):
             return self.level * (z * z).sum(axis=0) if self.is_ellipsoid else self.V(z)
+
+    def moved_by(self, flow: Callable[[Floats], Floats], z: Floats) -> Floats:
+        """The rate, or the next value, of z."""
+        with np.errstate(all="ignore"):
+            return self._inverse @ flow(self.axes @ z)
 
     def contains(self, points: Floats) -> Mask:
         if (level := self._claim.level) is None:

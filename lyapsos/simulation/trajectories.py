@@ -100,13 +100,11 @@ class _Runner:
     """Works in the region's own coordinates, with all runs as one system."""
 
     def __init__(self, flow: Flow, region: Sublevel) -> None:
-        self._flow, self._region, self._inverse = flow, region, np.linalg.inv(region.axes)
-        self._evaluations = 0
+        self._flow, self._region, self._evaluations = flow, region, 0
 
     def _field(self, z: Floats) -> Floats:
         self._evaluations += 1
-        with np.errstate(all="ignore"):
-            return self._inverse @ self._flow(self._region.axes @ z)
+        return self._region.moved_by(self._flow, z)
 
     def first_span(self, z: Floats) -> float:
         if self._flow.is_discrete:
@@ -117,16 +115,12 @@ class _Runner:
     def advanced(self, z: Floats, span: float) -> tuple[Floats, Floats]:
         """Times, and the runs at each; no times once the work allowed is spent."""
         try:
-            return (
-                self._iterated(z, round(span))
-                if self._flow.is_discrete
-                else self._integrated(z, span)
-            )
+            return (self._iterated if self._flow.is_discrete else self._integrated)(z, span)
         except _SpentError:
             return np.zeros(0), np.zeros((*z.shape, 0))
 
-    def _iterated(self, z: Floats, steps: int) -> tuple[Floats, Floats]:
-        ticks, path = np.unique(np.linspace(1, steps, _SAMPLES).round()), []
+    def _iterated(self, z: Floats, span: float) -> tuple[Floats, Floats]:
+        ticks, path = np.unique(np.linspace(1, steps := round(span), _SAMPLES).round()), []
         if self._evaluations + steps > _MOST_STEPS:
             raise _SpentError
         for step in range(1, steps + 1):

@@ -7,7 +7,12 @@ from typing import TypeVar
 from flint import arb, fmpq
 
 from lyapsos.algebra.balls import middle, precise, size_bound
-from lyapsos.algebra.numbers import last_place, number_text, round_to, significant_below
+from lyapsos.algebra.numbers import (
+    last_place,
+    number_text,
+    round_to,
+    significant_above,
+)
 from lyapsos.errors import ExpressionError
 from lyapsos.expressions.inputs import as_expression
 from lyapsos.proof.loops import ClosedLoop
@@ -82,7 +87,7 @@ def _thin_boxes(loop: ClosedLoop) -> Iterator[list[fmpq]]:
 def _widened(loop: ClosedLoop, radius: Sequence[fmpq]) -> Box | None:
     """A state that only moves through the others' squares shows its offset in a later round."""
     for _ in range(_WIDENINGS):
-        radius = [-significant_below(-r, 1) if r else r for r in radius]
+        radius = [significant_above(r, 1) for r in radius]
         image = krawczyk(loop, radius)
         if image is None or not is_near(image, loop.equilibrium):
             return None
