@@ -42,3 +42,9 @@ def quadratic_form(matrix: fmpq_mat, names: Names) -> Polynomial:
 
 def squared_length(names: Names) -> Polynomial:
     return from_sparse(names, {(index, index): fmpq(1) for index in range(len(names))})
+
+
+def degrees_in(p: Polynomial, size: int) -> tuple[int, ...]:
+    """The degree in each variable after the first `size`."""
+    others = range(size, len(p.variables))
+    return tuple(max((m.count(i) for m in sparse_terms(p)), default=0) for i in others)

@@ -20,13 +20,8 @@ from lyapsos.proof.result import timed
 from lyapsos.proof.statement import loop_text
 from lyapsos.regions.attraction import Attempt
 from lyapsos.regions.refutation import require_positive
-from lyapsos.regions.region import (
-    Region,
-    certified_region,
-    no_region,
-    sublevel_of,
-    with_true_ceiling,
-)
+from lyapsos.regions.region import Region, certified_region, no_region, sublevel_of
+from lyapsos.regions.true_ceiling import with_true_ceiling
 from lyapsos.run import OutOfTimeError
 from lyapsos.simulation.divergence import least_divergent
 from lyapsos.simulation.flow import claimed_flow

@@ -138,8 +138,9 @@ class TrustRegionStep:
         V = self._V
         multipliers, basis = [], self._multiplier_basis
         s = unknown_sum(0, basis, self.names)
+        change = self._field.change(V, self.degree)
         for piece in self._pieces:
-            fall = -s * (1 - V) - shortened(piece.coefficient(self._field.change(V, self.degree)))
+            fall = -s * (1 - V) - shortened(piece.coefficient(change))
             identities = [
                 Identity(fall, self._grams(1, self._half, is_rate=True)),
                 self._multiplier_in_cone(s),

@@ -138,9 +138,9 @@ def imbalance_at(loop: WrittenLoop, arithmetic: Arithmetic, values: Mapping[str,
 
 def exactly_at_rest(loop: WrittenLoop) -> bool:
     """Whether the field is shown to vanish at the equilibrium, for all values of the parameters."""
-    symbols, zeros = Symbols(), [fmpq(0)] * len(loop.states)
+    symbols = Symbols()
     parameters = [symbol(name) for name in loop.parameters]
-    values = values_at(loop, symbols, zeros, parameters, symbols.shortened)
+    values = values_at(loop, symbols, loop.origin, parameters, symbols.shortened)
     return all(map(symbols.is_zero, imbalance_at(loop, symbols, values)))
 
 

@@ -11,11 +11,10 @@ from lyapsos.algebra.polynomial import (
     compose,
     constant_term,
     in_variables,
-    sparse_terms,
     total,
     used_indices,
 )
-from lyapsos.algebra.transforms import part_of_degree
+from lyapsos.algebra.transforms import degrees_in, part_of_degree
 from lyapsos.proof.kernel.witness import RejectedError
 from lyapsos.proof.loops import PolynomialLoop
 
@@ -62,11 +61,9 @@ class VectorField:
 
     def parameter_degrees(self, degree: int) -> tuple[int, ...]:
         """The degree, in each parameter, of the change of a V of at most this degree."""
-        return tuple(
-            max((m.count(i) for f in self.components for m in sparse_terms(f)), default=0)
-            * (degree if self.is_discrete else 1)
-            for i in range(len(self.states), len(self.components[0].variables))
-        )
+        rows = (degrees_in(f, len(self.states)) for f in self.components)
+        factor = degree if self.is_discrete else 1
+        return tuple(max(column) * factor for column in zip(*rows, strict=True))
 
 
 def field_of(loop: PolynomialLoop, dynamics: Sequence[Polynomial] = ()) -> VectorField:

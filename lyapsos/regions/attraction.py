@@ -15,17 +15,11 @@ from lyapsos.proof.loops import PolynomialLoop, WrittenLoop
 from lyapsos.proof.result import timed
 from lyapsos.regions.candidate import linear_candidate, searched_candidate
 from lyapsos.regions.enclosure_search import require_enclosable
-from lyapsos.regions.region import (
-    Region,
-    certified_region,
-    no_region,
-    sublevel_of,
-    with_ceiling,
-    with_true_ceiling,
-)
+from lyapsos.regions.region import Region, certified_region, no_region, sublevel_of, with_ceiling
 from lyapsos.regions.region_search import Options, RegionSearch
 from lyapsos.regions.s_procedure import SIZE_REMEDY
 from lyapsos.regions.sparsity import couplings
+from lyapsos.regions.true_ceiling import with_true_ceiling
 from lyapsos.run import OutOfTimeError
 from lyapsos.sos.bases import count_between, require_room_for
 from lyapsos.sos.failure import FAILURES, explained

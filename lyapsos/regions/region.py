@@ -12,19 +12,14 @@ from lyapsos.algebra.monomials import Floats, Mask
 from lyapsos.algebra.numbers import binary, number_text, significant_above
 from lyapsos.algebra.polynomial import Polynomial
 from lyapsos.errors import OptionError
-from lyapsos.lyapunov.result import LoopResult, V_text, about, first_loop, state_at
+from lyapsos.lyapunov.result import LoopResult, V_text, about, state_at
 from lyapsos.options import whole_number
 from lyapsos.proof.certificate import Certificate, proof_of, region_claim
-from lyapsos.proof.goals import Goal, in_z
 from lyapsos.proof.loops import Loop
-from lyapsos.proof.statement import saturation_notes, shortened, state_text
-from lyapsos.regions.frame import Frame
+from lyapsos.proof.statement import saturation_notes, shortened
 from lyapsos.regions.level_search import Trial
 from lyapsos.regions.region_search import RegionSearch, may_saturate
-from lyapsos.regions.sampled_ceiling import NEARBY, sampled_ceiling
-from lyapsos.run import OutOfTimeError, Run
-from lyapsos.simulation.flow import true_flow
-from lyapsos.simulation.sublevel import Sublevel, coordinates_of
+from lyapsos.simulation.sublevel import Sublevel
 from lyapsos.simulation.trajectories import Simulation, simulated
 from lyapsos.sos.cones import Cone
 from lyapsos.status import Status
@@ -242,30 +237,3 @@ def certified_region(
 
 def rounded_up_text(value: float, digits: int = 7) -> str:
     return number_text(significant_above(binary(value), digits))
-
-
-def with_true_ceiling(region: Region, run: Run) -> Region:
-    """With what the equations as written say about a region of their Taylor model."""
-    if region.certificate is None or region.level is None or region.scope != "taylor":
-        return region
-    run.say("looking for the ceiling of the equations as written")
-    V, point = in_z(region_claim(region.certificate).V), region.ceiling_point
-    frame, grid = Frame(Goal(V, None, V), coordinates_of(proof_of(region.certificate), V)), None
-    if math.isfinite(region.level):
-        frame, grid = frame.fitted(region.level), NEARBY
-    seeds = [] if point is None else [np.subtract(point, region.equilibrium).tolist()]
-    try:
-        with run.overtime():
-            found = sampled_ceiling(region._system, true_flow, frame, run, seeds=seeds, grid=grid)
-    except (KeyboardInterrupt, OutOfTimeError):
-        note = " There was no time to compare it with the equations as written."
-        return replace(region, message=region.message + note)
-    if found is None:
-        return region
-    warning = (
-        f" Warning: for the equations as written, V stops decreasing inside this region, at level "
-        f"{found.level:.6g}, where {state_text(first_loop(region), found.point)}. "
-        "Leave out --taylor for a region that holds for them."
-    )
-    message = region.message + warning * (found.level < region.level)
-    return replace(region, true_upper_bound=found.level, message=message)

@@ -138,9 +138,8 @@ class RegionSearch:
         found = sampled(claimed_flow)
         self._found = lambda: [found and confirmed(self.loop, self.V, found)]
         top = min(found.level * _BELOW if found else math.inf, options.enough)
-        is_wary = options.true_share and self.loop.taylor_order is not None
-        if is_wary and (true := sampled(true_flow)):
-            top = min(top, true.level * (options.true_share or 1))
+        if options.true_share and self.loop.scope == "taylor" and (true := sampled(true_flow)):
+            top = min(top, true.level * options.true_share)
         level = self._raise_to(claim, min(top, first))
         saturates = tuple(u for u, reach in reached.items() if reach < top)
         is_worthwhile = may_saturate(self.loop) and not (options.sparse or 0 < level < first / 2)

@@ -17,6 +17,7 @@ from flint import arb, fmpq
 from lyapsos.algebra.balls import Function
 from lyapsos.algebra.enclosure import Enclosure, Space
 from lyapsos.algebra.polynomial import Polynomial, in_variables
+from lyapsos.algebra.transforms import degrees_in
 from lyapsos.proof.claims import RegionClaim
 from lyapsos.proof.enclosing import Enclosing, Source, StoredBound, change_bound
 from lyapsos.proof.goals import DECREASE, RANGE, Goal, Goals, RegionStep, Sense, proof_variables
@@ -25,7 +26,6 @@ from lyapsos.proof.loops import WrittenLoop
 from lyapsos.proof.remainder import MAX_ENCLOSURE_DEGREE, Approximation
 from lyapsos.proof.rules.coordinates import Coordinates
 from lyapsos.proof.rules.saturation import ways_to_saturate
-from lyapsos.proof.rules.uncertainty import degrees_in
 
 MAX_ENCLOSURE_TERMS = 60_000
 _UNIT = (fmpq(-1), fmpq(1))

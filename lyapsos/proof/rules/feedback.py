@@ -21,7 +21,6 @@ from lyapsos.algebra.polynomial import (
 from lyapsos.algebra.terms import Monomial, Terms
 
 
-# A search restates one loop many times. The names are in the key, as polynomials compare by name.
 def closed(
     plant: tuple[Polynomial, ...],
     laws: tuple[tuple[str, Polynomial], ...],

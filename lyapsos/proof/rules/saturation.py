@@ -7,7 +7,7 @@ limits on the region. A loop without limits is one case.
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 from itertools import product
 
@@ -107,9 +107,9 @@ def _laws(loop: PolynomialLoop) -> Laws:
 def add_ranges(goals: Goals, loop: PolynomialLoop) -> None:
     claim = goals.claim
     gaps = limit_gaps(loop, dict.fromkeys(claim.saturates), _laws(loop))
-    ranges = (Goal(in_z(claim.V), claim.level, in_z(p)) for p in gaps)
-    errors = (_in_z([shift_error(loop, p)]) for p in gaps)
-    goals.add(RANGE, [replace(goal, errors=e) for goal, e in zip(ranges, errors, strict=True)])
+    V = in_z(claim.V)
+    ranges = [Goal(V, claim.level, in_z(p), errors=_in_z([shift_error(loop, p)])) for p in gaps]
+    goals.add(RANGE, ranges)
 
 
 def add_cases(goals: Goals, loop: PolynomialLoop) -> None:

@@ -91,12 +91,6 @@ class Uncertainty(RegionStep):
                 goals.add(kind, [p.of(g) for g in whole for p in self.pieces(g.box, g.degrees)])
 
 
-def degrees_in(p: Polynomial, size: int) -> tuple[int, ...]:
-    """The degree in each variable after the first `size`."""
-    others = range(size, len(p.variables))
-    return tuple(max((m.count(i) for m in sparse_terms(p)), default=0) for i in others)
-
-
 @cache
 def _of_power(power: int, low: fmpq, high: fmpq, index: int, degree: int) -> fmpq:
     """The mean product of `power` numbers drawn from `index` highs and degree - index lows."""

@@ -1,0 +1,45 @@
+"""What the equations as written say about a region of their Taylor model."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from lyapsos.lyapunov.result import first_loop
+from lyapsos.proof.certificate import proof_of, region_claim
+from lyapsos.proof.goals import Goal, in_z
+from lyapsos.proof.statement import state_text
+from lyapsos.regions.frame import Frame
+from lyapsos.regions.region import Region, system_of
+from lyapsos.regions.sampled_ceiling import NEARBY, sampled_ceiling
+from lyapsos.run import OutOfTimeError, Run
+from lyapsos.simulation.flow import true_flow
+from lyapsos.simulation.sublevel import coordinates_of
+
+
+def with_true_ceiling(region: Region, run: Run) -> Region:
+    if region.certificate is None or region.level is None or region.scope != "taylor":
+        return region
+    run.say("looking for the ceiling of the equations as written")
+    V, point = in_z(region_claim(region.certificate).V), region.ceiling_point
+    frame, grid = Frame(Goal(V, None, V), coordinates_of(proof_of(region.certificate), V)), None
+    if math.isfinite(region.level):
+        frame, grid = frame.fitted(region.level), NEARBY
+    seeds = [] if point is None else [np.subtract(point, region.equilibrium).tolist()]
+    try:
+        with run.overtime():
+            found = sampled_ceiling(
+                system_of(region), true_flow, frame, run, seeds=seeds, grid=grid
+            )
+    except (KeyboardInterrupt, OutOfTimeError):
+        note = " There was no time to compare it with the equations as written."
+        return replace(region, message=region.message + note)
+    if found is None:
+        return region
+    warning = (
+        f" Warning: for the equations as written, V stops decreasing inside this region, at level "
+        f"{found.level:.6g}, where {state_text(first_loop(region), found.point)}. "
+        "Leave out --taylor for a region that holds for them."
+    )
+    message = region.message + warning * (found.level < region.level)
+    return replace(region, true_upper_bound=found.level, message=message)
