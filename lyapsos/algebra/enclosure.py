@@ -40,7 +40,8 @@ def _orderings(monomial: Monomial) -> int:
 
 @dataclass(frozen=True)
 class Space:
-    """The first `size` of `names` are z, with |z| <= 1. The others are parameters in [-1, 1].
+    """The first `size` of `names` are z, with |z| <= 1. The next are `lifted` variables, each at
+    most |z| in size and so of degree 1 in z. The others are parameters in [-1, 1].
 
     Terms above `degree` in z go into the remainder.
     """
@@ -48,6 +49,7 @@ class Space:
     names: Names
     size: int
     degree: int
+    lifted: int = 0
 
     def of(self, value: "Enclosure | Polynomial | fmpq | arb") -> "Enclosure":
         if isinstance(value, Enclosure):
@@ -66,7 +68,7 @@ class Space:
         """The parts of p by their degree in z."""
         parts: list[Terms] = [{} for _ in range(p.degree + 1)]
         for monomial, value in sparse_terms(p).items():
-            parts[bisect_left(monomial, self.size)][monomial] = value
+            parts[bisect_left(monomial, self.size + self.lifted)][monomial] = value
         return [from_sparse(self.names, terms) for terms in parts]
 
     def norm(self, part: Polynomial) -> fmpq:
@@ -120,6 +122,11 @@ class Enclosure:
         spread = self.space.norm(self.parts[0] - self.nominal) + self.errors[0]
         return arb(self.nominal) + arb(0, 1) * spread
 
+    @property
+    def slope(self) -> fmpq:
+        """C such that it is within C |z| of its value at z = 0."""
+        return sum((*self.norms[1:], *self.errors[1:]), _ZERO)
+
     def moving(self) -> "Enclosure":
         """The function less its own value at z = 0."""
         parts = (self.parts[0] * 0, *self.parts[1:])
@@ -129,7 +136,7 @@ class Enclosure:
         return replace(self, errors=(self.errors[0] + error, *self.errors[1:]))
 
     def without_parameters(self) -> "Enclosure":
-        size, names = self.space.size, self.space.names
+        size, names = self.space.size + self.space.lifted, self.space.names
         kept = tuple(
             from_sparse(names, {m: c for m, c in sparse_terms(p).items() if not m or m[-1] < size})
             for p in self.parts

@@ -404,6 +404,15 @@ def with_bits(p: Polynomial, bits: int) -> tuple[Polynomial, fmpq]:
     return _wrap(p.variables, short, shift + max(largest, 0) + 4), fmpq(len(values), scale)
 
 
+def without_common_factor(p: Polynomial, q: Polynomial) -> tuple[Polynomial, Polynomial]:
+    """For two in the same variables. The second is not zero, and comes back monic."""
+    spend(len(p._flint) * len(q._flint) * (1 + p.degree + q.degree))
+    common = p._flint.gcd(q._flint)
+    top, bottom = p._flint / common, q._flint / common
+    lead = bottom.leading_coefficient()
+    return _wrap(p.variables, top / lead), _wrap(p.variables, bottom / lead)
+
+
 def linear_factors(p: Polynomial) -> list[Polynomial]:
     return [_wrap(p.variables, q) for q, _ in p._flint.factor()[1] if q.total_degree() == 1]
 

@@ -8,27 +8,37 @@ from flint import fmpq
 from lyapsos.algebra.names import Names
 from lyapsos.algebra.polynomial import Polynomial
 from lyapsos.algebra.sets import BasicSet
-from lyapsos.proof.loops import ClosedLoop, PolynomialLoop
+from lyapsos.expressions.syntax import Expression
+from lyapsos.proof.loops import ClosedLoop
 
 Rows = tuple[tuple[fmpq, ...], ...]
 """A matrix in a form that pickles, which FLINT's own does not."""
+Height = Polynomial | Expression
+"""A V: a polynomial in the state less the equilibrium, or text in the states themselves."""
 
 
 @dataclass(frozen=True)
 class RegionClaim:
     """{V <= level} is bounded, invariant and attracted; a level of None means everywhere.
 
+    With an `ellipsoid`, that is said of just the part where the ellipsoid is at most 1.
     It contains {shape <= beta}, if those are given. In it, only the inputs in `saturates` may
     pass their limits. With `is_synthesized`, the feedback is part of the result.
     """
 
     loop: ClosedLoop
-    V: Polynomial
+    V: Height
     level: fmpq | None
     shape: Polynomial | None = None
     beta: fmpq | None = None
     saturates: Names = ()
     is_synthesized: bool = False
+    ellipsoid: Polynomial | None = None
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the region is all of a polynomial's sublevel set."""
+        return isinstance(self.V, Polynomial) and self.ellipsoid is None and not self.loop.invariants
 
     @property
     def scope(self) -> str:
@@ -54,14 +64,16 @@ class BoundsClaim:
 @dataclass(frozen=True)
 class LyapunovClaim:
     """On the set, V is positive away from the equilibrium, and along each loop its change is at
-    most -rate * V. If `is_strict`, the change is negative away from the equilibrium.
+    most -rate * V. If `is_strict`, the change is negative away from the equilibrium; or
+    `by_lasalle`, no trajectory but the equilibrium keeps V constant for ever.
     """
 
-    loops: tuple[PolynomialLoop, ...]
-    V: Polynomial
+    loops: tuple[ClosedLoop, ...]
+    V: Height
     on: BasicSet
     rate: fmpq
     is_strict: bool
+    by_lasalle: bool = False
 
     @property
     def scope(self) -> str:
@@ -115,7 +127,12 @@ def with_loops(claim: Claim, loops: Sequence[ClosedLoop]) -> Claim:
     if isinstance(claim, RegionClaim):
         return replace(claim, loop=loops[0])
     if isinstance(claim, LyapunovClaim):
-        rational = tuple(loop for loop in loops if isinstance(loop, PolynomialLoop))
-        assert len(rational) == len(claim.loops)
-        return replace(claim, loops=rational)
+        return replace(claim, loops=tuple(loops))
     return claim
+
+
+def polynomial_V(claim: RegionClaim | LyapunovClaim) -> Polynomial:
+    """For a rule that knows no other kind."""
+    if not isinstance(claim.V, Polynomial):
+        raise RejectedError("V is not a polynomial, and no step encloses it")
+    return claim.V

@@ -1,82 +1,65 @@
-"""A polynomial above the change of V, rebuilt from equations that are not polynomial.
+"""Arithmetic on quotients of enclosures, in one case of a proof.
 
-Every value is a quotient of enclosures in the proof's variables. Whatever a step assumes (that an
-argument stays in its range, that a divisor keeps its sign) is listed in `ranges`, to be proved.
-Each such assumption rests only on those before it.
+A function becomes a polynomial with a remainder, or a lifted variable. Whatever that assumes (that
+an argument stays in its range, that a divisor keeps its sign) goes into the case's ranges.
 """
 
 import math
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import cache
+from collections.abc import Callable, Mapping
 from typing import Any, Protocol
 
 from flint import arb, fmpq, fmpq_mat
 
 from lyapsos.algebra.allowance import spend
-from lyapsos.algebra.balls import Function, about_zero, precise, taylor_coefficients
-from lyapsos.algebra.enclosure import Enclosure, Space
+from lyapsos.algebra.balls import Function, taylor_coefficients
+from lyapsos.algebra.enclosure import Enclosure
 from lyapsos.algebra.limits import UndefinedError
-from lyapsos.algebra.polynomial import Polynomial, compose, in_variables, sparse_terms, variables_of
-from lyapsos.algebra.terms import balanced_sum, horner
-from lyapsos.expressions.balls import BALLS
+from lyapsos.algebra.terms import balanced_sum
 from lyapsos.expressions.evaluation import Arithmetic
 from lyapsos.expressions.quotients import Quotient
 from lyapsos.expressions.syntax import Node, form_of
+from lyapsos.proof.case import Case, StoredBound
+from lyapsos.proof.cramer import Mass, solved
 from lyapsos.proof.kernel.witness import RejectedError
-from lyapsos.proof.loop_values import centre_of, laws_at, sides_at, values_at
-from lyapsos.proof.loops import WrittenLoop
-from lyapsos.proof.remainder import (
-    Approximation,
-    require_approximation,
-)
-from lyapsos.proof.rules.saturation import Held, limit_gaps, saturation_set
+from lyapsos.proof.remainder import Approximation, require_approximation
+from lyapsos.proof.rules.kink import HIGH, LOW, WITHIN, Gaps, Kink, chosen_piece, in_sector
+from lyapsos.proof.rules.sector import Sector, sector_value
 
 # A divisor is scaled to be 1 at the equilibrium, and must stay above this.
 _FLOOR = fmpq(1, 10**6)
-_MOST_MINORS, _MOST_ROWS = 3_000, 100
-
-
-@dataclass(frozen=True)
-class StoredBound:
-    """On the unit ball, a function is within the sum of errors[k] |z|^k of the polynomial."""
-
-    polynomial: Polynomial
-    errors: tuple[fmpq, ...]
 
 
 class Source(Protocol):
     """Proposes what a proof stores. Nothing that it gives is believed."""
 
-    def approximation(
-        self, function: Function, centre: arb, step: Enclosure, where: Sequence[Polynomial]
-    ) -> Approximation:
-        """Of a function about a centre, for a step that is taken on a set."""
+    def function(
+        self, function: Function, centre: arb, step: Enclosure, case: Case, keeps_zeros: bool
+    ) -> Approximation | Sector:
+        """About a centre. If it `keeps_zeros`, a remainder would spoil what is to be shown."""
+
+    def kink(self, value: Enclosure, gaps: Gaps, case: Case) -> Kink: ...
 
     def bound(self, value: Enclosure) -> StoredBound | None:
         """None for a value that is exactly a polynomial."""
 
 
 class Enclosing(Arithmetic):
-    """If it `clears`, divisors are kept apart; otherwise 1/x is enclosed like any function.
+    """If it `clears`, divisors are kept apart; otherwise 1/x is enclosed like any function."""
 
-    Polynomials that have to be proved are cut to `degree`. The space's own degree may be higher,
-    since the norm of a term that was worked out is far less than a bound on one that was not.
-    """
+    def __init__(self, case: Case, clears: bool, source: Source) -> None:
+        self.case, self.space, self._clears, self._source = case, case.space, clears, source
+        self.keeps_zeros = False
+        self._known: dict[object, Any] = {}
 
-    def __init__(self, space: Space, degree: int, clears: bool, source: Source) -> None:
-        self.space, self._degree, self._clears, self._source = space, degree, clears, source
-        self.ranges: list[tuple[Polynomial, tuple[Polynomial, ...]]] = []
-        self.where: tuple[Polynomial, ...] = ()
-        self.needs_ball = False
-        self._applied: dict[tuple[Function, Enclosure], Enclosure] = {}
-        self._shared: dict[object, Any] = {}
+    def _once(self, key: object, compute: Callable[[], Any]) -> Any:
+        if key not in self._known:
+            self._known[key] = compute()
+        return self._known[key]
 
     def shared(self, operation: str, node: Node, compute: Callable[[], Any]) -> Any:
-        if (key := (operation, form_of(node))) not in self._shared:
-            self._shared[key] = compute()
-        return self._shared[key]
+        """So a name must have one value in all that this arithmetic evaluates."""
+        return self._once((operation, form_of(node)), compute)
 
     def quotient(self, value: Any) -> Quotient:
         return value if isinstance(value, Quotient) else Quotient(self.space.of(value))
@@ -86,16 +69,6 @@ class Enclosing(Arithmetic):
         inverses = (self._apply(fmpq(-1), d) for d in quotient.divisors.elements())
         return math.prod(inverses, start=quotient.top)
 
-    def bounds(self, value: Enclosure) -> tuple[Polynomial, Polynomial]:
-        """Polynomials below and above. They depend on the stored bound, not on our arithmetic."""
-        value = value.truncated(self._degree)
-        if (stored := self._source.bound(value)) is not None:
-            value = _covering(stored, value)
-        elif any(value.errors):
-            raise RejectedError("an enclosure that is not exact has no stored bound")
-        self.needs_ball |= any(value.errors[1:])
-        return value.lower(), value.upper()
-
     def pi(self) -> Quotient:
         return self.quotient(arb.pi())
 
@@ -104,7 +77,29 @@ class Enclosing(Arithmetic):
             return self.power(argument, fmpq(1, 2))
         if (number := self.exact_call(function, argument)) is not None:
             return number
+        if function == "abs":
+            return self.clip(argument, -argument, None)
         return Quotient(self._apply(function, self.plain(argument)))
+
+    def clip(self, value: Any, low: Any, high: Any) -> Any:
+        given = {WITHIN: value, LOW: low, HIGH: high}
+        pieces = {name: self.quotient(x) for name, x in given.items() if x is not None}
+        key = tuple((name, _key(x.top), *x.divisors.elements()) for name, x in pieces.items())
+        return self._once(key, lambda: self._clipped(pieces))
+
+    def _clipped(self, pieces: Mapping[str, Quotient]) -> Quotient:
+        case, value = self.case, pieces[WITHIN]
+        if LOW in pieces and HIGH in pieces:
+            case.require(case.bounds((pieces[HIGH] + -pieces[LOW]).top)[0])
+        ends = [(end, sign) for end, sign in ((LOW, 1), (HIGH, -1)) if end in pieces]
+        gaps = {end: (value + -pieces[end]) * fmpq(sign) for end, sign in ends}
+        tops = {end: gap.top for end, gap in gaps.items()}
+        kink = case.tape.ask(lambda: self._source.kink(value.top, tops, case))
+        if kink.pieces:
+            return pieces[chosen_piece(case, kink, tops)]
+        if any(gap.divisors for gap in gaps.values()):
+            raise RejectedError("a kink with a divisor has no sector")
+        return Quotient(in_sector(case, kink, value.top, tops))
 
     def power(self, base: Any, exponent: Any) -> Any:
         if (number := self.exact_power(base, exponent)) is not None:
@@ -122,13 +117,13 @@ class Enclosing(Arithmetic):
         if not self._clears or (top.is_still and not top.parts[0].degree):
             return Quotient(above * self._apply(fmpq(-1), top))
         divisor = top * (1 / top.nominal)
-        self.ranges.append((self.bounds(divisor)[0] - _FLOOR, self.where))
+        self.case.require(self.case.bounds(divisor)[0] - _FLOOR)
         return Quotient(above * (1 / top.nominal), Counter([divisor]))
 
     def _apply(self, function: Function, argument: Enclosure) -> Enclosure:
-        if (function, argument) not in self._applied:
-            self._applied[function, argument] = self._enclosed(function, argument)
-        return self._applied[function, argument]
+        key = function, _key(argument)
+        value: Enclosure = self._once(key, lambda: self._enclosed(function, argument))
+        return value
 
     def _enclosed(self, function: Function, argument: Enclosure) -> Enclosure:
         if not argument.is_still:
@@ -138,11 +133,18 @@ class Enclosing(Arithmetic):
         else:
             return self.space.of(taylor_coefficients(function, argument.at_origin(), 1)[0])
         taylor_coefficients(function, centre, 1)  # Names a term that is not smooth at rest.
-        found = self._source.approximation(function, centre, step, self.where)
+        case = self.case
+        found = case.tape.ask(
+            lambda: self._source.function(function, centre, step, case, self.keeps_zeros)
+        )
+        if isinstance(found, Sector):
+            if argument.is_still:
+                raise RejectedError("a function of the parameters alone has no sector")
+            return sector_value(case, found, function, centre, step)
         require_approximation(function, centre, found)
         low, high = found.range
-        below, above = self.bounds(step)
-        self.ranges += [(p, self.where) for p in (below - low, high - above)]
+        below, above = case.bounds(step)
+        case.require(below - low, high - above)
         known = taylor_coefficients(function, centre, found.order)
         first, *others = map(self.space.of, found.polynomial)
         # The remainder depends on z, but it is multiplied by the step, which vanishes with z.
@@ -152,118 +154,27 @@ class Enclosing(Arithmetic):
             value = value * step + coefficient
         return value
 
-    def solved(self, mass: Mapping[int, Mapping[int, Any]], right: list[Any]) -> list[Any]:
-        """Cramer's rule, after a multiplication that makes the matrix the identity at rest."""
-        used = sorted({*mass, *(j for row in mass.values() for j in row)})
-        if len(used) > _MOST_ROWS:
-            raise RejectedError(f"the mass matrix has over the limit of {_MOST_ROWS} rows")
-        spend(len(used) ** 3)
-        given = [
-            [*(mass.get(i, {i: fmpq(1)}).get(j, fmpq(0)) for j in used), right[i]] for i in used
-        ]
-        try:
-            inverse = fmpq_mat(
-                [[self.quotient(e).top.nominal for e in row[:-1]] for row in given]
-            ).inv()
-        except ZeroDivisionError:
-            raise RejectedError("the mass matrix is singular at the equilibrium") from None
-        rows = [
-            [
-                balanced_sum([entry * w for entry, w in zip(column, weights, strict=True) if w])
-                for column in zip(*given, strict=True)
+    def solved(self, mass: Mass, right: list[Any]) -> list[Any]:
+        """After a multiplication that makes the matrix the identity at rest."""
+
+        def conditioned(given: list[list[Any]]) -> list[list[Any]]:
+            spend(len(given) ** 3)
+            nominal = [[self.quotient(entry).top.nominal for entry in row[:-1]] for row in given]
+            try:
+                inverse = fmpq_mat(nominal).inv()
+            except ZeroDivisionError:
+                raise RejectedError("the mass matrix is singular at the equilibrium") from None
+            return [
+                [
+                    balanced_sum([entry * w for entry, w in zip(column, weights, strict=True) if w])
+                    for column in zip(*given, strict=True)
+                ]
+                for weights in inverse.tolist()
             ]
-            for weights in inverse.tolist()
-        ]
 
-        @cache
-        def minor(columns: tuple[int, ...]) -> Any:
-            if minor.cache_info().currsize > _MOST_MINORS:
-                raise RejectedError("the mass matrix has too many terms to enclose")
-            last = len(columns) - 1
-            terms = [
-                rows[last][j] * minor(columns[:k] + columns[k + 1 :]) * fmpq(-1) ** (last + k)
-                for k, j in enumerate(columns)
-                if self.constant(rows[last][j]) != 0
-            ]
-            return balanced_sum([fmpq(0), *terms]) if columns else fmpq(1)
-
-        size, solution = len(used), list(right)
-        columns = tuple(range(size + 1))
-        scale = self.power(minor(columns[:-1]), fmpq(-1))
-        for k, i in enumerate(used):
-            solution[i] = minor(columns[:k] + columns[k + 1 :]) * scale * fmpq(-1) ** (size - 1 - k)
-        return solution
+        return solved(mass, right, self, conditioned)
 
 
-def _covering(stored: StoredBound, value: Enclosure) -> Enclosure:
-    space, errors = value.space, stored.errors
-    if len(errors) != space.degree + 1 or stored.polynomial.variables != space.names:
-        raise RejectedError("a stored bound does not have the enclosure's degree and variables")
-    cover = space.of(stored.polynomial)
-    if any(cover.errors) or min(errors) < 0:
-        raise RejectedError("a stored bound has too high a degree, or a negative error")
-    cover = replace(cover, errors=errors)
-    if not cover.covers(value):
-        raise RejectedError("a stored bound does not cover the enclosure of the equations")
-    return cover
-
-
-def change_bound(
-    loop: WrittenLoop,
-    V: Polynomial,
-    matrix: fmpq_mat,
-    held: Held,
-    arithmetic: Enclosing,
-) -> Polynomial:
-    """In z, with x - x* = matrix z: at least the change of V times a positive function.
-
-    It holds wherever the inputs saturate as `held` says, which `arithmetic.where` then includes.
-    """
-    space, wrapped = arithmetic.space, arithmetic.quotient
-    variables = list(variables_of(space.names).values())
-    z, units = variables[: space.size], variables[space.size :]
-    forms = [balanced_sum([x * c for x, c in zip(z, row, strict=True)]) for row in matrix.tolist()]
-    box = zip(units, loop.box, strict=True)
-    parameters = [(unit * (high - low) + high + low) / 2 for unit, (low, high) in box]
-    with precise():
-        # A constant that is only known to lie in a ball: the true equilibrium less the stated one.
-        offsets = about_zero(loop.radius)
-        steps = [
-            wrapped(form) + wrapped(offset) for form, offset in zip(forms, offsets, strict=True)
-        ]
-        values = values_at(loop, arithmetic, steps, [*map(wrapped, parameters)])
-        laws = laws_at(loop, values, arithmetic)
-        limited = {
-            u: arithmetic.bounds(arithmetic.plain(laws[u]).without_parameters())
-            for u in sorted(loop.limits)
-        }
-        arithmetic.ranges += [(gap, ()) for gap in limit_gaps(loop, held, limited)]
-        arithmetic.where = saturation_set(loop, held, limited)
-        inputs = laws | {u: value for u, value in held.items() if value is not None}
-        mass, right = sides_at(loop, values | inputs, arithmetic)
-        field = arithmetic.solved(mass, right) if mass else right
-        rates = [wrapped(f) + -wrapped(rest) for f, rest in zip(field, _at_rest(loop), strict=True)]
-        if all(value is None for value in held.values()):
-            # Each numerator is now exactly zero at z = 0, whatever its rounded terms say.
-            rates = [Quotient(rate.top.moving(), rate.divisors) for rate in rates]
-        if loop.dt:
-            V_of_z = compose(V, forms, space.names)
-            after = [
-                balanced_sum([rate * c for rate, c in zip(rates, row, strict=True) if c])
-                for row in matrix.inv().tolist()
-            ]
-            change = wrapped(horner(sparse_terms(V_of_z), after)) + -wrapped(V_of_z)
-        else:
-            slopes = (compose(V.diff(x), forms, space.names) for x in loop.states)
-            change = balanced_sum(
-                [wrapped(s) * rate for s, rate in zip(slopes, rates, strict=True)]
-            )
-        return in_variables(arithmetic.bounds(change.top)[1], space.names)
-
-
-def _at_rest(loop: WrittenLoop) -> list[Any]:
-    """Balls that hold the value of each equation at the true equilibrium."""
-    if not loop.dt:
-        return list(loop.origin)
-    pairs = zip(centre_of(loop, BALLS), about_zero(loop.radius), strict=True)
-    return [centre + offset for centre, offset in pairs]
+def _key(value: Enclosure) -> object:
+    """Exact enclosures with the same terms are the same function."""
+    return value if any(value.errors) else value.parts

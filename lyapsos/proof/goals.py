@@ -30,13 +30,8 @@ from lyapsos.proof.kernel.witness import RejectedError
 from lyapsos.proof.loops import Ranges, WrittenLoop
 from lyapsos.proof.steps import Step
 
-POSITIVE, DECREASE, RANGE, BALL, CONTAINMENT = (
-    "positive",
-    "decrease",
-    "range",
-    "ball",
-    "containment",
-)
+POSITIVE, DECREASE, FALL, RANGE = "positive", "decrease", "fall", "range"
+BALL, EDGE, CONTAINMENT = "ball", "edge", "containment"
 
 Error = Polynomial | None
 """A bound on how far each coefficient of a polynomial may be off."""
@@ -62,11 +57,13 @@ class Sense(IntEnum):
 
 @dataclass(frozen=True)
 class Goal:
-    """`polynomial` has this `sense` at the points of {V <= level} where each of `where` is >= 0.
+    """`polynomial` has this `sense` at the points of {V <= level} where each of `where` is >= 0
+    and each of `equalities` is 0, and the first `in_ball` variables have a length of at most 1.
 
-    A level of None bounds nothing. The `windows` are known to be at most V. The `errors`, if any,
-    are those of `polynomial` and then of `where`. Further variables of `polynomial` are parameters
-    in `box`, of at most these `degrees`. `moves` counts its changes of coordinates.
+    A level of None bounds nothing, and a goal that `is_global` has that whatever the claim's is.
+    The `windows` are known to be at most V. The `errors`, if any, are those of `polynomial` and
+    then of `where`. Further variables of `polynomial` are parameters in `box`, of at most these
+    `degrees`. `moves` counts its changes of coordinates.
     """
 
     V: Polynomial
@@ -78,6 +75,9 @@ class Goal:
     windows: tuple[Polynomial, ...] = ()
     box: Ranges = ()
     degrees: tuple[int, ...] = ()
+    equalities: tuple[Polynomial, ...] = ()
+    in_ball: int = 0
+    is_global: bool = False
     moves: int = field(default=0, compare=False)
 
     @property
@@ -105,19 +105,35 @@ class Goal:
         on, errors = (*below, *self.where), (error, *[None] * len(below), *others)
         if self.sense is Sense.NEGATIVE:
             zero = constant(self.V.variables, 0)
-            return Condition(zero, BasicSet((self.polynomial, *on)), True, (None, *errors))
+            return Condition(zero, BasicSet((self.polynomial, *on), self.equalities), True, (None, *errors))
         is_definite = self.sense is Sense.POSITIVE_DEFINITE
-        return Condition(self.polynomial, BasicSet(on), is_definite, errors)
+        return Condition(self.polynomial, BasicSet(on, self.equalities), is_definite, errors)
+
+
+@dataclass(frozen=True)
+class Task:
+    """What an enclosure has to show. On the set, along each loop, the change of V is at most
+    -rate * V. If `is_strict` it is negative but at the equilibrium; or with an `auxiliary`
+    function, that one's is wherever V's is not. The `confined` inputs keep within their limits.
+    """
+
+    loops: tuple[ClosedLoop, ...]
+    V: Height
+    on: BasicSet
+    rate: fmpq
+    is_strict: bool
+    confined: Names = ()
+    ellipsoid: Polynomial | None = None
+    auxiliary: Polynomial | None = None
 
 
 class Goals(dict[str, Goal]):
     """By name. `pieces` is how many decreases the proof has witnesses for, so that more are refused
-    before they are built. Equations as written have no decrease until they are enclosed.
+    before they are built. With a `task`, there is no decrease until a step encloses it.
     """
 
-    def __init__(self, claim: RegionClaim, cone: str, pieces: float = math.inf) -> None:
-        self.claim, self.cone, self.pieces = claim, cone, pieces
-        self.awaits_enclosure = isinstance(claim.loop, WrittenLoop)
+    def __init__(self, claim: RegionClaim, cone: str, pieces: float = math.inf, task: Task | None = None) -> None:
+        self.claim, self.cone, self.pieces, self.task = claim, cone, pieces, task
 
     def __missing__(self, name: str) -> Goal:
         raise RejectedError(f"a step names {name!r:.40}, which is no condition at that point")
@@ -143,6 +159,15 @@ class Goals(dict[str, Goal]):
         ball = Goal(V, level, 1 - squared_length(V.variables))
         if self.setdefault(BALL, ball) != ball:
             raise RejectedError("two steps assume different balls")
+
+    def conditions_after(self, steps: Sequence[Step]) -> dict[str, Condition]:
+        for step in steps:
+            if not isinstance(step, RegionStep):
+                raise RejectedError(f"a region takes no step '{step.rule}'")
+            step.apply(self)
+        if self.task is not None:
+            raise RejectedError("no step encloses the equations")
+        return {name: self[name].condition() for name in sorted(self, key=lambda k: self[k].sense)}
 
 
 @dataclass(frozen=True)

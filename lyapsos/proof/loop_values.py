@@ -35,7 +35,9 @@ def constants_of(loop: WrittenLoop, arithmetic: Arithmetic) -> dict[str, Any]:
     return values
 
 
-def centre_of(loop: WrittenLoop, arithmetic: Arithmetic) -> list[Any]:
+def centre_of(loop: ClosedLoop, arithmetic: Arithmetic) -> list[Any]:
+    if isinstance(loop, PolynomialLoop):
+        return list(loop.equilibrium)
     constants = constants_of(loop, arithmetic)
     return [evaluate(loop.centre[x], constants, arithmetic) for x in loop.states]
 
@@ -70,6 +72,56 @@ def sides_at(
         for x, row in loop.mass.items()
     }
     return mass, [evaluate(loop.dynamics[x], values, arithmetic) for x in loop.states]
+
+
+def polynomial_at(p: Polynomial, values: Sequence[Any]) -> Any:
+    return horner(sparse_terms(p), values) if p else fmpq(0)
+
+
+def equations_at(
+    loop: ClosedLoop,
+    arithmetic: Arithmetic,
+    deviation: Sequence[Any],
+    parameters: Sequence[Any],
+    limited: Callable[[str, Any], Any],
+    first: Names = (),
+) -> tuple[dict[int, dict[int, Any]], list[Any]]:
+    """As `sides_at`. Each limited input is `limited` of its name and law, the `first` ones first."""
+
+    def inputs(laws: Mapping[str, Any]) -> dict[str, Any]:
+        order = sorted(loop.limits, key=lambda u: (u not in first, u))
+        return {**laws, **{u: limited(u, laws[u]) for u in order}}
+
+    if isinstance(loop, WrittenLoop):
+        values = values_at(loop, arithmetic, deviation, parameters)
+        return sides_at(loop, values | inputs(laws_at(loop, values, arithmetic)), arithmetic)
+    laws = loop.feedback if loop.limits else {}
+    given = inputs({u: polynomial_at(law, deviation) for u, law in laws.items()})
+    values = dict(zip((*loop.states, *loop.parameters), (*deviation, *parameters), strict=True))
+    values |= {u: given[u] + -constant_term(law) for u, law in laws.items()}
+    right = [polynomial_at(f, [values[x] for x in f.variables]) for f in loop.clipped_dynamics]
+    if loop.denominator is None:
+        return {}, right
+    inverse = arithmetic.power(polynomial_at(loop.denominator, deviation), fmpq(-1))
+    return {}, [f * inverse for f in right]
+
+
+def height_at(loop: ClosedLoop, V: Height, arithmetic: Arithmetic, d: Sequence[Any], offsets: Sequence[Any]) -> Any:
+    """V at d from the true equilibrium, which is at these offsets from the stated one."""
+    if isinstance(V, Polynomial):
+        return polynomial_at(V, d)
+    rows = zip(loop.states, d, offsets, centre_of(loop, arithmetic), strict=True)
+    return evaluate(V, {x: step + offset + centre for x, step, offset, centre in rows}, arithmetic)
+
+
+def is_zero_at_rest(loop: ClosedLoop, value: Height) -> bool:
+    """Whether text or a polynomial, in the states themselves, is shown to vanish there."""
+    symbols = Symbols()
+    rows = zip(loop.states, centre_of(loop, symbols), loop.radius, strict=True)
+    point = {x: centre + symbol(x) if radius else centre for x, centre, radius in rows}
+    if isinstance(value, Polynomial):
+        return symbols.is_zero(polynomial_at(value, [point[x] for x in value.variables]))
+    return symbols.is_zero(evaluate(value, point, symbols))
 
 
 def is_within(value: arb | fmpq, ends: tuple[fmpq | None, fmpq | None]) -> bool:

@@ -31,7 +31,8 @@ class Loop:
     """Its uncertain `parameters` lie in `box`, and its inputs are clipped to `limits`.
 
     The true equilibrium is the only one within each state's `radius` of the stated one, and the
-    polynomials of a claim about the loop are measured from the true one.
+    polynomials of a claim about the loop are measured from the true one. A region is only about
+    the states at which the `invariants` are zero. Those take the states themselves.
     """
 
     name: str
@@ -43,6 +44,7 @@ class Loop:
     limits: Limits = field(default_factory=dict, hash=False)
     radius: tuple[fmpq, ...] = ()
     taylor_order: int | None = None
+    invariants: tuple[Polynomial, ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "radius", self.radius or self.origin)

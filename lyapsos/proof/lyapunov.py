@@ -42,8 +42,7 @@ class Branch(NamedTuple):
 
 def lyapunov_conditions(claim: LyapunovClaim, proof: Proof) -> dict[str, Condition]:
     """On the set, V is positive away from the equilibrium and each system lowers it."""
-    proof.require_only(Uncertainty, Clearing)
-    first, clearing = claim.loops[0], proof.step(Clearing) or Clearing()
+    first = claim.loops[0]
     for loop in claim.loops:
         require_at_rest(loop, claim.V)
         if (loop.equilibrium, loop.dt) != (first.equilibrium, first.dt):
@@ -56,24 +55,58 @@ def lyapunov_conditions(claim: LyapunovClaim, proof: Proof) -> dict[str, Conditi
         raise RejectedError("a positive rate makes the decrease strict, and the claim says less")
     if claim.rate < 0:
         raise RejectedError("the rate is negative")
-    degree, exact = clearing.degree_for(claim.V), [None] * len(claim.on.inequalities)
-    # A positive rate makes the fall strict by itself, since V is positive.
-    needs_margin = claim.is_strict and claim.rate == 0
-    conditions = {"positive": Condition(claim.V, claim.on, definite=True)}
+    if claim.by_lasalle != bool(proof.step(LaSalle)) or (claim.by_lasalle and not claim.is_strict):
+        raise RejectedError("the claim and the proof differ on LaSalle's theorem")
+    if proof.step(Enclosures):
+        pieces = sum(name.startswith(DECREASE) for name in proof.witnesses)
+        return lyapunov_goals(claim, proof.cone, pieces).conditions_after(proof.steps)
+    proof.require_only(Uncertainty, Clearing)
+    V, clearing = polynomial_V(claim), proof.step(Clearing) or Clearing()
+    degree, exact = clearing.degree_for(V), [None] * len(claim.on.inequalities)
+    conditions = {"positive": Condition(V, claim.on, definite=True)}
     for number, branch in enumerate(counted_branches(claim, proof), 1):
-        own, *others = branch.case.errors(claim.V, degree, claim.rate)
-        fall, on = branch.fall(claim.V, degree, claim.rate), branch.within(claim.on)
-        conditions[f"decrease {number}"] = Condition(fall, on, needs_margin, (own, *exact, *others))
-    return conditions | clearing.conditions(claim.loops, claim.on)
+        own, *others = branch.case.errors(V, degree, claim.rate)
+        fall, on = branch.fall(V, degree, claim.rate), branch.within(claim.on)
+        conditions[f"decrease {number}"] = Condition(fall, on, _needs_margin(claim), (own, *exact, *others))
+    return conditions | clearing.conditions(_rational(claim.loops), claim.on)
 
 
-def share_equilibrium(loops: Sequence[PolynomialLoop]) -> bool:
+def _needs_margin(claim: LyapunovClaim) -> bool:
+    """A positive rate makes the fall strict by itself, since V is positive."""
+    return claim.is_strict and claim.rate == 0
+
+
+def _rational(loops: Sequence[ClosedLoop]) -> list[PolynomialLoop]:
+    rational = [loop for loop in loops if isinstance(loop, PolynomialLoop)]
+    if len(rational) < len(loops):
+        raise RejectedError("no step encloses the equations")
+    return rational
+
+
+def lyapunov_goals(claim: LyapunovClaim, cone: str, pieces: float = math.inf) -> Goals:
+    """For a proof by enclosure. They are those of a region at every level, but on the set."""
+    first = claim.loops[0]
+    if any(loop.invariants for loop in claim.loops):
+        raise RejectedError("the equalities of a Lyapunov claim belong in its set")
+    if not isinstance(claim.V, Polynomial) and not is_zero_at_rest(first, claim.V):
+        raise RejectedError("V is not zero at the equilibrium alone")
+    task = Task(claim.loops, claim.V, claim.on, claim.rate, _needs_margin(claim))
+    return Goals(RegionClaim(first, claim.V, None), cone, pieces, task)
+
+
+def share_equilibrium(given: Sequence[ClosedLoop]) -> bool:
     """For loops about one point. Two equilibria in the same box may still differ.
 
     They are the same if the equations of all are combinations of those of one.
     """
-    if len(loops) == 1 or not any(any(loop.radius) for loop in loops):
+    if len(given) == 1:
         return True
+    if not any(any(loop.radius) for loop in given):
+        symbols = Symbols()
+        return all(centre_of(loop, symbols) == centre_of(given[0], symbols) for loop in given)
+    loops = [loop for loop in given if isinstance(loop, PolynomialLoop)]
+    if len(loops) < len(given):
+        return False
     if any(loop.radius != loops[0].radius or loop.parameters for loop in loops):
         return False
     steps = variables_of(loops[0].states).values()
@@ -95,14 +128,15 @@ def share_equilibrium(loops: Sequence[PolynomialLoop]) -> bool:
 
 def counted_branches(claim: LyapunovClaim, proof: Proof) -> list[Branch]:
     """Each needs a witness, so they are counted against those before they are built."""
-    degree = (proof.step(Clearing) or Clearing()).degree_for(claim.V)
+    degree = (proof.step(Clearing) or Clearing()).degree_for(polynomial_V(claim))
+    loops = _rational(claim.loops)
     split = proof.step(Uncertainty) or Uncertainty()
-    needed = sum(case_count(loop, sorted(loop.limits)) for loop in claim.loops)
+    needed = sum(case_count(loop, sorted(loop.limits)) for loop in loops)
     if needed <= len(proof.witnesses):
-        cases = (c for loop in claim.loops for c in polynomial_cases(loop, sorted(loop.limits)))
+        cases = (c for loop in loops for c in polynomial_cases(loop, sorted(loop.limits)))
         needed = sum(split.count(case.field.parameter_degrees(degree)) for case in cases)
         if needed <= len(proof.witnesses):
-            return [b for loop in claim.loops for b in branches_of(loop, degree, split)]
+            return [b for loop in loops for b in branches_of(loop, degree, split)]
     raise RejectedError(
         f"it has {len(proof.witnesses)} witnesses, and V must fall in {needed} cases"
     )
@@ -121,17 +155,22 @@ def holds_origin(on: BasicSet) -> bool:
     return inside and not any(map(constant_term, on.equalities))
 
 
-def is_trapping(loops: tuple[PolynomialLoop, ...], on: BasicSet) -> bool:
+def is_trapping(loops: tuple[ClosedLoop, ...], on: BasicSet) -> bool:
     """Whether a trajectory that is in the set and near the equilibrium cannot just leave it.
 
     The equilibrium must be strictly inside each inequality. The change of each equality must
     be a combination of the equalities, which by Gronwall's lemma then stay zero.
     """
-    return all(constant_term(g) > 0 for g in on.inequalities) and all(
-        is_multiple(branch.fall(h, h.degree), on.equalities)
+    return all(constant_term(g) > 0 for g in on.inequalities) and all(_keeps(loop, on.equalities) for loop in loops if on.equalities)
+
+
+def _keeps(loop: ClosedLoop, equalities: Sequence[Polynomial]) -> bool:
+    if not isinstance(loop, PolynomialLoop):
+        return not not_kept(loop, equalities)
+    return all(
+        is_multiple(branch.fall(h, h.degree), equalities)
         and not branch.case.errors(h, h.degree)[0]
-        for loop in loops
-        for h in on.equalities
+        for h in equalities
         for branch in branches_of(loop, h.degree, Uncertainty())
     )
 

@@ -37,8 +37,10 @@ def exact_centre(loop: Loop) -> list[fmpq | str]:
     return [text if n is None else n for text, n in zip(texts, numbers, strict=True)]
 
 
-def loop_text(p: Polynomial, loop: Loop) -> str:
+def loop_text(p: Height, loop: Loop) -> str:
     """Beyond the states, a variable is a parameter, or an input less its value at rest."""
+    if not isinstance(p, Polynomial):
+        return p.text
     others = p.variables[len(loop.states) :]
     laws = loop.feedback if isinstance(loop, PolynomialLoop) else {}
     rests = [constant_term(laws[x]) if x in laws else fmpq(0) for x in others]
@@ -74,7 +76,7 @@ def saturation_notes(claim: RegionClaim) -> list[str]:
         len(claim.saturates) < len(claim.loop.limits)
     )
     return [
-        f"It is proved into the saturation of {', '.join(claim.saturates)}, case by case.{others}"
+        f"It is proved into the saturation of {', '.join(claim.saturates)}.{others}"
     ]
 
 
@@ -97,6 +99,9 @@ def caveats(loop: Loop) -> list[str]:
         used = {name for centre in loop.centre.values() for name in centre.names}
         named = [f"{x} = {e.text}" for x, e in loop.definitions.items() if x in used]
         notes += [f"Here {shortened(', '.join(named))}."] * bool(named)
+    if loop.invariants:
+        kept = shortened(" and ".join(f"{h} == 0" for h in loop.invariants))
+        notes.append(f"This is only for states with {kept}, which the flow is proved to keep.")
     if loop.limits:
         ranges = [f"{u} to [{', '.join(limit_texts(ends))}]" for u, ends in loop.limits.items()]
         notes.append(f"The feedback is clipped: {some_of(ranges)}.")
@@ -146,6 +151,8 @@ def _region_statement(claim: RegionClaim) -> str:
     region = "every state"
     if claim.level is not None:
         region += f" with {shortened(loop_text(claim.V, claim.loop))} <= {number_text(claim.level)}"
+    if claim.ellipsoid is not None:
+        region += f" and {shortened(loop_text(claim.ellipsoid, claim.loop))} <= 1"
     inside = []
     if claim.shape is not None and claim.beta is not None:
         shape = shortened(loop_text(claim.shape, claim.loop))
@@ -159,7 +166,7 @@ def _region_statement(claim: RegionClaim) -> str:
 def lyapunov_statement(claim: LyapunovClaim) -> str:
     stability, where = stability_of(claim), " and ".join(set_texts(claim.on, claim.loops[0]))
     switching = " under any switching" * (len(claim.loops) > 1)
-    falls = "decreases" if claim.is_strict else "does not increase"
+    falls = "decreases" if claim.is_strict and not claim.by_lasalle else "does not increase"
     pace = _pace(claim.rate, claim.loops[0].dt)
     if stability in (DECREASING, NOT_INCREASING):
         return (
@@ -170,6 +177,7 @@ def lyapunov_statement(claim: LyapunovClaim) -> str:
     text += f" where {shortened(where)}." if where else " everywhere."
     if not claim.is_strict:
         return f"{text} That trajectories converge is not proved."
+    text += " Trajectories converge by LaSalle's theorem." * claim.by_lasalle
     return text + " That set is not claimed to be attracted." * bool(claim.on.inequalities)
 
 

@@ -37,23 +37,21 @@ from lyapsos.proof.remainder import Approximation, function_name, remainder_of
 
 _NODES = 80
 _NEAR_TERMS = 6
-_RAYS = 1_500
-_SPREADS = (0.3, 0.1, 0.05, 0.02, 0.005, 0.0)
 _ROOM = 1.02
 # Another arithmetic may round otherwise, so a stored error has this share to spare.
 _SPARE, _LEAST_ERROR = fmpq(1, 4_096), fmpq(1, 10**18)
 
 
 class Fitter:
-    """A source of approximations over {V <= 1}, and of bounds.
+    """A source of approximations over a region, and of bounds. It takes each kink by cases.
 
     A polynomial has at most `degree` in the states. If `is_degenerate`, V falls more slowly than
-    quadratically somewhere, so remainders have to vanish as fast as they can.
+    quadratically somewhere, so remainders have to vanish as fast as they can. With no `extent`,
+    the region is the whole space.
     """
 
-    def __init__(self, V: Polynomial, degree: int, is_degenerate: bool) -> None:
-        self._V, self._degree, self._is_degenerate = V, degree, is_degenerate
-        self._generator = np.random.default_rng(0)
+    def __init__(self, extent: Extent | None, degree: int, is_degenerate: bool) -> None:
+        self._extent, self._degree, self._is_degenerate = extent, degree, is_degenerate
         self._fitted: dict[object, Approximation] = {}
 
     def bound(self, value: Enclosure) -> StoredBound | None:
@@ -71,21 +69,43 @@ class Fitter:
                 errors[k] = significant_above(error * (1 + 2 * _SPARE), 5)
         return StoredBound(total(space.names, parts), tuple(errors))
 
-    def approximation(
-        self, function: Function, centre: arb, step: Enclosure, where: Sequence[Polynomial]
-    ) -> Approximation:
+    def kink(self, value: Enclosure, gaps: Gaps, case: Case) -> Kink:
+        passed = [end for end, gap in gaps.items() if self._may_be_negative(gap)]
+        for end in passed:
+            if not self._may_be_negative(-gaps[end]):
+                return Kink((end,))
+        # The equilibrium's case comes first.
+        first = [end for end in passed if gaps[end].nominal < 0]
+        return Kink(tuple(dict.fromkeys([*first, WITHIN, *passed])))
+
+    def _may_be_negative(self, value: Enclosure) -> bool:
+        if value.is_still or self._extent is None:
+            return not (value.is_still and value.at_origin() >= 0)
+        if value.nominal <= 0 or value.space.least(lower := value.lower()) >= 0:
+            return bool(value.nominal <= 0)
+        return self._degree == 1 or self._extent.largest(value.nominal - lower, ()) * _ROOM > float(value.nominal)
+
+    def _range(self, step: Enclosure, where: Sequence[Polynomial]) -> tuple[fmpq, fmpq, fmpq]:
+        """Its two ends, and the size that follows from the ball."""
+        if self._extent is None:
+            raise RejectedError("a function has no sector that holds everywhere")
         lower, upper = step.lower(), step.upper()
         widest = max(-step.space.least(lower), -step.space.least(-upper))
         widest *= 1 + 4 * _SPARE * any(step.errors)  # The step's own bound is stored widened.
         low, high = -widest, widest
-        lowest = next((k for k, part in enumerate(step.parts) if part), 1)
         # A linear approximation is for the first region, whose ranges have to follow from norms.
         may_tighten = self._degree > 1 and not step.is_still
-        if may_tighten and (any(step.parts[2:]) or self._V.degree > 2 or where):
+        if may_tighten and (any(step.parts[2:]) or not self._extent.is_round or where):
             # The set of a saturated case may be too small for samples to find.
             where = where if all(constant_term(g) > 0 for g in where) else ()
-            low, high = self._tightened(lower, upper, widest, where)
-        low, high = -significant_above(-low, 4), significant_above(high, 4)
+            low, high = _tightened([self._extent.largest(p, where) for p in (-lower, upper)], widest)
+        return -significant_above(-low, 4), significant_above(high, 4), widest
+
+    def function(
+        self, function: Function, centre: arb, step: Enclosure, case: Case, keeps_zeros: bool
+    ) -> Approximation | Sector:
+        low, high, widest = self._range(step, case.cuts)
+        lowest = next((k for k, part in enumerate(step.parts) if part), 1)
         degree = max(self._degree // max(lowest, 1), 1)
         order = min(3, degree) if widest <= fmpq(13, 10) * max(-low, high) else 1
         key = function, centre.str(40), low, high, degree if self._is_degenerate else order, degree
@@ -98,44 +118,18 @@ class Fitter:
                 ) from None
         return self._fitted[key]
 
-    def _tightened(
-        self, lower: Polynomial, upper: Polynomial, widest: fmpq, where: Sequence[Polynomial]
-    ) -> tuple[fmpq, fmpq]:
-        """The range that samples show, unless the one that needs no proof is hardly wider."""
-        ends = [max(self._largest(p, where), 0.0) for p in (-lower, upper)]
-        if math.isclose(*ends, rel_tol=0.02):
-            ends = [max(ends)] * 2
-        floor = 1e-3 * (max(ends) or float(widest))
-        low, high = (min(binary(_ROOM * end + floor), widest) for end in ends)
-        return (-widest, widest) if min(low, high) > widest * fmpq(9, 10) else (-low, high)
 
-    @cached_property
-    def _rays(self) -> Floats:
-        rays = normalised(self._generator.standard_normal((len(self._V.variables), _RAYS)))
-        return np.hstack([rays, -rays])
 
-    def _largest(self, p: Polynomial, where: Sequence[Polynomial]) -> float:
-        """By random points, and then ever nearer ones around the best."""
-        names, size, draw = p.variables, len(self._V.variables), self._generator
-        values, V = NumericPolynomial(p), NumericPolynomial(self._V)
-        constraints = [NumericPolynomial(in_variables(g, names)) for g in where]
-        rays, best = self._rays, -math.inf
-        shares = 1.5 * draw.random(len(rays.T))
-        parameters = draw.uniform(-2, 2, (len(names) - size, len(shares)))
-        for spread in _SPREADS:
-            shares, parameters = shares.clip(0, 1), parameters.clip(-1, 1)
-            edge = rays * np.nan_to_num(V.reach(rays, 1.0), posinf=1.0)
-            points = np.vstack([edge * shares, parameters])
-            heights = values(points)
-            for g in constraints:
-                heights[g(points) < 0] = -math.inf
-            best, leaders = max(best, float(heights.max())), np.tile(np.argsort(-heights)[:20], 20)
-            rays, shares, parameters = (
-                part[..., leaders] + spread * draw.standard_normal(part[..., leaders].shape)
-                for part in (rays, shares, parameters)
-            )
-            rays = normalised(rays)
-        return best
+
+
+def _tightened(sampled: Sequence[float], widest: fmpq) -> tuple[fmpq, fmpq]:
+    """The range that samples show, unless the one that needs no proof is hardly wider."""
+    ends = [max(end, 0.0) for end in sampled]
+    if math.isclose(*ends, rel_tol=0.02):
+        ends = [max(ends)] * 2
+    floor = 1e-3 * (max(ends) or float(widest))
+    low, high = (min(binary(_ROOM * end + floor), widest) for end in ends)
+    return (-widest, widest) if min(low, high) > widest * fmpq(9, 10) else (-low, high)
 
 
 def _fit(

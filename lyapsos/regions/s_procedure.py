@@ -3,6 +3,8 @@
     a range p:     p = s0 + s2 * (level - V) + the same for each of `where`
     a decrease:    0 = s0 + s1 * change + s2 * (level - V) + the same for each window and `where`
 
+Each equality has a free multiplier.
+
 Each s is in the cone. For a decrease s0 is positive definite, so the change is not >= 0 anywhere.
 """
 
@@ -62,7 +64,7 @@ class Proved:
 
     level: fmpq | None
     witness: Witness
-    coordinates: Coordinates
+    coordinates: Coordinates | None
     windows: Windows | None = None
 
     @property
@@ -70,7 +72,8 @@ class Proved:
         return math.inf if self.level is None else float(self.level)
 
     def steps(self, name: str, level: fmpq | None) -> Iterator[RegionStep]:
-        yield replace(self.coordinates, conditions=(name,))
+        if self.coordinates:
+            yield replace(self.coordinates, conditions=(name,))
         if self.level != level and name != POSITIVE:
             yield Level(name, self.level)
         if self.windows and self.level is not None:
@@ -88,7 +91,7 @@ def without_solver(frame: Frame, level: fmpq | None) -> Proved | None:
     goal = frame.goal
     degrees = {len(m) for p in (goal.polynomial, goal.V) for m in sparse_terms(p)}
     is_form = goal.sense is Sense.NEGATIVE and {*map(len, sparse_terms(goal.polynomial))} == {2}
-    if goal.where or not (is_form or degrees - {0} == {2}):
+    if goal.where or goal.equalities or not (is_form or degrees - {0} == {2}):
         return None
     goal, names = replace(frame.moved, level=None), goal.V.variables
     form, multipliers = goal.polynomial, []
@@ -131,6 +134,7 @@ class Programs:
     """`half` is half the degree of an identity. What is squared has at least the degree `least`.
 
     A sparse decrease has a `split` of V into blocks, and windows of them within some `reach`.
+    The lowest terms of s1 are the squares of the monomials of degree `power`.
     """
 
     frame: Frame
@@ -138,6 +142,7 @@ class Programs:
     least: int
     split: Witness | None = None
     reach: int = 0
+    power: int = 0
 
     @cached_property
     def cover(self) -> Cover:
@@ -164,7 +169,8 @@ class Programs:
         rise = self.frame.rise
         lowest = min(map(len, sparse_terms(rise)), default=2)
         room = 0 if is_global else (lowest + 1) // 2 + self.frame.V.degree // 2
-        return max(room, *((p.degree + 1) // 2 for p in (rise, *self.frame.goal.where)))
+        goal = self.frame.goal
+        return max(room, *((p.degree + 1) // 2 for p in (rise, *goal.where, *goal.equalities)))
 
     def side(self, half: int) -> int:
         return count_between(max(map(len, self.cover.groups), default=0), 1, half)
@@ -183,15 +189,30 @@ class Programs:
             for k, (group, g) in enumerate(zip(groups, inequalities, strict=True))
             if group is not None
         ]
-        identity = self._identity(Affine(-self.frame.rise), inequalities, candidates)
-        return Search(Layout([identity]), self.settings, gap, floor=floor).rescaled(1).refined()
+        left = Affine(-self.frame.rise)
+        if self.power:
+            left *= sum_of_blocks([self._first], self.frame.V.variables)
+        on = BasicSet(inequalities, self._goal.equalities)
+        left, free = with_cofactors(left, on, lambda h: monomials_between(everything, 0, 2 * half - h.degree), 0)
+        layout = Layout([self._identity(left, inequalities, candidates)], sum(len(f.terms[0].basis) for f in free))
+        return Search(layout, self.settings, gap, floor=floor).rescaled(1).refined()
+
+    @cached_property
+    def _first(self) -> Dominant:
+        names = self.frame.V.variables
+        monomials = monomials_between(range(len(names)), self.power, self.power)
+        basis = [from_sparse(names, {m: fmpq(1)}) for m in monomials]
+        return Dominant(basis, fmpq(1), [(i, i, 1) for i in range(len(basis))])
 
     def certify_level(self, level: fmpq | None, search: Search) -> Proved | None:
         def accept(rounded: Rounded) -> Proved | None:
             blocks, multipliers = rounded.witnesses[0].blocks, [*rounded.witnesses[0].multipliers]
             if self._is_decrease:
-                multipliers[0] = [_number(self.frame.V.variables, fmpq(1)), *multipliers[0]]
-            return self._proved(level, Witness(blocks, multipliers))
+                multipliers[0] = [self._first, *multipliers[0]]
+            names, terms = self.frame.V.variables, search.lowered.layout.identities[0].expression.terms
+            free = (unknown_sum(term.first, term.basis, names) for term in terms)
+            cofactors = [value_of(each, rounded.decisions) for each in free]
+            return self._proved(level, Witness(blocks, multipliers, cofactors))
 
         return search.prove(accept)
 

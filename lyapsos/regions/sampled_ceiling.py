@@ -8,7 +8,7 @@ from flint import fmpq
 from lyapsos.algebra.monomials import Floats
 from lyapsos.regions.frame import Frame
 from lyapsos.run import Run
-from lyapsos.simulation.ceiling import Ceiling, SampledSearch, lowest_ceiling
+from lyapsos.simulation.ceiling import Ceiling, lowest_ceiling, sampled_crossing
 from lyapsos.simulation.flow import Flow, parameter_samples
 from lyapsos.simulation.rays import spread_rays
 from lyapsos.systems.system import System, loop_of
@@ -32,6 +32,8 @@ def sampled_ceiling(
     """`frame` is fitted to the guess. `grid` has the radii, and the number of rays."""
     radii, count = grid or (_WIDE if frame.goal.size <= _FEW_STATES else _NARROW)
     flows = (flow_of(system, values) for values in parameter_samples(loop_of(system)))
-    searches = (SampledSearch(frame.V, frame.axes, flow, run, saturating) for flow in flows)
-    rays = spread_rays(frame.rates, count)
-    return lowest_ceiling(search.lowest(radii, rays, seeds) for search in searches)
+    given = np.linalg.solve(frame.axes, np.array(seeds, float).reshape(-1, frame.goal.size).T)
+    rays = np.hstack([normalised(given), spread_rays(frame.rates, count)])
+    return lowest_ceiling(
+        sampled_crossing(frame.V, frame.axes, flow, saturating, (radii, rays), run) for flow in flows
+    )

@@ -1,7 +1,7 @@
 """Bases and multipliers for "this is nonnegative on that set", at a given degree."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -110,7 +110,7 @@ def _putinar_identity(
     expression - sum of l_k h_k = s0 + sum of s_k g_k,  with every s in the cone.
     """
     expression, (inequalities, equalities) = requirement.expression, requirement.on
-    names, (least, half) = expression.constant.variables, requirement.half_degrees
+    least, half = requirement.half_degrees
     form = requirement.form_indices
     sparse = sparse and not form
     groups = _coupled_groups(requirement) if sparse else [requirement.variables]
@@ -129,14 +129,9 @@ def _putinar_identity(
             max((v for v in groups if used_indices(g).issubset(v)), key=len), 0, most, in_form
         )
 
-    symmetry, cofactors = symmetry_of(expression, [*inequalities, *equalities]), []
-    for h in equalities:
-        even = [m for m in around(h, 2 * half - h.degree, 2) if not symmetry.signature(m)]
-        basis = [from_sparse(names, {monomial: fmpq(1)}) for monomial in even]
-        cofactors.append(unknown_sum(first_decision, basis, names))
-        expression -= cofactors[-1] * h
-        first_decision += len(basis)
-
+    expression, cofactors = with_cofactors(
+        expression, requirement.on, lambda h: around(h, 2 * half - h.degree, 2), first_decision
+    )
     candidates: list[Candidate] = [(listed(v, least, half), None) for v in groups]
     if not inequalities:
         candidates = _within_half_powers(candidates, expression)
@@ -149,6 +144,25 @@ def _putinar_identity(
         expression, inequalities, candidates, cone, scale=requirement.scale, label=requirement.label
     )
     return identity, cofactors
+
+
+def with_cofactors(
+    expression: Affine,
+    on: BasicSet,
+    monomials: Callable[[Polynomial], Sequence[Monomial]],
+    first_decision: int,
+) -> tuple[Affine, list[Affine]]:
+    """The expression less a free multiple of each equality, and those cofactors."""
+    if not on.equalities:
+        return expression, []
+    names, cofactors = expression.constant.variables, []
+    symmetry = symmetry_of(expression, [*on.inequalities, *on.equalities])
+    for h in on.equalities:
+        basis = [from_sparse(names, {m: fmpq(1)}) for m in monomials(h) if not symmetry.signature(m)]
+        cofactors.append(unknown_sum(first_decision, basis, names))
+        expression -= cofactors[-1] * h
+        first_decision += len(basis)
+    return expression, cofactors
 
 
 def _coupled_groups(requirement: Requirement) -> list[list[int]]:

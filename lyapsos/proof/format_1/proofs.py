@@ -36,7 +36,7 @@ from lyapsos.proof.rules.ball import Ball
 from lyapsos.proof.rules.central_polynomial import CentralPolynomial
 from lyapsos.proof.rules.clearing import Clearing
 from lyapsos.proof.rules.coordinates import Coordinates
-from lyapsos.proof.rules.enclosure import Enclosures, on_unit_box, unenclosed
+from lyapsos.proof.rules.enclosure import Enclosures, taken_task
 from lyapsos.proof.rules.level import Level
 from lyapsos.proof.rules.multiplier import Multiplier
 from lyapsos.proof.rules.products import Products
@@ -58,16 +58,19 @@ class FrozenEnclosures(Enclosures):
     has_ball: bool = False
 
     def apply(self, goals: Goals) -> None:
-        claim, loop, size = goals.claim, unenclosed(goals, self), len(goals.claim.loop.states)
+        claim, (loop,), size = goals.claim, taken_task(goals, self).loops, len(goals.claim.loop.states)
+        assert isinstance(loop, WrittenLoop)
         space = Space(proof_variables(size + len(loop.parameters)), size, self.working_degree)
-        change, listed = Coordinates(self.coordinates, self.radius), iter(self.approximations)
-        matrix, V = change.matrix(size), change.of(claim.V)
+        change, listed = Coordinates(self.coordinates, self.radius), filter(None, self.approximations)
+        matrix, V = change.matrix(size), change.of(polynomial_V(claim))
         decreases, ranges = [], []
+        if (cases := case_count(loop, claim.saturates)) > max(goals.pieces, 1):
+            raise RejectedError(f"it has {goals.pieces} pieces, and the claim has {cases} cases")
         for held in ways_to_saturate(loop, claim.saturates):
             arithmetic = Enclosing(space, self.degree, self.clears, listed)
-            bound = change_bound(loop, claim.V, matrix, held, arithmetic)
-            decreases.append(on_unit_box(V, claim.level, bound, arithmetic.where, Sense.NEGATIVE))
-            for goal in (on_unit_box(V, claim.level, *each) for each in arithmetic.ranges):
+            bound = change_bound(loop, polynomial_V(claim), matrix, held, arithmetic)
+            decreases.append(_on_unit_box(V, claim.level, bound, arithmetic.where, Sense.NEGATIVE))
+            for goal in (_on_unit_box(V, claim.level, *each) for each in arithmetic.ranges):
                 ranges += [p.of(goal) for p in Uncertainty().pieces(goal.box, goal.degrees)]
             if arithmetic.needs_ball or self.has_ball:
                 goals.assume_ball(V, claim.level)
@@ -78,6 +81,18 @@ class FrozenEnclosures(Enclosures):
         for name in goals.named(RANGE) if BALL in goals else ():
             if Space(V.variables, size, 0).least(goals[name].polynomial) >= 0:
                 del goals[name]
+
+
+def _on_unit_box(
+    V: Polynomial,
+    level: fmpq | None,
+    p: Polynomial,
+    where: Sequence[Polynomial],
+    sense: Sense = Sense.NONNEGATIVE,
+) -> Goal:
+    degrees = degrees_in(p, len(V.variables))
+    on = tuple(in_variables(g, V.variables) for g in where)
+    return Goal(V, level, p, sense, on, box=(UNIT,) * len(degrees), degrees=degrees)
 
 
 class _Keys:

@@ -49,7 +49,7 @@ class Migrated:
                 level = self.claim.level if isinstance(self.claim, RegionClaim) else None
                 try:
                     require_at_rest(without(loop, removed), self.claim.V)
-                    require_noise(loop, removed, self.claim.V, level)
+                    require_noise(loop, removed, polynomial_V(self.claim), level)
                 except ExpressionError as error:
                     raise RejectedError(f"the check cannot go on: {error}") from None
 
@@ -99,8 +99,10 @@ def migrated(data: Mapping[str, Any]) -> Migrated:
 
 def _as_today(source: object, place: str) -> Json:
     data = keyed(source, place, ("removed_residual", "feedback"), typed(source, dict, place))
-    if "equilibrium_radius" in data:
-        raise RejectedError(f"{place} has the unknown key 'equilibrium_radius'")
+    for key in data.keys() & {"equilibrium_radius", "invariants", "ellipsoid", "V_form", "lasalle"}:
+        raise RejectedError(f"{place} has the unknown key '{key}'")
+    if data.get("form") == "written" and data.get("kind") != "region":
+        raise RejectedError("the equations are not quotients of polynomials")
     is_closed = data.get("form") == "expanded" and not data.get("input_limits")
     laws = {} if is_closed else data["feedback"]
     return data | {"removed_residual": {}, "equilibrium_radius": {}, "feedback": laws}

@@ -37,6 +37,26 @@ from lyapsos.proof.rules.equilibrium import require_at_rest
 from lyapsos.proof.steps import Proof
 
 
+_OPTIONAL = {"region": ("invariants", "V_form", "ellipsoid"), "lyapunov": ("V_form", "lasalle")}
+
+
+def _is_written(data: object) -> bool:
+    return bool(typed(data, dict, "claim").get("form") == "written")
+
+
+def _height(data: Json, loop: ClosedLoop) -> Height:
+    if "V_form" not in data:
+        return loop_reader(loop)(data["V"], "claim.V")
+    if data["V_form"] != "written":
+        raise RejectedError("claim.V_form is not 'written'")
+    V = parse(typed(data["V"], str, "claim.V"), "claim.V")
+    require_known(V, dict.fromkeys(loop.states))
+    # An enclosure gives each name one value, in V and in the equations alike.
+    if "pi" in V.names & {*loop.parameters, *loop.feedback, *getattr(loop, "definitions", ())}:
+        raise RejectedError("claim.V has the constant pi, which also names something else")
+    return V
+
+
 def read_claim(data: object) -> Claim:
     readers: dict[str, tuple[Callable[[Json], Claim], tuple[str, ...]]] = {
         "region": (
@@ -55,8 +75,8 @@ def read_claim(data: object) -> Claim:
     if not isinstance(kind, str) or kind not in readers:
         raise RejectedError(f"claim.kind is {kind!r:.40}, which this version does not know")
     read, keys = readers[kind]
-    is_written = kind == "region" and typed(data, dict, "claim").get("form") == "written"
-    entries = keyed(data, "claim", ("kind", *keys, *WRITTEN_KEYS * is_written))
+    written = WRITTEN_KEYS * (kind in _OPTIONAL and _is_written(data))
+    entries = keyed(data, "claim", ("kind", *keys, *written), _OPTIONAL.get(kind, ()))
     claim = read(entries)
     if entries.get("scope", "exact") != claim.scope:
         raise RejectedError("claim.scope does not agree with the Taylor order")
@@ -65,13 +85,15 @@ def read_claim(data: object) -> Claim:
 
 def _region_claim(data: Json) -> RegionClaim:
     loop = read_loop(data, "claim")
-    polynomial = loop_reader(loop)
+    invariants = each(data.get("invariants", []), "claim.invariants", reader(loop.states))
+    loop, polynomial = replace(loop, invariants=tuple(invariants)), loop_reader(loop)
     claim = RegionClaim(
         loop,
-        polynomial(data["V"], "claim.V"),
+        _height(data, loop),
         level_in(data["level"], "claim.level"),
         saturates=names_in(data["saturates"], "claim.saturates"),
         is_synthesized=truth_in(data["synthesized"], "claim.synthesized"),
+        ellipsoid=polynomial(data["ellipsoid"], "claim.ellipsoid") if "ellipsoid" in data else None,
     )
     if data["shape"] is None and data["beta"] is None:
         return claim
@@ -83,25 +105,21 @@ def _region_claim(data: Json) -> RegionClaim:
 
 
 def _lyapunov_claim(data: Json) -> LyapunovClaim:
-    def rational(entries: Json, place: str) -> PolynomialLoop:
-        if not isinstance(loop := read_loop(entries, place), PolynomialLoop):
-            raise RejectedError("the equations are not quotients of polynomials")
-        return loop
-
-    def other(item: object, place: str) -> PolynomialLoop:
-        loop = rational(entries := keyed(item, place, LOOP_KEYS), place)
+    def other(item: object, place: str) -> ClosedLoop:
+        entries = keyed(item, place, (*LOOP_KEYS, *WRITTEN_KEYS * _is_written(item)))
+        loop = read_loop(entries, place)
         if (entries["scope"], loop.states) != (loop.scope, first.states):
             raise RejectedError(f"{place} has the wrong scope, or other states")
         return loop
 
-    first = rational(data, "claim")
-    polynomial = reader(first.states, first.equilibrium)
+    first = read_loop(data, "claim")
     return LyapunovClaim(
         (first, *each(data["switches_with"], "claim.switches_with", other)),
-        polynomial(data["V"], "claim.V"),
-        read_set(typed(data["on"], list, "claim.on"), "claim.on", polynomial),
+        _height(data, first),
+        read_set(typed(data["on"], list, "claim.on"), "claim.on", loop_reader(first)),
         number_in(data["rate"], "claim.rate"),
         is_strict=data["stability"] not in (STABLE, STABLE + WITHIN, NOT_INCREASING),
+        by_lasalle=truth_in(data.get("lasalle", False), "claim.lasalle"),
     )
 
 
@@ -110,7 +128,8 @@ def require_stated_stability(data: Json, claim: Claim, proof: Proof) -> None:
     if not isinstance(claim, LyapunovClaim):
         return
     if claim.on.equalities:
-        counted_branches(claim, proof)
+        if not proof.step(Enclosures):
+            counted_branches(claim, proof)
         for loop in claim.loops:
             require_at_rest(loop, claim.V)
     if data["stability"] != (follows := stability_of(claim)):

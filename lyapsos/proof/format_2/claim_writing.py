@@ -20,7 +20,8 @@ def claim_json(claim: Claim) -> Json:
             return {
                 "kind": "region",
                 **loop_json(claim.loop),
-                "V": loop_text(claim.V, claim.loop),
+                **_height_json(claim.V, claim.loop),
+                **({} if (E := claim.ellipsoid) is None else {"ellipsoid": loop_text(E, claim.loop)}),
                 "level": _level_text(claim.level),
                 "shape": None if claim.shape is None else loop_text(claim.shape, claim.loop),
                 "beta": None if claim.shape is None else _level_text(claim.beta),
@@ -34,10 +35,11 @@ def claim_json(claim: Claim) -> Json:
                 **loop_json(first),
                 "scope": claim.scope,
                 "switches_with": [loop_json(loop) for loop in others],
-                "V": loop_text(claim.V, first),
+                **_height_json(claim.V, first),
                 "on": set_texts(claim.on, first),
                 "rate": number_text(claim.rate),
                 "stability": stability_of(claim),
+                **({"lasalle": True} if claim.by_lasalle else {}),
             }
         case LinearClaim() | HinfClaim():
             kind = "linear" if isinstance(claim, LinearClaim) else "hinf"
@@ -52,6 +54,10 @@ def claim_json(claim: Claim) -> Json:
         for bound in claim.bounds
     ]
     return {"kind": "bounds", "variables": list(claim.variables), "bounds": bounds}
+
+
+def _height_json(V: Height, loop: ClosedLoop) -> Json:
+    return {"V": loop_text(V, loop), **({} if isinstance(V, Polynomial) else {"V_form": "written"})}
 
 
 def _level_text(level: fmpq | None) -> str:
@@ -81,6 +87,7 @@ def loop_json(loop: ClosedLoop) -> Json:
         **_equations_json(loop),
         "equilibrium_radius": by_state(loop.radius),
         "removed_residual": {},
+        **({"invariants": [*map(str, loop.invariants)]} if loop.invariants else {}),
     }
 
 

@@ -1,7 +1,8 @@
 """The `proof` of a certificate's file, and back. A step's JSON follows from its fields' types."""
 
 from dataclasses import fields, is_dataclass
-from functools import partial
+from functools import cache, partial
+from itertools import chain
 from types import UnionType
 from typing import Any, get_args, get_origin
 
@@ -47,7 +48,7 @@ from lyapsos.proof.rules.windows import Windows
 from lyapsos.proof.steps import Proof, Step
 
 RULES: tuple[type[Step], ...] = (
-    *(Ball, Coordinates, Enclosures, Level, Linearisation, Uncertainty, Windows),
+    *(Ball, Coordinates, Enclosures, LaSalle, Level, Linearisation, Uncertainty, Windows),
     *(CentralPolynomial, Clearing, Multiplier, Products),
 )
 
@@ -56,8 +57,16 @@ def proof_json(proof: Proof) -> Json:
     return {
         "cone": proof.cone,
         "steps": [{"rule": step.rule, **_json(step, type(step))} for step in proof.steps],
-        "conditions": {name: witness_json(w) for name, w in proof.witnesses.items()},
+        "conditions": {name: _witness_json(w, proof) for name, w in proof.witnesses.items()},
     }
+
+
+def _witness_json(witness: Witness, proof: Proof) -> Json:
+    step = proof.step(Enclosures)
+    blocks = (block for group in (witness.blocks, *witness.multipliers) for block in group)
+    sizes = (len(q.variables) for q in chain((q for b in blocks for q in b.basis), witness.cofactors))
+    lifted = step and max(next(sizes, 0) - len(step.coordinates), 0)
+    return witness_json(witness) | ({"lifted": lifted} if lifted else {})
 
 
 def _json(value: Any, kind: Any) -> Any:
@@ -77,7 +86,7 @@ def _json(value: Any, kind: Any) -> Any:
 def read_proof(source: object, claim: Claim) -> Proof:
     data = keyed(source, "proof", ("cone", "steps", "conditions"))
     steps = tuple(each(data["steps"], "proof.steps", FieldReader(claim).step))
-    is_moved = any(isinstance(step, Coordinates) for step in steps)
+    is_moved = any(isinstance(step, Coordinates | Enclosures) for step in steps)
     witnesses = read_witnesses(data["conditions"], "proof.conditions", claim, is_moved)
     return Proof(typed(data["cone"], str, "proof.cone"), witnesses, steps)
 
@@ -86,11 +95,23 @@ def read_witnesses(source: object, place: str, claim: Claim, is_moved: bool) -> 
     """A `lyapunov` or `bounds` claim with no coordinates has witnesses in its own variables."""
     names = variables_in(claim)
     is_own = isinstance(claim, LyapunovClaim | BoundsClaim) and not is_moved
-    polynomial = reader(names if is_own else proof_variables(len(names)))
-    return {
-        name: read_witness(witness, f"{place}[{name!r:.40}]", polynomial)
-        for name, witness in typed(source, dict, place).items()
-    }
+
+    @cache
+    def polynomial(lifted: int) -> Reader:
+        return reader(names if is_own and not lifted else proof_variables(len(names) + lifted))
+
+    def witness(item: object, here: str) -> Witness:
+        data = dict(typed(item, dict, here))
+        return read_witness(data, here, polynomial(_lifted(data.pop("lifted", 0), here)))
+
+    items = typed(source, dict, place).items()
+    return {name: witness(item, f"{place}[{name!r:.40}]") for name, item in items}
+
+
+def _lifted(source: object, place: str) -> int:
+    if not 0 <= (count := typed(source, int, f"{place}.lifted")) <= MAX_LIFTED:
+        raise RejectedError(f"{place}.lifted is out of range")
+    return count
 
 
 def variables_in(claim: Claim) -> Names:
@@ -107,13 +128,15 @@ def variables_in(claim: Claim) -> Names:
 class FieldReader:
     def __init__(self, claim: Claim) -> None:
         size = len(variables_in(claim))
-        more = len(claim.loop.parameters) if isinstance(claim, RegionClaim) else 0
-        self._polynomial = reader(proof_variables(size))
-        self._with_parameters = reader(proof_variables(size + more))
+        self._widest = size + max((len(loop.parameters) for loop in loops_of(claim)), default=0)
+        self._polynomial = self._of_bound = reader(proof_variables(size))
 
     def step(self, source: object, place: str) -> Step:
         data = dict(typed(source, dict, place))
         name = data.pop("rule", None)
+        if name == Enclosures.rule:
+            lifted = _lifted(data.get("lifted", 0), place)
+            self._of_bound = reader(proof_variables(self._widest + lifted))
         for kind in RULES:
             if kind.rule == name:
                 step: Step = self.read(kind, data, place)
@@ -142,6 +165,6 @@ class FieldReader:
         data, values = keyed(source, place, [each.name for each in fields(kind)]), {}
         for entry in fields(kind):
             is_wide = kind is StoredBound and entry.type is Polynomial
-            read = self._with_parameters if is_wide else partial(self.read, entry.type)
+            read = self._of_bound if is_wide else partial(self.read, entry.type)
             values[entry.name] = read(data[entry.name], f"{place}.{entry.name}")
         return kind(**values)

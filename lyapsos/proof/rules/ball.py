@@ -19,10 +19,13 @@ class Ball(RegionStep):
             goal = goals.taken(name)
             if not holds_on_ball(goal):
                 raise RejectedError(f"the condition '{name}' does not follow from the ball")
-            goals.assume_ball(goal.V, goal.level)
+            if not goal.in_ball:
+                goals.assume_ball(goal.V, goal.level)
 
 
 def holds_on_ball(goal: Goal) -> bool:
     goal.require_certain()
+    if goal.in_ball and max(used_indices(goal.polynomial), default=0) >= goal.in_ball:
+        return False
     space = Space(goal.V.variables, goal.size, 0)
     return goal.sense is Sense.NONNEGATIVE and bool(space.least(goal.polynomial) >= goal.doubt)

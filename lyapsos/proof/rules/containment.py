@@ -9,7 +9,9 @@ from lyapsos.proof.kernel.witness import RejectedError
 def containment_goal(claim: RegionClaim) -> Goal:
     assert claim.shape is not None and claim.level is not None
     shape = in_variables(claim.shape, claim.loop.states)
-    return Goal(in_z(shape), claim.beta, claim.level - in_z(claim.V))
+    if claim.ellipsoid is not None:
+        raise RejectedError("a region within an ellipsoid takes no shape")
+    return Goal(in_z(shape), claim.beta, claim.level - in_z(polynomial_V(claim)))
 
 
 def add_containment(goals: Goals) -> None:

@@ -58,6 +58,8 @@ class Coordinates(RegionStep):
 
     def moved(self, goal: Goal) -> Goal:
         goal.require_certain()
+        if goal.size != len(self.coordinates):
+            raise RejectedError("a condition with lifted variables takes no coordinates")
         if goal.moves >= _MOST_MOVES:
             raise RejectedError(f"a condition has over the limit of {_MOST_MOVES} coordinates")
         sizes = [absolute(form) for form in self.forms] if any(goal.errors) else []
@@ -68,6 +70,8 @@ class Coordinates(RegionStep):
             where=tuple(map(self.of, goal.where)),
             errors=tuple(e and compose(e, sizes, goal.V.variables) for e in goal.errors),
             windows=tuple(map(self.of, goal.windows)),
+            equalities=tuple(map(self.of, goal.equalities)),
+            in_ball=0,
             moves=goal.moves + 1,
         )
 

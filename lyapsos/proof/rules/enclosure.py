@@ -1,159 +1,148 @@
 """Equations as written, by Taylor models. On the ball |z| <= 1 each term is a polynomial with a
 remainder, and so a polynomial is at least the change of V times a positive function.
 
-That polynomial must be negative, the region must lie in the ball, and each argument and divisor
-must keep to its range. All three are made from the stored bounds, which the checker shows to cover
-those that it derives. So tighter arithmetic leaves them as they are.
+That polynomial must be negative in every case, the region must lie in the ball, and each argument
+and divisor must keep to its range. All three are made from the stored bounds, which the checker
+shows to cover those that it derives. So tighter arithmetic leaves them as they are.
 """
 
 import math
-from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any
 from weakref import WeakKeyDictionary
 
 from flint import arb, fmpq
 
 from lyapsos.algebra.balls import Function
 from lyapsos.algebra.enclosure import Enclosure, Space
-from lyapsos.algebra.polynomial import Polynomial, in_variables
-from lyapsos.algebra.transforms import degrees_in
-from lyapsos.proof.claims import RegionClaim
-from lyapsos.proof.enclosing import Enclosing, Source, StoredBound, change_bound
-from lyapsos.proof.goals import DECREASE, RANGE, Goal, Goals, RegionStep, Sense, proof_variables
+from lyapsos.algebra.polynomial import Polynomial
+from lyapsos.proof.case import Case, StoredBound
+from lyapsos.proof.enclosed_goals import EnclosedGoals, Method
+from lyapsos.proof.enclosing import Source
+from lyapsos.proof.goals import Goals, RegionStep, Task, proof_variables
 from lyapsos.proof.kernel.witness import RejectedError
-from lyapsos.proof.loops import WrittenLoop
 from lyapsos.proof.remainder import MAX_ENCLOSURE_DEGREE, Approximation
 from lyapsos.proof.rules.coordinates import Coordinates
-from lyapsos.proof.rules.saturation import ways_to_saturate
+from lyapsos.proof.rules.kink import Gaps, Kink
+from lyapsos.proof.rules.sector import Sector
 
-MAX_ENCLOSURE_TERMS = 60_000
-_UNIT = (fmpq(-1), fmpq(1))
+MAX_ENCLOSURE_TERMS, MAX_LIFTED = 60_000, 128
+_STORED = ("approximations", "bounds", "sectors", "kinks")
 
 
 @dataclass(frozen=True, eq=False)
 class Enclosures(RegionStep):
     """The state is its equilibrium plus `coordinates` at radius * z. Terms are kept up to
     `working_degree`, and at the end cut to `degree`. If it `clears` divisors, they are multiplied
-    out. `approximations` and `bounds` are in the order of their use, case by case.
+    out, and if it `cancels`, the change of V is simplified first. A case has at most so many
+    `lifted` variables.
+
+    The lists are in the order of their use. An approximation of None stands for the next sector.
     """
 
     rule = "enclosure"
+
     coordinates: tuple[Polynomial, ...]
     radius: fmpq
     degree: int
     working_degree: int
     clears: bool
-    approximations: tuple[Approximation, ...] = ()
+    approximations: tuple[Approximation | None, ...] = ()
     bounds: tuple[StoredBound | None, ...] = ()
+    sectors: tuple[Sector, ...] = ()
+    kinks: tuple[Kink, ...] = ()
+    lifted: int = 0
+    cancels: bool = False
+
     __eq__, __hash__ = object.__eq__, object.__hash__
 
     def apply(self, goals: Goals) -> None:
-        claim, loop = goals.claim, unenclosed(goals, self)
-        found = _DERIVED.get(self)
-        if not (found and found.is_for(claim)):
-            stored = _Stored(list(self.approximations), list(self.bounds))
-            found = self._derived(claim, loop, stored)
-            if stored.approximations or stored.bounds:
+        task, found = taken_task(goals, self), _DERIVED.get(self)
+        if not (found and found.is_for(task)):
+            stored = _Stored({name: list(getattr(self, name))[::-1] for name in _STORED})
+            found = self._derived(task, stored, goals.pieces)
+            if any(stored.lists.values()):
                 raise RejectedError("it has an approximation or a bound that belongs to no term")
-        if found.needs_ball:
-            goals.assume_ball(found.decreases[0].V, claim.level)
-        for kind, listed in ((RANGE, found.ranges), (DECREASE, found.decreases)):
-            goals.add(kind, [replace(goal, level=claim.level) for goal in listed])
+        found.add_to(goals)
 
-    def filled(self, claim: RegionClaim, source: Source) -> "Enclosures":
-        """With the approximations and bounds that the source proposes, which are checked."""
+    def filled(self, goals: Goals, source: Source) -> "Enclosures":
+        """With what the source proposes, which is checked."""
         record = _Record(source)
-        found = self._derived(claim, unenclosed(Goals(claim, ""), self), record)
-        step = replace(self, approximations=(*record.approximations,), bounds=(*record.bounds,))
-        _DERIVED[step] = found
+        found = self._derived(taken_task(copy(goals), self), record, goals.pieces)
+        lists: dict[str, Any] = {name: tuple(items) for name, items in record.lists.items()}
+        _DERIVED[step := replace(self, **lists)] = found
         return step
 
-    def _derived(self, claim: RegionClaim, loop: WrittenLoop, source: Source) -> "_Derived":
-        size, change = len(loop.states), Coordinates(self.coordinates, self.radius)
-        space = Space(proof_variables(size + len(loop.parameters)), size, self.working_degree)
-        matrix, V = change.matrix(size), change.of(claim.V)
-        decreases, ranges, needs_ball = [], [], False
-        for held in ways_to_saturate(loop, claim.saturates):
-            arithmetic = Enclosing(space, self.degree, self.clears, source)
-            bound = change_bound(loop, claim.V, matrix, held, arithmetic)
-            decreases.append(on_unit_box(V, None, bound, arithmetic.where, Sense.NEGATIVE))
-            ranges += [on_unit_box(V, None, *each) for each in arithmetic.ranges]
-            needs_ball |= arithmetic.needs_ball
-        return _Derived(claim, decreases, list(dict.fromkeys(ranges)), needs_ball)
-
-
-class _Derived(NamedTuple):
-    claim: RegionClaim
-    decreases: list[Goal]
-    ranges: list[Goal]
-    needs_ball: bool
-
-    def is_for(self, other: RegionClaim) -> bool:
-        ours = self.claim
-        return ours.loop is other.loop and ours.V is other.V and ours.saturates == other.saturates
+    def _derived(self, task: Task, source: Source, most_cases: float) -> EnclosedGoals:
+        size, more = len(task.loops[0].states), max(len(loop.parameters) for loop in task.loops)
+        names = proof_variables(size + self.lifted + more)
+        space = Space(names, size, self.working_degree, self.lifted)
+        matrix = Coordinates(self.coordinates, self.radius).matrix(size)
+        method = Method(space, matrix, self.degree, self.clears, self.cancels, most_cases)
+        return EnclosedGoals(task, method, source)
 
 
 # Enclosing is slow, so what `filled` derived serves for that very step. A file is enclosed anew.
-_DERIVED: WeakKeyDictionary[Enclosures, _Derived] = WeakKeyDictionary()
+_DERIVED: WeakKeyDictionary[Enclosures, EnclosedGoals] = WeakKeyDictionary()
 
 
-def unenclosed(goals: Goals, step: Enclosures) -> WrittenLoop:
-    """The loop that the step is to enclose."""
-    loop = goals.claim.loop
-    if not (isinstance(loop, WrittenLoop) and goals.awaits_enclosure):
-        raise RejectedError("it encloses equations that are polynomial, or enclosed already")
+def taken_task(goals: Goals, step: Enclosures) -> Task:
+    """What the step is to enclose."""
+    task, size = goals.task, len(goals.claim.loop.states)
+    if task is None:
+        raise RejectedError("it encloses equations that are enclosed already")
     if not 2 <= step.degree <= step.working_degree <= MAX_ENCLOSURE_DEGREE:
         raise RejectedError("the degree of its enclosures is out of range")
-    if math.comb(len(loop.states) + step.working_degree, len(loop.states)) > MAX_ENCLOSURE_TERMS:
+    if math.comb(size + step.working_degree, size) > MAX_ENCLOSURE_TERMS:
         raise RejectedError("its enclosures have too many terms")
-    goals.awaits_enclosure = False
-    return loop
-
-
-def on_unit_box(
-    V: Polynomial,
-    level: fmpq | None,
-    p: Polynomial,
-    where: Sequence[Polynomial],
-    sense: Sense = Sense.NONNEGATIVE,
-) -> Goal:
-    """In an enclosure, each uncertain parameter runs from -1 to 1."""
-    degrees = degrees_in(p, len(V.variables))
-    on = tuple(in_variables(g, V.variables) for g in where)
-    return Goal(V, level, p, sense, on, box=(_UNIT,) * len(degrees), degrees=degrees)
+    if not 0 <= step.lifted <= MAX_LIFTED:
+        raise RejectedError(f"it has over the limit of {MAX_LIFTED} lifted variables")
+    goals.task = None
+    return task
 
 
 @dataclass
 class _Stored:
-    approximations: list[Approximation]
-    bounds: list[StoredBound | None]
+    """Each list is reversed."""
 
-    def approximation(
-        self, function: Function, centre: arb, step: Enclosure, where: Sequence[Polynomial]
-    ) -> Approximation:
-        if not self.approximations:
-            raise RejectedError("a term of the claim has no approximation")
-        return self.approximations.pop(0)
+    lists: dict[str, list[Any]]
 
-    def bound(self, value: Enclosure) -> StoredBound | None:
-        if not self.bounds:
-            raise RejectedError("a term of the claim has no stored bound")
-        return self.bounds.pop(0)
+    def _next(self, name: str, what: str) -> Any:
+        if not self.lists[name]:
+            raise RejectedError(f"a term of the claim has no {what}")
+        return self.lists[name].pop()
+
+    def function(
+        self, function: Function, centre: arb, step: Enclosure, case: Case, keeps_zeros: bool
+    ) -> Any:
+        return self._next("approximations", "approximation") or self._next("sectors", "sector")
+
+    def kink(self, value: Enclosure, gaps: Gaps, case: Case) -> Any:
+        return self._next("kinks", "entry in kinks")
+
+    def bound(self, value: Enclosure) -> Any:
+        return self._next("bounds", "stored bound")
 
 
 @dataclass
 class _Record:
     source: Source
-    approximations: list[Approximation] = field(default_factory=list)
-    bounds: list[StoredBound | None] = field(default_factory=list)
+    lists: dict[str, list[Any]] = field(default_factory=lambda: {name: [] for name in _STORED})
 
-    def approximation(
-        self, function: Function, centre: arb, step: Enclosure, where: Sequence[Polynomial]
-    ) -> Approximation:
-        self.approximations.append(self.source.approximation(function, centre, step, where))
-        return self.approximations[-1]
+    def _kept(self, name: str, item: Any) -> Any:
+        self.lists[name].append(item)
+        return item
 
-    def bound(self, value: Enclosure) -> StoredBound | None:
-        self.bounds.append(self.source.bound(value))
-        return self.bounds[-1]
+    def function(
+        self, function: Function, centre: arb, step: Enclosure, case: Case, keeps_zeros: bool
+    ) -> Any:
+        found = self.source.function(function, centre, step, case, keeps_zeros)
+        is_sector = isinstance(found, Sector)
+        return self._kept("approximations", None if is_sector else found) or self._kept("sectors", found)
+
+    def kink(self, value: Enclosure, gaps: Gaps, case: Case) -> Any:
+        return self._kept("kinks", self.source.kink(value, gaps, case))
+
+    def bound(self, value: Enclosure) -> Any:
+        return self._kept("bounds", self.source.bound(value))

@@ -32,13 +32,12 @@ from lyapsos.proof.loops import ClosedLoop, PolynomialLoop, WrittenLoop
 _WIDEST = fmpq(1, 10**6)
 
 
-def require_at_rest(loop: ClosedLoop, V: Polynomial) -> None:
-    if V.variables != loop.states or constant_term(V) or not V:
+def require_at_rest(loop: ClosedLoop, V: Height) -> None:
+    if isinstance(V, Polynomial) and (V.variables != loop.states or constant_term(V) or not V):
         raise RejectedError("V is not zero at the equilibrium alone")
     if isinstance(loop, PolynomialLoop):
-        if any(
-            p.variables != loop.states for p in (loop.denominator or V, *loop.feedback.values())
-        ):
+        own = [loop.denominator, *loop.feedback.values()]
+        if any(p is not None and p.variables != loop.states for p in own):
             raise RejectedError("V and the dynamics are not written in the claim's states")
         for x in moved_states(loop):
             raise RejectedError(f"the equilibrium of {x} moves with the uncertain parameters")

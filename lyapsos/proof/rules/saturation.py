@@ -48,9 +48,14 @@ class Case:
         return own, *(shift_error(self.loop, g) for g in self.where)
 
 
-def case_count(loop: Loop, saturates: Sequence[str]) -> int:
+def confined_inputs(loop: Loop, saturates: Sequence[str]) -> Names:
     if len(set(saturates)) < len(saturates) or not loop.limits.keys() >= set(saturates):
         raise RejectedError("an input that may saturate is named twice, or has no limits")
+    return tuple(sorted(loop.limits.keys() - set(saturates)))
+
+
+def case_count(loop: Loop, saturates: Sequence[str]) -> int:
+    confined_inputs(loop, saturates)
     count = math.prod(3 - loop.limits[u].count(None) for u in saturates)
     if count > MAX_PIECES:
         raise RejectedError(f"the input limits need over {MAX_PIECES} cases")
@@ -107,13 +112,13 @@ def _laws(loop: PolynomialLoop) -> Laws:
 def add_ranges(goals: Goals, loop: PolynomialLoop) -> None:
     claim = goals.claim
     gaps = limit_gaps(loop, dict.fromkeys(claim.saturates), _laws(loop))
-    V = in_z(claim.V)
+    V = in_z(polynomial_V(claim))
     ranges = [Goal(V, claim.level, in_z(p), errors=_in_z([shift_error(loop, p)])) for p in gaps]
     goals.add(RANGE, ranges)
 
 
 def add_cases(goals: Goals, loop: PolynomialLoop) -> None:
-    claim, V = goals.claim, goals.claim.V
+    claim, V = goals.claim, polynomial_V(goals.claim)
     decreases = [
         Goal(
             in_z(V),

@@ -81,11 +81,11 @@ class Uncertainty(RegionStep):
         return [Piece(box, each) for box in boxes for each in indices]
 
     def apply(self, goals: Goals) -> None:
-        """The decreases, and the ranges, are numbered anew if any of them has parameters."""
+        """Decreases, falls and ranges are each numbered anew if any of them has parameters."""
         needed = sum(self.count(goals[name].degrees) for name in goals.named(DECREASE))
         if needed > goals.pieces:
             raise RejectedError(f"it has {goals.pieces} pieces, and the claim needs {needed}")
-        for kind in (DECREASE, RANGE):
+        for kind in (DECREASE, FALL, RANGE):
             if any(goals[name].box for name in goals.named(kind)):
                 whole = map(goals.taken, goals.named(kind))
                 goals.add(kind, [p.of(g) for g in whole for p in self.pieces(g.box, g.degrees)])

@@ -1,0 +1,76 @@
+"""How large a polynomial gets on a region, by sampling. The checker proves whatever is relied on."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from lyapsos.algebra.descent import normalised
+from lyapsos.algebra.monomials import Floats
+from lyapsos.algebra.numeric import NumericPolynomial
+from lyapsos.algebra.polynomial import Polynomial, in_variables
+
+_RAYS = 1_500
+_SPREADS = (0.3, 0.1, 0.05, 0.02, 0.005, 0.0)
+
+
+class Extent(Protocol):
+    """A region in z. A polynomial's further variables run from -1 to 1."""
+
+    @property
+    def is_round(self) -> bool:
+        """Whether it all but fills the unit ball."""
+
+    def largest(self, p: Polynomial, where: Sequence[Polynomial]) -> float: ...
+
+
+class Cloud:
+    """Known by points of its edge, and by the segments to them."""
+
+    is_round = False
+
+    def __init__(self, edge: Floats) -> None:
+        self._points = np.hstack([edge, edge * np.random.default_rng(0).random(len(edge.T))])
+
+    def largest(self, p: Polynomial, where: Sequence[Polynomial]) -> float:
+        shape = len(p.variables) - len(self._points), self._points.shape[1]
+        others = np.random.default_rng(0).uniform(-2, 2, shape).clip(-1, 1)
+        return float(NumericPolynomial(p)(np.vstack([self._points, others])).max())
+
+
+class UnitSublevel:
+    """{V <= 1}."""
+
+    def __init__(self, V: Polynomial) -> None:
+        self._V, self._generator = V, np.random.default_rng(0)
+        self.is_round = V.degree == 2
+
+    @cached_property
+    def _rays(self) -> Floats:
+        rays = normalised(self._generator.standard_normal((len(self._V.variables), _RAYS)))
+        return np.hstack([rays, -rays])
+
+    def largest(self, p: Polynomial, where: Sequence[Polynomial]) -> float:
+        """By random points, and then ever nearer ones around the best."""
+        names, size, draw = p.variables, len(self._V.variables), self._generator
+        values, V = NumericPolynomial(p), NumericPolynomial(self._V)
+        constraints = [NumericPolynomial(in_variables(g, names)) for g in where]
+        rays, best = self._rays, -math.inf
+        shares = 1.5 * draw.random(len(rays.T))
+        parameters = draw.uniform(-2, 2, (len(names) - size, len(shares)))
+        for spread in _SPREADS:
+            shares, parameters = shares.clip(0, 1), parameters.clip(-1, 1)
+            edge = rays * np.nan_to_num(V.reach(rays, 1.0), posinf=1.0)
+            points = np.vstack([edge * shares, parameters])
+            heights = values(points)
+            for g in constraints:
+                heights[g(points) < 0] = -math.inf
+            best, leaders = max(best, float(heights.max())), np.tile(np.argsort(-heights)[:20], 20)
+            rays, shares, parameters = (
+                part[..., leaders] + spread * draw.standard_normal(part[..., leaders].shape)
+                for part in (rays, shares, parameters)
+            )
+            rays = normalised(rays)
+        return best

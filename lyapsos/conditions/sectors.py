@@ -1,0 +1,167 @@
+"""Choosing the terms that become lifted variables, and the sector of each."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from flint import arb, fmpq
+
+from lyapsos.algebra.balls import Function, taylor_coefficients
+from lyapsos.algebra.enclosure import Enclosure
+from lyapsos.algebra.functions import FUNCTIONS
+from lyapsos.algebra.monomials import Floats
+from lyapsos.algebra.numbers import binary, last_place, significant, significant_above
+from lyapsos.algebra.polynomial import Polynomial, from_sparse, in_variables, sparse_terms
+from lyapsos.conditions.extent import Extent
+from lyapsos.proof.case import Case
+from lyapsos.proof.kernel.witness import RejectedError
+from lyapsos.proof.remainder import Approximation, function_name
+from lyapsos.proof.rules.kink import HIGH, LOW, WITHIN, Gaps, Kink
+from lyapsos.proof.rules.sector import Band, Sector, is_in_band
+from lyapsos.regions.chebyshev import Fitter
+
+# A function is steep if its remainder is above this share of what it changes by.
+_STEEP = 0.01
+# A function that levels off is cut where it has made this share of its change.
+_LEVELLED = 0.995
+_SPARES = (2e-4, 1e-2)
+_FAR = 1e3
+_SCALE_ROOM = fmpq(1_001, 1_000)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Lifting:
+    """What is lifted, beside a function whose zeros must be kept: those that are `steep`, perhaps
+    with `cuts`; and `kinks`, which have these `anchors` in turn.
+    """
+
+    steep: bool = False
+    cuts: bool = False
+    kinks: bool = False
+    anchors: Sequence[Polynomial] = ()
+
+
+@dataclass(frozen=True)
+class LiftedKink:
+    """`slope` is the linear part of what is clipped, which has this `room` at the equilibrium."""
+
+    slope: Polynomial
+    room: fmpq
+    scale: fmpq
+    anchor: Polynomial
+
+
+class SectorFitter(Fitter):
+    """`lifted` has what it has lifted so far, with None for a function."""
+
+    def __init__(self, extent: Extent | None, degree: int, is_degenerate: bool, lifting: Lifting) -> None:
+        super().__init__(extent, degree, is_degenerate)
+        self._lifting = lifting
+        self.lifted: list[LiftedKink | None] = []
+
+    def kink(self, value: Enclosure, gaps: Gaps, case: Case) -> Kink:
+        cases, space = super().kink(value, gaps, case), value.space
+        if not (self._lifting.kinks and cases.pieces[1:] and cases.pieces[0] == WITHIN):
+            return cases
+        names, anchors = space.names[: space.size], self._lifting.anchors
+
+        def linear(p: Enclosure) -> Polynomial:
+            terms = sparse_terms(p.parts[1]).items()
+            return from_sparse(names, {m: c for m, c in terms if m[-1] < space.size})
+
+        # By default h follows a lone end, or else stays still.
+        anchor = from_sparse(names, {})
+        if len(self.lifted) < len(anchors):
+            anchor = anchors[len(self.lifted)]
+        elif len(gaps) == 1:
+            anchor = linear(value + -gaps[LOW] if LOW in gaps else value + gaps[HIGH])
+        beyond = value.moving() + -space.of(in_variables(anchor, space.names))
+        scale = significant_above(beyond.slope * _SCALE_ROOM, 4) or fmpq(1)
+        self.lifted.append(LiftedKink(linear(value), min(g.nominal for g in gaps.values()), scale, anchor))
+        return Kink((), anchor, scale)
+
+    def function(
+        self, function: Function, centre: arb, step: Enclosure, case: Case, keeps_zeros: bool
+    ) -> Approximation | Sector:
+        if step.is_still:
+            return super().function(function, centre, step, case, keeps_zeros)
+        reach: tuple[fmpq | None, fmpq | None] = (None, None)
+        if self._extent is not None or not (isinstance(function, str) and FUNCTIONS[function].bound):
+            low, high, _ = self._range(step, case.cuts)
+            reach = -low, high
+            if not keeps_zeros:
+                found = super().function(function, centre, step, case, keeps_zeros)
+                if not (self._lifting.steep and _is_steep(function, centre, found)):
+                    return found
+        self.lifted.append(None)
+        size = significant_above(step.slope * _SCALE_ROOM, 4)
+        cuts = _cuts(function, centre, reach) if self._lifting.cuts else ()
+        ends = [None if reach[0] is None else -reach[0], *cuts, reach[1]]
+        bands = tuple(_band(function, centre, *each) for each in pairwise(ends))
+        return Sector(function_name(function), reach, cuts, bands, size)
+
+
+def _changes(function: Function, centre: arb, t: Floats) -> Floats:
+    def at(x: Floats) -> Floats:
+        named = isinstance(function, str)
+        values: Floats = getattr(np, FUNCTIONS[function].numpy_name)(x) if named else x ** float(function)
+        return values
+
+    with np.errstate(all="ignore"):
+        return at(float(centre) + t) - at(np.array([float(centre)]))
+
+
+def _is_steep(function: Function, centre: arb, found: Approximation | Sector) -> bool:
+    assert isinstance(found, Approximation)
+    t = np.linspace(*map(float, found.range), 101)
+    error = float(found.remainder) * np.abs(t).max() ** found.order
+    return bool(error > _STEEP * np.abs(_changes(function, centre, t)).max())
+
+
+def _samples(low: fmpq | None, high: fmpq | None) -> Floats:
+    first, last = -_FAR if low is None else float(low), _FAR if high is None else float(high)
+    spread = np.geomspace(1e-5, 1, 2_000) * max(-first, last)
+    t = np.concatenate([np.linspace(first, last, 2_000), spread, -spread])
+    return np.sort(t[(first <= t) & (t <= last) & (np.abs(t) >= spread[0])])
+
+
+def _cuts(function: Function, centre: arb, reach: tuple[fmpq | None, fmpq | None]) -> tuple[fmpq, ...]:
+    cuts = []
+    for side, far in zip((-1, 1), reach, strict=True):
+        t = _samples(fmpq(0), far)
+        if len(t) and (sizes := np.abs(_changes(function, centre, side * t))).max() > 0:
+            cut = t[(sizes >= _LEVELLED * sizes.max()).argmax()]
+            cuts += [significant(binary(side * cut), 2)] * bool(cut < 0.7 * t[-1])
+    return tuple(cuts)
+
+
+def _band(function: Function, centre: arb, low: fmpq | None, high: fmpq | None) -> Band:
+    """From samples, and from what the table knows. An end that is exact is kept if it can be."""
+    t = _samples(low, high)
+    values = _changes(function, centre, t)
+    slopes, (here, slope) = values / t, taylor_coefficients(function, centre, 2)
+    if (low is None or low <= 0) and (high is None or high >= 0):
+        values, slopes = np.append(values, 0.0), np.append(slopes, float(slope))
+    row = FUNCTIONS[function] if isinstance(function, str) else None
+    if row and row.bound and None in (low, high):
+        slopes = np.append(slopes, 0.0)
+        values = np.append(values, [side * row.bound - float(here) for side, end in ((-1, low), (1, high)) if end is None])
+    for spare in _SPARES if np.isfinite(values).all() else ():
+        (a, b), (least, most) = _widened(slopes, spare), _widened(values, spare)
+        if row and row.bound and here.is_zero() | (here == 1):
+            least, most = max(least, -row.bound - fmpq(int(here == 1))), min(most, row.bound - fmpq(int(here == 1)))
+        band = Band((max(a, fmpq(0)) if row and row.bound and row.is_increasing else a, b), (least, most))
+        if is_in_band(function, centre, low, high, band):
+            return band
+    raise RejectedError(f"{function_name(function)} has no sector on its range")
+
+
+def _widened(samples: Floats, spare: float) -> tuple[fmpq, fmpq]:
+    def beyond(end: float, side: int) -> fmpq:
+        room = spare * max(abs(end), 1e-2 * float(np.ptp(samples)), math.ulp(1.0))
+        step = last_place(binary(room), 1)
+        return side * (binary(side * end + room) / step).ceil() * step
+
+    return beyond(float(samples.min()), -1), beyond(float(samples.max()), 1)

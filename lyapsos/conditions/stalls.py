@@ -1,0 +1,109 @@
+"""Where V stops falling without rising, and a function W that falls there (see rules/lasalle.py).
+
+Sample points are moved onto dV/dt = 0 by Newton's method. W is then a linear program: the least
+coefficients with which it falls at all of them.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import linprog
+
+from lyapsos.algebra.monomials import Floats, Mask, monomials_between
+from lyapsos.algebra.names import Names
+from lyapsos.algebra.numbers import binary, significant
+from lyapsos.algebra.polynomial import Polynomial, from_sparse
+from lyapsos.algebra.polynomial_map import PolynomialMap
+from lyapsos.run import Run
+from lyapsos.simulation.component import Component, paired_rays, slopes_of
+from lyapsos.simulation.flow import Flow
+
+_RAYS, _NEWTON_STEPS = 400, 45
+_SHARES = np.array([0.01, 0.1, 0.4, 0.7, 0.9, 1.0, 1.1, 1.3])
+# As a share of the change at such a distance: what counts as none.
+_NONE = 1e-9
+# A W with larger coefficients falls only by the errors of the samples.
+_LARGEST = 1e3
+_MOST_TERMS = 150
+
+
+@dataclass(frozen=True)
+class Stalls:
+    """Points of x - equilibrium as columns, the lowest first, with their rates or steps."""
+
+    points: Floats
+    moves: Floats
+    levels: Floats
+    is_discrete: bool
+
+    def __bool__(self) -> bool:
+        return bool(len(self.levels))
+
+
+def stalls_of(component: Component, flows: Sequence[Flow], level: float, run: Run) -> Stalls:
+    """Those within the component, whose coordinates suit this level."""
+    rays = paired_rays(component.chart.size, _RAYS // 2)
+    shares = np.resize(_SHARES, len(rays.T) + 1)[: len(rays.T)] if len(rays) > 1 else np.repeat(_SHARES, 2)
+    rays = np.resize(rays.T, (len(shares), len(rays))).T
+    starts = rays * np.nan_to_num(component.edge(rays, level), posinf=1.0) * shares
+    found = [_stalled(component, flow, starts, shares, run) for flow in flows]
+    t = np.hstack(found)
+    moves = np.hstack([flow(component.chart(each)) for flow, each in zip(flows, found, strict=True)])
+    points, levels = component.chart(t), component(t)
+    is_inside = np.all([component(t * share) <= level for share in np.linspace(0.3, 1, 15)], axis=0)
+    order = np.flatnonzero(is_inside)[np.argsort(levels[is_inside])]
+    moves = moves - points if flows[0].is_discrete else moves
+    return Stalls(points[:, order], moves[:, order], levels[order], flows[0].is_discrete)
+
+
+def _stalled(component: Component, flow: Flow, t: Floats, shares: Floats, run: Run) -> Floats:
+    def change(points: Floats) -> Floats:
+        return component.height.change(component.chart(points), flow)[0]
+
+    start, values, lengths = np.linalg.norm(t, axis=0), change(t), np.ones(len(shares))
+    sizes = np.nan_to_num(component.height.change(component.chart(t), flow)[1])
+    typical = np.array([np.median(sizes[shares == share]) for share in shares])
+    with np.errstate(all="ignore"):
+        for _ in range(_NEWTON_STEPS):
+            run.check_time()
+            slopes = slopes_of(change, t)
+            # The zero is at least double. Along a ray, the step would only lead to the origin.
+            step = 2 * lengths * values * slopes / (slopes**2).sum(axis=0)
+            step *= np.minimum(1, 0.3 * np.linalg.norm(t, axis=0) / np.linalg.norm(step, axis=0))
+            trial = change(moved := t - np.nan_to_num(step))
+            is_better = np.abs(trial) < np.abs(values)
+            t, values = np.where(is_better, moved, t), np.where(is_better, trial, values)
+            lengths = np.where(is_better, np.minimum(2 * lengths, 1), lengths / 2)
+    is_stalled: Mask = (np.abs(values) <= _NONE * typical) & (np.linalg.norm(t, axis=0) > 0.15 * start)
+    return t[:, is_stalled]
+
+
+def auxiliary_function(stalls: Stalls, states: Names, units: Floats) -> tuple[Polynomial | None, int]:
+    """W, and at how many of the lowest stalls it falls. `units` are the states' sizes."""
+    best: tuple[Polynomial | None, int] = (None, 0)
+    z, moves = stalls.points / units[:, None], stalls.moves / units[:, None]
+    for degree in (2, 4):
+        monomials = monomials_between(range(len(states)), 2, degree)
+        if best[1] == len(z.T) or (degree > 2 and len(monomials) > _MOST_TERMS):
+            break
+        basis = PolynomialMap([from_sparse(states, {m: binary(1.0)}) for m in monomials])
+        changes = basis(z + moves) - basis(z) if stalls.is_discrete else (basis.jacobians(z) * moves).sum(axis=1)
+        sizes = np.linalg.norm(moves, axis=0) * np.linalg.norm(z, axis=0)
+        rows = (changes / np.maximum(sizes, 1e-300)).T
+        low, high, count = best[1], len(rows) + 1, len(rows)
+        while high - low > 1:
+            if (weights := _falling(rows[:count])) is None:
+                high = count
+            elif (low := count) and (not best[1] or stalls.levels[low - 1] > stalls.levels[best[1] - 1] * (1 + 0.02 * (degree > 2))):
+                scales = [np.prod(units[list(m)]) * np.abs(weights).max() for m in monomials]
+                terms = zip(monomials, weights / scales, np.abs(weights) > 1e-3 * np.abs(weights).max(), strict=True)
+                best = from_sparse(states, {m: significant(binary(c), 4) for m, c, kept in terms if kept}), low
+            count = (low + high) // 2
+    return best
+
+
+def _falling(rows: Floats) -> Floats | None:
+    size = rows.shape[1]
+    found = linprog(np.ones(2 * size), np.hstack([rows, -rows]), -np.ones(len(rows)), bounds=(0, _LARGEST))
+    return np.asarray(found.x[:size] - found.x[size:]) if found.status == 0 else None

@@ -1,0 +1,88 @@
+"""Polynomials above the changes of functions along a loop, in one case of an enclosure."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+from flint import fmpq, fmpq_mat
+
+from lyapsos.algebra.balls import about_zero
+from lyapsos.algebra.names import Names
+from lyapsos.algebra.polynomial import Polynomial, compose, variables_of
+from lyapsos.algebra.terms import balanced_sum
+from lyapsos.expressions.balls import BALLS
+from lyapsos.expressions.formulas import Formula, Formulas
+from lyapsos.expressions.quotients import Quotient
+from lyapsos.proof.enclosing import Enclosing
+from lyapsos.proof.loop_values import centre_of, equations_at, polynomial_at
+from lyapsos.proof.loops import ClosedLoop
+
+
+class EnclosedLoop:
+    """In z, with x - x* = matrix z. Each bound is on a change times some positive function.
+
+    Use it `precise`.
+    """
+
+    def __init__(self, loop: ClosedLoop, matrix: fmpq_mat, confined: Names, arithmetic: Enclosing) -> None:
+        self.loop, self.arithmetic, self.case = loop, arithmetic, arithmetic.case
+        self._matrix, self._confined, space = matrix, confined, arithmetic.space
+        variables, wrapped = list(variables_of(space.names).values()), arithmetic.quotient
+        z, units = variables[: space.size], variables[space.size + space.lifted :]
+        self._forms = _times(matrix, z)
+        box = zip(units, loop.box, strict=False)
+        self._parameters = [wrapped((unit * (high - low) + high + low) / 2) for unit, (low, high) in box]
+        self.d = [*map(wrapped, self._forms)]
+        # Constants that are only known to lie in a ball: the true equilibrium less the stated one.
+        self.offsets = [*map(wrapped, about_zero(loop.radius))]
+
+    def in_z(self, p: Polynomial) -> Polynomial:
+        return compose(p, self._forms, self.case.space.names)
+
+    def _limited(self, name: str, law: Any) -> Any:
+        low, high = self.loop.limits[name]
+        if name not in self._confined:
+            return self.arithmetic.clip(law, low, high)
+        below, above = self.case.bounds(self.arithmetic.plain(law))
+        self.case.require(*[] if low is None else [below - low], *[] if high is None else [high - above])
+        return law
+
+    @cached_property
+    def rates(self) -> list[Quotient]:
+        """Of d, or its next value. Asking for them also shows the equations to be defined."""
+        loop, arithmetic = self.loop, self.arithmetic
+        steps = [step + offset for step, offset in zip(self.d, self.offsets, strict=True)]
+        mass, right = equations_at(loop, arithmetic, steps, self._parameters, self._limited, self._confined)
+        field = map(arithmetic.quotient, arithmetic.solved(mass, right) if mass else right)
+        if loop.dt:
+            rows = zip(field, centre_of(loop, BALLS), about_zero(loop.radius), strict=True)
+            field = (f + -arithmetic.quotient(centre + offset) for f, centre, offset in rows)
+        return [*map(self._zero_at_rest, field)]
+
+    def _zero_at_rest(self, value: Quotient) -> Quotient:
+        """It is exactly zero at z = 0, whatever its rounded terms say."""
+        return Quotient(value.top.moving(), value.divisors) if self.case.holds_origin else value
+
+    def after(self, p: Polynomial) -> Quotient:
+        """A polynomial in d, at the next state."""
+        z = _times(self._matrix.inv(), self.rates)
+        return self.arithmetic.quotient(polynomial_at(self.in_z(p), z))
+
+    def change(self, p: Polynomial, rate: fmpq | int = 0) -> Polynomial:
+        """Of a polynomial in d, plus rate times it."""
+        wrapped, share = self.arithmetic.quotient, rate - int(bool(self.loop.dt))
+        if self.loop.dt:
+            change = self.after(p)
+        else:
+            slopes = (wrapped(self.in_z(p.diff(x))) for x in p.variables)
+            change = balanced_sum([s * f for s, f in zip(slopes, self.rates, strict=True)])
+        return self.case.bounds((change + wrapped(self.in_z(p) * share) if share else change).top)[1]
+
+    def cancelled(self, formulas: Formulas, change: Formula) -> Polynomial:
+        """Of a change that a `SymbolicLoop` has worked out, and that is zero at the equilibrium."""
+        value = formulas.value(change, self.arithmetic, [*self.d, *self._parameters, *self.offsets])
+        return self.case.bounds(self._zero_at_rest(self.arithmetic.quotient(value)).top)[1]
+
+
+def _times(matrix: fmpq_mat, vector: Sequence[Any]) -> list[Any]:
+    return [balanced_sum([x * c for x, c in zip(vector, row, strict=True) if c]) for row in matrix.tolist()]

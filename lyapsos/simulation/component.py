@@ -1,0 +1,88 @@
+"""The part of a sublevel set that holds the equilibrium, as rays from there see it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lyapsos.algebra.descent import normalised
+from lyapsos.algebra.monomials import Floats
+from lyapsos.simulation.chart import Chart
+from lyapsos.simulation.crossings import first_crossings
+from lyapsos.simulation.heights import FloatHeight
+
+_ANY_SCALE, _NEAR_SCALE = np.geomspace(1e-9, 1e9, 300), np.geomspace(1e-3, 1e3, 70)
+_NUDGE = 1e-5
+
+
+def paired_rays(size: int, count: int) -> Floats:
+    """The axes and `count` other directions, each with its opposite."""
+    if size == 2:
+        angles = np.pi * np.arange(count) / count
+        rays = np.array([np.cos(angles), np.sin(angles)])
+    else:
+        random = np.random.default_rng(0).standard_normal((size, count * (size > 1)))
+        rays = np.hstack([np.eye(size), normalised(random)])
+    return np.hstack([rays, -rays])
+
+
+def slopes_of(function: Callable[[Floats], Floats], points: Floats) -> Floats:
+    """The gradient, by central differences."""
+    size = len(points)
+    steps = np.eye(size)[:, :, None] * _NUDGE * np.linalg.norm(points, axis=0)
+    both = np.concatenate([points[:, None] + steps, points[:, None] - steps], axis=1)
+    values = function(both.reshape(size, -1)).reshape(2, size, -1)
+    with np.errstate(all="ignore"):
+        slopes: Floats = (values[0] - values[1]) / (2 * steps.sum(axis=0))
+    return slopes
+
+
+@dataclass(frozen=True)
+class Component:
+    """V in the coordinates of a chart."""
+
+    height: FloatHeight
+    chart: Chart
+
+    def __call__(self, points: Floats) -> Floats:
+        return self.height(self.chart(points))
+
+    def gradient(self, points: Floats) -> Floats:
+        return slopes_of(self, points)
+
+    def descent(self, points: Floats) -> Floats:
+        """Negative while V rises along the ray."""
+        with np.errstate(all="ignore"):
+            return self(points * (1 - 1e3 * _NUDGE)) - self(points * (1 + 1e3 * _NUDGE))
+
+    def edge(self, rays: Floats, level: float, grid: Floats = _NEAR_SCALE) -> Floats:
+        """The radii at which the rays first reach the level, or else the top of a hill."""
+        radii = first_crossings(lambda t: self(t) - level, rays, grid)[1]
+        # A hill may be too narrow for the grid to show that it passes the level.
+        hills = first_crossings(self.descent, rays, grid[grid < 1.5 * radii.max()])[1]
+        if (is_first := hills < radii).any():
+            shares = np.linspace(0, 1, 9)
+            tops = rays[:, is_first] * hills[is_first]
+            before = first_crossings(lambda t: self(t) - level, tops, shares)[1]
+            is_low = np.isinf(before) & np.isfinite(radii[is_first])
+            radii[is_first] = np.where(is_low, radii[is_first], np.minimum(before, 1) * hills[is_first])
+        return radii
+
+    def fitted(self, level: float) -> "Component":
+        """In coordinates in which the part at this level is about the unit ball."""
+        size, found = self.chart.size, self
+        reach = first_crossings(lambda t: self(t) - level, np.eye(size), _ANY_SCALE)[1]
+        start = 1e-3 * np.nan_to_num(reach, posinf=1.0)
+        hills = first_crossings(self.descent, np.diag(start), np.geomspace(1, 1e6, 200))[1] * start
+        found = found._moved(np.diag(np.nan_to_num(np.minimum(reach, hills), posinf=1.0)))
+        rays = paired_rays(size, 20 * size)
+        for _ in range(3):
+            points = rays * np.nan_to_num(found.edge(rays, level), posinf=1.0)
+            spread = size * points @ points.T / len(points.T)
+            found = found._moved(np.linalg.cholesky(spread + 1e-12 * np.trace(spread) * np.eye(size)))
+            if np.linalg.cond(spread) < 4:
+                break
+        return found
+
+    def _moved(self, matrix: Floats) -> "Component":
+        return replace(self, chart=replace(self.chart, axes=self.chart.axes @ matrix))
