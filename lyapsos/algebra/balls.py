@@ -62,6 +62,13 @@ def taylor_coefficients(function: Function, at: arb, count: int) -> list[arb]:
     return [*balls, *[arb(0)] * count][:count]
 
 
+def absolute_value(ball: arb) -> arb:
+    """Also of a ball that holds zero, where abs has no series."""
+    if not is_moderate(ball):
+        raise UndefinedError(_TOO_LARGE)
+    return arb(0).union(ball.abs_upper()) if ball.contains(0) else abs(ball)
+
+
 def is_moderate(ball: arb) -> bool:
     return bool(ball.is_finite() and abs(ball) < arb(2) ** _LARGEST_EXPONENT)
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from flint import arb, fmpq
 
-from lyapsos.algebra.balls import taylor_coefficients
+from lyapsos.algebra.balls import absolute_value, taylor_coefficients
 from lyapsos.algebra.limits import MAX_DEGREE, UndefinedError
 from lyapsos.expressions.evaluation import Arithmetic
 
@@ -21,9 +21,19 @@ class BallArithmetic(Arithmetic):
     def call(self, function: str, argument: Any) -> Any:
         if function == "sqrt":
             return self.power(argument, fmpq(1, 2))
+        if function == "abs":
+            return abs(argument) if isinstance(argument, fmpq) else absolute_value(arb(argument))
         if (number := self.exact_call(function, argument)) is not None:
             return number
         return taylor_coefficients(function, arb(argument), 1)[0]
+
+    def clip(self, value: Any, low: Any, high: Any) -> Any:
+        value = value if low is None else self.larger(value, low)
+        return value if high is None else -self.larger(-value, -high)
+
+    def larger(self, a: Any, b: Any) -> Any:
+        """A rational stays one, if it is shown to be the larger."""
+        return b if b >= a else a if a >= b else arb(a).max(arb(b))
 
     def power(self, base: Any, exponent: Any) -> Any:
         if (number := self.exact_power(base, exponent)) is not None:

@@ -7,18 +7,23 @@ from typing import Any
 from flint import arb, fmpq
 
 from lyapsos.algebra.allowance import spend
+from lyapsos.algebra.balls import NO_SERIES
 from lyapsos.algebra.limits import TOO_MANY_DIGITS, UndefinedError
 from lyapsos.algebra.names import Meant, require_one_meaning
 from lyapsos.algebra.numbers import MAX_BITS
 from lyapsos.algebra.polynomial import as_number
 from lyapsos.algebra.terms import balanced_sum
 from lyapsos.errors import ExpressionError, suggestion
-from lyapsos.expressions.syntax import Call, Expression, Node, Power, Product, Sum
+from lyapsos.expressions.syntax import Call, Expression, MultiCall, Node, Power, Product, Sum
 
 _CONSTANTS = {
     **dict.fromkeys(("e", "E"), " For Euler's number, write exp(1)."),
     **dict.fromkeys(("π", "Pi", "PI"), " For the constant, write pi."),
 }
+ON_THE_CUT = (
+    "is not smooth at the equilibrium, since atan2(y, x) jumps where y = 0 and x <= 0. "
+    "Measure the angle from the other side, as in atan2(-y, -x)."
+)
 _NOT_FINITE = ("nan", "inf", "infinity", "oo", "zoo")
 
 
@@ -78,6 +83,24 @@ class Arithmetic:
             raise OutsideArithmeticError
         return base ** int(order.p)
 
+    def clip(self, value: Any, low: Any, high: Any) -> Any:
+        """min(max(value, low), high). An end that is None is open."""
+        # Not `constant`: a truncated series can pass for a number and still cross the kink.
+        if not all(each is None or isinstance(each, fmpq) for each in (value, low, high)):
+            raise OutsideArithmeticError
+        value = value if low is None else max(value, low)
+        return value if high is None else min(value, high)
+
+    def angle(self, y: Any, x: Any) -> Any:
+        """atan2(y, x), by the half-angle formula. Its divisor is zero just on the cut."""
+        squares = self.power(x, fmpq(2)) + self.power(y, fmpq(2))
+        try:
+            inverse = self.power(self.call("sqrt", squares) + x, fmpq(-1))
+        except UndefinedError as error:
+            is_singular = str(error) == NO_SERIES or str(error).startswith("divides by zero")
+            raise (UndefinedError(ON_THE_CUT) if is_singular else error) from None
+        return self.call("atan", y * inverse) * fmpq(2)
+
     def shared(self, operation: str, node: Node, compute: Callable[[], Any]) -> Any:
         """Lets an arithmetic give a term that is written twice one value."""
         return compute()
@@ -132,6 +155,17 @@ def _added(left: Any, right: Any) -> Any:
 EXACT = Arithmetic()
 
 
+def _multi_call(arithmetic: Arithmetic, function: str, first: Any, *others: Any) -> Any:
+    if function == "atan2":
+        return arithmetic.angle(first, *others)
+    if function == "sat":
+        return arithmetic.clip(first, *others)
+    for other in others:
+        low, high = (other, None) if function == "max" else (None, other)
+        first = arithmetic.clip(first, low, high)
+    return first
+
+
 def require_known(expression: Expression, known: Mapping[str, Any] | dict[str, Any]) -> None:
     for name in sorted(expression.names):
         if isinstance(name, Meant) and name.is_constant and name in known:
@@ -177,7 +211,9 @@ def evaluate(
         if node.subtracted:
             yield -balanced_sum(map(value_of, node.subtracted), _added)
 
-    def operate(node: Product | Power | Call) -> Any:
+    def operate(node: Product | Power | Call | MultiCall) -> Any:
+        if isinstance(node, MultiCall):
+            return _multi_call(arithmetic, node.function, *map(value_of, node.arguments))
         if isinstance(node, Call):
             return arithmetic.call(node.function, value_of(node.argument))
         if isinstance(node, Power):

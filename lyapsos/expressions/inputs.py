@@ -22,6 +22,8 @@ from lyapsos.errors import ExpressionError
 from lyapsos.expressions.evaluation import evaluate
 from lyapsos.expressions.syntax import Expression, parse
 
+_SYMPY_FUNCTIONS = (*FUNCTIONS, "atan2", "min", "max")
+
 
 def as_expression(value: object, place: str) -> Expression:
     if isinstance(value, Expression):
@@ -72,11 +74,11 @@ def _sympy_text(node: Any, place: str, found: list[Used]) -> str:
         return _sympy_text(node.as_expr(), place, found)
     # A function of the user's may bear the name of one of sympy's.
     kind = type(node).__name__
-    is_function = kind.lower() in FUNCTIONS and type(node) is getattr(sympy, kind, None)
+    is_function = kind.lower() in _SYMPY_FUNCTIONS and type(node) is getattr(sympy, kind, None)
     if not (node.is_Add or node.is_Mul or node.is_Pow or is_function):
         raise ExpressionError(
             f"{place}: cannot use the term {node!s:.60}. "
-            f"Write it with real numbers, + - * / ^ and sympy's own {', '.join(FUNCTIONS)}."
+            f"Write it with real numbers, + - * / ^ and sympy's own {', '.join(_SYMPY_FUNCTIONS)}."
         )
     texts = [_sympy_text(argument, place, found) for argument in node.args]
     if node.is_Add:

@@ -8,7 +8,7 @@ from typing import Any
 from flint import arb, fmpq
 
 from lyapsos.algebra.allowance import spend
-from lyapsos.algebra.balls import Function, taylor_coefficients
+from lyapsos.algebra.balls import Function, absolute_value, taylor_coefficients
 from lyapsos.algebra.limits import DEGREE_TOO_HIGH, MAX_DEGREE, UndefinedError
 from lyapsos.expressions.balls import BallArithmetic
 
@@ -51,9 +51,27 @@ class JetArithmetic(BallArithmetic):
     """Whatever depends on no `Jet` stays a rational or a ball. Use it `precise`."""
 
     def call(self, function: str, argument: Any) -> Any:
+        if isinstance(argument, Jet) and function == "abs":
+            return Jet(absolute_value(argument.value), self.larger(argument, -argument).slopes)
         if isinstance(argument, Jet) and function != "sqrt":
             return _applied(function, argument)
         return super().call(function, argument)
+
+    def larger(self, a: Any, b: Any) -> Any:
+        """Where they may meet, the hull of their slopes holds every difference quotient."""
+        if not isinstance(a, Jet) and not isinstance(b, Jet):
+            return super().larger(a, b)
+        left, right = (each if isinstance(each, Jet) else Jet(arb(each), {}) for each in (a, b))
+        if left.value > right.value:
+            return a
+        if right.value > left.value:
+            return b
+        spend(len(left.slopes) + len(right.slopes))
+        slopes = {
+            k: left.slopes.get(k, arb(0)).union(right.slopes.get(k, arb(0)))
+            for k in {*left.slopes, *right.slopes}
+        }
+        return Jet(super().larger(left.value, right.value), slopes)
 
     def power(self, base: Any, exponent: Any) -> Any:
         if not isinstance(base, Jet) or not isinstance(exponent, fmpq):

@@ -20,7 +20,7 @@ from lyapsos.algebra.polynomial import (
     with_bits,
 )
 from lyapsos.algebra.transforms import part_of_degree
-from lyapsos.expressions.evaluation import Arithmetic, OutsideArithmeticError
+from lyapsos.expressions.evaluation import ON_THE_CUT, Arithmetic, OutsideArithmeticError
 
 # Irrational values are carried to 60 digits and reported to 17, so that what should cancel,
 # such as sin(pi), can be told from what is merely small.
@@ -28,6 +28,13 @@ _WORKING_DIGITS = 60
 _WORKING_BITS = 220
 _KEPT_DIGITS = 17
 _NOISE = fmpq(1, 10**45)
+_CORNER = (
+    "is not smooth at the equilibrium, so it has no Taylor series. Leave out --taylor, or "
+    ".taylor(), and ask for a region of the model as written."
+)
+REVERSED_ENDS = (
+    "has its ends the wrong way round at the equilibrium. Write sat(x, low, high), the lower first."
+)
 
 
 @dataclass(frozen=True)
@@ -69,11 +76,14 @@ class Series:
 
 
 class SeriesArithmetic(Arithmetic):
-    """Series of one order in `names`. Remembers whether any irrational value was rounded."""
+    """Series of one order in `names`. Remembers whether any irrational value was rounded.
 
-    def __init__(self, names: Names, order: int) -> None:
-        self.names, self.order = names, order
-        self.rounded = False
+    A kink at the centre is a corner. It is refused, unless the arithmetic `averages` its two sides.
+    """
+
+    def __init__(self, names: Names, order: int, averages: bool = False) -> None:
+        self.names, self.order, self._averages = names, order, averages
+        self.rounded = self.has_corner = False
 
     def series(self, value: Series | fmpq, slope: Polynomial | None = None) -> Series:
         if isinstance(value, Series):
@@ -117,13 +127,54 @@ class SeriesArithmetic(Arithmetic):
     def call(self, function: str, argument: Any) -> Any:
         if function == "sqrt":
             return self.power(argument, fmpq(1, 2))
-        return self._apply(function, argument)
+        if function == "abs":
+            return self._larger(argument, -argument)
+        return self._like(self._apply(function, argument), argument)
+
+    def clip(self, value: Any, low: Any, high: Any) -> Any:
+        if low is not None and high is not None and self._gap(low, high) > 0:
+            raise UndefinedError(REVERSED_ENDS)
+        value = value if low is None else self._larger(value, low)
+        return value if high is None else -self._larger(-value, -high)
+
+    def angle(self, y: Any, x: Any) -> Any:
+        # Rounding can keep the formula's divisor from being exactly zero.
+        if not self._gap(y, fmpq(0)) and self._gap(x, fmpq(0)) <= 0:
+            raise UndefinedError(ON_THE_CUT)
+        return super().angle(y, x)
+
+    def _larger(self, a: Any, b: Any) -> Any:
+        if isinstance(a, fmpq) and isinstance(b, fmpq):
+            return max(a, b)
+        if gap := self._gap(a, b):
+            return a if gap > 0 else b
+        if self.order:
+            if not self._averages:
+                raise UndefinedError(_CORNER)
+            self.has_corner = True
+        return (a + b) * fmpq(1, 2)
+
+    def _gap(self, a: Any, b: Any) -> fmpq:
+        """a - b at the centre; zero if rounding explains it."""
+        gap = a + -b
+        gap = gap.value if isinstance(gap, Series) else gap
+        return fmpq(0) if self.rounded and abs(gap) <= _NOISE else gap
+
+    def _like(self, value: Any, *operands: Any) -> Any:
+        """A function of the variables stays a series, so that a kink can tell it from a number."""
+        varies = self.order and any(isinstance(each, Series) for each in operands)
+        return self.series(value) if varies else value
 
     def power(self, base: Any, exponent: Any) -> Any:
+        return self._like(self._power(base, exponent), base, exponent)
+
+    def _power(self, base: Any, exponent: Any) -> Any:
         order = self.constant(exponent)
         if order is None:
             return self.call("exp", exponent * self.call("log", base))
         number = self.constant(base)
+        if self.has_corner and isinstance(base, Series) and number == 0 and order.q != 1:
+            raise UndefinedError(NO_SERIES)  # Averaging hides that sqrt(abs(x)) varies.
         if number is not None:
             try:
                 return super().power(number, order)

@@ -4,23 +4,34 @@ Equal results prove equal values. Unequal results prove nothing.
 """
 
 from collections import Counter, defaultdict
+from collections.abc import Callable
 from typing import Any
 
 from flint import fmpq
 
 from lyapsos.algebra.polynomial import Polynomial, sparse_terms, variables_of
+from lyapsos.algebra.terms import balanced_sum
 from lyapsos.expressions.evaluation import Arithmetic, OutsideArithmeticError
 
 _PI = "#pi"  # No user's name has this form.
 _LONGEST = 40
 # The rational values of sin(k pi / 6).
 _SINES = {0: fmpq(0), 1: fmpq(1, 2), 3: fmpq(1), 5: fmpq(1, 2)}
+# Each inverse function: the function that undoes it, and its domain.
+_INVERSES: dict[str, tuple[str, Callable[[fmpq], bool]]] = {
+    "asin": ("sin", lambda a: abs(a) <= 1),
+    "acos": ("cos", lambda a: abs(a) <= 1),
+    "atan": ("tan", lambda a: True),
+    "log": ("exp", lambda a: a > 0),
+}
 
 
 class Symbols(Arithmetic):
     def __init__(self) -> None:
         self._known: dict[object, Polynomial] = {}
         self._roots: dict[str, tuple[int, fmpq]] = {}
+        self._undone: dict[object, fmpq] = {}
+        self._cosines: dict[str, Any] = {}
 
     def __len__(self) -> int:
         return len(self._known)
@@ -31,10 +42,35 @@ class Symbols(Arithmetic):
     def call(self, function: str, argument: Any) -> Any:
         if function == "sqrt":
             return self.power(argument, fmpq(1, 2))
-        number = self.exact_call(function, argument)
+        given, key = self.constant(argument), _key(argument)
+        if function == "abs" and given is not None:
+            return abs(given)
+        number = self._undone.get((function, key), self.exact_call(function, argument))
         if number is None and function in ("sin", "cos", "tan"):
-            number = _at_multiple_of_pi(function, _key(argument))
-        return self._symbol(function, _key(argument)) if number is None else number
+            number = _at_multiple_of_pi(function, key)
+        if number is not None:
+            return number
+        made = self._symbol(function, key)
+        if function == "cos":
+            self._cosines[made.variables[0]] = argument
+        if function in _INVERSES and given is not None:
+            undoing, is_in_domain = _INVERSES[function]
+            if is_in_domain(given):
+                self._undone[undoing, _key(made)] = given
+        return made
+
+    def clip(self, value: Any, low: Any, high: Any) -> Any:
+        for choose, end in ((max, low), (min, high)):
+            if end is None or len(keys := frozenset([_key(value), _key(end)])) == 1:
+                continue
+            a, b = self.constant(value), self.constant(end)
+            value = self._symbol(choose, keys) if a is None or b is None else choose(a, b)
+        return value
+
+    def angle(self, y: Any, x: Any) -> Any:
+        if self.constant(y) == 0 and self.constant(x) is None:
+            return self._symbol("atan2", _key(x))  # The formula would give 0 on the cut too.
+        return super().angle(y, x)
 
     def power(self, base: Any, exponent: Any) -> Any:
         try:
@@ -47,7 +83,21 @@ class Symbols(Arithmetic):
         return made
 
     def is_zero(self, value: Polynomial | fmpq) -> bool:
-        """Whether it is shown to be, given that sqrt(3)^2 is 3 and so on."""
+        """Whether it is shown to be, given that sqrt(3)^2 is 3 and cos(a)^2 is 1 - sin(a)^2."""
+        return self._vanishes(value) or self._vanishes(self._without_squared_cosines(value))
+
+    def _without_squared_cosines(self, value: Polynomial | fmpq) -> Polynomial | fmpq:
+        terms: list[Any] = [fmpq(0)]
+        for names, term in _key(value):
+            for name, power in Counter(names).items():
+                pairs = power // 2 if name in self._cosines else 0
+                if pairs:
+                    term *= (1 - self.call("sin", self._cosines[name]) ** 2) ** pairs
+                term *= symbol(name) ** (power - 2 * pairs)
+            terms.append(term)
+        return balanced_sum(terms)
+
+    def _vanishes(self, value: Polynomial | fmpq) -> bool:
         sums: dict[tuple[tuple[str, int], ...], fmpq] = defaultdict(fmpq)
         for names, coefficient in _key(value):
             powers = Counter(names)

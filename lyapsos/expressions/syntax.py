@@ -1,9 +1,11 @@
 """Text to a syntax tree. The text is only ever read, never run."""
 
+import math
 import re
-from collections.abc import Container
+from collections.abc import Container, Set
 from dataclasses import dataclass, field
-from itertools import islice
+from functools import cached_property
+from itertools import islice, pairwise
 from typing import NamedTuple, NoReturn, TypeAlias
 
 from flint import fmpq
@@ -16,7 +18,17 @@ from lyapsos.memory import require_room
 
 MAX_NESTING = 64
 
+# The functions of several arguments: how many each takes, at least and at most, and an example.
+SIGNATURES = {
+    "atan2": (2, 2, "atan2(y, x)"),
+    "min": (2, math.inf, "min(a, b)"),
+    "max": (2, math.inf, "max(a, b)"),
+    "sat": (3, 3, "sat(x, low, high)"),
+}
 _ALIASES = {alias: name for name, function in FUNCTIONS.items() for alias in function.aliases}
+_ALIASES["arctan2"] = "atan2"
+# These are functions only in a model that has no such name of its own.
+_YIELDING = {*SIGNATURES, "asin", "acos", "sinh", "cosh", "arcsin", "arccos", "arctan2"}
 _AMBIGUOUS = re.compile(rf"[0-9]\u00b7[0-9]|[{SUPERSCRIPTS}]\s*(?:\.?\^|\*\*)")
 _LOWERED = str.maketrans(SUPERSCRIPTS, "0123456789-+")
 # Signs as they come out of a paper or an equation editor.
@@ -66,7 +78,15 @@ class Call(NamedTuple):
     span: Span
 
 
-Node: TypeAlias = fmpq | str | Sum | Product | Power | Call
+class MultiCall(NamedTuple):
+    """A call of one of `SIGNATURES`."""
+
+    function: str
+    arguments: list["Node"]
+    span: Span
+
+
+Node: TypeAlias = fmpq | str | Sum | Product | Power | Call | MultiCall
 
 
 @dataclass(frozen=True)
@@ -96,7 +116,35 @@ def form_of(node: Node) -> object:
         return type(node), tuple(map(form_of, node[0])), tuple(map(form_of, node[1]))
     if isinstance(node, Power | Call):
         return type(node), form_of(node[0]), form_of(node[1])
+    if isinstance(node, MultiCall):
+        return type(node), node.function, tuple(map(form_of, node.arguments))
     return node
+
+
+def functions_in(node: Node) -> set[str]:
+    """All that the tree calls, each by its usual name."""
+    found, waiting = set(), [node]
+    while waiting:
+        node = waiting.pop()
+        if isinstance(node, Sum | Product):
+            waiting += [*node[0], *node[1]]
+        elif isinstance(node, Power):
+            waiting += [node.base, node.exponent]
+        elif isinstance(node, Call | MultiCall):
+            found.add(node.function)
+            waiting += [node.argument] if isinstance(node, Call) else node.arguments
+    return found
+
+
+def require_no_name_called(expression: Expression, defined: Set[str]) -> None:
+    """With a parameter sinh, the text sinh(x + 1) may be a product that lacks its sign."""
+    if taken := {name for name in _YIELDING if name in defined}:
+        for name, following in pairwise(_TOKEN.findall(expression.text)):
+            if name in taken and following == "(":
+                raise ExpressionError(
+                    f"{expression.place}: '{name}' is a name of the model, and so not a function. "
+                    f"For a product, write '{name}*('. For the function, rename yours."
+                )
 
 
 def with_pi_spelled_out(expression: Expression, defined: Container[str] = ()) -> Expression:
@@ -188,7 +236,10 @@ class _Parser:
             if self.tokens[self.at + 1] == "(":
                 return self.call(_ALIASES.get(token, token))
             if token in FUNCTIONS and self.is_power_of_call():
-                self.fail(f"a power between {token} and its '('", f"Write it as {token}(x)^2.")
+                product = f", or a product as {token}^2*(x)" * (token in _YIELDING)
+                self.fail(
+                    f"a power between {token} and its '('", f"Write it as {token}(x)^2{product}."
+                )
             self.names.add(token)
             self.at += 1
             return token
@@ -208,24 +259,66 @@ class _Parser:
         return bool(re.match(r"\^(\d+|\(-?\d+\))\(", following))
 
     def call(self, function: str) -> Node:
+        if function in SIGNATURES:
+            return self.multi_call(function)
         if function not in FUNCTIONS:
             self.fail(
                 f"unknown function '{function:.40}'",
-                f"{suggestion(function, FUNCTIONS)} For a product, write '{function:.40}*('.",
+                f"{suggestion(function, [*FUNCTIONS, *SIGNATURES])} "
+                f"For a product, write '{function:.40}*('.",
             )
         start = self.at
         self.at += 1
         return Call(function, self.bracketed(), (start, self.at))
 
+    def multi_call(self, function: str) -> Node:
+        start, commas = self.at, []
+        self.at += 2
+        arguments = [] if self.tokens[self.at] == ")" else [self.sum()]
+        while self.tokens[self.at] == ",":
+            commas.append(self.at)
+            self.at += 1
+            arguments.append(self.sum())
+        self.close()
+        least, most, example = SIGNATURES[function]
+        if not least <= len(arguments) <= most:
+            self.at = start
+            takes = f"{least}{' or more' * (most > least)}"
+            remedy = f"Write {example}, and decimals with a point."
+            if len(arguments) == 1:
+                remedy = f"Write {example}. For a product, write '{self.tokens[start]}*('."
+            self.fail(f"{function} takes {takes} arguments, and has {len(arguments)}", remedy)
+        if len(arguments) > least:
+            self.require_no_decimal_comma(commas)
+        return MultiCall(function, arguments, (start, self.at))
+
+    def require_no_decimal_comma(self, commas: list[int]) -> None:
+        """max(x, 0,5) has enough arguments either way."""
+        for at in commas:
+            if self.tokens[at - 1].isdecimal() and at in self.commas_between_digits:
+                self.at = at
+                self.fail(
+                    "a comma that can be read in two ways",
+                    "Write decimals with a point, as in 0.5, and a space between arguments.",
+                )
+
+    @cached_property
+    def commas_between_digits(self) -> set[int]:
+        columns = {found.start() for found in re.finditer(r"(?<=[0-9]),(?=[0-9])", self.text)}
+        return {k for k, token in enumerate(_TOKEN.finditer(self.text)) if token.start() in columns}
+
     def bracketed(self) -> Node:
         self.at += 1
         node = self.sum()
+        self.close()
+        return node
+
+    def close(self) -> None:
         if not self.tokens[self.at]:
             self.fail("a '(' is never closed", "Add the ')'.")
         if self.tokens[self.at] != ")":
             self.unexpected()
         self.at += 1
-        return node
 
     def unexpected(self) -> NoReturn:
         token, before = self.tokens[self.at], self.tokens[self.at - 1]
@@ -237,7 +330,8 @@ class _Parser:
             self.fail("a ')' closes nothing", "Remove it, or add the '('.")
         if token == "(" or NAME.match(token) or _starts_number(token):
             if _ALIASES.get(before, before) in FUNCTIONS:
-                self.fail("a '(' is missing", f"Did you mean '{before}({token:.20})'?")
+                product = f", or '{before}*{token:.20}'" * (before in _YIELDING)
+                self.fail("a '(' is missing", f"Did you mean '{before}({token:.20})'{product}?")
             self.fail("an operator is missing", f"Did you mean '{before:.20}*{token:.20}'?")
         self.fail(f"unexpected {token!r}", _HINTS.get(token, "The operators are + - * / and ^."))
 

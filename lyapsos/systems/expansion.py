@@ -13,13 +13,14 @@ from lyapsos.errors import ModelError
 from lyapsos.expressions.evaluation import EXACT, Arithmetic, NotPolynomialError, evaluate
 from lyapsos.expressions.quotients import Quotient, as_quotient, over_common_denominator
 from lyapsos.expressions.series import Series, SeriesArithmetic
-from lyapsos.expressions.syntax import Expression
+from lyapsos.expressions.syntax import Expression, functions_in
 from lyapsos.systems.model import Model
 
 Laws = Mapping[str, Expression | Polynomial]
 """Each input's law: as the user wrote it, or a polynomial in x - equilibrium."""
 
 _LARGEST = fmpq(10) ** 300
+_KINKS = {"abs", "min", "max", "sat"}
 
 
 class NotExpandableError(ModelError):
@@ -36,6 +37,7 @@ class Expansion:
     feedback: Mapping[str, Polynomial]
     denominator: Polynomial | None = None
     is_rounded: bool = False
+    has_corner: bool = False
 
 
 def expand(
@@ -44,15 +46,18 @@ def expand(
     laws: Laws | None = None,
     arithmetic: Arithmetic = EXACT,
     free: Names = (),
+    *,
+    averages: bool = False,
 ) -> Expansion:
     """The closed loop under `laws`; with none, the inputs stay variables.
 
     With no order it is exact, as far as `arithmetic` reaches. The `free` parameters stay
-    variables too, after the others, and do not count toward the order.
+    variables too, after the others, and do not count toward the order. A series that only
+    guides a search `averages` the two sides of a kink at the equilibrium; any other refuses it.
     """
     moving = model.states if laws is not None else (*model.states, *model.inputs)
     names = (*moving, *free)
-    series, variables = SeriesArithmetic(names, order or 0), variables_of(names)
+    series, variables = SeriesArithmetic(names, order or 0, averages), variables_of(names)
     constants = parameter_values(model, series)
     centre = [
         evaluate(model.equilibrium[x], constants, series) if x in model.equilibrium else fmpq()
@@ -91,7 +96,16 @@ def expand(
         tuple(map(series.polynomial, field)),
         {name: series.polynomial(law) for name, law in inputs.items()},
         is_rounded=series.rounded,
+        has_corner=series.has_corner,
     )
+
+
+def has_corner(model: Model, laws: Laws) -> bool:
+    """Whether a kink lies at the equilibrium. With no laws, the inputs are at their own."""
+    written = [law for law in laws.values() if isinstance(law, Expression)]
+    if not any(_KINKS & functions_in(e.tree) for e in (*model.equations, *written)):
+        return False
+    return expand(model, 1, laws or None, averages=True).has_corner
 
 
 def rounded_point(model: Model, names: Names = ()) -> list[fmpq]:

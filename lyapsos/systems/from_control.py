@@ -30,7 +30,7 @@ _CHECKS = 12
 _REMEDY = (
     "Write the update function with + - * / ** and numpy's "
     f"{', '.join(each.numpy_name for each in FUNCTIONS.values() if each.numpy_name != 'sign')}, "
-    "returning a list; or give the equations to lyapsos.System as text."
+    "arctan2 and clip, returning a list; or give the equations to lyapsos.System as text."
 )
 
 

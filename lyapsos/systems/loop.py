@@ -20,7 +20,7 @@ from lyapsos.systems.expansion import Laws, NotExpandableError, expand, rounded_
 from lyapsos.systems.loop_notes import offsets_of
 from lyapsos.systems.lqr import lqr_laws
 from lyapsos.systems.model import Model, read_table
-from lyapsos.systems.polynomial_loop import polynomial_loop
+from lyapsos.systems.polynomial_loop import averaged_loop, polynomial_loop
 from lyapsos.systems.trim import not_an_equilibrium
 from lyapsos.systems.written_loop import is_rational, written_loop
 
@@ -33,7 +33,8 @@ def feedback_laws(model: Model) -> Laws:
     """The law of every input; empty if the loop is open."""
     if model.lqr is None:
         return model.feedback
-    return dict(zip(model.inputs, lqr_laws(model, model.lqr, expand(model, 1)), strict=True))
+    laws = lqr_laws(model, model.lqr, expand(model, 1, averages=True))
+    return dict(zip(model.inputs, laws, strict=True))
 
 
 def region_loop(model: Model, laws: Laws) -> ClosedLoop:
@@ -48,7 +49,7 @@ def region_loop(model: Model, laws: Laws) -> ClosedLoop:
 
 def loop_as_written(model: Model, laws: Laws) -> WrittenLoop:
     require_closed(model, laws)
-    expand(model, 1, laws)  # Names any term that is not smooth at the equilibrium.
+    expand(model, 1, laws, averages=True)  # Names any term that jumps or is singular at rest.
     return _settled(model, partial(written_loop, model, laws))[0]
 
 
@@ -96,13 +97,13 @@ def guide_loop(model: Model, laws: Laws, loop: ClosedLoop) -> PolynomialLoop:
     taylor, laws = _moved(model, laws, offsets_of(model, loop))
     taylor = replace(taylor, taylor_order=order, input_limits={})
     with suppress(ModelError):
-        guide = _without_residual(polynomial_loop(taylor, laws, EXACT, is_apart=False))
+        guide = _without_residual(averaged_loop(taylor, laws))
         _require_fixed(guide, model)
         return guide
     middles = {name: sum(ends) / 2 for name, ends in model.uncertain.items()}
     parameters = {**model.parameters, **read_table(middles, "[uncertain]")}
     nominal = replace(taylor, parameters=parameters, uncertain={})
-    return _without_residual(polynomial_loop(nominal, laws, EXACT, is_apart=False))
+    return _without_residual(averaged_loop(nominal, laws))
 
 
 def require_closed(model: Model, laws: Laws) -> None:

@@ -20,7 +20,7 @@ from lyapsos.algebra.polynomial import Polynomial, as_number, as_polynomial
 from lyapsos.errors import ModelError, suggestion
 from lyapsos.expressions.evaluation import require_known
 from lyapsos.expressions.inputs import as_expression
-from lyapsos.expressions.syntax import Expression, with_pi_spelled_out
+from lyapsos.expressions.syntax import Expression, require_no_name_called, with_pi_spelled_out
 from lyapsos.proof.claims import Rows
 from lyapsos.proof.loops import Limits, Table
 from lyapsos.systems.readers.source import NO_FILE, Source
@@ -62,6 +62,12 @@ class Model:
     def states(self) -> Names:
         return tuple(self.dynamics)
 
+    @property
+    def equations(self) -> list[Expression]:
+        """All that the open loop evaluates, but for its constants."""
+        masses = [entry for row in self.mass.values() for entry in row.values()]
+        return [*self.definitions.values(), *self.dynamics.values(), *masses]
+
     def __hash__(self) -> int:
         return hash((self.name, self.states))
 
@@ -81,12 +87,14 @@ class Model:
             self._require_keys(row, f"[mass] {state},", self.dynamics)
         in_states = dict.fromkeys([*self.states, *self.parameters, *self.definitions])
         masses = [entry for row in self.mass.values() for entry in row.values()]
+        names = self.names
         for expressions, known in (
             (self.dynamics.values(), in_states | dict.fromkeys(self.inputs)),
             ([*self.feedback.values(), *masses], in_states),
             ([*self.parameters.values(), *self.equilibrium.values()], self.parameters),
         ):
             for expression in expressions:
+                require_no_name_called(expression, names)
                 require_known(expression, known)
         self._require_one_meaning(masses)
         self.parameter_order()

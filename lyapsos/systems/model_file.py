@@ -18,6 +18,7 @@ from lyapsos.proof.format_2.claim_writing import texts
 from lyapsos.proof.loops import MAX_TAYLOR_ORDER, Table
 from lyapsos.proof.statement import limit_texts
 from lyapsos.systems.input_limits import with_limits
+from lyapsos.systems.kinks import with_ends_checked
 from lyapsos.systems.lqr import read_weights
 from lyapsos.systems.model import Model, checked_keys, read_dt, read_ranges, read_table
 from lyapsos.systems.readers.source import Lines, Source
@@ -112,7 +113,7 @@ def model_from(
         feedback=read_table(data.get("feedback"), "[feedback]", model.inputs, source),
         taylor_order=None if order is None else checked_order(order, source.at("taylor")),
     )
-    return _with_weights(model, data["lqr"]) if "lqr" in data else model
+    return with_ends_checked(_with_weights(model, data["lqr"]) if "lqr" in data else model)
 
 
 def _written_model(data: Mapping[str, Any], source: Source) -> Model:

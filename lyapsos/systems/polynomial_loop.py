@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 
 from flint import fmpq
 
@@ -37,6 +37,11 @@ def polynomial_loop(
     return replace(_whole(model, laws, arithmetic), feedback={})
 
 
+def averaged_loop(model: Model, laws: Laws) -> PolynomialLoop:
+    """A Taylor model without limits, with the mean of the two sides of a kink. It only guides."""
+    return _whole(model, laws, EXACT, averages=True)
+
+
 def _from_plant(model: Model, laws: Laws, arithmetic: Arithmetic) -> PolynomialLoop:
     feedback = polynomial_laws(model, {u: laws[u] for u in model.inputs})
     rests = {u: constant_term(law) for u, law in feedback.items()}
@@ -52,8 +57,10 @@ def _from_plant(model: Model, laws: Laws, arithmetic: Arithmetic) -> PolynomialL
     return _loop(model, plant, feedback)
 
 
-def _whole(model: Model, laws: Laws, arithmetic: Arithmetic) -> PolynomialLoop:
-    whole = _expanded_freely(model, laws, arithmetic)
+def _whole(
+    model: Model, laws: Laws, arithmetic: Arithmetic, averages: bool = False
+) -> PolynomialLoop:
+    whole = _expanded_freely(model, laws, arithmetic, averages)
     if _has_others_in_divisor(whole, model):
         raise _not_polynomially(model)
     known = all(_is_in_states(law, model) for law in whole.feedback.values())
@@ -114,14 +121,17 @@ def polynomial_laws(model: Model, laws: Laws) -> dict[str, Polynomial]:
     return dict(expand(alone, model.taylor_order, laws).feedback)
 
 
-def _expanded_freely(model: Model, laws: Laws | None, arithmetic: Arithmetic) -> Expansion:
+def _expanded_freely(
+    model: Model, laws: Laws | None, arithmetic: Arithmetic, averages: bool = False
+) -> Expansion:
     """With the uncertain parameters as further variables."""
+    expanded = partial(expand, model, model.taylor_order, laws, arithmetic, averages=averages)
     try:
-        return expand(model, model.taylor_order, laws, arithmetic, tuple(model.uncertain))
+        return expanded(tuple(model.uncertain))
     except (LyapsosError, OutsideArithmeticError):
         if not model.uncertain:
             raise
-        expand(model, model.taylor_order, laws, arithmetic)  # Raises if the fault is another.
+        expanded()  # Raises if the fault is another.
         raise _not_polynomially(model) from None
 
 

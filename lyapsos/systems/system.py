@@ -19,6 +19,7 @@ from lyapsos.proof.statement import loop_text, shifted_text, shortened
 from lyapsos.systems.expansion import Laws, expand
 from lyapsos.systems.floats import UpdateFunction, limit_columns
 from lyapsos.systems.from_control import traced_model
+from lyapsos.systems.kinks import linearisation, with_ends_checked
 from lyapsos.systems.linear import with_unrounded
 from lyapsos.systems.loop import closed_loop, feedback_laws, guide_loop, region_loop
 from lyapsos.systems.lqr import linear_part, read_weights
@@ -213,7 +214,7 @@ class System:
     def with_feedback(self, law: object) -> "System":
         """The model closed by `law`: a dict by input, a list, or one expression for one input."""
         laws = read_table(law, "[feedback]", self.inputs)
-        return wrapped(replace(self._model, feedback=laws, lqr=None))
+        return wrapped(with_ends_checked(replace(self._model, feedback=laws, lqr=None)))
 
     def with_lqr(self, Q: object, R: object) -> "System":
         """The model closed by the LQR of its linearisation. A weight may be just its diagonal."""
@@ -235,12 +236,13 @@ class System:
     def linearize(self) -> "control.StateSpace":
         """The exact Jacobians at the equilibrium, with every state as an output.
 
-        The inputs are left open, whatever the feedback.
+        The inputs are left open, whatever the feedback. A kink at the equilibrium is refused,
+        unless both of its sides have the same slope, as those of ``v*abs(v)`` do.
         """
         import control
 
         inputs = {name: self.equilibrium[name] for name in self._model.feedback}
-        expansion = expand(moved_to(self._model, inputs), 1)
+        expansion = linearisation(moved_to(self._model, inputs))
         exact = linear_part(expansion)
         A, B = map(to_floats, exact)
         if B.shape == (1, 0):

@@ -69,7 +69,7 @@ def nearest_equilibrium(model: Model) -> Point | None:
 
 
 def _linearised(model: Model, point: Point) -> Expansion:
-    return expand(moved_to(model, point), 1, model.feedback or None)
+    return expand(moved_to(model, point), 1, model.feedback or None, averages=True)
 
 
 def _newton(model: Model, given: Point, start: Point, free: list[int]) -> Point | None:

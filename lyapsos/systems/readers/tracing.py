@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import reduce
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
@@ -68,6 +69,16 @@ def _function(name: str) -> Callable[["Traced"], "Traced"]:
         return Traced(text, _ATOM, history.showing(text) if FUNCTIONS[name].is_partial else history)
 
     return call
+
+
+def _multi_call(name: str, *given: Any) -> "Traced":
+    arguments = [traced(each) for each in given]
+    history = reduce(History.joined, (each.history for each in arguments))
+    return Traced(f"{name}({', '.join(each.text for each in arguments)})", _ATOM, history)
+
+
+def _is_open(end: Any, infinity: float) -> bool:
+    return end is None or (isinstance(end, float | np.floating) and bool(end == infinity))
 
 
 def _refusal(action: str) -> Callable[..., NoReturn]:
@@ -153,6 +164,24 @@ class Traced:
     def conjugate(self) -> "Traced":
         return self
 
+    def arctan2(self, x: Any) -> "Traced":
+        angle = _multi_call("atan2", self, x)
+        return angle.with_history(angle.history.showing(angle.text))
+
+    def clip(self, low: Any = None, high: Any = None, out: None = None) -> "Traced":
+        """np.clip calls this on one value. On an array it compares, which is refused."""
+        if out is not None:
+            raise UntraceableError("it clips into an array")
+        has_low, has_high = not _is_open(low, -np.inf), not _is_open(high, np.inf)
+        if has_low and has_high:
+            return _multi_call("sat", self, low, high)
+        if has_low:
+            return _multi_call("max", self, low)
+        return _multi_call("min", self, high) if has_high else self
+
+    __abs__ = fabs = _function("abs")
+
+    # Stored certificates hold these two as exponentials, and must go on matching their models.
     def sinh(self) -> Any:
         return (_exp(self) - _exp(-self)) / 2
 
@@ -168,14 +197,15 @@ class Traced:
     __float__ = __int__ = __index__ = __complex__ = _refusal(
         "it turns a state into a float, as math.sin does and as an array of floats does"
     )
-    __bool__ = __lt__ = __le__ = __gt__ = __ge__ = __eq__ = __ne__ = __abs__ = _refusal(
-        "it branches on a state, as if, abs, min, max and clip do"
+    __bool__ = __lt__ = __le__ = __gt__ = __ge__ = __eq__ = __ne__ = _refusal(
+        "it branches on a state, as if, min and max do; np.clip of one value does not"
     )
 
 
 # numpy applies a function to an object by calling the method of the same name.
 for _name, _elementary in FUNCTIONS.items():
-    setattr(Traced, _elementary.numpy_name, _function(_name))
+    if not hasattr(Traced, _elementary.numpy_name):
+        setattr(Traced, _elementary.numpy_name, _function(_name))
 _exp, _log = _function("exp"), _function("log")
 
 
