@@ -23,7 +23,7 @@ def read_set(
     inequalities, equalities = [], []
     for index, relation in enumerate(relations):
         here = f"{place}[{index}]"
-        sides, comparisons = _split(relation, here)
+        sides, comparisons = split_relation(relation, here)
         values = [read(side, here) for side in sides]
         for (left, right), comparison in zip(pairwise(values), comparisons, strict=True):
             if comparison == "==":
@@ -37,7 +37,8 @@ def read_set(
     return BasicSet(tuple(inequalities), tuple(equalities))
 
 
-def _split(relation: Any, place: str) -> tuple[list[object], list[str]]:
+def split_relation(relation: Any, place: str) -> tuple[list[object], list[str]]:
+    """Its sides, and the comparisons between them."""
     if is_sympy(relation) and relation.is_Relational:
         return [relation.lhs, relation.rhs], [relation.rel_op]
     pieces = _COMPARISON.split(relation) if isinstance(relation, str) else []

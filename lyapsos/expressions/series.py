@@ -231,6 +231,12 @@ class RoundedConstants(Arithmetic):
         series = SeriesArithmetic((), 0)
         return series.tidy(series.call(function, argument))
 
+    def angle(self, y: Any, x: Any) -> Any:
+        if not isinstance(y, fmpq) or not isinstance(x, fmpq):
+            return super().angle(y, x)
+        series = SeriesArithmetic((), 0)  # Near the cut, the formula cancels many digits.
+        return series.tidy(series.angle(y, x))
+
 
 ROUNDED_CONSTANTS = RoundedConstants()
 

@@ -26,7 +26,7 @@ from lyapsos.expressions.evaluation import evaluate
 from lyapsos.expressions.inputs import as_expression
 from lyapsos.expressions.series import ROUNDED_CONSTANTS, SeriesArithmetic
 from lyapsos.expressions.symbols import Symbols
-from lyapsos.expressions.syntax import Expression, with_pi_spelled_out
+from lyapsos.expressions.syntax import Expression, require_no_name_called, with_pi_spelled_out
 from lyapsos.proof.loops import ClosedLoop
 from lyapsos.proof.statement import point_text
 from lyapsos.systems.expansion import parameter_names, parameter_values
@@ -57,6 +57,7 @@ class GivenReader:
         if isinstance(value, Polynomial) and not any(loop.equilibrium):
             return in_variables(in_variables(value, self._names, place), loop.states)
         expression = with_pi_spelled_out(as_expression(value, place), model.names)
+        require_no_name_called(expression, model.names)
         for name in sorted(parameter_names(model, [expression]) & model.uncertain.keys()):
             raise ExpressionError(
                 f"{place}: it uses the uncertain parameter {name}. Put a number there."

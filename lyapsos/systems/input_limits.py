@@ -11,7 +11,7 @@ from lyapsos.errors import ModelError
 from lyapsos.expressions.evaluation import evaluate
 from lyapsos.expressions.inputs import as_expression
 from lyapsos.expressions.series import SeriesArithmetic
-from lyapsos.expressions.syntax import with_pi_spelled_out
+from lyapsos.expressions.syntax import require_no_name_called, with_pi_spelled_out
 from lyapsos.proof.loop_values import is_within
 from lyapsos.proof.statement import limit_texts
 from lyapsos.systems.expansion import parameter_names, parameter_values
@@ -57,6 +57,7 @@ def _end(
     if word in _OPEN[side]:
         return None
     expression = with_pi_spelled_out(as_expression(value, place), model.names)
+    require_no_name_called(expression, model.names)
     series = sides[side]
     for name in sorted(parameter_names(model, [expression]) & model.uncertain.keys()):
         raise ModelError(f"{place}: it uses the uncertain parameter {name}. Put a number there.")

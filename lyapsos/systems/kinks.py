@@ -10,6 +10,7 @@ from lyapsos.errors import ExpressionError, LyapsosError, ModelError
 from lyapsos.expressions.evaluation import evaluate
 from lyapsos.expressions.jets import JETS, Jet
 from lyapsos.expressions.series import REVERSED_ENDS
+from lyapsos.expressions.syntax import functions_in
 from lyapsos.systems.expansion import Expansion, expand, parameter_values
 from lyapsos.systems.model import Model
 
@@ -21,7 +22,7 @@ def with_ends_checked(model: Model) -> Model:
     """Any other fault at the stated point waits, since the model may yet be trimmed."""
     tables = (model.parameters, model.equilibrium, model.feedback)
     expressions = [*model.equations, *(e for table in tables for e in table.values())]
-    if any("sat" in e.text for e in expressions):
+    if any("sat" in e.text and "sat" in functions_in(e.tree) for e in expressions):
         try:
             expand(model, 0, model.feedback or None)
         except LyapsosError as error:

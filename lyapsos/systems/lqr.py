@@ -15,6 +15,7 @@ from lyapsos.algebra.polynomial import Polynomial
 from lyapsos.errors import ModelError
 from lyapsos.proof.claims import Rows
 from lyapsos.systems.expansion import Expansion
+from lyapsos.systems.invariants import tangent_basis
 from lyapsos.systems.model import Model, read_number, require_moderate
 
 _GAIN_DIGITS = 12
@@ -82,12 +83,26 @@ def riccati(A: Floats, B: Floats, Q: Floats, R: Floats, is_discrete: bool) -> tu
     return S, np.linalg.solve(left, right)
 
 
+def _tangent_riccati(
+    model: Model, A: Floats, B: Floats, Q: Floats, R: Floats
+) -> tuple[Floats, Floats]:
+    """In z, where x = T z spans the invariants' tangent space. No input moves x across that."""
+    if not model.invariants:
+        return riccati(A, B, Q, R, bool(model.dt))
+    basis = tangent_basis(model)
+    # The pseudo-inverse is exact, so that a state across the tangent space gets a gain of just 0.
+    T, back = to_floats(basis), to_floats((basis.transpose() * basis).solve(basis.transpose()))
+    weight = T.T @ Q @ T
+    S, gain = riccati(back @ A @ T, back @ B, (weight + weight.T) / 2, R, bool(model.dt))
+    return back.T @ S @ back, gain @ back
+
+
 def lqr_laws(model: Model, weights: tuple[Rows, Rows], open_loop: Expansion) -> list[Polynomial]:
     """u = u0 - K (x - x0), as polynomials in x - x0. K is rounded here, before any proof."""
     A, B = map(to_floats, linear_part(open_loop))
     Q, R = (np.array(weight, float) for weight in weights)
     try:
-        S, gain = riccati(A, B, Q, R, bool(model.dt))
+        S, gain = _tangent_riccati(model, A, B, Q, R)
     except ValueError:
         raise ModelError(
             f"{model.source.at('[lqr]')}: the Riccati equation has no stabilising solution. Check "

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from graphlib import CycleError, TopologicalSorter
 from itertools import chain
-from typing import Any
+from typing import Any, NamedTuple
 
 from flint import fmpq
 
@@ -30,6 +30,17 @@ _LARGEST_SETTING = fmpq(10) ** 100
 _PI_AS_SYMBOL = "The symbol pi is not defined in the model, and counts as the constant."
 
 
+class Invariant(NamedTuple):
+    """An equality that the states are said to satisfy."""
+
+    left: Expression
+    right: Expression
+
+    @property
+    def text(self) -> str:
+        return f"{self.left.text} == {self.right.text}"
+
+
 @dataclass(frozen=True)
 class Model:
     """The sum over j of mass[i][j] * x_j' is dynamics[i]. A row left out is x_i' alone.
@@ -53,6 +64,7 @@ class Model:
     taylor_order: int | None = None
     input_limits: Limits = field(default_factory=dict)
     definitions: Table = field(default_factory=dict)
+    invariants: tuple[Invariant, ...] = ()
     robot: Robot | None = field(default=None, compare=False)
     source: Source = field(default=NO_FILE, compare=False)
     caveats: tuple[str, ...] = field(default=(), compare=False)
@@ -179,7 +191,7 @@ class Model:
                     f"{expression.place}: 'pi' can only be the constant here, and it also names a "
                     "state or an input. Rename that."
                 )
-        expressions = [*self.dynamics.values(), *constants, *stateful]
+        expressions = [*self.dynamics.values(), *constants, *stateful, *chain(*self.invariants)]
         tables: list[Iterable[str]] = [
             self.dynamics,
             self.inputs,

@@ -18,6 +18,7 @@ from lyapsos.proof.format_2.claim_writing import texts
 from lyapsos.proof.loops import MAX_TAYLOR_ORDER, Table
 from lyapsos.proof.statement import limit_texts
 from lyapsos.systems.input_limits import with_limits
+from lyapsos.systems.invariants import with_invariants
 from lyapsos.systems.kinks import with_ends_checked
 from lyapsos.systems.lqr import read_weights
 from lyapsos.systems.model import Model, checked_keys, read_dt, read_ranges, read_table
@@ -26,7 +27,7 @@ from lyapsos.systems.readers.toml_text import read_toml, without_comments
 from lyapsos.systems.robot_model import URDF_KEYS, robot_model
 
 _MAX_BYTES = 64 << 20
-_SETTINGS = ("name", "inputs", "dt", "taylor")
+_SETTINGS = ("name", "inputs", "dt", "taylor", "invariants")
 _TABLES = (
     "parameters",
     "dynamics",
@@ -113,7 +114,8 @@ def model_from(
         feedback=read_table(data.get("feedback"), "[feedback]", model.inputs, source),
         taylor_order=None if order is None else checked_order(order, source.at("taylor")),
     )
-    return with_ends_checked(_with_weights(model, data["lqr"]) if "lqr" in data else model)
+    model = with_invariants(with_ends_checked(model), data.get("invariants"))
+    return _with_weights(model, data["lqr"]) if "lqr" in data else model
 
 
 def _written_model(data: Mapping[str, Any], source: Source) -> Model:
@@ -170,6 +172,7 @@ def model_text(model: Model, folder: Path | None = None) -> str:
         "inputs": list(model.inputs),
         "dt": number_text(model.dt) if model.dt else None,
         "taylor": model.taylor_order,
+        "invariants": [invariant.text for invariant in model.invariants],
         "parameters": texts(model.parameters),
         "dynamics": texts(model.dynamics),
         "mass": {state: texts(row) for state, row in model.mass.items()},

@@ -25,6 +25,7 @@ from lyapsos.systems.loop import closed_loop, feedback_laws, guide_loop, region_
 from lyapsos.systems.lqr import linear_part, read_weights
 from lyapsos.systems.model import Model, read_table
 from lyapsos.systems.model_file import checked_order, model_from, model_text
+from lyapsos.systems.projection import onto_invariants
 from lyapsos.systems.readers.realisation import is_control
 from lyapsos.systems.trim import moved_to, nearest_equilibrium
 from lyapsos.systems.written_loop import law_texts
@@ -56,6 +57,8 @@ class System:
         Parameters that are constant but known only to lie in a range, as in ``{"b": [0.1, 0.2]}``.
     mass : dict of dict
         For mechanics: the sum over j of ``mass[i][j] * x_j'`` is ``dynamics[i]``.
+    invariants : sequence
+        Polynomial equalities that the states satisfy, as in ``["s^2 + c^2 == 1"]``.
     dt : number
         The step, or 0 for continuous time.
     name : str
@@ -79,6 +82,7 @@ class System:
         input_limits: Mapping[Any, object] | None = None,
         uncertain: Mapping[Any, object] | None = None,
         mass: Mapping[Any, Mapping[Any, object]] | None = None,
+        invariants: object = (),
         dt: float | bool | None = 0,
         name: str = "system",
     ) -> None:
@@ -90,6 +94,7 @@ class System:
             "input_limits": input_limits,
             "uncertain": uncertain,
             "mass": mass,
+            "invariants": invariants,
         }
         model = model_from({"name": name, "inputs": inputs, "dt": dt, **tables})
         object.__setattr__(self, "_model", model)
@@ -197,6 +202,11 @@ class System:
         return {u: (low, high) for u, (low, high) in ends if u in self._model.input_limits}
 
     @property
+    def invariants(self) -> tuple[str, ...]:
+        """The equalities that the states satisfy, as text."""
+        return tuple(invariant.text for invariant in self._model.invariants)
+
+    @property
     def equilibrium(self) -> dict[str, float]:
         """The value of each state and input."""
         expansion = expand(self._model, 0, self._model.feedback or None)
@@ -217,13 +227,17 @@ class System:
         return wrapped(with_ends_checked(replace(self._model, feedback=laws, lqr=None)))
 
     def with_lqr(self, Q: object, R: object) -> "System":
-        """The model closed by the LQR of its linearisation. A weight may be just its diagonal."""
+        """The model closed by the LQR of its linearisation. A weight may be just its diagonal.
+
+        With invariants, it is the LQR on their tangent space.
+        """
         return wrapped(replace(self._model, feedback={}, lqr=read_weights(Q, R, self._model)))
 
     def trim(self) -> "System":
         """The model about the true equilibrium nearest to the given one.
 
-        Without a feedback law, the inputs alone are changed if that is enough.
+        Without a feedback law, the inputs alone are changed if that is enough. The point keeps to
+        the invariants.
         """
         point = nearest_equilibrium(self._model)
         if point is None:
@@ -231,7 +245,7 @@ class System:
                 f"{self._model.source}trim: no equilibrium was found near the given one. "
                 "Give a closer one in [equilibrium], or check the equations."
             )
-        return wrapped(moved_to(self._model, point))
+        return wrapped(with_ends_checked(onto_invariants(moved_to(self._model, point))))
 
     def linearize(self) -> "control.StateSpace":
         """The exact Jacobians at the equilibrium, with every state as an output.
@@ -318,9 +332,12 @@ class System:
         if model.robot is not None:
             lines = [f"{len(model.robot.bodies)} joints of {Path(model.robot.file).name}"]
         lines += [f"{u} = {law.text}" for u, law in model.feedback.items()]
-        shown = [shortened(" ".join(line.split()), 96) for line in lines[:12]]
+        lines = [*lines[:12], *["..."] * (len(lines) > 12)]
+        if model.invariants:
+            lines.append(f"on {', '.join(self.invariants)}")
+        shown = [shortened(" ".join(line.split()), 96) for line in lines]
         title = ", ".join([f"System {self.name}", *notes])
-        return "\n  ".join([title, *shown, *["..."] * (len(lines) > 12)])
+        return "\n  ".join([title, *shown])
 
 
 def model_of(system: System) -> Model:

@@ -1,6 +1,6 @@
 """Finding the true equilibrium nearest to the one that a model gives."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,11 +9,12 @@ from flint import fmpq
 from lyapsos.algebra.matrices import jacobian, to_floats
 from lyapsos.algebra.monomials import Floats
 from lyapsos.algebra.numbers import as_float, binary, significant, simplest_within
-from lyapsos.algebra.polynomial import constant_term
+from lyapsos.algebra.polynomial import Polynomial, constant_term, value_at
 from lyapsos.errors import ExpressionError, ModelError
 from lyapsos.expressions.inputs import as_expression
 from lyapsos.proof.statement import point_text
 from lyapsos.systems.expansion import Expansion, expand
+from lyapsos.systems.invariants import gradients_at, invariant_polynomials
 from lyapsos.systems.model import Model
 
 Point = dict[str, fmpq]
@@ -73,8 +74,9 @@ def _linearised(model: Model, point: Point) -> Expansion:
 
 
 def _newton(model: Model, given: Point, start: Point, free: list[int]) -> Point | None:
-    """Damped least-norm steps, with residuals in exact arithmetic."""
-    names = list(given)
+    """Damped least-norm steps, with residuals in exact arithmetic. Invariants are equations too."""
+    names, size = list(given), len(model.states)
+    invariants = invariant_polynomials(model) if min(free) < size else ()
 
     def changes(point: Point) -> Point:
         return {x: value for x, value in point.items() if value != given[x]}
@@ -84,9 +86,16 @@ def _newton(model: Model, given: Point, start: Point, free: list[int]) -> Point 
             expansion = _linearised(model, changes(point))
             slopes = to_floats(jacobian(expansion.field, range(len(names))))
             slopes -= np.eye(*slopes.shape) if model.dt else 0
-            return np.array([as_float(r) for r in residuals(model, expansion)]), slopes[:, free]
+            x = expansion.centre[:size]
+            values = [*residuals(model, expansion), *(value_at(h, x) for h in invariants)]
+            normals = [
+                [*map(as_float, row), *[0.0] * len(names[size:])]
+                for row in gradients_at(invariants, x)
+            ]
+            return np.array([as_float(r) for r in values]), np.vstack([slopes, *normals])[:, free]
         except (ExpressionError, ModelError):  # A step may leave the domain of a function.
-            return np.full(len(model.states), np.inf), np.zeros((len(model.states), len(free)))
+            count = size + len(invariants)
+            return np.full(count, np.inf), np.zeros((count, len(free)))
 
     point, (residual, slopes) = start, evaluated(start)
     for _ in range(_NEWTON_STEPS if np.isfinite(residual).all() else 0):
@@ -109,7 +118,16 @@ def _newton(model: Model, given: Point, start: Point, free: list[int]) -> Point 
     if not evaluated(given | simple)[0].any():
         return changes(given | simple)
     is_found = np.isfinite(residual).all() and is_at_rest(model, _linearised(model, changes(point)))
-    return changes(point) if is_found else None
+    return changes(point) if is_found and _is_on(invariants, [*point.values()][:size]) else None
+
+
+def _is_on(invariants: Sequence[Polynomial], point: Sequence[fmpq]) -> bool:
+    """As `is_at_rest` guesses for the field."""
+    return all(
+        abs(value_at(h, point))
+        <= _CONVERGED * sum(abs(s) * max(abs(x), 1) for s, x in zip(row, point, strict=True))
+        for h, row in zip(invariants, gradients_at(invariants, point), strict=True)
+    )
 
 
 def off_centre_feedback(model: Model) -> ModelError | None:
