@@ -1,5 +1,7 @@
 """Every row of the table of functions, against sympy and numpy."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 import sympy
@@ -8,6 +10,9 @@ from flint import arb, fmpq
 import lyapsos as ls
 from lyapsos.algebra.balls import precise, taylor_coefficients
 from lyapsos.algebra.functions import FUNCTIONS
+from lyapsos.algebra.limits import UndefinedError
+from lyapsos.expressions.floats import float_value
+from lyapsos.expressions.syntax import parse
 
 x = sympy.Symbol("x", positive=True)
 
@@ -30,3 +35,41 @@ def test_each_spelling_is_the_same_model(name):
         for each in (name, *FUNCTIONS[name].aliases)
     )
     assert "x^2" in first["x"] and all(other == first for other in others)
+
+
+t = sympy.Symbol("t", real=True)
+
+
+def in_sympy(name):
+    return getattr(sympy, name, sympy.Abs)(t)
+
+
+def samples(name):
+    """Points of the domain on both sides of zero, with the function's values."""
+    points = [sympy.Rational(k, 7) for k in (-300, -20, -9, -6, -1, 1, 3, 6, 9, 20, 300)]
+    values = {at: in_sympy(name).subs(t, at).evalf(60) for at in points}
+    return {at: value for at, value in values.items() if value.is_real}
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_its_derivative(name):
+    tree = parse(FUNCTIONS[name].derivative, name).tree
+    for at in samples(name):
+        expected = float(in_sympy(name).diff(t).subs(t, at))
+        assert float_value(tree, {"t": float(at)}) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_its_bound_its_domain_and_whether_it_increases(name):
+    row, values = FUNCTIONS[name], list(samples(name).values())
+    assert row.is_increasing == all(a < b for a, b in pairwise(values))
+    assert row.is_partial == (len(values) < 11 or name == "tan")
+    if row.bound is not None:
+        assert not row.is_partial and max(map(abs, values)) <= row.bound
+
+
+@pytest.mark.parametrize("name", ["asin", "acos"])
+@pytest.mark.parametrize("at", ["1", "-1", "2", "0.9 +/- 0.2"])
+def test_no_series_reaches_the_end_of_a_domain(name, at):
+    with precise(), pytest.raises(UndefinedError):
+        taylor_coefficients(name, arb(at), 1)

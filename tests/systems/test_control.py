@@ -95,7 +95,7 @@ def fills_floats(t, x, u, params):
         (lambda t, x, u, p: [-x[0] if x[0] > 0 else 0], "branches"),
         (lambda t, x, u, p: np.clip(-x, -1, 1), "branches"),
         (lambda t, x, u, p: -x * np.cos(t), "depends on time"),
-        (lambda t, x, u, p: np.arcsin(x), "arcsin"),
+        (lambda t, x, u, p: np.arcsinh(x), "arcsinh"),
         (lambda t, x, u, p: -x if x.dtype == object else x, "traced equations give"),
     ],
 )
