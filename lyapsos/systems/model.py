@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from graphlib import CycleError, TopologicalSorter
 from itertools import chain
-from typing import Any
+from typing import Any, NamedTuple
 
 from flint import fmpq
 
@@ -20,7 +20,7 @@ from lyapsos.algebra.polynomial import Polynomial, as_number, as_polynomial
 from lyapsos.errors import ModelError, suggestion
 from lyapsos.expressions.evaluation import require_known
 from lyapsos.expressions.inputs import as_expression
-from lyapsos.expressions.syntax import Expression, with_pi_spelled_out
+from lyapsos.expressions.syntax import Expression, require_no_name_called, with_pi_spelled_out
 from lyapsos.proof.claims import Rows
 from lyapsos.proof.loops import Limits, Table
 from lyapsos.systems.readers.source import NO_FILE, Source
@@ -28,6 +28,17 @@ from lyapsos.systems.readers.urdf.robot import Robot
 
 _LARGEST_SETTING = fmpq(10) ** 100
 _PI_AS_SYMBOL = "The symbol pi is not defined in the model, and counts as the constant."
+
+
+class Invariant(NamedTuple):
+    """An equality that the states are said to satisfy."""
+
+    left: Expression
+    right: Expression
+
+    @property
+    def text(self) -> str:
+        return f"{self.left.text} == {self.right.text}"
 
 
 @dataclass(frozen=True)
@@ -53,6 +64,7 @@ class Model:
     taylor_order: int | None = None
     input_limits: Limits = field(default_factory=dict)
     definitions: Table = field(default_factory=dict)
+    invariants: tuple[Invariant, ...] = ()
     robot: Robot | None = field(default=None, compare=False)
     source: Source = field(default=NO_FILE, compare=False)
     caveats: tuple[str, ...] = field(default=(), compare=False)
@@ -61,6 +73,12 @@ class Model:
     @property
     def states(self) -> Names:
         return tuple(self.dynamics)
+
+    @property
+    def equations(self) -> list[Expression]:
+        """All that the open loop evaluates, but for its constants."""
+        masses = [entry for row in self.mass.values() for entry in row.values()]
+        return [*self.definitions.values(), *self.dynamics.values(), *masses]
 
     def __hash__(self) -> int:
         return hash((self.name, self.states))
@@ -81,12 +99,14 @@ class Model:
             self._require_keys(row, f"[mass] {state},", self.dynamics)
         in_states = dict.fromkeys([*self.states, *self.parameters, *self.definitions])
         masses = [entry for row in self.mass.values() for entry in row.values()]
+        names = self.names
         for expressions, known in (
             (self.dynamics.values(), in_states | dict.fromkeys(self.inputs)),
             ([*self.feedback.values(), *masses], in_states),
             ([*self.parameters.values(), *self.equilibrium.values()], self.parameters),
         ):
             for expression in expressions:
+                require_no_name_called(expression, names)
                 require_known(expression, known)
         self._require_one_meaning(masses)
         self.parameter_order()
@@ -171,7 +191,7 @@ class Model:
                     f"{expression.place}: 'pi' can only be the constant here, and it also names a "
                     "state or an input. Rename that."
                 )
-        expressions = [*self.dynamics.values(), *constants, *stateful]
+        expressions = [*self.dynamics.values(), *constants, *stateful, *chain(*self.invariants)]
         tables: list[Iterable[str]] = [
             self.dynamics,
             self.inputs,

@@ -19,11 +19,13 @@ from lyapsos.proof.statement import loop_text, shifted_text, shortened
 from lyapsos.systems.expansion import Laws, expand
 from lyapsos.systems.floats import UpdateFunction, limit_columns
 from lyapsos.systems.from_control import traced_model
+from lyapsos.systems.kinks import linearisation, with_ends_checked
 from lyapsos.systems.linear import with_unrounded
 from lyapsos.systems.loop import closed_loop, feedback_laws, guide_loop, region_loop
 from lyapsos.systems.lqr import linear_part, read_weights
 from lyapsos.systems.model import Model, read_table
 from lyapsos.systems.model_file import checked_order, model_from, model_text
+from lyapsos.systems.projection import onto_invariants
 from lyapsos.systems.readers.realisation import is_control
 from lyapsos.systems.trim import moved_to, nearest_equilibrium
 from lyapsos.systems.written_loop import law_texts
@@ -55,6 +57,8 @@ class System:
         Parameters that are constant but known only to lie in a range, as in ``{"b": [0.1, 0.2]}``.
     mass : dict of dict
         For mechanics: the sum over j of ``mass[i][j] * x_j'`` is ``dynamics[i]``.
+    invariants : sequence
+        Polynomial equalities that the states satisfy, as in ``["s^2 + c^2 == 1"]``.
     dt : number
         The step, or 0 for continuous time.
     name : str
@@ -78,6 +82,7 @@ class System:
         input_limits: Mapping[Any, object] | None = None,
         uncertain: Mapping[Any, object] | None = None,
         mass: Mapping[Any, Mapping[Any, object]] | None = None,
+        invariants: object = (),
         dt: float | bool | None = 0,
         name: str = "system",
     ) -> None:
@@ -89,6 +94,7 @@ class System:
             "input_limits": input_limits,
             "uncertain": uncertain,
             "mass": mass,
+            "invariants": invariants,
         }
         model = model_from({"name": name, "inputs": inputs, "dt": dt, **tables})
         object.__setattr__(self, "_model", model)
@@ -196,6 +202,11 @@ class System:
         return {u: (low, high) for u, (low, high) in ends if u in self._model.input_limits}
 
     @property
+    def invariants(self) -> tuple[str, ...]:
+        """The equalities that the states satisfy, as text."""
+        return tuple(invariant.text for invariant in self._model.invariants)
+
+    @property
     def equilibrium(self) -> dict[str, float]:
         """The value of each state and input."""
         expansion = expand(self._model, 0, self._model.feedback or None)
@@ -213,16 +224,20 @@ class System:
     def with_feedback(self, law: object) -> "System":
         """The model closed by `law`: a dict by input, a list, or one expression for one input."""
         laws = read_table(law, "[feedback]", self.inputs)
-        return wrapped(replace(self._model, feedback=laws, lqr=None))
+        return wrapped(with_ends_checked(replace(self._model, feedback=laws, lqr=None)))
 
     def with_lqr(self, Q: object, R: object) -> "System":
-        """The model closed by the LQR of its linearisation. A weight may be just its diagonal."""
+        """The model closed by the LQR of its linearisation. A weight may be just its diagonal.
+
+        With invariants, it is the LQR on their tangent space.
+        """
         return wrapped(replace(self._model, feedback={}, lqr=read_weights(Q, R, self._model)))
 
     def trim(self) -> "System":
         """The model about the true equilibrium nearest to the given one.
 
-        Without a feedback law, the inputs alone are changed if that is enough.
+        Without a feedback law, the inputs alone are changed if that is enough. The point keeps to
+        the invariants.
         """
         point = nearest_equilibrium(self._model)
         if point is None:
@@ -230,17 +245,18 @@ class System:
                 f"{self._model.source}trim: no equilibrium was found near the given one. "
                 "Give a closer one in [equilibrium], or check the equations."
             )
-        return wrapped(moved_to(self._model, point))
+        return wrapped(with_ends_checked(onto_invariants(moved_to(self._model, point))))
 
     def linearize(self) -> "control.StateSpace":
         """The exact Jacobians at the equilibrium, with every state as an output.
 
-        The inputs are left open, whatever the feedback.
+        The inputs are left open, whatever the feedback. A kink at the equilibrium is refused,
+        unless both of its sides have the same slope, as those of ``v*abs(v)`` do.
         """
         import control
 
         inputs = {name: self.equilibrium[name] for name in self._model.feedback}
-        expansion = expand(moved_to(self._model, inputs), 1)
+        expansion = linearisation(moved_to(self._model, inputs))
         exact = linear_part(expansion)
         A, B = map(to_floats, exact)
         if B.shape == (1, 0):
@@ -316,9 +332,12 @@ class System:
         if model.robot is not None:
             lines = [f"{len(model.robot.bodies)} joints of {Path(model.robot.file).name}"]
         lines += [f"{u} = {law.text}" for u, law in model.feedback.items()]
-        shown = [shortened(" ".join(line.split()), 96) for line in lines[:12]]
+        lines = [*lines[:12], *["..."] * (len(lines) > 12)]
+        if model.invariants:
+            lines.append(f"on {', '.join(self.invariants)}")
+        shown = [shortened(" ".join(line.split()), 96) for line in lines]
         title = ", ".join([f"System {self.name}", *notes])
-        return "\n  ".join([title, *shown, *["..."] * (len(lines) > 12)])
+        return "\n  ".join([title, *shown])
 
 
 def model_of(system: System) -> Model:
