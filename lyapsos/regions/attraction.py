@@ -13,6 +13,7 @@ from lyapsos.lyapunov.search import branches
 from lyapsos.options import one_of
 from lyapsos.proof.loops import PolynomialLoop, WrittenLoop
 from lyapsos.proof.result import timed
+from lyapsos.regions.auto import auto_candidate, is_auto, with_auto_hint
 from lyapsos.regions.candidate import linear_candidate, searched_candidate
 from lyapsos.regions.enclosure_search import require_enclosable
 from lyapsos.regions.region import Region, certified_region, no_region, sublevel_of, with_ceiling
@@ -63,6 +64,7 @@ def region_of_attraction(
     V : expression, optional
         A polynomial in the states that is zero at the equilibrium. By default the Riccati cost
         under LQR; else x'Px with A'P + PA = -I; else, for a marginal A, a searched one.
+        "auto" chooses a quadratic V for its volume, whatever the units of the states.
     method : {"auto", "bisection"}
         "bisection" halves the range of levels, and keeps each trial in `.history`.
     cone : {"sos", "sdsos", "dsos"}
@@ -89,9 +91,10 @@ def region_of_attraction(
     bisects = one_of(method, "method", ("auto", "bisection")) == "bisection"
     settings = checked_settings(system.name, cone, solver, refine, time_limit, progress)
     with settings.run as run:
-        if V is None and (order := model_of(system).taylor_order):
+        if (V is None or is_auto(V)) and (order := model_of(system).taylor_order):
             _require_room(len(system.states), order + 1, settings)
         region = Attempt(system, settings).region(V, sparse, bisects)
+        region = with_auto_hint(region, settings) if V is None else region
         return timed(with_true_ceiling(region, run), run)
 
 
@@ -146,6 +149,7 @@ class Attempt:
 
     def _search(self, V: object, sparse: bool | None, bisects: bool) -> None:
         system, settings, run = self._system, self._settings, self._settings.run
+        V, wants_auto = (None, True) if is_auto(V) else (V, False)
         run.say("expanding the model")
         run.check_time()
         # All that leads to the first region may go into overtime.
@@ -161,6 +165,8 @@ class Attempt:
                 _require_room(A.nrows(), guide.degree + 1, settings)
                 run.say("choosing V")
                 self._V = linear_candidate(model_of(system), guide, A)
+        if wants_auto:
+            self._V = auto_candidate(system, settings)
         try:
             if self._V is not None:
                 return self._find_level(self._V, sparse, bisects)
