@@ -86,8 +86,12 @@ def _add_roa(commands: Any) -> None:
     )
     add = parser.add_argument
     add("model", metavar="MODEL", help="a model file, or a name from `lyapsos models`")
-    add("--V", metavar="EXPRESSION", help="the Lyapunov function, or auto for one that does not depend on units "
- "(default: from the linearisation)",)
+    add(
+        "--V",
+        metavar="EXPRESSION",
+        help="the Lyapunov function, or auto for one that does not depend on units "
+        "(default: from the linearisation)",
+    )
     add("--method", default="auto", help="auto (the default) or bisection")
     _add_proving(parser)
     add(
@@ -108,7 +112,11 @@ def _add_grow(commands: Any) -> None:
         "model.toml --degree 4 --start proof.json --time-limit 600",
     )
     _add_growing(parser)
-    parser.add_argument("--V", metavar="EXPRESSION", help="go on from this Lyapunov function, or auto (default: the better of auto and roa's)",)
+    parser.add_argument(
+        "--V",
+        metavar="EXPRESSION",
+        help="go on from this Lyapunov function, or auto (default: the better of auto and roa's)",
+    )
 
 
 def _add_synthesize(commands: Any) -> None:

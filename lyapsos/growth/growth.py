@@ -67,7 +67,7 @@ class Growth:
         self._proof_seconds, self._last_proof = proof_seconds, self._run.seconds
         split = None if isinstance(loop, WrittenLoop) else proof_of(self.best).step(Uncertainty)
         in_cone = TrustRegionSearch(guide_of(self.system), split, self.shape, self.settings)
-        in_cone.require_room(degree)
+        in_cone.require_room(claim.V / claim.level, degree)
         ceiling = self.source and self.source.ceiling
         if ceiling and not ceiling.point and isinstance(loop, WrittenLoop) and not loop.limits:
             return  # Only the enclosures limit this region, and no search knows about them.
@@ -78,7 +78,7 @@ class Growth:
                 if (claim := region_claim(self.best)).level is None:
                     return
                 proposals = proposer.proposals(self.system, claim.V / claim.level, each)
-                self._follow(proposals, may_go_back=not proposer.knows_cone)
+                self._follow(proposals, proposer)
             proposers = proposers[-1:]
 
     def _sampled(self, first: Sublevel) -> list[Proposer]:
@@ -93,7 +93,7 @@ class Growth:
         made = (SampledDesign(self.system, first, self.shape, each, self._run) for each in degrees)
         return [search for search in made if search.can_start]
 
-    def _follow(self, proposals: Iterable[Proposal], may_go_back: bool) -> None:
+    def _follow(self, proposals: Iterable[Proposal], proposer: Proposer) -> None:
         unproved: list[Proposal] = []
         try:
             is_pending = self._watch(proposals, unproved)
@@ -104,7 +104,7 @@ class Growth:
             raise
         if is_pending:
             self._prove(unproved.pop())
-        if may_go_back and unproved:
+        if not proposer.knows_cone and unproved:
             self._go_back(unproved)
 
     def _watch(self, proposals: Iterable[Proposal], unproved: list[Proposal]) -> bool:

@@ -7,11 +7,11 @@ from dataclasses import replace
 from lyapsos.algebra.allowance import on_the_clock
 from lyapsos.algebra.limits import MAX_DEGREE
 from lyapsos.algebra.polynomial import Polynomial
-from lyapsos.errors import ExpressionError, OptionError, RefutedError
+from lyapsos.errors import ExpressionError, OptionError, RefutedError, TooLargeError
 from lyapsos.growth.growth import Growth
 from lyapsos.lyapunov.result import with_notes
 from lyapsos.options import whole_number
-from lyapsos.proof.certificate import Certificate, certified, region_claim
+from lyapsos.proof.certificate import Certificate, certified, proof_of, region_claim
 from lyapsos.proof.claims import RegionClaim
 from lyapsos.proof.format_2.claim_writing import loop_json
 from lyapsos.proof.format_2.proofs import RULES
@@ -19,12 +19,14 @@ from lyapsos.proof.kernel.witness import RejectedError
 from lyapsos.proof.result import timed
 from lyapsos.proof.statement import loop_text
 from lyapsos.regions.attraction import Attempt
+from lyapsos.regions.auto import auto_beyond
 from lyapsos.regions.refutation import require_positive
 from lyapsos.regions.region import Region, certified_region, no_region, sublevel_of
 from lyapsos.regions.true_ceiling import with_true_ceiling
 from lyapsos.run import OutOfTimeError
 from lyapsos.simulation.divergence import least_divergent
 from lyapsos.simulation.flow import claimed_flow
+from lyapsos.simulation.sublevel import Sublevel
 from lyapsos.sos.settings import Settings, checked_settings
 from lyapsos.status import Status
 from lyapsos.systems.given import GivenReader
@@ -63,7 +65,8 @@ def maximize_region(
     start : Region, Certificate or path, optional
         A proved region of this system to go on from.
     V : expression, optional
-        A Lyapunov function to go on from; by default that of `region_of_attraction`.
+        A Lyapunov function to go on from, or "auto". By default the better of "auto" and the
+        default of `region_of_attraction`.
     cone, solver, refine, time_limit, progress
         As for `region_of_attraction`.
 
@@ -92,6 +95,27 @@ def checked_degree(degree: int) -> int:
 
 def started(growth: Growth, start: object, V: object) -> Region | None:
     """Gives the growth its first region; or returns the result that says why there is none."""
+    failed = _offered(growth, start, V)
+    if start is not None or V is not None or growth.was_stopped:
+        return failed
+    if failed is not None and failed.V is None and failed.status == Status.REFUTED:
+        return failed  # The loop is unstable, whatever V is.
+    try:
+        volume = (
+            Sublevel(region_claim(growth.best), proof_of(growth.best)).volume
+            if growth.best
+            else 0.0
+        )
+        if (other := auto_beyond(volume, growth.system, growth.settings)) is not None:
+            _offered(growth, None, loop_text(other, loop_of(growth.system)))
+    except (KeyboardInterrupt, TooLargeError) as stop:
+        if growth.best is None:
+            raise
+        growth.was_stopped = isinstance(stop, KeyboardInterrupt)
+    return None if growth.best else failed
+
+
+def _offered(growth: Growth, start: object, V: object) -> Region | None:
     system, settings = growth.system, growth.settings
     given = source = None
     if start is not None:

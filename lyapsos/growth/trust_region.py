@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from itertools import product
 
@@ -13,6 +14,8 @@ from lyapsos.algebra.numbers import binary
 from lyapsos.algebra.numeric import NumericPolynomial
 from lyapsos.algebra.polynomial import Polynomial, sparse_terms
 from lyapsos.algebra.transforms import part_of_degree
+from lyapsos.errors import TooLargeError
+from lyapsos.growth.negligible import degree_that_matters, truncated
 from lyapsos.growth.proposal import Proposal, in_decimals
 from lyapsos.growth.trust_region_step import Iterate, TrustRegionStep
 from lyapsos.lyapunov.search import branches
@@ -41,9 +44,10 @@ _SLOW_SIDE = 40
 
 
 class TrustRegionSearch:
-    """`split` cuts up the box of any uncertain parameters."""
+    """`split` cuts up the box of any uncertain parameters.
 
-    knows_cone = True
+    The programs leave out the loop's highest degrees for as long as those are negligible.
+    """
 
     def __init__(
         self,
@@ -52,9 +56,24 @@ class TrustRegionSearch:
         shape: Polynomial | None,
         settings: Settings,
     ) -> None:
-        self._loop, self._split, self._shape, self._settings = loop, split, shape, settings
+        self._whole, self._split, self._shape, self._settings = loop, split, shape, settings
+        self._loop = loop
 
-    def require_room(self, degree: int) -> None:
+    @property
+    def knows_cone(self) -> bool:
+        return self._loop is self._whole
+
+    def _fit_loop(self, V: Polynomial) -> None:
+        self._loop = truncated(self._whole, degree_that_matters(self._whole, V))
+
+    def _is_outgrown(self, V: Polynomial) -> bool:
+        return not self.knows_cone and degree_that_matters(self._whole, V) > max(
+            self._loop.degree, 2
+        )
+
+    def require_room(self, V: Polynomial, degree: int) -> None:
+        """For a search from {V <= 1}."""
+        self._fit_loop(V)
         require_room_for([self._side(self._half(degree))], self._settings.cone)
 
     def _side(self, half: int) -> int:
@@ -65,6 +84,18 @@ class TrustRegionSearch:
         return least + (self._side(least + 1) <= _SPARE_DEGREE_UP_TO)
 
     def proposals(self, system: System, V: Polynomial, degree: int) -> Iterator[Proposal]:
+        self._fit_loop(V)
+        for proposal in self._rounds(V, degree):
+            is_outgrown = self._is_outgrown(proposal.V)
+            yield replace(proposal, is_due=proposal.is_due or is_outgrown)
+            if is_outgrown:
+                # What is proved so far stands, if the larger programs do not fit in memory.
+                with suppress(TooLargeError):
+                    self.require_room(proposal.V, degree)
+                    yield from self.proposals(system, proposal.V, degree)
+                return
+
+    def _rounds(self, V: Polynomial, degree: int) -> Iterator[Proposal]:
         is_cheap = self._settings.cone.depends_on_basis
         # The rounds aim at level 1, and in a large program a little more is not worth a search.
         is_slow = self._side(self._half(degree)) > _SLOW_SIDE and not is_cheap

@@ -15,6 +15,7 @@ from functools import cached_property
 import numpy as np
 from flint import fmpq
 
+from lyapsos.algebra.allowance import on_the_clock
 from lyapsos.algebra.matrices import from_floats, jacobian, quadratic_part, to_floats
 from lyapsos.algebra.monomials import Floats
 from lyapsos.algebra.numbers import as_float
@@ -52,6 +53,8 @@ _QUICK_SIDE = 35
 _BESIDE = 0.01
 # The gain in volume that is worth a hint.
 _SEVERAL = 4.0
+# A glance sees little of a gain, so this much earns a check. And what earns growth a second proof.
+_WORTH_A_CHECK, _WORTH_A_PROOF = 1.5, 1.05
 _DIFFERENCE = 1e-6
 
 
@@ -61,23 +64,40 @@ def is_auto(V: object) -> bool:
 
 def auto_candidate(system: System, settings: Settings) -> Polynomial | None:
     """If time runs short, it is the best so far."""
+    return _chosen(system, settings)[0]
+
+
+def auto_beyond(volume: float, system: System, settings: Settings) -> Polynomial | None:
+    """The V of "auto", if there is time, and its region may be larger than the default's volume."""
+    if math.isinf(volume) or _keeps_riccati(system) or settings.run.remaining <= 0:
+        return None
+    with suppress(OutOfTimeError), on_the_clock(settings.run):
+        V, log_volume = _chosen(system, settings)
+        return V if not volume or log_volume > math.log(_WORTH_A_PROOF * volume) else None
+    return None
+
+
+def _chosen(system: System, settings: Settings) -> tuple[Polynomial | None, float]:
+    """With the logarithm of its region's volume, as estimated; infinite if it is not known."""
     with settings.run.overtime():
         family = _Family(system, settings)
     guide = family.guide
     if not family.is_stable:
-        return searched_candidate(guide, settings, family.units)
+        return searched_candidate(guide, settings, family.units), math.inf
     with suppress(OutOfTimeError):
         # Terms that cancel exactly may make a V global, and no search in floats hits that V.
         is_whole = guide is loop_of(system) and guide.degree > 1
         if is_whole and (V := global_candidate(guide, settings, [2], _QUICK_SIDE)):
-            return V
+            return V, math.inf
     if not family.serves_all_parameters():
         common = local_candidate(guide, settings, family.units)
         if common is None or common.degree > 2 or not family.start_from(common):
-            return common
+            return common, math.inf
     found = family.best(_FULL)
     with settings.run.overtime():
-        return family.V(family.start if found is None else found.weights)
+        if found is None:
+            return family.V(family.start), math.inf
+        return family.V(found.weights), found.log_volume + family.log_unit_ball
 
 
 def with_auto_hint(region: Region, settings: Settings) -> Region:
@@ -90,7 +110,7 @@ def with_auto_hint(region: Region, settings: Settings) -> Region:
     if gain < math.log(_SEVERAL):
         return region
     digits = round(gain / math.log(10))
-    times = f"{math.exp(gain):.0f}" if gain < math.log(100) else f"1e{digits}"
+    times = f"{math.exp(gain):.0f}" if digits < 3 else f"1e{digits}"
     hint = (
         f' The default V suits this model poorly: V="auto" (--V auto) may give a region some '
         f"{times} times as large, or more."
@@ -106,11 +126,13 @@ def _log_gain(region: Region, settings: Settings) -> float:
     assert region.volume and region.level
     ceiling = region.upper_bound or math.inf
     is_reachable = math.isfinite(ceiling) and may_saturate(loop_of(system))
-    own = math.log(region.volume) + (size / 2 * math.log(ceiling / region.level) if is_reachable else 0)
-    own -= log_ball_volume(size) + np.log(family.units).sum()
+    own = math.log(region.volume) + (
+        size / 2 * math.log(ceiling / region.level) if is_reachable else 0
+    )
+    own -= family.log_unit_ball
     if not family.serves_all_parameters():
         return 0.0
-    for effort, needed in (_GLANCE, math.sqrt(_SEVERAL)), (_CHECK, _SEVERAL):
+    for effort, needed in (_GLANCE, _WORTH_A_CHECK), (_CHECK, _SEVERAL):
         found = family.best(effort)
         if found is None or found.log_volume - own < math.log(needed):
             return 0.0
@@ -131,6 +153,7 @@ class _Family:
         self._exact_A = jacobian(self.guide.nominal, range(size))
         self._A = to_floats(self._exact_A) * self.units / self.units[:, None]
         self._squares = np.outer(self.units, self.units)
+        self.log_unit_ball = log_ball_volume(size) + float(np.log(self.units).sum())
         self.is_stable = slowest_mode(self._A, float(self.guide.dt))[0] > 0
         self._rates = np.einsum("ki,kj->kij", np.eye(size), np.eye(size))
         self.start = state_rates(self._A - self._is_discrete * np.eye(size))
@@ -185,12 +208,18 @@ class _Family:
         steps = _DIFFERENCE * np.eye(size)
         corners = [(flow(steps) - flow(-steps)) / (2 * _DIFFERENCE) for flow in flows[1:]]
         gains = []
-        for u in () if may_saturate(loop) else sorted(loop.limits.keys() & self.guide.feedback.keys()):
+        for u in (
+            () if may_saturate(loop) else sorted(loop.limits.keys() & self.guide.feedback.keys())
+        ):
             law = self.guide.feedback[u]
             gain = to_floats(jacobian([law], range(size)))[0] * self.units
-            rooms = (as_float(end - constant_term(law)) for end in loop.limits[u] if end is not None)
+            rooms = (
+                as_float(end - constant_term(law)) for end in loop.limits[u] if end is not None
+            )
             gains += [gain / room for room in rooms if room and gain.any()]
-        return SampledLoop(flows, [self._A, *corners], self._is_discrete, np.reshape(gains, (-1, size)))
+        return SampledLoop(
+            flows, [self._A, *corners], self._is_discrete, np.reshape(gains, (-1, size))
+        )
 
     def _flow(self, parameters: Sequence[fmpq]) -> Callable[[Floats], Floats]:
         flow, units = claimed_flow(self._system, parameters), self.units[:, None]

@@ -1,5 +1,6 @@
 """The default Lyapunov function: from Lyapunov's equation, or else from a search."""
 
+import math
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
@@ -17,6 +18,7 @@ from lyapsos.algebra.spectrum import slowest_mode
 from lyapsos.algebra.transforms import quadratic_form, squared_length
 from lyapsos.algebra.whitening import is_positive_definite
 from lyapsos.lyapunov.search import AFFORDABLE_SIDE, LyapunovSearch
+from lyapsos.lyapunov.units import covariant_units
 from lyapsos.proof.certificate import claim_of
 from lyapsos.proof.claims import LyapunovClaim, Rows
 from lyapsos.proof.loops import PolynomialLoop
@@ -128,8 +130,12 @@ def global_candidate(
     loop: PolynomialLoop, settings: Settings, degrees: Sequence[int], most_side: int
 ) -> Polynomial | None:
     """A V that falls everywhere, if a Gram matrix of at most this side shows one."""
-    found = (_falling_on(BasicSet(), loop, degree, settings, most_side) for degree in degrees)
-    return next(filter(None, found), None)
+    # Any such V will do, so round units serve, and keep it short.
+    units = [fmpq(10) ** round(math.log10(unit)) for unit in covariant_units(loop, {})]
+    for degree in degrees:
+        if V := _falling_on(BasicSet(), _in_units(loop, units), degree, settings, most_side):
+            return _stretched(V, [1 / unit for unit in units])
+    return None
 
 
 def local_candidate(
