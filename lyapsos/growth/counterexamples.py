@@ -32,6 +32,10 @@ _POOL = 1_200
 _FIRST_SOFTNESS, _LAST_SOFTNESS = 0.06, 0.004
 _DEPTHS = (1.0, 1.0, 1.0, 0.85, 0.7, 0.5, 0.3)
 _RADII = np.concatenate([np.geomspace(0.01, 0.8, 16), np.geomspace(0.85, 1.25, 14)])
+# A rise inside the region costs all that lies beyond it, so there V keeps up to this share of its
+# first rate. More would be safer against a rise between two samples, and give a smaller region.
+_INNER_MARGIN = 0.02
+_NEAR_DEPTHS = np.geomspace(0.6, 1.3, 9)
 _MOST_SEARCHES = 4
 # Where the true region is unbounded, the search ends once an axis has grown this many times.
 _MOST_STRETCH = 1e4
@@ -154,16 +158,20 @@ class CounterexampleSearch:
         rate = self._constraints.linear_rates(design)[0]
         return anp.maximum(anp.sum(rays * (rate @ rays), axis=0), self._problem.floor)
 
+    def _rises(self, design: Design, rays: Array, z: Array, depths: Floats) -> Array:
+        margins = _INNER_MARGIN * np.maximum(1 - depths**2, 0)
+        return self._constraints.rises(design, z, self._scales(design, rays)) + margins
+
     def _worst(self, design: Design, rays: Array, depths: Floats) -> Array:
         z = self._designs.edge(design, rays) * depths
-        rises = self._constraints.rises(design, z, self._scales(design, rays))
+        rises = self._rises(design, rays, z, depths)
         return anp.max(anp.concatenate([rises, self._constraints.excesses(design, z)]), axis=0)
 
     def _at_points(self, design: Design, rays: Array) -> Array:
         constraints, designs = self._constraints, self._designs
         z = designs.edge(design, rays) * self._pool.depths
         fastest = designs.edge(design, constraints.input_rays(design))
-        rises = constraints.rises(design, z, self._scales(design, rays))
+        rises = self._rises(design, rays, z, self._pool.depths)
         excesses = constraints.excesses(design, anp.concatenate([z, fastest], axis=1))
         return anp.concatenate([anp.ravel(rises), anp.ravel(excesses)])
 
@@ -221,7 +229,17 @@ class CounterexampleSearch:
         others = self._generator.choice(order[half:], half, replace=False)
         starts = tried[np.concatenate([order[:half], others])]
         worst = _by_column(lambda rays: -self._worst(design, rays, starts.depths))
-        return Pool(descend(worst, starts.rays, 20, self._run, sort=False)[0], starts.depths)
+        rays = descend(worst, starts.rays, 20, self._run, sort=False)[0]
+        return self._deepened(design, Pool(rays, starts.depths))
+
+    def _deepened(self, design: Design, pool: Pool) -> Pool:
+        """Each point moved to a peak along its ray, if there is one nearby and inside."""
+        depths = np.minimum(pool.depths[:, None] * _NEAR_DEPTHS, 1.0)
+        rays = np.repeat(pool.rays, len(_NEAR_DEPTHS), axis=1)
+        best = self._worst(design, rays, depths.ravel()).reshape(depths.shape).argmax(axis=1)
+        peaks = depths[np.arange(len(best)), best]
+        is_peak = (pool.depths < 1) & (peaks < depths[:, -1])
+        return Pool(pool.rays, np.where(is_peak, peaks, pool.depths))
 
     def _level(self, design: Design, rays: Floats) -> float:
         """The least V on these rays at which a constraint fails."""

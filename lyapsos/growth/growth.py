@@ -13,6 +13,7 @@ from lyapsos.growth.trust_region import TrustRegionSearch
 from lyapsos.proof.certificate import Certificate, proof_of, region_claim
 from lyapsos.proof.loops import WrittenLoop
 from lyapsos.proof.rules.uncertainty import Uncertainty
+from lyapsos.proof.statement import state_text
 from lyapsos.regions.region import Round
 from lyapsos.regions.region_search import RegionSearch
 from lyapsos.simulation.sublevel import Sublevel
@@ -24,14 +25,26 @@ from lyapsos.systems.written_loop import law_texts
 
 # Earlier rounds are proved too while the best proof has less than this share of their level.
 _SHORT = 0.8
+GAIN = 1.001
+"""A region counts as larger from this factor on, which is beyond the tolerance of a level."""
 _SMALL = 12
 _QUICK_PROOF = 15.0
+_NO_PROPOSAL = (
+    "the search found no larger region near it. It is local: try a higher degree, or another start."
+)
+_ENCLOSED = (
+    "V was not seen to stop decreasing, so only the enclosures of the model's functions limit it."
+)
+_NO_ROUND = (
+    "the solver could not take a step from it. Try another solver, cone='sos', or another start."
+)
 
 
 class Growth:
     """`best` is always a proved region of `system`, and is only ever replaced by a larger one.
 
     With a `law_degree`, the feedback is searched for too, and so `system` changes.
+    `obstacle` says what last kept the region from growing.
     """
 
     def __init__(
@@ -45,6 +58,7 @@ class Growth:
         self.was_stopped = False
         self.history: list[Round] = []
         self.notes: list[str] = []
+        self.obstacle = _NO_PROPOSAL
         self._proof_seconds = self._last_proof = 0.0
 
     def offer(self, system: System, certificate: Certificate, source: RegionSearch | None) -> None:
@@ -70,7 +84,8 @@ class Growth:
         in_cone.require_room(claim.V / claim.level, degree)
         ceiling = self.source and self.source.ceiling
         if ceiling and not ceiling.point and isinstance(loop, WrittenLoop) and not loop.limits:
-            return  # Only the enclosures limit this region, and no search knows about them.
+            self.obstacle = _ENCLOSED  # No search knows about them.
+            return
         proposers = self._sampled(Sublevel(claim, proof_of(self.best))) or [in_cone]
         # A start of a higher degree keeps it.
         for each in range(claim.V.degree, max(claim.V.degree, degree) + 1, 2):
@@ -80,6 +95,8 @@ class Growth:
                 proposals = proposer.proposals(self.system, claim.V / claim.level, each)
                 self._follow(proposals, proposer)
             proposers = proposers[-1:]
+        if in_cone in proposers and all(each.is_proved for each in self.history):
+            self.obstacle = _NO_ROUND
 
     def _sampled(self, first: Sublevel) -> list[Proposer]:
         """The numerical searches to run in turn; none where programs in the cone do better."""
@@ -95,6 +112,7 @@ class Growth:
 
     def _follow(self, proposals: Iterable[Proposal], proposer: Proposer) -> None:
         unproved: list[Proposal] = []
+        before = self.size
         try:
             is_pending = self._watch(proposals, unproved)
         except KeyboardInterrupt:
@@ -104,8 +122,8 @@ class Growth:
             raise
         if is_pending:
             self._prove(unproved.pop())
-        if not proposer.knows_cone and unproved:
-            self._go_back(unproved)
+        if not proposer.knows_cone or self.size <= before:
+            self._go_back(unproved, before)
 
     def _watch(self, proposals: Iterable[Proposal], unproved: list[Proposal]) -> bool:
         """Proves some, and lists the others. Says whether the last is among those."""
@@ -129,18 +147,19 @@ class Growth:
             started = self._run.seconds
         return is_pending
 
-    def _go_back(self, earlier: list[Proposal]) -> None:
-        """A numerical search does not know what the cone or the enclosures can prove."""
+    def _go_back(self, earlier: list[Proposal], before: float) -> None:
+        """A search need not know what can be proved. While nothing is gained, any gain will do."""
         power = 1 if self.shape else len(self.system.states) / 2
         for _ in range(2):
-            larger = [each for each in earlier if each.size * _SHORT**power > self.size]
+            share = _SHORT**power if self.size > before else 1 / GAIN
+            larger = [each for each in earlier if each.size * share > self.size]
             if not larger or self._proof_seconds > _QUICK_PROOF:
                 return
             self._prove(larger[len(larger) // 3])
             earlier = larger[: len(larger) // 3]
 
     def _prove(self, proposal: Proposal) -> None:
-        start, system = self._run.seconds, self.system
+        start, system, before = self._run.seconds, self.system, self.size
         if proposal.laws is not None:
             laws = dict(zip(system.inputs, proposal.laws, strict=True))
             system = system.with_feedback(law_texts(model_of(system), laws))
@@ -156,5 +175,22 @@ class Growth:
                     if search.best:
                         with self._run.overtime():
                             self.offer(system, search.best, search)
+        if self.size <= before and proposal.size > GAIN * before:
+            self.obstacle = _shortfall(search)
         self._last_proof = self._run.seconds
         self._proof_seconds = self._last_proof - start
+
+
+def _shortfall(search: RegionSearch) -> str:
+    """Why a proposal, which has the level 1, was not proved that far."""
+    if search.best is None:
+        return "a larger region was proposed, but none of it was proved. Try another start."
+    if (ceiling := search.ceiling) and ceiling.point and ceiling.level < (1 + search.level) / 2:
+        return (
+            f"the V that was proposed stops decreasing at {ceiling.level:.3g} of its level, where "
+            f"{state_text(search.loop, ceiling.point)}. Try a higher degree, or another start."
+        )
+    return (
+        f"a larger region was proposed, but only {search.level:.3g} of its level was proved. The "
+        "cone, or the enclosures of the model's functions, limit it."
+    )

@@ -1,5 +1,6 @@
 """The largest region of attraction over all Lyapunov functions of a degree."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import replace
@@ -8,7 +9,7 @@ from lyapsos.algebra.allowance import on_the_clock
 from lyapsos.algebra.limits import MAX_DEGREE
 from lyapsos.algebra.polynomial import Polynomial
 from lyapsos.errors import ExpressionError, OptionError, RefutedError, TooLargeError
-from lyapsos.growth.growth import Growth
+from lyapsos.growth.growth import GAIN, Growth
 from lyapsos.lyapunov.result import with_notes
 from lyapsos.options import whole_number
 from lyapsos.proof.certificate import Certificate, certified, proof_of, region_claim
@@ -94,7 +95,10 @@ def checked_degree(degree: int) -> int:
 
 
 def started(growth: Growth, start: object, V: object) -> Region | None:
-    """Gives the growth its first region; or returns the result that says why there is none."""
+    """Gives the growth its first region; or returns the result that says why there is none.
+
+    With neither a start nor a V, that is the better of the default V's and that of "auto".
+    """
     failed = _offered(growth, start, V)
     if start is not None or V is not None or growth.was_stopped:
         return failed
@@ -137,7 +141,7 @@ def _offered(growth: Growth, start: object, V: object) -> Region | None:
 
 
 def grown(growth: Growth, degree: int) -> Region:
-    note, run = "", growth.settings.run
+    note, run, first = "", growth.settings.run, growth.size
     try:
         if growth.was_stopped:
             raise KeyboardInterrupt
@@ -149,7 +153,9 @@ def grown(growth: Growth, degree: int) -> Region:
         note = " The search was interrupted; pass this result as the start to go on."
     assert growth.best is not None
     growth.was_stopped = bool(note)
-    region = certified_region(growth.system, growth.best, growth.source, note)
+    is_stuck = not note and growth.size < GAIN * first < math.inf
+    why = f" Growth gained nothing on its start: {growth.obstacle}" * is_stuck
+    region = certified_region(growth.system, growth.best, growth.source, note + why)
     region = with_notes(replace(region, history=tuple(growth.history)), growth.notes)
     region, claim = with_true_ceiling(region, run), region_claim(growth.best)
     if note or claim.shape is None or claim.beta is None:

@@ -53,8 +53,8 @@ _QUICK_SIDE = 35
 _BESIDE = 0.01
 # The gain in volume that is worth a hint.
 _SEVERAL = 4.0
-# A glance sees little of a gain, so this much earns a check. And what earns growth a second proof.
-_WORTH_A_CHECK, _WORTH_A_PROOF = 1.5, 1.05
+# A glance sees little of a gain, so this much earns a check.
+_WORTH_A_CHECK = 1.5
 _DIFFERENCE = 1e-6
 
 
@@ -73,7 +73,7 @@ def auto_beyond(volume: float, system: System, settings: Settings) -> Polynomial
         return None
     with suppress(OutOfTimeError), on_the_clock(settings.run):
         V, log_volume = _chosen(system, settings)
-        return V if not volume or log_volume > math.log(_WORTH_A_PROOF * volume) else None
+        return V if not volume or log_volume > math.log(volume) else None
     return None
 
 
