@@ -13,7 +13,8 @@ from lyapsos.lyapunov.search import branches
 from lyapsos.options import one_of
 from lyapsos.proof.loops import PolynomialLoop, WrittenLoop
 from lyapsos.proof.result import timed
-from lyapsos.regions.auto import auto_candidate, is_auto, with_auto_hint
+from lyapsos.regions.auto import auto_candidate, is_auto
+from lyapsos.regions.auto_hint import with_auto_hint
 from lyapsos.regions.candidate import linear_candidate, searched_candidate
 from lyapsos.regions.enclosure_search import require_enclosable
 from lyapsos.regions.region import Region, certified_region, no_region, sublevel_of, with_ceiling
@@ -166,7 +167,7 @@ class Attempt:
                 run.say("choosing V")
                 self._V = linear_candidate(model_of(system), guide, A)
         if wants_auto:
-            self._V = auto_candidate(system, settings)
+            self._V = auto_candidate(system, settings) or self._V
         try:
             if self._V is not None:
                 return self._find_level(self._V, sparse, bisects)

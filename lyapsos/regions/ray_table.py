@@ -72,6 +72,12 @@ class RayTable:
         sides = loop.sides((rays[:, :, None] * radii).reshape(len(rays), -1))
         self._left, self._right = (s.reshape(len(rays), -1, len(radii)) / radii for s in sides)
 
+    def extend(self, other: "RayTable") -> None:
+        """By more rays, at the same radii."""
+        self.rays = np.hstack([self.rays, other.rays])
+        self._left = np.hstack([self._left, other._left])
+        self._right = np.hstack([self._right, other._right])
+
     def ceilings(self, P: Floats) -> tuple[Floats, Floats, Floats]:
         """For each ray: the logarithm of V where it stops falling, and two vectors a and b.
 

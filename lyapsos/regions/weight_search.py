@@ -24,6 +24,8 @@ _FIRST_REACH, _LAST_REACH = math.log(10), 0.05
 _LEAST_SLOPE = 0.01
 # Rays within about this share of the lowest level steer too. Less is sharper, but zigzags.
 _SOFTNESS = 0.03
+# A climb costs as many values of the loop as it has states. More climbs miss fewer failures.
+_MOST_CLIMBERS = 10
 # In radii of the region: while its size is unknown, and afterwards.
 _WIDE = np.geomspace(1e-4, 1e4, 28)
 _NEAR = np.concatenate([[0.02, 0.07], np.geomspace(0.15, 2.5, 22), [3.5, 5, 8, 16]])
@@ -31,7 +33,7 @@ _NEAR = np.concatenate([[0.02, 0.07], np.geomspace(0.15, 2.5, 22), [3.5, 5, 8, 1
 
 @dataclass(frozen=True)
 class Effort:
-    """Random `rays` for each state, and the steps of Rprop and of a ray's climb in each round."""
+    """Each round has random `rays`, `steps` of Rprop, and `climbs`, the steps of a ray's climb."""
 
     rounds: int
     rays: int
@@ -85,7 +87,7 @@ class WeightSearch:
 
     def _rays(self, P: Floats) -> Floats:
         """Points of {x'Px = 1}. Half lean toward where V falls slowly, as failures tend to."""
-        rays = self._generator.standard_normal((2, self._size, self._effort.rays * self._size // 4))
+        rays = self._generator.standard_normal((2, self._size, self._effort.rays // 4))
         roots = np.linalg.cholesky(np.stack([P, self._loop.rates(P)[0]])).transpose(0, 2, 1)
         rays = np.hstack([*np.linalg.solve(roots, rays)])
         return _on_edge(np.hstack([rays, -rays, self._worst]), P)
@@ -97,12 +99,13 @@ class WeightSearch:
             return table
         levels = table.ceilings(P)[0].reshape(-1, rays.shape[1]).min(axis=0)
         # The lowest rays crowd about one failure, so as many random ones look for the others.
-        count = self._size + 6
+        count = min(self._size + 6, _MOST_CLIMBERS)
         starts = rays[:, [*np.argsort(levels, kind="stable")[:count], *range(count)]]
         edge = P / math.exp(levels.min())
         climbed = self._loop.worst_rays(edge, starts, self._effort.climbs, self._run)
-        self._worst = np.hstack([climbed, self._worst])[:, : 6 * count]
-        return RayTable(self._loop, np.hstack([rays, _on_edge(climbed, P)]), _NEAR)
+        self._worst = np.hstack([climbed, self._worst])[:, : 8 * count]
+        table.extend(RayTable(self._loop, _on_edge(climbed, P), _NEAR))
+        return table
 
     def _moved(self, weights: Floats, table: RayTable, start: Floats, reach: float) -> Floats:
         first = np.log(weights / start)
