@@ -59,6 +59,6 @@ def _log_gain(region: Region, settings: Settings) -> float:
 def _log_ceiling_volume(region: Region) -> float:
     """The estimate is of a ceiling too. A cone that falls short of one does so for any V."""
     found, ceiling = sublevel_of(region), region.upper_bound or math.inf
-    is_reachable = math.isfinite(ceiling) and may_saturate(loop_of(system_of(region)))
+    is_reachable = may_saturate(loop_of(system_of(region)))  # Else an input's limit comes first.
     stretch = found.size / 2 * math.log(ceiling / found.level) if is_reachable else 0.0
     return log_ball_volume(found.size) + float(np.linalg.slogdet(found.axes)[1]) + stretch

@@ -71,7 +71,8 @@ def lyapunov_form(
         return None
     if not error(P) < _RESIDUAL or any(P[i, i] <= 0 for i in range(size)):
         return None
-    short = next(short for d in _DIGITS_TRIED if error(short := _rounded(P, d)) < 2 * _RESIDUAL)
+    shorts = (_rounded(P, digits) for digits in _DIGITS_TRIED)
+    short = next((each for each in shorts if error(each) < 2 * _RESIDUAL), P)
     return quadratic_form(short, loop.states)
 
 
@@ -96,7 +97,8 @@ def lyapunov_solution(A: Floats, W: Floats, is_discrete: bool, units: Floats | N
     from scipy import linalg
 
     if units is None:
-        units = linalg.matrix_balance(A, permute=False, separate=True)[1][0]
+        with np.errstate(invalid="ignore"):  # scipy casts even a huge scale to an integer.
+            units = linalg.matrix_balance(A, permute=False, separate=True)[1][0]
     squares = np.outer(units, units)
     balanced, right = A * units / units[:, None], W * squares
     with warnings.catch_warnings():

@@ -117,6 +117,12 @@ def test_a_search_that_runs_out_of_time_still_gives_a_v(monkeypatch):
     assert roa(System(SKEWED)).status == "certified"
 
 
+def test_there_is_no_hint_where_the_default_has_no_ceiling():
+    region = roa(System({"x": "-x + y + x^3/(1 + x^2)/10", "y": "-x - y"}))
+    assert region.upper_bound == math.inf
+    assert "auto" not in region.message
+
+
 def test_an_unstable_loop_is_refuted():
     assert roa(System({"x": "x + x^2"}), "auto").status == "refuted"
 
