@@ -593,7 +593,9 @@ def check(data: object) -> None:
     if claim.get("form") == "written":
         raise NotCoveredError("the equations are as written, not expanded")
     steps = body.get("steps")
-    if isinstance(steps, list) and any(isinstance(s, dict) and s.get("rule") == "enclosure" for s in steps):
+    if isinstance(steps, list) and any(
+        isinstance(s, dict) and s.get("rule") == "enclosure" for s in steps
+    ):
         raise NotCoveredError("the proof is by enclosure")
     keys = """kind name states dt scope taylor_order uncertain feedback input_limits dynamics form
         equilibrium removed_residual V level shape beta saturates synthesized"""

@@ -6,7 +6,7 @@ from functools import cache
 import pytest
 
 import lyapsos as ls
-from lyapsos.proof.enclosing import StoredBound
+from lyapsos.proof.case import StoredBound
 
 DEEP = 100_000
 

@@ -11,8 +11,8 @@ class Elementary(NamedTuple):
 
     Unless the function is smooth on the whole ball, it must fail or give a ball that is not finite.
     One that `is_partial` lacks a value for some real numbers. `aliases` are its other spellings.
-    `derivative` is text in t, and holds where the function is smooth. One with a `bound` has a
-    value of at most that size at every real number. One that `is_increasing` is so strictly, on a
+    `derivative` is text in t, and holds where the function is smooth. One with a `bound` is smooth,
+    and at most that size, at every real number. One that `is_increasing` is so strictly, on a
     domain that is one interval.
     """
 
@@ -71,5 +71,5 @@ FUNCTIONS = {
     ),
     "cosh": Elementary(lambda x, _: (x.exp() + (-x).exp()) / 2, "cosh", "sinh(t)"),
     "abs": Elementary(lambda x, at: x * _sign(at), "abs", "sign(t)", aliases=("Abs",)),
-    "sign": Elementary(lambda x, at: x * 0 + _sign(at), "sign", "0", aliases=("sgn",), bound=1),
+    "sign": Elementary(lambda x, at: x * 0 + _sign(at), "sign", "0", aliases=("sgn",)),
 }

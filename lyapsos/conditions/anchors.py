@@ -11,7 +11,14 @@ from dataclasses import replace
 from flint import fmpq
 
 from lyapsos.algebra.numbers import binary, last_place, round_to
-from lyapsos.algebra.polynomial import Polynomial, constant, from_sparse, in_variables, sparse_terms, variables_of
+from lyapsos.algebra.polynomial import (
+    Polynomial,
+    constant,
+    from_sparse,
+    in_variables,
+    sparse_terms,
+    variables_of,
+)
 from lyapsos.algebra.sets import BasicSet
 from lyapsos.algebra.transforms import squared_length
 from lyapsos.conditions.sectors import LiftedKink
@@ -26,11 +33,17 @@ from lyapsos.sos.settings import Settings
 _SHARE_OF_ROOM = fmpq(995, 1_000)
 
 
-def tuned_anchors(decrease: Goal, kinks: Sequence[LiftedKink], settings: Settings) -> tuple[list[Polynomial], float]:
+def tuned_anchors(
+    decrease: Goal, kinks: Sequence[LiftedKink], settings: Settings
+) -> tuple[list[Polynomial], float]:
     """With the margin. The goal's lifted variables are those of the kinks, in turn."""
     names, size = decrease.V.variables, decrease.size - len(kinks)
     variables, one = list(variables_of(names).values()), constant(names, 1)
-    fall = {m: -c for m, c in sparse_terms(decrease.polynomial).items() if len(m) == 2 and m[-1] < len(names)}
+    fall = {
+        m: -c
+        for m, c in sparse_terms(decrease.polynomial).items()
+        if len(m) == 2 and m[-1] < len(names)
+    }
     unclipped = from_sparse(names, {m: c for m, c in fall.items() if m[-1] < size})
     left = Affine(from_sparse(names, fall)) - unknown_sum(0, [unclipped], names)
     requirements, ball = [], in_variables(squared_length(names[:size]), names) + 1
@@ -48,5 +61,9 @@ def tuned_anchors(decrease: Goal, kinks: Sequence[LiftedKink], settings: Setting
     for k, kink in enumerate(kinks):
         t_k, *Y_k = found[k * (size + 1) : (k + 1) * (size + 1)]
         step, share = last_place(kink.room / 10**4, 1), float(kink.scale) / max(t_k, 1e-300)
-        anchors.append(from_sparse(names[:size], {(i,): round_to(binary(c * share), step) for i, c in enumerate(Y_k)}))
+        anchors.append(
+            from_sparse(
+                names[:size], {(i,): round_to(binary(c * share), step) for i, c in enumerate(Y_k)}
+            )
+        )
     return anchors, margin

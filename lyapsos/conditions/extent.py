@@ -1,51 +1,26 @@
-"""How large a polynomial gets on a region, by sampling. The checker proves whatever is relied on."""
+"""How large a polynomial gets on a region, by sampling. What is relied on is then proved."""
 
 import math
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Protocol
 
 import numpy as np
 
 from lyapsos.algebra.descent import normalised
 from lyapsos.algebra.monomials import Floats
 from lyapsos.algebra.numeric import NumericPolynomial
-from lyapsos.algebra.polynomial import Polynomial, in_variables
+from lyapsos.algebra.polynomial import Polynomial, in_variables, sparse_terms
 
 _RAYS = 1_500
 _SPREADS = (0.3, 0.1, 0.05, 0.02, 0.005, 0.0)
 
 
-class Extent(Protocol):
-    """A region in z. A polynomial's further variables run from -1 to 1."""
-
-    @property
-    def is_round(self) -> bool:
-        """Whether it all but fills the unit ball."""
-
-    def largest(self, p: Polynomial, where: Sequence[Polynomial]) -> float: ...
-
-
-class Cloud:
-    """Known by points of its edge, and by the segments to them."""
-
-    is_round = False
-
-    def __init__(self, edge: Floats) -> None:
-        self._points = np.hstack([edge, edge * np.random.default_rng(0).random(len(edge.T))])
-
-    def largest(self, p: Polynomial, where: Sequence[Polynomial]) -> float:
-        shape = len(p.variables) - len(self._points), self._points.shape[1]
-        others = np.random.default_rng(0).uniform(-2, 2, shape).clip(-1, 1)
-        return float(NumericPolynomial(p)(np.vstack([self._points, others])).max())
-
-
-class UnitSublevel:
-    """{V <= 1}."""
+class Extent:
+    """{V <= 1}. If it `is_round`, it all but fills the unit ball."""
 
     def __init__(self, V: Polynomial) -> None:
         self._V, self._generator = V, np.random.default_rng(0)
-        self.is_round = V.degree == 2
+        self.is_round = {*map(len, sparse_terms(V))} == {2}
 
     @cached_property
     def _rays(self) -> Floats:
@@ -53,7 +28,7 @@ class UnitSublevel:
         return np.hstack([rays, -rays])
 
     def largest(self, p: Polynomial, where: Sequence[Polynomial]) -> float:
-        """By random points, and then ever nearer ones around the best."""
+        """By random points, and then ever nearer ones. Further variables run from -1 to 1."""
         names, size, draw = p.variables, len(self._V.variables), self._generator
         values, V = NumericPolynomial(p), NumericPolynomial(self._V)
         constraints = [NumericPolynomial(in_variables(g, names)) for g in where]

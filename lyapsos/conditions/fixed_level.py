@@ -4,8 +4,9 @@ That is so with lifted variables, equalities or an ellipsoid. The goals keep the
 their enclosure.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -14,16 +15,23 @@ from flint import fmpq
 
 from lyapsos.algebra.monomials import Floats
 from lyapsos.algebra.polynomial import Polynomial, constant_term, sparse_terms
-from lyapsos.proof.goals import Goal, Goals, Sense
-from lyapsos.regions.frame import Frame, own_frame
-from lyapsos.regions.s_procedure import Programs, Proved, without_solver
+from lyapsos.conditions.frame import Frame, frame_for, own_frame
+from lyapsos.conditions.s_procedure import Programs, Proved, positivity, without_solver
+from lyapsos.proof.goals import BALL, POSITIVE, RANGE, Goal, Goals, RegionStep, Sense
+from lyapsos.proof.rules.ball import Ball, holds_on_ball
+from lyapsos.proof.rules.uncertainty import Uncertainty
+from lyapsos.proof.steps import Proof
 from lyapsos.sos.layout import InfeasibleError
 from lyapsos.sos.search import SolverError
 from lyapsos.sos.settings import Settings
 
 # A degree is raised, and a proof on the cone's boundary is sought, only up to this side.
-_SMALL_SIDE, _MOST_RAISES = 60, 2
+_SMALL_SIDE, _TINY_SIDE, _MOST_RAISES = 60, 20, 2
 _GAP = 1e-3
+
+
+class NotPositiveError(InfeasibleError):
+    """No level can then be proved without an ellipsoid."""
 
 
 @dataclass(frozen=True)
@@ -46,43 +54,69 @@ class _Kept(Frame):
         return rates
 
 
-def proved_at(goals: Goals, level: fmpq | None, settings: Settings) -> dict[str, Proved] | None:
-    """All of them or none. The smallest go first, since they are the quickest to fail."""
-    proved = {}
-    for name in sorted(goals, key=lambda k: (goals[k].size, goals[k].polynomial.degree)):
-        settings.run.say(f"{name}, " + ("everywhere" if level is None else f"level {float(level):.6g}"))
-        if (found := _proved(goals[name], level, settings)) is None:
+def proof_of_goals(goals: Goals, steps: Sequence[RegionStep], settings: Settings) -> Proof | None:
+    """For the goals that these steps have left. The smallest go first, as the quickest to fail."""
+    if any(goal.box for goal in goals.values()):
+        steps = [*steps, split := Uncertainty()]
+        split.apply(goals := copy(goals))
+    if BALL in goals and (plain := tuple(k for k in goals.named(RANGE) if holds_on_ball(goals[k]))):
+        steps = [*steps, ball := Ball(plain)]
+        ball.apply(goals := copy(goals))
+    witnesses, steps = {}, list(steps)
+    for name in sorted(
+        goals, key=lambda k: (k != POSITIVE, goals[k].size, goals[k].polynomial.degree)
+    ):
+        level = goals[name].level
+        settings.run.say(
+            f"{name}, " + ("everywhere" if level is None else f"level {float(level):.6g}")
+        )
+        if (found := _proved(goals[name], goals.claim.level, settings)) is None:
+            if name == POSITIVE:
+                raise NotPositiveError("V is not shown to be positive definite")
             return None
-        proved[name] = replace(found, coordinates=None)
-    return proved
+        witnesses[name] = found.witness
+        steps += found.steps(name, level)
+    return Proof(settings.cone.name, witnesses, tuple(steps))
 
 
-def _proved(goal: Goal, level: fmpq | None, settings: Settings) -> Proved | None:
-    level, frame = None if goal.is_global else level, _Kept(goal, own_frame(goal).step)
-    if found := without_solver(frame, level):
-        return found
-    for programs, tried, half in _attempts(frame, level, settings):
+def _proved(goal: Goal, scale: fmpq | None, settings: Settings) -> Proved | None:
+    if goal.sense is Sense.POSITIVE_DEFINITE and not (goal.where or goal.equalities):
         with suppress(InfeasibleError, SolverError):
-            search = programs.at_level(tried, half, _GAP, floor=0.0)
+            return positivity(frame_for(goal).fitted(float(scale or 1)), settings, False)
+        return None
+    frame = _Kept(goal, own_frame(goal).step)
+    if found := without_solver(frame, goal.level):
+        return replace(found, coordinates=None)
+    for programs, level, half in _attempts(frame, goal.level, settings):
+        with suppress(InfeasibleError, SolverError):
+            search = programs.at_level(level, half, _GAP, floor=0.0)
             may_touch = programs.side(half) <= _SMALL_SIDE and not constant_term(goal.polynomial)
-            if (may_touch or search.is_inside(search.centre)) and (found := programs.certify_level(tried, search)):
-                return found
+            if (may_touch or search.is_inside(search.centre)) and (
+                found := programs.certify_level(level, search)
+            ):
+                return replace(found, coordinates=None)
     return None
 
 
-def _attempts(frame: Frame, level: fmpq | None, settings: Settings) -> Iterator[tuple[Programs, fmpq | None, int]]:
+def _attempts(
+    frame: Frame, level: fmpq | None, settings: Settings
+) -> Iterator[tuple[Programs, fmpq | None, int]]:
     goal = frame.goal
-    is_decrease = goal.sense is Sense.NEGATIVE
     holds_origin = all(constant_term(g) >= 0 for g in goal.where)
-    programs = Programs(frame, settings, int(is_decrease and holds_origin))
-    if level is not None and not (is_decrease or constant_term(goal.polynomial)):
-        # That V does not rise is mostly plain everywhere.
+    programs = Programs(frame, settings, int(holds_origin and not constant_term(goal.polynomial)))
+    is_weak = goal.sense is Sense.NONNEGATIVE and not constant_term(goal.polynomial)
+    if level is not None and (is_weak or programs.least_half(is_global=True) == 1):
+        # That V does not rise is mostly plain everywhere, and so is an inequality of forms.
         yield programs, None, programs.least_half(is_global=True)
+        if not is_weak and programs.side(2) > _SMALL_SIDE:
+            return
     # A constraint that is flat at the origin, as -w^4 >= 0 is, bears only on terms as flat.
     flattest = max((min(map(len, sparse_terms(g)), default=0) for g in goal.where), default=0)
-    is_flat = programs.least and (flattest > 2 or (frame.decay == 0).any())
+    is_flat = goal.sense is Sense.NEGATIVE and programs.least and flattest > 2
     for raised in range(_MOST_RAISES + 1):
+        half = programs.least_half(level is None) + raised
         for power in range(raised + 1 if is_flat else 1):
-            half = max(programs.least_half(level is None), (goal.polynomial.degree + 1) // 2) + raised
-            if not raised or programs.side(half) <= _SMALL_SIDE:
+            if not raised or programs.side(half) <= (
+                _SMALL_SIDE if is_flat or raised == 1 else _TINY_SIDE
+            ):
                 yield replace(programs, power=power), level, half

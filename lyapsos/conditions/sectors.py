@@ -14,13 +14,13 @@ from lyapsos.algebra.functions import FUNCTIONS
 from lyapsos.algebra.monomials import Floats
 from lyapsos.algebra.numbers import binary, last_place, significant, significant_above
 from lyapsos.algebra.polynomial import Polynomial, from_sparse, in_variables, sparse_terms
+from lyapsos.conditions.chebyshev import Fitter
 from lyapsos.conditions.extent import Extent
 from lyapsos.proof.case import Case
 from lyapsos.proof.kernel.witness import RejectedError
 from lyapsos.proof.remainder import Approximation, function_name
 from lyapsos.proof.rules.kink import HIGH, LOW, WITHIN, Gaps, Kink
 from lyapsos.proof.rules.sector import Band, Sector, is_in_band
-from lyapsos.regions.chebyshev import Fitter
 
 # A function is steep if its remainder is above this share of what it changes by.
 _STEEP = 0.01
@@ -56,7 +56,9 @@ class LiftedKink:
 class SectorFitter(Fitter):
     """`lifted` has what it has lifted so far, with None for a function."""
 
-    def __init__(self, extent: Extent | None, degree: int, is_degenerate: bool, lifting: Lifting) -> None:
+    def __init__(
+        self, extent: Extent | None, degree: int, is_degenerate: bool, lifting: Lifting
+    ) -> None:
         super().__init__(extent, degree, is_degenerate)
         self._lifting = lifting
         self.lifted: list[LiftedKink | None] = []
@@ -79,7 +81,9 @@ class SectorFitter(Fitter):
             anchor = linear(value + -gaps[LOW] if LOW in gaps else value + gaps[HIGH])
         beyond = value.moving() + -space.of(in_variables(anchor, space.names))
         scale = significant_above(beyond.slope * _SCALE_ROOM, 4) or fmpq(1)
-        self.lifted.append(LiftedKink(linear(value), min(g.nominal for g in gaps.values()), scale, anchor))
+        self.lifted.append(
+            LiftedKink(linear(value), min(g.nominal for g in gaps.values()), scale, anchor)
+        )
         return Kink((), anchor, scale)
 
     def function(
@@ -88,7 +92,9 @@ class SectorFitter(Fitter):
         if step.is_still:
             return super().function(function, centre, step, case, keeps_zeros)
         reach: tuple[fmpq | None, fmpq | None] = (None, None)
-        if self._extent is not None or not (isinstance(function, str) and FUNCTIONS[function].bound):
+        if self._extent is not None or not (
+            isinstance(function, str) and FUNCTIONS[function].bound
+        ):
             low, high, _ = self._range(step, case.cuts)
             reach = -low, high
             if not keeps_zeros:
@@ -106,7 +112,9 @@ class SectorFitter(Fitter):
 def _changes(function: Function, centre: arb, t: Floats) -> Floats:
     def at(x: Floats) -> Floats:
         named = isinstance(function, str)
-        values: Floats = getattr(np, FUNCTIONS[function].numpy_name)(x) if named else x ** float(function)
+        values: Floats = (
+            getattr(np, FUNCTIONS[function].numpy_name)(x) if named else x ** float(function)
+        )
         return values
 
     with np.errstate(all="ignore"):
@@ -115,7 +123,7 @@ def _changes(function: Function, centre: arb, t: Floats) -> Floats:
 
 def _is_steep(function: Function, centre: arb, found: Approximation | Sector) -> bool:
     assert isinstance(found, Approximation)
-    t = np.linspace(*map(float, found.range), 101)
+    t = np.linspace(float(found.range[0]), float(found.range[1]), 101)
     error = float(found.remainder) * np.abs(t).max() ** found.order
     return bool(error > _STEEP * np.abs(_changes(function, centre, t)).max())
 
@@ -127,7 +135,9 @@ def _samples(low: fmpq | None, high: fmpq | None) -> Floats:
     return np.sort(t[(first <= t) & (t <= last) & (np.abs(t) >= spread[0])])
 
 
-def _cuts(function: Function, centre: arb, reach: tuple[fmpq | None, fmpq | None]) -> tuple[fmpq, ...]:
+def _cuts(
+    function: Function, centre: arb, reach: tuple[fmpq | None, fmpq | None]
+) -> tuple[fmpq, ...]:
     cuts = []
     for side, far in zip((-1, 1), reach, strict=True):
         t = _samples(fmpq(0), far)
@@ -147,12 +157,20 @@ def _band(function: Function, centre: arb, low: fmpq | None, high: fmpq | None) 
     row = FUNCTIONS[function] if isinstance(function, str) else None
     if row and row.bound and None in (low, high):
         slopes = np.append(slopes, 0.0)
-        values = np.append(values, [side * row.bound - float(here) for side, end in ((-1, low), (1, high)) if end is None])
+        values = np.append(
+            values,
+            [side * row.bound - float(here) for side, end in ((-1, low), (1, high)) if end is None],
+        )
     for spare in _SPARES if np.isfinite(values).all() else ():
         (a, b), (least, most) = _widened(slopes, spare), _widened(values, spare)
         if row and row.bound and here.is_zero() | (here == 1):
-            least, most = max(least, -row.bound - fmpq(int(here == 1))), min(most, row.bound - fmpq(int(here == 1)))
-        band = Band((max(a, fmpq(0)) if row and row.bound and row.is_increasing else a, b), (least, most))
+            least, most = (
+                max(least, -row.bound - fmpq(int(here == 1))),
+                min(most, row.bound - fmpq(int(here == 1))),
+            )
+        band = Band(
+            (max(a, fmpq(0)) if row and row.bound and row.is_increasing else a, b), (least, most)
+        )
         if is_in_band(function, centre, low, high, band):
             return band
     raise RejectedError(f"{function_name(function)} has no sector on its range")

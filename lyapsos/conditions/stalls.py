@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from flint import fmpq
 from scipy.optimize import linprog
 
 from lyapsos.algebra.monomials import Floats, Mask, monomials_between
@@ -18,6 +19,7 @@ from lyapsos.algebra.polynomial_map import PolynomialMap
 from lyapsos.run import Run
 from lyapsos.simulation.component import Component, paired_rays, slopes_of
 from lyapsos.simulation.flow import Flow
+from lyapsos.simulation.heights import FloatHeight
 
 _RAYS, _NEWTON_STEPS = 400, 45
 _SHARES = np.array([0.01, 0.1, 0.4, 0.7, 0.9, 1.0, 1.1, 1.3])
@@ -26,6 +28,7 @@ _NONE = 1e-9
 # A W with larger coefficients falls only by the errors of the samples.
 _LARGEST = 1e3
 _MOST_TERMS = 150
+_TURN, _TURNS, _NEVER = 0.05, 60, 1e-11
 
 
 @dataclass(frozen=True)
@@ -40,16 +43,28 @@ class Stalls:
     def __bool__(self) -> bool:
         return bool(len(self.levels))
 
+    def up_to(self, level: float) -> "Stalls":
+        count = int(np.searchsorted(self.levels, level, "right"))
+        return Stalls(
+            self.points[:, :count], self.moves[:, :count], self.levels[:count], self.is_discrete
+        )
+
 
 def stalls_of(component: Component, flows: Sequence[Flow], level: float, run: Run) -> Stalls:
     """Those within the component, whose coordinates suit this level."""
     rays = paired_rays(component.chart.size, _RAYS // 2)
-    shares = np.resize(_SHARES, len(rays.T) + 1)[: len(rays.T)] if len(rays) > 1 else np.repeat(_SHARES, 2)
+    shares = (
+        np.resize(_SHARES, len(rays.T) + 1)[: len(rays.T)]
+        if len(rays) > 1
+        else np.repeat(_SHARES, 2)
+    )
     rays = np.resize(rays.T, (len(shares), len(rays))).T
     starts = rays * np.nan_to_num(component.edge(rays, level), posinf=1.0) * shares
     found = [_stalled(component, flow, starts, shares, run) for flow in flows]
     t = np.hstack(found)
-    moves = np.hstack([flow(component.chart(each)) for flow, each in zip(flows, found, strict=True)])
+    moves = np.hstack(
+        [flow(component.chart(each)) for flow, each in zip(flows, found, strict=True)]
+    )
     points, levels = component.chart(t), component(t)
     is_inside = np.all([component(t * share) <= level for share in np.linspace(0.3, 1, 15)], axis=0)
     order = np.flatnonzero(is_inside)[np.argsort(levels[is_inside])]
@@ -75,35 +90,56 @@ def _stalled(component: Component, flow: Flow, t: Floats, shares: Floats, run: R
             is_better = np.abs(trial) < np.abs(values)
             t, values = np.where(is_better, moved, t), np.where(is_better, trial, values)
             lengths = np.where(is_better, np.minimum(2 * lengths, 1), lengths / 2)
-    is_stalled: Mask = (np.abs(values) <= _NONE * typical) & (np.linalg.norm(t, axis=0) > 0.15 * start)
+    is_stalled: Mask = (np.abs(values) <= _NONE * typical) & (
+        np.linalg.norm(t, axis=0) > 0.15 * start
+    )
     return t[:, is_stalled]
 
 
-def auxiliary_function(stalls: Stalls, states: Names, units: Floats) -> tuple[Polynomial | None, int]:
-    """W, and at how many of the lowest stalls it falls. `units` are the states' sizes."""
-    best: tuple[Polynomial | None, int] = (None, 0)
+def auxiliary_function(stalls: Stalls, states: Names, units: Floats) -> Polynomial | None:
+    """A W of degree 2 or 4 that falls at all of them. `units` are the states' sizes."""
     z, moves = stalls.points / units[:, None], stalls.moves / units[:, None]
+    sizes = np.maximum(np.linalg.norm(moves, axis=0) * np.linalg.norm(z, axis=0), 1e-300)
     for degree in (2, 4):
         monomials = monomials_between(range(len(states)), 2, degree)
-        if best[1] == len(z.T) or (degree > 2 and len(monomials) > _MOST_TERMS):
+        if degree > 2 and len(monomials) > _MOST_TERMS:
             break
-        basis = PolynomialMap([from_sparse(states, {m: binary(1.0)}) for m in monomials])
-        changes = basis(z + moves) - basis(z) if stalls.is_discrete else (basis.jacobians(z) * moves).sum(axis=1)
-        sizes = np.linalg.norm(moves, axis=0) * np.linalg.norm(z, axis=0)
-        rows = (changes / np.maximum(sizes, 1e-300)).T
-        low, high, count = best[1], len(rows) + 1, len(rows)
-        while high - low > 1:
-            if (weights := _falling(rows[:count])) is None:
-                high = count
-            elif (low := count) and (not best[1] or stalls.levels[low - 1] > stalls.levels[best[1] - 1] * (1 + 0.02 * (degree > 2))):
-                scales = [np.prod(units[list(m)]) * np.abs(weights).max() for m in monomials]
-                terms = zip(monomials, weights / scales, np.abs(weights) > 1e-3 * np.abs(weights).max(), strict=True)
-                best = from_sparse(states, {m: significant(binary(c), 4) for m, c, kept in terms if kept}), low
-            count = (low + high) // 2
-    return best
+        basis = PolynomialMap([from_sparse(states, {m: fmpq(1)}) for m in monomials])
+        changes = (
+            basis(z + moves) - basis(z)
+            if stalls.is_discrete
+            else (basis.jacobians(z) * moves).sum(axis=1)
+        )
+        if (weights := _falling((changes / sizes).T)) is not None:
+            pairs = zip(monomials, (weights / np.abs(weights).max()).tolist(), strict=True)
+            terms = {m: binary(w / np.prod(units[list(m)])) for m, w in pairs if abs(w) > 1e-3}
+            return from_sparse(states, {m: significant(c, 4) for m, c in terms.items()})
+    return None
 
 
 def _falling(rows: Floats) -> Floats | None:
     size = rows.shape[1]
-    found = linprog(np.ones(2 * size), np.hstack([rows, -rows]), -np.ones(len(rows)), bounds=(0, _LARGEST))
+    found = linprog(
+        np.ones(2 * size), np.hstack([rows, -rows]), -np.ones(len(rows)), bounds=(0, _LARGEST)
+    )
     return np.asarray(found.x[:size] - found.x[size:]) if found.status == 0 else None
+
+
+def lasting(stalls: Stalls, height: FloatHeight, flow: Flow, units: Floats) -> Mask:
+    """Which of them V still stalls at, after about half a turn round the equilibrium."""
+    x = stalls.points
+    speeds, lengths = (np.linalg.norm(each / units[:, None], axis=0) for each in (stalls.moves, x))
+    step, changes = np.where(speeds > 0, _TURN * lengths / np.maximum(speeds, 1e-300), 0.0), []
+    with np.errstate(all="ignore"):
+        for _ in range(_TURNS):
+            changes.append(height.change(x, flow))
+            x = flow(x) if flow.is_discrete else _runge_kutta(flow, x, step)
+        worst, sizes = np.abs(np.array(changes)).max(axis=0)
+        return np.asarray(worst <= _NEVER * sizes)
+
+
+def _runge_kutta(flow: Flow, x: Floats, step: Floats) -> Floats:
+    slopes = [flow(x)]
+    for share in (0.5, 0.5, 1.0):
+        slopes.append(flow(x + share * step * slopes[-1]))
+    return x + step * (slopes[0] + 2 * slopes[1] + 2 * slopes[2] + slopes[3]) / 6

@@ -160,8 +160,12 @@ class Formulas(Arithmetic):
             return -sine, cosine
         count = sum(abs(c) if m and c.q == 1 else 1 for m, c in terms.items())
         if 1 < count <= _MOST_ANGLES and not angle.bottom.degree:
-            first = from_sparse(self._names, {monomial: fmpq(1) if monomial and value.q == 1 else value})
-            (s, c), (t, d) = (self._on_circle(Formula(p, self._one)) for p in (first, angle.top - first))
+            first = from_sparse(
+                self._names, {monomial: fmpq(1) if monomial and value.q == 1 else value}
+            )
+            (s, c), (t, d) = (
+                self._on_circle(Formula(p, self._one)) for p in (first, angle.top - first)
+            )
             return s * d + c * t, c * d + -(s * t)
         atoms = self._atom("sin", angle), self._atom("cos", angle)
         sine, cosine = (self._known(f, angle) for f in ("sin", "cos"))

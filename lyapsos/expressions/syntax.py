@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Container, Set
+from collections.abc import Container, Mapping, Set
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import islice, pairwise
@@ -153,6 +153,16 @@ def with_pi_spelled_out(expression: Expression, defined: Container[str] = ()) ->
         return expression
     text = _TOKEN.sub(lambda token: "pi" if token[0] == "π" else token[0], expression.text)
     return parse(text, expression.place)
+
+
+def with_texts(expression: Expression, texts: Mapping[str, str]) -> Expression:
+    """Each of these names is replaced by its text, in brackets unless that is one token."""
+
+    def replaced(token: re.Match[str]) -> str:
+        text = texts.get(token[0], token[0])
+        return text if _TOKEN.fullmatch(text) else f"({text})"
+
+    return parse(_TOKEN.sub(replaced, expression.text), expression.place)
 
 
 def require_room_to_parse(text: str, place: str) -> None:

@@ -6,12 +6,12 @@ from dataclasses import replace
 
 from lyapsos.algebra.allowance import proving
 from lyapsos.algebra.polynomial import Polynomial
+from lyapsos.conditions.frame import diagonal_frame
 from lyapsos.proof.certificate import Certificate, certified, claim_of, proof_of, region_claim
 from lyapsos.proof.goals import CONTAINMENT
 from lyapsos.proof.rules.containment import containment_goal
 from lyapsos.proof.rules.coordinates import Coordinates
 from lyapsos.proof.steps import Proof, Step
-from lyapsos.regions.frame import diagonal_frame
 from lyapsos.regions.goal_ceiling import GoalCeiling
 from lyapsos.regions.level_search import LevelSearch
 from lyapsos.sos.layout import InfeasibleError

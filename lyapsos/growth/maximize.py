@@ -21,7 +21,7 @@ from lyapsos.proof.result import timed
 from lyapsos.proof.statement import loop_text
 from lyapsos.regions.attraction import Attempt
 from lyapsos.regions.auto import auto_beyond
-from lyapsos.regions.refutation import require_positive
+from lyapsos.regions.refutation import NotPlainError, require_positive
 from lyapsos.regions.region import Region, certified_region, no_region, sublevel_of
 from lyapsos.regions.true_ceiling import with_true_ceiling
 from lyapsos.run import OutOfTimeError
@@ -178,7 +178,7 @@ def new_growth(system: System, shape: object, settings: Settings, law_degree: in
         with settings.run.without_limit():
             if p is not None:
                 require_positive(p, loop_of(system), False, settings.run)
-    except RefutedError:
+    except (RefutedError, NotPlainError):
         raise ExpressionError(
             "shape: it is not positive away from the equilibrium. Give one that weighs every "
             "state, such as a sum of their squares."

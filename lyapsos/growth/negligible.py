@@ -11,9 +11,9 @@ import numpy as np
 from lyapsos.algebra.monomials import Floats
 from lyapsos.algebra.numeric import NumericPolynomial
 from lyapsos.algebra.polynomial import Polynomial, from_sparse, sparse_terms
+from lyapsos.conditions.frame import diagonal_frame
 from lyapsos.proof.goals import Goal, in_z
 from lyapsos.proof.loops import PolynomialLoop
-from lyapsos.regions.frame import diagonal_frame
 from lyapsos.simulation.flow import parameter_samples
 from lyapsos.simulation.plant import PolynomialPlant
 from lyapsos.simulation.sublevel import even_rays

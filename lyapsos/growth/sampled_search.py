@@ -11,11 +11,12 @@ from lyapsos.algebra.monomials import Floats
 from lyapsos.algebra.polynomial import Polynomial
 from lyapsos.algebra.polynomial_map import PolynomialMap
 from lyapsos.algebra.spectrum import slowest_mode
+from lyapsos.conditions.ways import may_saturate
 from lyapsos.growth.constraints import Constraints, GainBound, Problem
 from lyapsos.growth.counterexamples import CounterexampleSearch
 from lyapsos.growth.design import Design, Designs
 from lyapsos.growth.proposal import Proposal, in_decimals
-from lyapsos.regions.region_search import Options, may_saturate
+from lyapsos.regions.region_search import Options
 from lyapsos.run import Run
 from lyapsos.simulation.flow import (
     inputs_at_rest,

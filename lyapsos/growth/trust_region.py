@@ -14,6 +14,7 @@ from lyapsos.algebra.numbers import binary
 from lyapsos.algebra.numeric import NumericPolynomial
 from lyapsos.algebra.polynomial import Polynomial, sparse_terms
 from lyapsos.algebra.transforms import part_of_degree
+from lyapsos.conditions.frame import diagonal_frame
 from lyapsos.errors import TooLargeError
 from lyapsos.growth.negligible import degree_that_matters, truncated
 from lyapsos.growth.proposal import Proposal, in_decimals
@@ -22,7 +23,6 @@ from lyapsos.lyapunov.search import branches
 from lyapsos.proof.goals import Goal, Sense, in_z
 from lyapsos.proof.loops import PolynomialLoop
 from lyapsos.proof.rules.uncertainty import Uncertainty
-from lyapsos.regions.frame import diagonal_frame
 from lyapsos.regions.region_search import Options
 from lyapsos.simulation.rays import RaySearch
 from lyapsos.simulation.sublevel import even_rays, log_ball_volume

@@ -30,10 +30,10 @@ from lyapsos.algebra.polynomial import (
     variables_of,
 )
 from lyapsos.algebra.terms import Monomial
+from lyapsos.conditions.frame import Frame, diagonal_frame
 from lyapsos.proof.goals import Goal, proof_variables
 from lyapsos.proof.lyapunov import Branch
 from lyapsos.proof.vector_field import VectorField
-from lyapsos.regions.frame import Frame, diagonal_frame
 from lyapsos.sos.affine import Affine, mapped, unknown_sum
 from lyapsos.sos.bases import nonnegative_identity
 from lyapsos.sos.layout import Gram, Identity, InfeasibleError, Layout

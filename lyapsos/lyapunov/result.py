@@ -9,6 +9,7 @@ from flint import fmpq
 
 from lyapsos.algebra.polynomial import Polynomial
 from lyapsos.algebra.transforms import shifted
+from lyapsos.proof.claims import Height
 from lyapsos.proof.loops import Loop
 from lyapsos.proof.result import Result
 from lyapsos.proof.statement import caveats, loop_text
@@ -18,7 +19,7 @@ from lyapsos.proof.statement import caveats, loop_text
 class LoopResult(Result):
     counterexample: tuple[float, ...] | None = None
     _loops: tuple[Loop, ...]
-    _V: Polynomial | None = None
+    _V: Height | None = None
     _notes: tuple[str, ...] = ()
 
     @property
@@ -35,10 +36,11 @@ class LoopResult(Result):
         return "exact" if all(loop.scope == "exact" for loop in self._loops) else "taylor"
 
     @cached_property
-    def V(self) -> Polynomial | None:
-        """The Lyapunov function, in the model's own variables."""
-        centre = self._loops[0].equilibrium
-        return None if self._V is None else shifted(self._V, [-value for value in centre])
+    def V(self) -> Polynomial | str | None:
+        """The Lyapunov function, in the model's own variables; as text, if it is no polynomial."""
+        if not isinstance(self._V, Polynomial):
+            return V_text(self)
+        return shifted(self._V, [-value for value in self._loops[0].equilibrium])
 
     @property
     def _caveats(self) -> list[str]:
@@ -65,7 +67,7 @@ def caveats_of(result: LoopResult) -> list[str]:
     return result._caveats
 
 
-def about(loop: Loop, V: Polynomial | None) -> dict[str, Any]:
+def about(loop: Loop, V: Height | None) -> dict[str, Any]:
     """The private arguments of a result about one loop."""
     return {"_loops": (loop,), "_V": V}
 

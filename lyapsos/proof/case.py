@@ -73,7 +73,11 @@ class Case:
     """
 
     def __init__(
-        self, space: Space, degree: int, tape: Tape, stored: Callable[[Enclosure], StoredBound | None]
+        self,
+        space: Space,
+        degree: int,
+        tape: Tape,
+        stored: Callable[[Enclosure], StoredBound | None],
     ) -> None:
         self.space, self.tape, self._degree, self._stored = space, tape, degree, stored
         self.cuts: tuple[Polynomial, ...] = ()

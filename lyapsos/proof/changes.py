@@ -24,14 +24,18 @@ class EnclosedLoop:
     Use it `precise`.
     """
 
-    def __init__(self, loop: ClosedLoop, matrix: fmpq_mat, confined: Names, arithmetic: Enclosing) -> None:
+    def __init__(
+        self, loop: ClosedLoop, matrix: fmpq_mat, confined: Names, arithmetic: Enclosing
+    ) -> None:
         self.loop, self.arithmetic, self.case = loop, arithmetic, arithmetic.case
         self._matrix, self._confined, space = matrix, confined, arithmetic.space
         variables, wrapped = list(variables_of(space.names).values()), arithmetic.quotient
         z, units = variables[: space.size], variables[space.size + space.lifted :]
         self._forms = _times(matrix, z)
         box = zip(units, loop.box, strict=False)
-        self._parameters = [wrapped((unit * (high - low) + high + low) / 2) for unit, (low, high) in box]
+        self._parameters = [
+            wrapped((unit * (high - low) + high + low) / 2) for unit, (low, high) in box
+        ]
         self.d = [*map(wrapped, self._forms)]
         # Constants that are only known to lie in a ball: the true equilibrium less the stated one.
         self.offsets = [*map(wrapped, about_zero(loop.radius))]
@@ -44,7 +48,9 @@ class EnclosedLoop:
         if name not in self._confined:
             return self.arithmetic.clip(law, low, high)
         below, above = self.case.bounds(self.arithmetic.plain(law))
-        self.case.require(*[] if low is None else [below - low], *[] if high is None else [high - above])
+        self.case.require(
+            *[] if low is None else [below - low], *[] if high is None else [high - above]
+        )
         return law
 
     @cached_property
@@ -52,11 +58,13 @@ class EnclosedLoop:
         """Of d, or its next value. Asking for them also shows the equations to be defined."""
         loop, arithmetic = self.loop, self.arithmetic
         steps = [step + offset for step, offset in zip(self.d, self.offsets, strict=True)]
-        mass, right = equations_at(loop, arithmetic, steps, self._parameters, self._limited, self._confined)
-        field = map(arithmetic.quotient, arithmetic.solved(mass, right) if mass else right)
+        mass, right = equations_at(
+            loop, arithmetic, steps, self._parameters, self._limited, self._confined
+        )
+        field = [*map(arithmetic.quotient, arithmetic.solved(mass, right) if mass else right)]
         if loop.dt:
             rows = zip(field, centre_of(loop, BALLS), about_zero(loop.radius), strict=True)
-            field = (f + -arithmetic.quotient(centre + offset) for f, centre, offset in rows)
+            field = [f + -arithmetic.quotient(centre + offset) for f, centre, offset in rows]
         return [*map(self._zero_at_rest, field)]
 
     def _zero_at_rest(self, value: Quotient) -> Quotient:
@@ -76,7 +84,9 @@ class EnclosedLoop:
         else:
             slopes = (wrapped(self.in_z(p.diff(x))) for x in p.variables)
             change = balanced_sum([s * f for s, f in zip(slopes, self.rates, strict=True)])
-        return self.case.bounds((change + wrapped(self.in_z(p) * share) if share else change).top)[1]
+        return self.case.bounds((change + wrapped(self.in_z(p) * share) if share else change).top)[
+            1
+        ]
 
     def cancelled(self, formulas: Formulas, change: Formula) -> Polynomial:
         """Of a change that a `SymbolicLoop` has worked out, and that is zero at the equilibrium."""
@@ -85,4 +95,7 @@ class EnclosedLoop:
 
 
 def _times(matrix: fmpq_mat, vector: Sequence[Any]) -> list[Any]:
-    return [balanced_sum([x * c for x, c in zip(vector, row, strict=True) if c]) for row in matrix.tolist()]
+    return [
+        balanced_sum([x * c for x, c in zip(vector, row, strict=True) if c])
+        for row in matrix.tolist()
+    ]

@@ -9,6 +9,7 @@ from lyapsos.algebra.names import Names
 from lyapsos.algebra.polynomial import Polynomial
 from lyapsos.algebra.sets import BasicSet
 from lyapsos.expressions.syntax import Expression
+from lyapsos.proof.kernel.witness import RejectedError
 from lyapsos.proof.loops import ClosedLoop
 
 Rows = tuple[tuple[fmpq, ...], ...]
@@ -38,7 +39,9 @@ class RegionClaim:
     @property
     def is_plain(self) -> bool:
         """Whether the region is all of a polynomial's sublevel set."""
-        return isinstance(self.V, Polynomial) and self.ellipsoid is None and not self.loop.invariants
+        return (
+            isinstance(self.V, Polynomial) and self.ellipsoid is None and not self.loop.invariants
+        )
 
     @property
     def scope(self) -> str:

@@ -17,7 +17,19 @@ from lyapsos.algebra.transforms import degrees_in, squared_length
 from lyapsos.proof.case import Case, Statement, Tape
 from lyapsos.proof.changes import EnclosedLoop
 from lyapsos.proof.enclosing import Enclosing, Source
-from lyapsos.proof.goals import BALL, DECREASE, EDGE, FALL, POSITIVE, RANGE, Goal, Goals, Sense, Task, proof_variables
+from lyapsos.proof.goals import (
+    BALL,
+    DECREASE,
+    EDGE,
+    FALL,
+    POSITIVE,
+    RANGE,
+    Goal,
+    Goals,
+    Sense,
+    Task,
+    proof_variables,
+)
 from lyapsos.proof.kernel.witness import RejectedError
 from lyapsos.proof.loop_values import height_at, is_zero_at_rest
 from lyapsos.proof.loops import ClosedLoop
@@ -83,7 +95,12 @@ class EnclosedGoals:
         method, tape = self._method, Tape()
         while True:
             case = Case(method.space, method.degree, tape, self._source.bound)
-            yield EnclosedLoop(loop, method.matrix, self._task.confined, Enclosing(case, method.clears, self._source))
+            yield EnclosedLoop(
+                loop,
+                method.matrix,
+                self._task.confined,
+                Enclosing(case, method.clears, self._source),
+            )
             self._needs_ball |= case.needs_ball
             if not tape.has_next():
                 return
@@ -99,19 +116,29 @@ class EnclosedGoals:
             case, arithmetic = enclosed.case, enclosed.arithmetic
             inside = [] if task.ellipsoid is None else [1 - task.ellipsoid]
             given = BasicSet((*task.on.inequalities, *inside), task.on.equalities)
-            exact, equalities = ([in_variables(enclosed.in_z(p), names) for p in part] for part in given)
-            near, more = ([in_variables(p, names) for p in part] for part in invariant_set(enclosed))
+            exact, equalities = (
+                [in_variables(enclosed.in_z(p), names) for p in part] for part in given
+            )
+            near, more = (
+                [in_variables(p, names) for p in part] for part in invariant_set(enclosed)
+            )
             self._on = BasicSet((*exact, *near), (*equalities, *more))
             if isinstance(task.V, Polynomial):
                 below = enclosed.in_z(task.V)
             else:
-                V = arithmetic.plain(height_at(enclosed.loop, task.V, arithmetic, enclosed.d, enclosed.offsets))
+                V = arithmetic.plain(
+                    height_at(enclosed.loop, task.V, arithmetic, enclosed.d, enclosed.offsets)
+                )
                 below = case.bounds(V.moving() if is_zero_at_rest(enclosed.loop, task.V) else V)[0]
         lower = case.statement(below)
         self._is_V_lifted, self._V = bool(lower.lifted), squared_length(names)
-        self._lists[RANGE] += [replace(self._goal(each, ()), is_global=True) for each in case.ranges]
+        self._lists[RANGE] += [
+            replace(self._goal(each, ()), is_global=True) for each in case.ranges
+        ]
         if task.ellipsoid is None:
-            self._single[POSITIVE] = replace(self._goal(lower, (), Sense.POSITIVE_DEFINITE), is_global=True)
+            self._single[POSITIVE] = replace(
+                self._goal(lower, (), Sense.POSITIVE_DEFINITE), is_global=True
+            )
         if not self._is_V_lifted:
             self._V = in_variables(below, names)
         # The ball may rest only on what is exact.
@@ -126,7 +153,9 @@ class EnclosedGoals:
         )
         if inside and not task.loops[0].dt:
             edge = (*self._on.equalities, exact[-1])
-            self._single[EDGE] = Goal(self._V, None, constant(names, -1), where=tuple(near), equalities=edge)
+            self._single[EDGE] = Goal(
+                self._V, None, constant(names, -1), where=tuple(near), equalities=edge
+            )
 
     def _add_changes(self, loop: ClosedLoop) -> None:
         task, lists, formula, is_total = self._task, self._lists, None, False
@@ -169,7 +198,9 @@ class EnclosedGoals:
         pieces = Uncertainty().pieces((UNIT,) * parameters, degrees)
         return [in_variables(piece.coefficient(own), space.names) for piece in pieces]
 
-    def _goal(self, found: Statement, box: Sequence[tuple[fmpq, fmpq]], sense: Sense = Sense.NONNEGATIVE) -> Goal:
+    def _goal(
+        self, found: Statement, box: Sequence[tuple[fmpq, fmpq]], sense: Sense = Sense.NONNEGATIVE
+    ) -> Goal:
         """Its lifted variables are numbered anew, right after z."""
         space = self._method.space
         kept = (*self._names, *(space.names[index] for index in found.lifted))

@@ -24,10 +24,10 @@ from lyapsos.algebra.polynomial import (
 )
 from lyapsos.algebra.sets import BasicSet
 from lyapsos.algebra.transforms import squared_length
-from lyapsos.proof.claims import RegionClaim
+from lyapsos.proof.claims import Height, RegionClaim
 from lyapsos.proof.kernel.identity import Condition
 from lyapsos.proof.kernel.witness import RejectedError
-from lyapsos.proof.loops import Ranges, WrittenLoop
+from lyapsos.proof.loops import ClosedLoop, Ranges
 from lyapsos.proof.steps import Step
 
 POSITIVE, DECREASE, FALL, RANGE = "positive", "decrease", "fall", "range"
@@ -105,7 +105,9 @@ class Goal:
         on, errors = (*below, *self.where), (error, *[None] * len(below), *others)
         if self.sense is Sense.NEGATIVE:
             zero = constant(self.V.variables, 0)
-            return Condition(zero, BasicSet((self.polynomial, *on), self.equalities), True, (None, *errors))
+            return Condition(
+                zero, BasicSet((self.polynomial, *on), self.equalities), True, (None, *errors)
+            )
         is_definite = self.sense is Sense.POSITIVE_DEFINITE
         return Condition(self.polynomial, BasicSet(on, self.equalities), is_definite, errors)
 
@@ -132,7 +134,9 @@ class Goals(dict[str, Goal]):
     before they are built. With a `task`, there is no decrease until a step encloses it.
     """
 
-    def __init__(self, claim: RegionClaim, cone: str, pieces: float = math.inf, task: Task | None = None) -> None:
+    def __init__(
+        self, claim: RegionClaim, cone: str, pieces: float = math.inf, task: Task | None = None
+    ) -> None:
         self.claim, self.cone, self.pieces, self.task = claim, cone, pieces, task
 
     def __missing__(self, name: str) -> Goal:

@@ -9,14 +9,17 @@ from flint import arb, arb_mat, fmpq
 
 from lyapsos.algebra.allowance import spend_on_products
 from lyapsos.algebra.balls import is_moderate, middle, precise
+from lyapsos.algebra.names import Names
 from lyapsos.algebra.numbers import significant
-from lyapsos.algebra.polynomial import constant_term, value_at
+from lyapsos.algebra.polynomial import Polynomial, constant_term, sparse_terms, value_at
+from lyapsos.algebra.terms import horner
 from lyapsos.errors import ExpressionError
 from lyapsos.expressions.balls import BALLS
 from lyapsos.expressions.evaluation import Arithmetic, evaluate
 from lyapsos.expressions.symbols import Symbols, symbol
+from lyapsos.proof.claims import Height
 from lyapsos.proof.kernel.witness import RejectedError
-from lyapsos.proof.loops import ClosedLoop, Table, WrittenLoop
+from lyapsos.proof.loops import ClosedLoop, PolynomialLoop, Table, WrittenLoop
 
 _NO_MASS = "[mass]: the matrix is singular at the equilibrium. Check its entries."
 
@@ -106,7 +109,9 @@ def equations_at(
     return {}, [f * inverse for f in right]
 
 
-def height_at(loop: ClosedLoop, V: Height, arithmetic: Arithmetic, d: Sequence[Any], offsets: Sequence[Any]) -> Any:
+def height_at(
+    loop: ClosedLoop, V: Height, arithmetic: Arithmetic, d: Sequence[Any], offsets: Sequence[Any]
+) -> Any:
     """V at d from the true equilibrium, which is at these offsets from the stated one."""
     if isinstance(V, Polynomial):
         return polynomial_at(V, d)

@@ -1,5 +1,6 @@
 """What a Lyapunov function has to satisfy, and what then follows."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -8,12 +9,18 @@ from flint import fmpq
 from lyapsos.algebra.ideals import is_combination, is_multiple
 from lyapsos.algebra.polynomial import Polynomial, constant_term, variables_of
 from lyapsos.algebra.sets import BasicSet
-from lyapsos.proof.claims import LyapunovClaim
+from lyapsos.expressions.symbols import Symbols
+from lyapsos.proof.claims import LyapunovClaim, RegionClaim, polynomial_V
+from lyapsos.proof.goals import DECREASE, Goals, Task
 from lyapsos.proof.kernel.identity import Condition
 from lyapsos.proof.kernel.witness import RejectedError
-from lyapsos.proof.loops import PolynomialLoop
+from lyapsos.proof.loop_values import centre_of, is_zero_at_rest
+from lyapsos.proof.loops import ClosedLoop, PolynomialLoop
 from lyapsos.proof.rules.clearing import Clearing
+from lyapsos.proof.rules.enclosure import Enclosures
 from lyapsos.proof.rules.equilibrium import require_at_rest
+from lyapsos.proof.rules.invariants import not_kept
+from lyapsos.proof.rules.lasalle import LaSalle
 from lyapsos.proof.rules.saturation import Case, case_count, polynomial_cases
 from lyapsos.proof.rules.uncertainty import Piece, Uncertainty
 from lyapsos.proof.steps import Proof
@@ -47,6 +54,8 @@ def lyapunov_conditions(claim: LyapunovClaim, proof: Proof) -> dict[str, Conditi
         require_at_rest(loop, claim.V)
         if (loop.equilibrium, loop.dt) != (first.equilibrium, first.dt):
             raise RejectedError("the systems differ in their equilibrium or their time step")
+    if any(loop.invariants for loop in claim.loops):
+        raise RejectedError("the equalities of a Lyapunov claim belong in its set")
     if not share_equilibrium(claim.loops):
         raise RejectedError("the systems are not shown to rest at the very same point")
     if not holds_origin(claim.on):
@@ -67,7 +76,9 @@ def lyapunov_conditions(claim: LyapunovClaim, proof: Proof) -> dict[str, Conditi
     for number, branch in enumerate(counted_branches(claim, proof), 1):
         own, *others = branch.case.errors(V, degree, claim.rate)
         fall, on = branch.fall(V, degree, claim.rate), branch.within(claim.on)
-        conditions[f"decrease {number}"] = Condition(fall, on, _needs_margin(claim), (own, *exact, *others))
+        conditions[f"decrease {number}"] = Condition(
+            fall, on, _needs_margin(claim), (own, *exact, *others)
+        )
     return conditions | clearing.conditions(_rational(claim.loops), claim.on)
 
 
@@ -86,8 +97,6 @@ def _rational(loops: Sequence[ClosedLoop]) -> list[PolynomialLoop]:
 def lyapunov_goals(claim: LyapunovClaim, cone: str, pieces: float = math.inf) -> Goals:
     """For a proof by enclosure. They are those of a region at every level, but on the set."""
     first = claim.loops[0]
-    if any(loop.invariants for loop in claim.loops):
-        raise RejectedError("the equalities of a Lyapunov claim belong in its set")
     if not isinstance(claim.V, Polynomial) and not is_zero_at_rest(first, claim.V):
         raise RejectedError("V is not zero at the equilibrium alone")
     task = Task(claim.loops, claim.V, claim.on, claim.rate, _needs_margin(claim))
@@ -161,15 +170,16 @@ def is_trapping(loops: tuple[ClosedLoop, ...], on: BasicSet) -> bool:
     The equilibrium must be strictly inside each inequality. The change of each equality must
     be a combination of the equalities, which by Gronwall's lemma then stay zero.
     """
-    return all(constant_term(g) > 0 for g in on.inequalities) and all(_keeps(loop, on.equalities) for loop in loops if on.equalities)
+    return all(constant_term(g) > 0 for g in on.inequalities) and all(
+        _keeps(loop, on.equalities) for loop in loops if on.equalities
+    )
 
 
 def _keeps(loop: ClosedLoop, equalities: Sequence[Polynomial]) -> bool:
     if not isinstance(loop, PolynomialLoop):
         return not not_kept(loop, equalities)
     return all(
-        is_multiple(branch.fall(h, h.degree), equalities)
-        and not branch.case.errors(h, h.degree)[0]
+        is_multiple(branch.fall(h, h.degree), equalities) and not branch.case.errors(h, h.degree)[0]
         for h in equalities
         for branch in branches_of(loop, h.degree, Uncertainty())
     )

@@ -26,7 +26,9 @@ from lyapsos.proof.rules.saturation import add_cases, add_ranges, case_count, co
 from lyapsos.proof.steps import Proof
 
 
-def region_goals(claim: RegionClaim, cone: str, pieces: float = math.inf, encloses: bool = False) -> Goals:
+def region_goals(
+    claim: RegionClaim, cone: str, pieces: float = math.inf, encloses: bool = False
+) -> Goals:
     """What the claim needs before any step. A proof that `encloses` may do so of polynomials too."""
     loop, goals = claim.loop, Goals(claim, cone, pieces)
     if claim.level is not None and claim.level <= 0:
@@ -54,11 +56,16 @@ def region_goals(claim: RegionClaim, cone: str, pieces: float = math.inf, enclos
 def _require_equilibrium_inside(claim: RegionClaim) -> None:
     loop, ellipsoid = claim.loop, claim.ellipsoid
     require_invariants(loop)
-    if ellipsoid is not None and (ellipsoid.variables != loop.states or constant_term(ellipsoid) >= 1):
+    if ellipsoid is not None and (
+        ellipsoid.variables != loop.states or constant_term(ellipsoid) >= 1
+    ):
         raise RejectedError("the ellipsoid does not hold the equilibrium")
     if claim.level is not None and not isinstance(claim.V, Polynomial):
         with precise():
-            if not height_at(loop, claim.V, BALLS, loop.origin, about_zero(loop.radius)) < claim.level:
+            if (
+                not height_at(loop, claim.V, BALLS, loop.origin, about_zero(loop.radius))
+                < claim.level
+            ):
                 raise RejectedError("V is not below the level at the equilibrium")
 
 

@@ -9,7 +9,15 @@ from lyapsos.algebra.polynomial import Polynomial, constant_term, sparse_terms
 from lyapsos.algebra.printing import terms_text
 from lyapsos.algebra.sets import BasicSet
 from lyapsos.expressions.symbols import Symbols
-from lyapsos.proof.claims import Bound, Claim, HinfClaim, LinearClaim, LyapunovClaim, RegionClaim
+from lyapsos.proof.claims import (
+    Bound,
+    Claim,
+    Height,
+    HinfClaim,
+    LinearClaim,
+    LyapunovClaim,
+    RegionClaim,
+)
 from lyapsos.proof.loop_values import centre_of
 from lyapsos.proof.loops import Loop, PolynomialLoop, WrittenLoop
 from lyapsos.proof.lyapunov import DECREASING, NOT_INCREASING, stability_of
@@ -75,9 +83,7 @@ def saturation_notes(claim: RegionClaim) -> list[str]:
     others = " The other inputs stay within their limits." * (
         len(claim.saturates) < len(claim.loop.limits)
     )
-    return [
-        f"It is proved into the saturation of {', '.join(claim.saturates)}.{others}"
-    ]
+    return [f"It is proved into the saturation of {', '.join(claim.saturates)}.{others}"]
 
 
 def some_of(items: Sequence[str]) -> str:

@@ -39,7 +39,9 @@ class SymbolicLoop:
 
     def at_states(self, p: Polynomial) -> Formula:
         """A polynomial in the states themselves."""
-        return self.formulas.of(polynomial_at(p, [d + x for d, x in zip(self.d, self._rest, strict=True)]))
+        return self.formulas.of(
+            polynomial_at(p, [d + x for d, x in zip(self.d, self._rest, strict=True)])
+        )
 
     def change(self, V: Height, rate: fmpq | int = 0) -> Formula:
         """dV/dt or V(x+) - V(x), plus rate * V."""

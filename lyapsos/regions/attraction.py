@@ -6,21 +6,26 @@ from dataclasses import replace
 from lyapsos.algebra.allowance import on_the_clock
 from lyapsos.algebra.matrices import jacobian
 from lyapsos.algebra.polynomial import Polynomial
+from lyapsos.conditions.s_procedure import SIZE_REMEDY
+from lyapsos.conditions.sparsity import couplings
 from lyapsos.errors import RefutedError, TooLargeError
 from lyapsos.lyapunov.first_method import require_isolated, require_not_unstable
 from lyapsos.lyapunov.result import first_loop, state_at, with_notes
 from lyapsos.lyapunov.search import branches
 from lyapsos.options import one_of
+from lyapsos.proof.claims import Height
 from lyapsos.proof.loops import PolynomialLoop, WrittenLoop
 from lyapsos.proof.result import timed
 from lyapsos.regions.auto import auto_candidate, is_auto
 from lyapsos.regions.auto_hint import with_auto_hint
+from lyapsos.regions.best import Best
 from lyapsos.regions.candidate import linear_candidate, searched_candidate
+from lyapsos.regions.component_search import ComponentSearch
 from lyapsos.regions.enclosure_search import require_enclosable
+from lyapsos.regions.refutation import NotPlainError
 from lyapsos.regions.region import Region, certified_region, no_region, sublevel_of, with_ceiling
 from lyapsos.regions.region_search import Options, RegionSearch
-from lyapsos.regions.s_procedure import SIZE_REMEDY
-from lyapsos.regions.sparsity import couplings
+from lyapsos.regions.tangent import on_tangents, require_kept, tangent_candidate
 from lyapsos.regions.true_ceiling import with_true_ceiling
 from lyapsos.run import OutOfTimeError
 from lyapsos.sos.bases import count_between, require_room_for
@@ -29,9 +34,9 @@ from lyapsos.sos.layout import InfeasibleError
 from lyapsos.sos.settings import Settings, checked_settings
 from lyapsos.sos.sparsity import chordal_cliques
 from lyapsos.status import Status
-from lyapsos.systems.expansion import rounded_point
+from lyapsos.systems.expansion import has_corner, rounded_point
 from lyapsos.systems.given import GivenReader
-from lyapsos.systems.system import System, checked_system, guide_of, loop_of, model_of
+from lyapsos.systems.system import System, checked_system, guide_of, laws_of, loop_of, model_of
 from lyapsos.systems.written_loop import bare_loop
 
 _DENSE_UP_TO = 250
@@ -63,7 +68,8 @@ def region_of_attraction(
         With its inputs closed. The claim is about its equations as written, unless it is a
         Taylor model.
     V : expression, optional
-        A polynomial in the states that is zero at the equilibrium. By default the Riccati cost
+        A smooth function of the states that is zero at the equilibrium, and positive near it.
+        It is enough that it does not rise, as with an energy. By default the Riccati cost
         under LQR; else x'Px with A'P + PA = -I; else, for a marginal A, a searched one.
         "auto" chooses a quadratic V for its volume, whatever the units of the states.
     method : {"auto", "bisection"}
@@ -104,10 +110,11 @@ class Attempt:
 
     def __init__(self, system: System, settings: Settings) -> None:
         self._system, self._settings = system, settings
-        self.search: RegionSearch | None = None
+        self.search: Best | None = None
         self.was_interrupted = False
-        self._V: Polynomial | None = None
+        self._V: Height | None = None
         self._given: GivenReader | None = None
+        self._as_given: object = None
 
     def region(self, V: object, sparse: bool | None = None, bisects: bool = False) -> Region:
         region = self._region(V, sparse, bisects)
@@ -158,14 +165,21 @@ class Attempt:
             if isinstance(loop := loop_of(system), WrittenLoop):
                 require_enclosable(loop, 2)
             guide, self._given = guide_of(system), GivenReader(model_of(system), loop)
-            self._V = None if V is None else self._given.centred(V, "V")
-            A = jacobian(guide.nominal, range(len(loop.states)))
-            require_not_unstable(A, loop)
-            if V is None:
+            self._V, self._as_given = None if V is None else self._given.height(V), V
+            model, A = model_of(system), jacobian(guide.nominal, range(len(loop.states)))
+            require_kept(model, loop)
+            # The mean of the two sides of a kink is no linearisation.
+            if not has_corner(model, laws_of(system)):
+                require_not_unstable(on_tangents(model, A) if loop.invariants else A, loop)
+            if V is None and loop.invariants:
+                self._V = tangent_candidate(model, guide, A)
+            elif V is None:
                 require_isolated(A, loop)
                 _require_room(A.nrows(), guide.degree + 1, settings)
                 run.say("choosing V")
-                self._V = linear_candidate(model_of(system), guide, A)
+                self._V = linear_candidate(model, guide, A)
+        if loop.invariants:
+            return None if self._V is None else self._find_level(self._V, sparse, bisects)
         if wants_auto:
             self._V = auto_candidate(system, settings) or self._V
         try:
@@ -180,7 +194,22 @@ class Attempt:
         self._V = self._V or searched_candidate(guide, settings)
         return None if self._V is None else self._find_level(self._V, sparse, bisects)
 
-    def _find_level(self, V: Polynomial, sparse: bool | None, bisects: bool) -> None:
+    def _find_level(self, V: Height, sparse: bool | None, bisects: bool) -> None:
+        loop = loop_of(self._system)
+        if isinstance(V, Polynomial) and not loop.invariants:
+            try:
+                return self._find_plain_level(V, sparse, bisects)
+            except NotPlainError:
+                if count_between(len(loop.states), 1, max(V.degree // 2, 2)) > _DENSE_UP_TO:
+                    raise
+        if self._given and self._given.notes:
+            # Rounding would keep the terms of an energy from cancelling.
+            V = self._V = self._given.written(self._as_given)
+            self._given.notes.clear()
+        self.search = ComponentSearch(self._system, V, self._settings)
+        return self.search.search()
+
+    def _find_plain_level(self, V: Polynomial, sparse: bool | None, bisects: bool) -> None:
         loop, guide = loop_of(self._system), guide_of(self._system)
         size, degree = len(loop.states), guide.change_degree(V.degree)
         if isinstance(loop, WrittenLoop):

@@ -9,8 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from lyapsos.conditions.ways import may_saturate
+from lyapsos.lyapunov.result import first_loop
 from lyapsos.regions.region import Region, sublevel_of, system_of
-from lyapsos.regions.region_search import may_saturate
 from lyapsos.regions.weight_search import Effort
 from lyapsos.regions.weighted_family import FEW_STATES, WeightedFamily, keeps_riccati
 from lyapsos.simulation.sublevel import log_ball_volume
@@ -27,6 +28,7 @@ _LARGE_CHECK = Effort(rounds=1, rays=20, steps=10, climbs=12)
 
 def with_auto_hint(region: Region, settings: Settings) -> Region:
     is_bounded = region.level is not None and math.isfinite(region.level)
+    is_bounded &= not first_loop(region).invariants
     if not is_bounded or keeps_riccati(system_of(region)) or settings.run.remaining <= 0:
         return region
     gain = 0.0

@@ -20,7 +20,7 @@ from lyapsos.algebra.whitening import is_positive_definite
 from lyapsos.lyapunov.search import AFFORDABLE_SIDE, LyapunovSearch
 from lyapsos.lyapunov.units import covariant_units
 from lyapsos.proof.certificate import claim_of
-from lyapsos.proof.claims import LyapunovClaim, Rows
+from lyapsos.proof.claims import LyapunovClaim, Rows, polynomial_V
 from lyapsos.proof.loops import PolynomialLoop
 from lyapsos.sos.cones import SOS
 from lyapsos.sos.settings import Settings
@@ -162,7 +162,7 @@ def _falling_on(
         return None
     claim = search.best and claim_of(search.best)
     assert isinstance(claim, LyapunovClaim)
-    return claim.V
+    return polynomial_V(claim)
 
 
 def _in_units(loop: PolynomialLoop, units: Sequence[fmpq]) -> PolynomialLoop:

@@ -3,30 +3,28 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import NamedTuple
 
 from lyapsos.algebra.numbers import binary
+from lyapsos.conditions.extent import Extent
+from lyapsos.conditions.frame import Frame, own_frame
+from lyapsos.conditions.ways import Way, degrees_from, enclosed_by
 from lyapsos.errors import ExpressionError, TooLargeError
 from lyapsos.expressions.evaluation import NotPolynomialError, evaluate
 from lyapsos.expressions.symbols import symbol
 from lyapsos.memory import require_room
-from lyapsos.proof.claims import RegionClaim
+from lyapsos.proof.claims import RegionClaim, polynomial_V
 from lyapsos.proof.goals import BALL, DECREASE, RANGE, Goal
 from lyapsos.proof.kernel.witness import RejectedError
 from lyapsos.proof.loops import ClosedLoop, WrittenLoop
 from lyapsos.proof.region import region_goals
-from lyapsos.proof.rules.enclosure import MAX_ENCLOSURE_TERMS, Enclosures
+from lyapsos.proof.rules.enclosure import MAX_ENCLOSURE_TERMS
 from lyapsos.proof.rules.uncertainty import Uncertainty
-from lyapsos.regions.chebyshev import Fitter
-from lyapsos.regions.frame import Frame, own_frame
 from lyapsos.regions.goal_ceiling import Ceilings
 from lyapsos.regions.relaxation import Relaxation
 from lyapsos.sos.bases import count_between
 from lyapsos.sos.layout import InfeasibleError
 from lyapsos.sos.settings import Settings
 
-# Solvers lose their accuracy on monomials of a higher degree than these; in one state, later.
-_DEGREES, _DEGREE_OF_ONE_STATE = (4, 6, 8, 10, 14), 20
 _LARGEST_SIDE, _LARGEST_SIDE_OF_ONE_CASE = 130, 170
 _MOST_WORKING_TERMS = 20_000
 # By the side of the Gram matrix that a higher degree would need: the loss that is accepted instead.
@@ -73,39 +71,29 @@ def _require_room(loop: ClosedLoop, degree: int) -> None:
     require_room(needed, f"An enclosure of degree {degree}", "Pass --taylor ORDER.")
 
 
-class Degrees(NamedTuple):
-    """`length` is the degree of a function's polynomial, which may leave room for its factors."""
-
-    degree: int
-    working_degree: int
-    length: int
-    clears: bool = True
-
-
 def enclosed(
     claim: RegionClaim,
     frame: Frame,
     level: float,
-    degrees: Degrees,
+    way: Way,
     settings: Settings,
     choose: Callable[[Goal], Frame] = own_frame,
 ) -> Relaxation:
     """On a ball about {V <= level}. Quotients of polynomials hold at any level."""
     settings.run.check_time()
-    settings.run.say(f"enclosing the equations, degree {degrees.degree}, level {level:.4g}")
-    _require_room(claim.loop, degrees.working_degree)
+    settings.run.say(f"enclosing the equations, degree {way.degree}, level {level:.4g}")
+    _require_room(claim.loop, way.working_degree)
     ball, goals = frame.ball(level, settings), region_goals(claim, settings.cone.name)
-    step = Enclosures(ball.coordinates, ball.radius, *degrees[:2], degrees.clears)
-    fitter = Fitter(ball.of(claim.V) / binary(level), degrees.length, frame.is_degenerate)
-    (step := step.filled(claim, fitter)).apply(goals)
-    is_global = BALL not in goals and not step.approximations
+    extent = Extent(ball.of(polynomial_V(claim)) / binary(level))
+    step, goals, _ = enclosed_by(way, goals, ball, extent, frame.is_degenerate)
+    is_global = BALL not in goals and not step.approximations and not step.kinks
     return Relaxation(
         goals, (step,), Ceilings(choose, settings.run), math.inf if is_global else level
     )
 
 
 class EnclosureSearch:
-    """`frame` suits the claim's V. Degrees stay `below` that, if they can."""
+    """`frame` suits the claim's V. Way stay `below` that, if they can."""
 
     def __init__(self, claim: RegionClaim, frame: Frame, settings: Settings, below: float) -> None:
         self._claim, self._frame, self._settings, self._below = claim, frame, settings, below
@@ -154,23 +142,21 @@ class EnclosureSearch:
         return count_between(self._frame.goal.size, 1, degree // 2)
 
     def _degrees(self) -> list[int]:
-        least, size = self._claim.V.degree + 2, self._frame.goal.size
-        degrees = [*_DEGREES, *[_DEGREE_OF_ONE_STATE] * (size == 1)]
-        higher = (degree for degree in degrees if least < degree < self._below)
         largest = _LARGEST_SIDE if self._claim.saturates else _LARGEST_SIDE_OF_ONE_CASE
-        return [least, *(degree for degree in higher if self._side(degree) <= largest)]
+        least, *higher = degrees_from(self._frame.goal.V.degree + 2, self._frame.goal.size, largest)
+        return [least, *(degree for degree in higher if degree < self._below)]
 
-    def _ways(self, degree: int) -> list[Degrees]:
-        longest = degree + 1 - self._claim.V.degree
-        ways = [Degrees(degree, degree, longest)]
+    def _ways(self, degree: int) -> list[Way]:
+        longest = degree + 1 - self._frame.goal.V.degree
+        ways = [Way(degree, degree, longest)]
         for more in (2, 4):
             if count_between(self._frame.goal.size, 0, degree + more) <= _MOST_WORKING_TERMS:
-                ways.append(Degrees(degree, degree + more, longest + more))
+                ways.append(Way(degree, degree + more, longest + more))
         lengths = dict.fromkeys(k for k in (longest - 2, 7, 5) if 3 <= k < longest)
-        ways += [Degrees(degree, degree, length) for length in lengths]
-        return [*ways, Degrees(degree, degree, longest, clears=False)]
+        ways += [Way(degree, degree, length) for length in lengths]
+        return [*ways, Way(degree, degree, longest, clears=False)]
 
-    def _reaching(self, level: float, way: Degrees) -> Relaxation | None:
+    def _reaching(self, level: float, way: Way) -> Relaxation | None:
         """With the level up to which its goals seem to hold as its `top`."""
         try:
             found = enclosed(self._claim, self._frame, level, way, self._settings)

@@ -15,6 +15,8 @@ from lyapsos.algebra.matrices import quadratic_part, to_floats
 from lyapsos.algebra.monomials import coefficients_of
 from lyapsos.algebra.numbers import as_float
 from lyapsos.algebra.polynomial import sparse_terms
+from lyapsos.conditions.frame import Frame, frame_for, own_frame
+from lyapsos.conditions.ways import Way
 from lyapsos.errors import ExpressionError
 from lyapsos.proof.claims import RegionClaim
 from lyapsos.proof.goals import DECREASE, RANGE, Goal
@@ -23,8 +25,7 @@ from lyapsos.proof.loops import WrittenLoop
 from lyapsos.proof.region import region_goals
 from lyapsos.proof.rules.linearisation import Linearisation, beyond_quadratic
 from lyapsos.proof.rules.uncertainty import Uncertainty
-from lyapsos.regions.enclosure_search import Degrees, enclosed
-from lyapsos.regions.frame import Frame, frame_for, own_frame
+from lyapsos.regions.enclosure_search import enclosed
 from lyapsos.regions.goal_ceiling import Ceilings, GoalCeiling
 from lyapsos.regions.relaxation import Relaxation
 from lyapsos.sos.settings import Settings
@@ -66,7 +67,7 @@ def _guess(frame: Frame, slowest: float) -> float:
 
 def _linearised(claim: RegionClaim, frame: Frame, level: float, settings: Settings) -> Relaxation:
     if isinstance(claim.loop, WrittenLoop):
-        found = enclosed(claim, frame, level, Degrees(2, 2, 1), settings, frame_for)
+        found = enclosed(claim, frame, level, Way(2, 2, 1), settings, frame_for)
         return replace(found, top=level).split(Uncertainty()).within_ball()
     goals = region_goals(claim, settings.cone.name)
     found = Relaxation(goals, (), Ceilings(own_frame, settings.run), level)

@@ -15,10 +15,10 @@ from lyapsos.algebra.monomials import Floats
 from lyapsos.algebra.numbers import as_float
 from lyapsos.algebra.numeric import NumericPolynomial
 from lyapsos.algebra.polynomial import constant_term, value_at
+from lyapsos.conditions.frame import Frame, own_frame
 from lyapsos.lyapunov.search import refusing_too_many
 from lyapsos.proof.goals import DECREASE, Goal, Goals, Sense
 from lyapsos.proof.rules.uncertainty import Piece, Uncertainty
-from lyapsos.regions.frame import Frame, own_frame
 from lyapsos.regions.refutation import initial_rise, nonnegative_near
 from lyapsos.run import Run
 from lyapsos.simulation.ceiling import Ceiling
@@ -52,7 +52,14 @@ class GoalCeiling:
         if self.is_saturated:
             return None
         if self.goal.sense is Sense.NEGATIVE:
-            return initial_rise(self.frame, self._search)
+            point = initial_rise(self.frame, self._search)
+            # A kink at the equilibrium leaves a case only some of the rays.
+            sides = (g for g in self.goal.where if point and not constant_term(g))
+            return (
+                None
+                if any(value_at(g, [x / 10**6 for x in point or ()]) < 0 for g in sides)
+                else point
+            )
         return [fmpq(0)] * self.goal.size if constant_term(self.goal.polynomial) <= 0 else None
 
     @property

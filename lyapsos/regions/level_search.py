@@ -15,10 +15,7 @@ from functools import cache
 from flint import fmpq
 
 from lyapsos.algebra.numbers import as_float
-from lyapsos.errors import TooLargeError
-from lyapsos.proof.goals import Sense
-from lyapsos.regions.goal_ceiling import GoalCeiling
-from lyapsos.regions.s_procedure import (
+from lyapsos.conditions.s_procedure import (
     Programs,
     Proved,
     obstacle_directions,
@@ -26,6 +23,9 @@ from lyapsos.regions.s_procedure import (
     short_level,
     without_solver,
 )
+from lyapsos.errors import TooLargeError
+from lyapsos.proof.goals import Sense
+from lyapsos.regions.goal_ceiling import GoalCeiling
 from lyapsos.sos.failure import FAILURES
 from lyapsos.sos.layout import InfeasibleError
 from lyapsos.sos.search import Found, Search, SolverError

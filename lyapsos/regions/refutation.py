@@ -3,18 +3,27 @@
 from collections.abc import Sequence
 
 import numpy as np
-from flint import fmpq
+from flint import fmpq, fmpq_mat
 
-from lyapsos.algebra.matrices import quadratic_part, to_floats
+from lyapsos.algebra.matrices import jacobian, linear_forms, null_vectors, quadratic_part, to_floats
 from lyapsos.algebra.numbers import simplest_within
-from lyapsos.algebra.polynomial import Polynomial, compose, sparse_terms, value_at, variables_of
+from lyapsos.algebra.polynomial import (
+    Polynomial,
+    compose,
+    constant_term,
+    sparse_terms,
+    total,
+    value_at,
+    variables_of,
+)
 from lyapsos.algebra.transforms import squared_length
+from lyapsos.conditions.frame import Frame, frame_for
 from lyapsos.errors import RefutedError
-from lyapsos.proof.goals import Goal, in_z
+from lyapsos.proof.claims import Height
+from lyapsos.proof.goals import Goal, in_z, proof_variables
 from lyapsos.proof.loops import ClosedLoop, Loop, PolynomialLoop
 from lyapsos.proof.rules.shift import doubt_at
 from lyapsos.proof.statement import state_text
-from lyapsos.regions.frame import Frame, frame_for
 from lyapsos.run import Run
 from lyapsos.simulation.ceiling import change_at
 from lyapsos.simulation.flow import parameter_samples
@@ -24,14 +33,19 @@ from lyapsos.sos.layout import InfeasibleError
 _RAYS_CHECKED = 8
 
 
+class NotPlainError(InfeasibleError):
+    """V is not positive everywhere, or does not fall everywhere near. It may still serve."""
+
+
 def require_positive(given: Polynomial, loop: Loop, sparse: bool, run: Run) -> None:
     """Looks for a point other than the equilibrium where V <= 0."""
     V, ones = in_z(given), np.ones(len(loop.states))
     frame = frame_for(Goal(V, None, V), sparse)
     search = RaySearch(squared_length(V.variables), -frame.V, ones, run)
     point = _initial_rise(-V, frame, -frame.V, search)
-    if point is None and V.degree > 2 and (crossing := search.lowest()):
-        point = nonnegative_near(-V, frame.deviation(crossing.point))
+    crossing = point is None and V.degree > 2 and search.lowest()
+    if crossing and nonnegative_near(-V, frame.deviation(crossing.point)):
+        raise NotPlainError("V is not positive away from the equilibrium")
     if point is not None:
         raise RefutedError(
             f"V is not positive away from the equilibrium: V = {float(value_at(V, point)):.3g} at "
@@ -52,25 +66,73 @@ def rise_failure(
     loop: ClosedLoop, V: Polynomial, goal: Goal, point: Sequence[fmpq], whose: str
 ) -> Exception:
     """`goal` is the guide's, which is only near a clipped or written loop. So that is asked too."""
-    if isinstance(loop, PolynomialLoop) and not loop.limits:
-        name = "V(x+) - V(x)" if loop.dt else "dV/dt"
+    change, name = value_at(goal.polynomial, point), "V(x+) - V(x)" if loop.dt else "dV/dt"
+    if not isinstance(loop, PolynomialLoop) or loop.limits:
+        return rise_near(loop, V, point) or NotPlainError(
+            "V is not shown to decrease near the equilibrium"
+        )
+    if change:
         return RefutedError(
-            f"V does not decrease: {name} = {float(value_at(goal.polynomial, point)):.3g} at "
+            f"V does not decrease: {name} = {float(change):.3g} at "
             f"{state_text(loop, point)}, and it is not negative anywhere between there "
             f"and the equilibrium. No level works for this V; give another, or none.{whose}",
             point,
         )
+    if (kept := _conserving(loop, V, point)) is not None:
+        return never_falls(loop, kept)
+    return NotPlainError(f"{name} = 0 at {state_text(loop, point)}")
+
+
+def rise_near(loop: ClosedLoop, V: Height, point: Sequence[fmpq]) -> RefutedError | None:
     points = [[value / 100**k for value in point] for k in range(1, 5)]
     for parameters in parameter_samples(loop):
-        changes = [change_at(loop, V, nearer, parameters) for nearer in points]
-        # If the guide is flat there, a rise comes from terms beyond it, and may end nearer still.
-        if all(c >= 0 if value_at(goal.polynomial, point) else c == 0 for c in changes):
+        if all(change_at(loop, V, nearer, parameters) > 0 for nearer in points):
             return RefutedError(
                 f"V does not decrease at {state_text(loop, points[0])}, nor a million "
                 "times nearer to the equilibrium. Give another V, or none.",
                 points[0],
             )
-    return InfeasibleError("V is not shown to decrease near the equilibrium")
+    return None
+
+
+def never_falls(loop: Loop, point: Sequence[fmpq]) -> RefutedError:
+    return RefutedError(
+        f"V does not decrease: it stays constant on the trajectory from {state_text(loop, point)}, "
+        "and on others as near to the equilibrium as one likes. So the equilibrium does not "
+        "attract. For stability alone, use check_lyapunov.",
+        point,
+    )
+
+
+def _conserving(loop: PolynomialLoop, V: Polynomial, point: Sequence[fmpq]) -> list[fmpq] | None:
+    """A point of a subspace that the flow keeps, and on which V is constant along it.
+
+    Two are tried: the line through the point, and all that the linear part hides from the change.
+    """
+    if any(loop.radius):
+        return None
+    field = [f - constant_term(f) for f in loop.nominal]
+    names, size = loop.states, len(field)
+    change = (
+        compose(V, field, names) - V
+        if loop.dt
+        else total(names, [V.diff(x) * f for x, f in zip(names, field, strict=True)])
+    )
+    A, seen = jacobian(field, range(size)), [quadratic_part(change)]
+    for _ in range(size - 1):
+        seen.append(seen[-1] * A)
+    hidden = null_vectors(fmpq_mat([row for matrix in seen for row in matrix.tolist()]))
+    for basis in filter(None, ([list(point)], hidden)):
+        own = proof_variables(len(basis))
+        forms = linear_forms(fmpq_mat(basis).transpose(), own)
+        moved = [compose(f, forms, own) for f in field]
+        leaves = (
+            total(own, [f * c for f, c in zip(moved, normal, strict=True)])
+            for normal in null_vectors(fmpq_mat(basis))
+        )
+        if not compose(change, forms, own) and not any(leaves):
+            return basis[0]
+    return None
 
 
 def nonnegative_near(p: Polynomial, point: Sequence[fmpq]) -> list[fmpq] | None:

@@ -10,15 +10,16 @@ import numpy as np
 
 from lyapsos.algebra.monomials import Floats, Mask
 from lyapsos.algebra.numbers import binary, number_text, significant_above
-from lyapsos.algebra.polynomial import Polynomial
+from lyapsos.conditions.ways import may_saturate
 from lyapsos.errors import OptionError
 from lyapsos.lyapunov.result import LoopResult, V_text, about, state_at
 from lyapsos.options import whole_number
 from lyapsos.proof.certificate import Certificate, proof_of, region_claim
+from lyapsos.proof.claims import Height
 from lyapsos.proof.loops import Loop
 from lyapsos.proof.statement import saturation_notes, shortened
+from lyapsos.regions.best import Best
 from lyapsos.regions.level_search import Trial
-from lyapsos.regions.region_search import RegionSearch, may_saturate
 from lyapsos.simulation.sublevel import Sublevel
 from lyapsos.simulation.trajectories import Simulation, simulated
 from lyapsos.sos.cones import Cone
@@ -192,12 +193,12 @@ def was_grown(region: Region) -> bool:
 
 
 def no_region(
-    system: System, loop: Loop, V: Polynomial | None, cone: Cone, status: Status, message: str
+    system: System, loop: Loop, V: Height | None, cone: Cone, status: Status, message: str
 ) -> Region:
     return Region(status=status, message=message, cone=cone.name, _system=system, **about(loop, V))
 
 
-def with_ceiling(region: Region, search: RegionSearch | None) -> Region:
+def with_ceiling(region: Region, search: Best | None) -> Region:
     if search is None or (ceiling := search.ceiling) is None:
         return region
     point = state_at(search.loop, ceiling.point or None)
@@ -205,7 +206,7 @@ def with_ceiling(region: Region, search: RegionSearch | None) -> Region:
 
 
 def certified_region(
-    system: System, certificate: Certificate, search: RegionSearch | None, note: str
+    system: System, certificate: Certificate, search: Best | None, note: str
 ) -> Region:
     """`search` is the one that found the level, unless that came from elsewhere."""
     claim = region_claim(certificate)
@@ -220,7 +221,11 @@ def certified_region(
         message = "No point was found where V stops decreasing, so higher levels may hold too."
     else:
         message = f"No level above {rounded_up_text(ceiling)} works for this V."
-    if claim.loop.limits and claim.level is not None and not may_saturate(claim.loop):
+    if (
+        claim.loop.limits
+        and claim.level is not None
+        and not (claim.saturates or may_saturate(claim.loop))
+    ):
         message += " With this many inputs, the proof does not go into saturation."
     region = Region(
         status=Status.CERTIFIED,

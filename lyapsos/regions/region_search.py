@@ -1,44 +1,45 @@
 """The largest region of one V: which rules to use, and the certificate that they end in.
 
 Each relaxation goes to the same level search. The first is a small ball. The next keeps every input
-within its limits, and the last lets them saturate. The best certificate is only ever replaced.
+within its limits, and the last lets them saturate. Where those fall short, sectors are tried.
 """
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 
 from flint import fmpq
 
-from lyapsos.algebra.allowance import proving
 from lyapsos.algebra.polynomial import Polynomial
+from lyapsos.conditions.frame import Frame, frame_for, own_frame
+from lyapsos.conditions.s_procedure import Proved, positivity
+from lyapsos.conditions.ways import may_saturate
 from lyapsos.lyapunov.search import refusing_too_many
-from lyapsos.proof.certificate import Certificate, certified
 from lyapsos.proof.claims import RegionClaim
 from lyapsos.proof.goals import POSITIVE, RANGE, Goal, Goals, in_z
-from lyapsos.proof.loops import Loop, PolynomialLoop, WrittenLoop
+from lyapsos.proof.loops import PolynomialLoop, WrittenLoop
 from lyapsos.proof.region import region_goals
 from lyapsos.proof.rules.enclosure import Enclosures
 from lyapsos.proof.rules.saturation import limit_gaps
 from lyapsos.proof.rules.uncertainty import Uncertainty
 from lyapsos.proof.statement import corner_text
 from lyapsos.proof.steps import Proof
+from lyapsos.regions.best import Best
 from lyapsos.regions.enclosure_search import EnclosureSearch
 from lyapsos.regions.first_region import first_region
-from lyapsos.regions.frame import Frame, frame_for, own_frame
 from lyapsos.regions.goal_ceiling import Ceilings, GoalCeiling
-from lyapsos.regions.level_search import LevelSearch, Trial
-from lyapsos.regions.refutation import require_positive, rise_failure
+from lyapsos.regions.level_search import LevelSearch
+from lyapsos.regions.refutation import NotPlainError, require_positive, rise_failure
 from lyapsos.regions.relaxation import Relaxation
-from lyapsos.regions.s_procedure import Proved, positivity_witness, without_solver
 from lyapsos.regions.sampled_ceiling import sampled_ceiling
-from lyapsos.simulation.ceiling import Ceiling, confirmed, lowest_ceiling
+from lyapsos.regions.sector_search import SectorSearch
+from lyapsos.simulation.ceiling import confirmed
 from lyapsos.simulation.flow import claimed_flow, true_flow
 from lyapsos.sos.layout import InfeasibleError
 from lyapsos.sos.search import SolverError
 from lyapsos.sos.settings import Settings
-from lyapsos.systems.system import System, guide_of, loop_of
+from lyapsos.systems.system import System, guide_of
 
 _BELOW = 1 - 1e-5
 # A level below this share of the one aimed at shows that the program was too hard.
@@ -63,36 +64,22 @@ class Options:
     true_share: float | None = None
 
 
-def may_saturate(loop: Loop) -> bool:
-    """Each input that may saturate triples the work, so that is allowed only to a few."""
-    return len(loop.limits) <= (3 if len(loop.states) <= 6 else 2)
+class RegionSearch(Best):
+    """For a polynomial V that is positive and falls. Else it raises `NotPlainError`."""
 
+    V: Polynomial
 
-class RegionSearch:
     def __init__(self, system: System, V: Polynomial, settings: Settings, options: Options) -> None:
-        self.loop, self.V, self._system = loop_of(system), V, system
-        self._settings, self._run, self._options = settings, settings.run, options
-        self.best: Certificate | None = None
-        self.level = 0.0
-        self.history: tuple[Trial, ...] = ()
+        super().__init__(system, V, settings)
+        self._options = options
         self._failure: Exception = InfeasibleError("no level could be proved")
         self._ceilings = Ceilings(self._frame_for, self._run)
-        self._found: Callable[[], Iterable[Ceiling | None]] | None = None
 
     def _frame_for(self, goal: Goal) -> Frame:
         given = self._options.coordinates
         return own_frame(goal, given) if given else frame_for(goal, self._options.sparse)
 
-    @cached_property
-    def ceiling(self) -> Ceiling | None:
-        """Ask once the search has ended. Its level is infinite if the search found no point."""
-        if self._found is None:
-            return None
-        with self._run.without_limit():
-            return lowest_ceiling(self._found()) or Ceiling(math.inf, (), ())
-
     def search(self) -> None:
-        """It raises an error if time runs out, or it gets no further than the first region."""
         self._run.say("looking for the ceiling")
         claim = RegionClaim(self.loop, self.V, None)
         with self._run.overtime():
@@ -112,6 +99,8 @@ class RegionSearch:
             self._prove(replace(guide.split(split), top=self._options.enough))
         else:
             self._clip_and_enclose(claim, [c.point for k in corners if (c := k.confirmed())])
+        if self.best is None and self._frame.is_degenerate and not self._options.sparse:
+            raise NotPlainError(str(self._failure))
         if self.best is first:
             raise self._failure
 
@@ -140,12 +129,17 @@ class RegionSearch:
         top = min(found.level * _BELOW if found else math.inf, options.enough)
         if options.true_share and self.loop.scope == "taylor" and (true := sampled(true_flow)):
             top = min(top, true.level * options.true_share)
+        sectors = SectorSearch(self, frame, reached, self._settings)
+        if math.isinf(top) and sectors.everywhere():
+            return
         level = self._raise_to(claim, min(top, first))
         saturates = tuple(u for u, reach in reached.items() if reach < top)
         is_worthwhile = may_saturate(self.loop) and not (options.sparse or 0 < level < first / 2)
         if saturates and is_worthwhile:
             others = (reach for u, reach in reached.items() if u not in saturates)
             self._raise_to(replace(claim, saturates=saturates), min(top, *others, math.inf))
+        if math.isfinite(self.level) and not options.sparse:
+            sectors.climb(top if math.isfinite(top) else _BEYOND * self._typical)
 
     def _limit_level(self, name: str) -> float:
         """About the level at which the input first reaches a limit."""
@@ -187,9 +181,7 @@ class RegionSearch:
         aim = relaxation.top if math.isfinite(relaxation.top) else self._typical
         frame = Frame(goals.pop(POSITIVE), self._frame.step).fitted(aim)
         try:
-            search.proved[POSITIVE] = without_solver(frame, None) or Proved(
-                None, positivity_witness(frame, settings, self._options.sparse), frame.step
-            )
+            search.proved[POSITIVE] = positivity(frame, settings, self._options.sparse)
             search.search({k: relaxation.ceilings[g] for k, g in goals.items()}, relaxation.top)
         except (InfeasibleError, SolverError) as failure:
             self._failure = failure
@@ -206,8 +198,6 @@ class RegionSearch:
             own = (step for name, each in proved.items() for step in each.steps(name, claim.level))
             witnesses = {name: each.witness for name, each in proved.items()}
             proof = Proof(self._settings.cone.name, witnesses, (*relaxation.steps, *own))
-            with proving(self._run):
-                if (certificate := certified(claim, proof)) is None:
-                    return 0.0
-            self.best, self.level = certificate, lowest.height
+            if not self.offer(claim, proof):
+                return 0.0
         return lowest.height

@@ -5,8 +5,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from flint import fmpq
 
+from lyapsos.algebra.descent import normalised
 from lyapsos.algebra.monomials import Floats
-from lyapsos.regions.frame import Frame
+from lyapsos.conditions.frame import Frame
 from lyapsos.run import Run
 from lyapsos.simulation.ceiling import Ceiling, lowest_ceiling, sampled_crossing
 from lyapsos.simulation.flow import Flow, parameter_samples
@@ -35,5 +36,6 @@ def sampled_ceiling(
     given = np.linalg.solve(frame.axes, np.array(seeds, float).reshape(-1, frame.goal.size).T)
     rays = np.hstack([normalised(given), spread_rays(frame.rates, count)])
     return lowest_ceiling(
-        sampled_crossing(frame.V, frame.axes, flow, saturating, (radii, rays), run) for flow in flows
+        sampled_crossing(frame.V, frame.axes, flow, saturating, (radii, rays), run)
+        for flow in flows
     )

@@ -5,11 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from lyapsos.conditions.frame import Frame
 from lyapsos.lyapunov.result import first_loop
 from lyapsos.proof.certificate import proof_of, region_claim
+from lyapsos.proof.claims import polynomial_V
 from lyapsos.proof.goals import Goal, in_z
+from lyapsos.proof.rules.lasalle import LaSalle
 from lyapsos.proof.statement import state_text
-from lyapsos.regions.frame import Frame
 from lyapsos.regions.region import Region, system_of
 from lyapsos.regions.sampled_ceiling import NEARBY, sampled_ceiling
 from lyapsos.run import OutOfTimeError, Run
@@ -20,8 +22,12 @@ from lyapsos.simulation.sublevel import coordinates_of
 def with_true_ceiling(region: Region, run: Run) -> Region:
     if region.certificate is None or region.level is None or region.scope != "taylor":
         return region
+    if not (claim := region_claim(region.certificate)).is_plain or proof_of(
+        region.certificate
+    ).step(LaSalle):
+        return region
     run.say("looking for the ceiling of the equations as written")
-    V, point = in_z(region_claim(region.certificate).V), region.ceiling_point
+    V, point = in_z(polynomial_V(claim)), region.ceiling_point
     frame, grid = Frame(Goal(V, None, V), coordinates_of(proof_of(region.certificate), V)), None
     if math.isfinite(region.level):
         frame, grid = frame.fitted(region.level), NEARBY

@@ -18,6 +18,7 @@ from lyapsos.algebra.monomials import Floats
 from lyapsos.algebra.numbers import as_float
 from lyapsos.algebra.polynomial import Polynomial, constant_term
 from lyapsos.algebra.spectrum import slowest_mode
+from lyapsos.conditions.ways import may_saturate
 from lyapsos.lyapunov.units import covariant_units, state_rates
 from lyapsos.proof.loops import PolynomialLoop
 from lyapsos.regions.candidate import (
@@ -26,7 +27,6 @@ from lyapsos.regions.candidate import (
     running_cost,
 )
 from lyapsos.regions.ray_table import SampledLoop
-from lyapsos.regions.region_search import may_saturate
 from lyapsos.regions.weight_search import Effort, Estimate, WeightSearch
 from lyapsos.run import OutOfTimeError
 from lyapsos.simulation.flow import claimed_flow, parameter_samples

@@ -3,20 +3,24 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from flint import arb, fmpq
 
-from lyapsos.algebra.balls import precise
-from lyapsos.algebra.descent import descend, normalised
+from lyapsos.algebra.balls import about_zero, precise
 from lyapsos.algebra.monomials import Floats
-from lyapsos.algebra.numbers import as_float, binary
+from lyapsos.algebra.numbers import binary
 from lyapsos.algebra.numeric import NumericPolynomial
-from lyapsos.algebra.polynomial import Polynomial, value_at
+from lyapsos.algebra.polynomial import Polynomial
 from lyapsos.errors import ExpressionError
-from lyapsos.proof.loop_values import field_at
+from lyapsos.expressions.balls import BALLS
+from lyapsos.expressions.jets import JETS, Jet
+from lyapsos.proof.claims import Height
+from lyapsos.proof.loop_values import field_at, height_at
 from lyapsos.proof.loops import ClosedLoop
 from lyapsos.run import Run
+from lyapsos.simulation.crossings import CrossingSearch
 from lyapsos.simulation.flow import Flow
 
 _NUDGES = (1e-9, 1e-7, 1e-5, 1e-3)

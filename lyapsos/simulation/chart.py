@@ -32,7 +32,10 @@ class Chart:
         chart = Chart(loop, np.eye(len(loop.states)))
         if not loop.invariants:
             return chart
-        slopes, used = chart._invariants.jacobians(np.zeros((len(loop.states), 1)))[:, :, 0], chart._used
+        slopes, used = (
+            chart._invariants.jacobians(np.zeros((len(loop.states), 1)))[:, :, 0],
+            chart._used,
+        )
         tangents = chart.axes[:, used] @ null_space(slopes[:, used])
         return Chart(loop, np.hstack([np.delete(chart.axes, used, axis=1), tangents]))
 
@@ -58,8 +61,15 @@ class Chart:
             for _ in range(_STEPS):
                 points = self.projected(points + step, _CORRECTIONS)
                 step = step - self._normal(points, step)
-                step[self._used] *= length / np.maximum(np.linalg.norm(step[self._used], axis=0), 1e-300)
+                step[self._used] *= length / np.maximum(
+                    np.linalg.norm(step[self._used], axis=0), 1e-300
+                )
             return self.projected(points, _LAST_CORRECTIONS)
+
+    def bent_lengths(self, points: Floats) -> Floats:
+        """Their distances from the equilibrium, in just the states that an invariant names."""
+        lengths: Floats = np.linalg.norm(points[self._used], axis=0)
+        return lengths
 
     def projected(self, points: Floats, rounds: int = _LAST_CORRECTIONS) -> Floats:
         """By Newton's method, onto the invariants."""

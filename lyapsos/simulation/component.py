@@ -65,7 +65,9 @@ class Component:
             tops = rays[:, is_first] * hills[is_first]
             before = first_crossings(lambda t: self(t) - level, tops, shares)[1]
             is_low = np.isinf(before) & np.isfinite(radii[is_first])
-            radii[is_first] = np.where(is_low, radii[is_first], np.minimum(before, 1) * hills[is_first])
+            radii[is_first] = np.where(
+                is_low, radii[is_first], np.minimum(before, 1) * hills[is_first]
+            )
         return radii
 
     def fitted(self, level: float) -> "Component":
@@ -79,7 +81,9 @@ class Component:
         for _ in range(3):
             points = rays * np.nan_to_num(found.edge(rays, level), posinf=1.0)
             spread = size * points @ points.T / len(points.T)
-            found = found._moved(np.linalg.cholesky(spread + 1e-12 * np.trace(spread) * np.eye(size)))
+            found = found._moved(
+                np.linalg.cholesky(spread + 1e-12 * np.trace(spread) * np.eye(size))
+            )
             if np.linalg.cond(spread) < 4:
                 break
         return found

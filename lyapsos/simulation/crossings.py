@@ -82,7 +82,9 @@ class CrossingSearch:
         levels, crosses = np.full(len(found), np.inf), np.isfinite(found)
         if crosses.any():
             at = self._V(rays[:, crosses] * found[crosses])
-            levels[crosses] = at if np.isfinite(at).all() else self._V(rays[:, crosses] * last[crosses])
+            levels[crosses] = (
+                at if np.isfinite(at).all() else self._V(rays[:, crosses] * last[crosses])
+            )
         return levels, np.where(crosses, found, 0.0)
 
     def _log_level(self, rays: Floats) -> tuple[Floats, Floats]:

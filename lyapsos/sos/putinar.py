@@ -158,7 +158,9 @@ def with_cofactors(
     names, cofactors = expression.constant.variables, []
     symmetry = symmetry_of(expression, [*on.inequalities, *on.equalities])
     for h in on.equalities:
-        basis = [from_sparse(names, {m: fmpq(1)}) for m in monomials(h) if not symmetry.signature(m)]
+        basis = [
+            from_sparse(names, {m: fmpq(1)}) for m in monomials(h) if not symmetry.signature(m)
+        ]
         cofactors.append(unknown_sum(first_decision, basis, names))
         expression -= cofactors[-1] * h
         first_decision += len(basis)

@@ -20,7 +20,7 @@ Laws = Mapping[str, Expression | Polynomial]
 """Each input's law: as the user wrote it, or a polynomial in x - equilibrium."""
 
 _LARGEST = fmpq(10) ** 300
-_KINKS = {"abs", "min", "max", "sat"}
+KINKS = {"abs", "min", "max", "sat"}
 
 
 class NotExpandableError(ModelError):
@@ -103,7 +103,7 @@ def expand(
 def has_corner(model: Model, laws: Laws) -> bool:
     """Whether a kink lies at the equilibrium. With no laws, the inputs are at their own."""
     written = [law for law in laws.values() if isinstance(law, Expression)]
-    if not any(_KINKS & functions_in(e.tree) for e in (*model.equations, *written)):
+    if not any(KINKS & functions_in(e.tree) for e in (*model.equations, *written)):
         return False
     return expand(model, 1, laws or None, averages=True).has_corner
 

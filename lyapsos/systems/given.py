@@ -5,8 +5,9 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from flint import fmpq
+from flint import arb, fmpq
 
+from lyapsos.algebra.balls import about_zero, precise
 from lyapsos.algebra.matrices import jacobian, to_floats
 from lyapsos.algebra.monomials import Floats
 from lyapsos.algebra.numbers import as_float, number_text, significant
@@ -22,14 +23,23 @@ from lyapsos.algebra.polynomial import (
 )
 from lyapsos.algebra.transforms import absolute, shifted
 from lyapsos.errors import ExpressionError
-from lyapsos.expressions.evaluation import evaluate
+from lyapsos.expressions.evaluation import NotPolynomialError, evaluate
 from lyapsos.expressions.inputs import as_expression
+from lyapsos.expressions.jets import JETS, Jet
 from lyapsos.expressions.series import ROUNDED_CONSTANTS, SeriesArithmetic
 from lyapsos.expressions.symbols import Symbols
-from lyapsos.expressions.syntax import Expression, require_no_name_called, with_pi_spelled_out
+from lyapsos.expressions.syntax import (
+    Expression,
+    functions_in,
+    require_no_name_called,
+    with_pi_spelled_out,
+    with_texts,
+)
+from lyapsos.proof.claims import Height
+from lyapsos.proof.loop_values import height_at
 from lyapsos.proof.loops import ClosedLoop
 from lyapsos.proof.statement import point_text
-from lyapsos.systems.expansion import parameter_names, parameter_values
+from lyapsos.systems.expansion import KINKS, parameter_names, parameter_values
 from lyapsos.systems.loop_notes import offsets_of
 from lyapsos.systems.model import Model
 
@@ -53,20 +63,53 @@ class GivenReader:
 
     def polynomial(self, value: object, place: str) -> Polynomial:
         """It may name parameters and pi."""
-        loop, model = self._loop, self._model
+        loop = self._loop
         if isinstance(value, Polynomial) and not any(loop.equilibrium):
             return in_variables(in_variables(value, self._names, place), loop.states)
+        expression = self._expression(value, place)
+        rounded = self._rounded(expression)  # It also names any term that is not polynomial.
+        with suppress(ExpressionError):
+            return shifted(self._exact(expression), self._offsets)
+        self.notes.append(f"Irrational numbers in {place} are rounded to 17 digits.")
+        return rounded
+
+    def _expression(self, value: object, place: str) -> Expression:
+        model = self._model
         expression = with_pi_spelled_out(as_expression(value, place), model.names)
         require_no_name_called(expression, model.names)
         for name in sorted(parameter_names(model, [expression]) & model.uncertain.keys()):
             raise ExpressionError(
                 f"{place}: it uses the uncertain parameter {name}. Put a number there."
             )
-        rounded = self._rounded(expression)  # It also names any term that is not polynomial.
-        with suppress(ExpressionError):
-            return shifted(self._exact(expression), self._offsets)
-        self.notes.append(f"Irrational numbers in {place} are rounded to 17 digits.")
-        return rounded
+        return expression
+
+    def height(self, value: object) -> Height:
+        """A V of any kind. On invariants a polynomial may have linear terms, as 1 - c has."""
+        try:
+            if self._loop.invariants and not constant_term(V := self.polynomial(value, "V")):
+                return V
+            return self.centred(value, "V")
+        except NotPolynomialError:
+            return self.written(value)
+
+    def written(self, value: object) -> Expression:
+        """V as it is, in the states alone."""
+        model, loop, V = self._model, self._loop, self._expression(value, "V")
+        for name in reversed(model.parameter_order()):
+            V = with_texts(V, {name: model.parameters[name].text}) if name in V.names else V
+        for name in sorted(functions_in(V.tree) & {*KINKS, "sign", "atan2"}):
+            raise ExpressionError(f"V: it uses {name}, which is not smooth. Give a smooth V.")
+        with precise():
+            steps = [Jet(arb(0), {k: arb(1)}) for k in range(len(loop.states))]
+            jet = height_at(loop, V, JETS, steps, about_zero(loop.radius))
+            if abs(at_rest := float(arb(jet.value if isinstance(jet, Jet) else jet))) > float(
+                _TYPED
+            ):
+                raise ExpressionError(
+                    f"V: it is {at_rest:.6g} at the equilibrium, where it must be zero. Subtract "
+                    "its value there, as in 1 - cos(q) for -cos(q)."
+                )
+        return V
 
     def term(self, value: object, place: str) -> Polynomial:
         """One that is centred on the stated point, moved with it."""

@@ -92,10 +92,11 @@ def guide_loop(model: Model, laws: Laws, loop: ClosedLoop) -> PolynomialLoop:
     """A polynomial loop that is the given one near its equilibrium, for a search to go by."""
     if isinstance(loop, PolynomialLoop):
         # With limits nothing is cut at the Taylor order.
-        return replace(loop, limits={}, taylor_order=None) if loop.limits else loop
+        loop = replace(loop, limits={}, taylor_order=None) if loop.limits else loop
+        return replace(loop, invariants=()) if loop.invariants else loop
     order = 7 if len(model.states) <= 2 else 3
     taylor, laws = _moved(model, laws, offsets_of(model, loop))
-    taylor = replace(taylor, taylor_order=order, input_limits={})
+    taylor = replace(taylor, taylor_order=order, input_limits={}, invariants=())
     with suppress(ModelError):
         guide = _without_residual(averaged_loop(taylor, laws))
         _require_fixed(guide, model)

@@ -165,6 +165,8 @@ def _require_same(claimed: ClosedLoop, actual: ClosedLoop) -> None:
         raise RejectedError("the uncertain parameters differ")
     if claimed.limits != actual.limits:
         raise RejectedError("the input limits differ")
+    if not all(h in actual.invariants or -h in actual.invariants for h in claimed.invariants):
+        raise RejectedError("the claim has an invariant that the model does not")
     symbols = Symbols()
     ours = _parts(claimed, symbols)
     known, theirs = len(symbols), _parts(actual, symbols)

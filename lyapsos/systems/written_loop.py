@@ -18,6 +18,7 @@ from lyapsos.proof.statement import shifted_text
 from lyapsos.systems.equilibrium import Point, corrected
 from lyapsos.systems.expansion import Laws, expand, parameter_names, parameter_values
 from lyapsos.systems.input_limits import outside_limits
+from lyapsos.systems.invariants import invariant_polynomials
 from lyapsos.systems.model import Model
 
 
@@ -32,6 +33,7 @@ def bare_loop(model: Model, equilibrium: Sequence[fmpq] = ()) -> Loop:
         box=tuple(model.uncertain.values()),
         limits=model.input_limits,
         taylor_order=model.taylor_order,
+        invariants=invariant_polynomials(model),
     )
 
 

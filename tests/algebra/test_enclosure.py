@@ -11,11 +11,11 @@ from lyapsos.algebra.balls import precise
 from lyapsos.algebra.enclosure import Space
 from lyapsos.algebra.polynomial import sparse_terms, variables_of
 from lyapsos.algebra.transforms import squared_length
+from lyapsos.conditions.chebyshev import Fitter
 from lyapsos.expressions.evaluation import evaluate
 from lyapsos.expressions.syntax import parse
 from lyapsos.proof.enclosing import Enclosing
 from lyapsos.proof.remainder import Approximation, remainder_of
-from lyapsos.regions.chebyshev import Fitter
 
 NAMES = ("z1", "z2", "z3")  # The last is a parameter.
 TEMPLATES = (

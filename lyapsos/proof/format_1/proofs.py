@@ -6,7 +6,8 @@ from typing import Any
 
 from flint import fmpq
 
-from lyapsos.algebra.polynomial import Polynomial
+from lyapsos.algebra.polynomial import Polynomial, in_variables
+from lyapsos.algebra.transforms import degrees_in
 from lyapsos.proof.claims import (
     BoundsClaim,
     Claim,
@@ -14,7 +15,9 @@ from lyapsos.proof.claims import (
     LinearClaim,
     LyapunovClaim,
     RegionClaim,
+    polynomial_V,
 )
+from lyapsos.proof.enclosed_goals import UNIT
 from lyapsos.proof.format_1.enclosing import Enclosing, change_bound
 from lyapsos.proof.format_1.enclosure import Space
 from lyapsos.proof.format_2.json_values import keyed, level_in, typed
@@ -25,6 +28,7 @@ from lyapsos.proof.goals import (
     DECREASE,
     POSITIVE,
     RANGE,
+    Goal,
     Goals,
     Sense,
     proof_variables,
@@ -40,7 +44,7 @@ from lyapsos.proof.rules.enclosure import Enclosures, taken_task
 from lyapsos.proof.rules.level import Level
 from lyapsos.proof.rules.multiplier import Multiplier
 from lyapsos.proof.rules.products import Products
-from lyapsos.proof.rules.saturation import add_ranges, ways_to_saturate
+from lyapsos.proof.rules.saturation import add_ranges, case_count, ways_to_saturate
 from lyapsos.proof.rules.uncertainty import Uncertainty
 from lyapsos.proof.rules.windows import Windows
 from lyapsos.proof.steps import Proof, Step
@@ -58,10 +62,17 @@ class FrozenEnclosures(Enclosures):
     has_ball: bool = False
 
     def apply(self, goals: Goals) -> None:
-        claim, (loop,), size = goals.claim, taken_task(goals, self).loops, len(goals.claim.loop.states)
+        claim, (loop,), size = (
+            goals.claim,
+            taken_task(goals, self).loops,
+            len(goals.claim.loop.states),
+        )
         assert isinstance(loop, WrittenLoop)
         space = Space(proof_variables(size + len(loop.parameters)), size, self.working_degree)
-        change, listed = Coordinates(self.coordinates, self.radius), filter(None, self.approximations)
+        change, listed = (
+            Coordinates(self.coordinates, self.radius),
+            filter(None, self.approximations),
+        )
         matrix, V = change.matrix(size), change.of(polynomial_V(claim))
         decreases, ranges = [], []
         if (cases := case_count(loop, claim.saturates)) > max(goals.pieces, 1):

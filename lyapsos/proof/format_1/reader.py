@@ -9,7 +9,14 @@ from flint import fmpq
 
 from lyapsos.algebra.numbers import number_text, significant
 from lyapsos.errors import ExpressionError
-from lyapsos.proof.claims import Claim, LyapunovClaim, RegionClaim, loops_of, with_loops
+from lyapsos.proof.claims import (
+    Claim,
+    LyapunovClaim,
+    RegionClaim,
+    loops_of,
+    polynomial_V,
+    with_loops,
+)
 from lyapsos.proof.format_1.noise import require_noise
 from lyapsos.proof.format_1.proofs import migrated_proof
 from lyapsos.proof.format_1.residual import without

@@ -6,11 +6,14 @@ from dataclasses import fields, replace
 from flint import fmpq
 
 from lyapsos.algebra.limits import MAX_DEGREE
+from lyapsos.expressions.evaluation import require_known
 from lyapsos.expressions.relations import read_set
+from lyapsos.expressions.syntax import parse
 from lyapsos.proof.claims import (
     Bound,
     BoundsClaim,
     Claim,
+    Height,
     HinfClaim,
     LinearClaim,
     LyapunovClaim,
@@ -31,11 +34,11 @@ from lyapsos.proof.format_2.json_values import (
 )
 from lyapsos.proof.format_2.loop_reading import LOOP_KEYS, WRITTEN_KEYS, loop_reader, read_loop
 from lyapsos.proof.kernel.witness import RejectedError
-from lyapsos.proof.loops import PolynomialLoop
+from lyapsos.proof.loops import ClosedLoop
 from lyapsos.proof.lyapunov import NOT_INCREASING, STABLE, WITHIN, counted_branches, stability_of
+from lyapsos.proof.rules.enclosure import Enclosures
 from lyapsos.proof.rules.equilibrium import require_at_rest
 from lyapsos.proof.steps import Proof
-
 
 _OPTIONAL = {"region": ("invariants", "V_form", "ellipsoid"), "lyapunov": ("V_form", "lasalle")}
 

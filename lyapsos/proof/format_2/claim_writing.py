@@ -7,7 +7,8 @@ from typing import Any
 from flint import fmpq
 
 from lyapsos.algebra.numbers import number_text
-from lyapsos.proof.claims import Claim, HinfClaim, LinearClaim, LyapunovClaim, RegionClaim
+from lyapsos.algebra.polynomial import Polynomial
+from lyapsos.proof.claims import Claim, Height, HinfClaim, LinearClaim, LyapunovClaim, RegionClaim
 from lyapsos.proof.format_2.json_values import Json
 from lyapsos.proof.loops import ClosedLoop, Table, WrittenLoop
 from lyapsos.proof.lyapunov import stability_of
@@ -21,7 +22,11 @@ def claim_json(claim: Claim) -> Json:
                 "kind": "region",
                 **loop_json(claim.loop),
                 **_height_json(claim.V, claim.loop),
-                **({} if (E := claim.ellipsoid) is None else {"ellipsoid": loop_text(E, claim.loop)}),
+                **(
+                    {}
+                    if (E := claim.ellipsoid) is None
+                    else {"ellipsoid": loop_text(E, claim.loop)}
+                ),
                 "level": _level_text(claim.level),
                 "shape": None if claim.shape is None else loop_text(claim.shape, claim.loop),
                 "beta": None if claim.shape is None else _level_text(claim.beta),

@@ -11,18 +11,18 @@ from flint import fmpq
 from lyapsos.algebra.names import Names
 from lyapsos.algebra.numbers import number_text
 from lyapsos.algebra.polynomial import Polynomial
+from lyapsos.proof.case import StoredBound
 from lyapsos.proof.claims import (
     BoundsClaim,
     Claim,
     HinfClaim,
     LinearClaim,
     LyapunovClaim,
-    RegionClaim,
     loops_of,
 )
-from lyapsos.proof.enclosing import StoredBound
 from lyapsos.proof.format_2.json_values import (
     Json,
+    Reader,
     each,
     keyed,
     level_in,
@@ -38,7 +38,8 @@ from lyapsos.proof.rules.ball import Ball
 from lyapsos.proof.rules.central_polynomial import NAMES, CentralPolynomial
 from lyapsos.proof.rules.clearing import Clearing
 from lyapsos.proof.rules.coordinates import Coordinates
-from lyapsos.proof.rules.enclosure import Enclosures
+from lyapsos.proof.rules.enclosure import MAX_LIFTED, Enclosures
+from lyapsos.proof.rules.lasalle import LaSalle
 from lyapsos.proof.rules.level import Level
 from lyapsos.proof.rules.linearisation import Linearisation
 from lyapsos.proof.rules.multiplier import Multiplier
@@ -64,7 +65,9 @@ def proof_json(proof: Proof) -> Json:
 def _witness_json(witness: Witness, proof: Proof) -> Json:
     step = proof.step(Enclosures)
     blocks = (block for group in (witness.blocks, *witness.multipliers) for block in group)
-    sizes = (len(q.variables) for q in chain((q for b in blocks for q in b.basis), witness.cofactors))
+    sizes = (
+        len(q.variables) for q in chain((q for b in blocks for q in b.basis), witness.cofactors)
+    )
     lifted = step and max(next(sizes, 0) - len(step.coordinates), 0)
     return witness_json(witness) | ({"lifted": lifted} if lifted else {})
 

@@ -5,6 +5,7 @@ Bombieri norms of its other homogeneous parts. So one goal, the ball, replaces m
 from dataclasses import dataclass
 
 from lyapsos.algebra.enclosure import Space
+from lyapsos.algebra.polynomial import used_indices
 from lyapsos.proof.goals import Goal, Goals, RegionStep, Sense
 from lyapsos.proof.kernel.witness import RejectedError
 

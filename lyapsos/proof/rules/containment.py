@@ -1,7 +1,7 @@
 """A region contains {shape <= beta} if V <= level there. The rule's data are the claim's."""
 
 from lyapsos.algebra.polynomial import in_variables
-from lyapsos.proof.claims import RegionClaim
+from lyapsos.proof.claims import RegionClaim, polynomial_V
 from lyapsos.proof.goals import CONTAINMENT, Goal, Goals, in_z
 from lyapsos.proof.kernel.witness import RejectedError
 

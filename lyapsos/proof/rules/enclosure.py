@@ -139,7 +139,9 @@ class _Record:
     ) -> Any:
         found = self.source.function(function, centre, step, case, keeps_zeros)
         is_sector = isinstance(found, Sector)
-        return self._kept("approximations", None if is_sector else found) or self._kept("sectors", found)
+        return self._kept("approximations", None if is_sector else found) or self._kept(
+            "sectors", found
+        )
 
     def kink(self, value: Enclosure, gaps: Gaps, case: Case) -> Any:
         return self._kept("kinks", self.source.kink(value, gaps, case))

@@ -24,6 +24,7 @@ from lyapsos.algebra.balls import about_zero, between, precise
 from lyapsos.algebra.polynomial import Polynomial, constant_term, sparse_terms, value_at
 from lyapsos.expressions.balls import BALLS
 from lyapsos.expressions.jets import JETS, Jet
+from lyapsos.proof.claims import Height
 from lyapsos.proof.kernel.witness import RejectedError
 from lyapsos.proof.loop_values import exactly_at_rest, imbalance_at, is_within, laws_at, values_at
 from lyapsos.proof.loops import ClosedLoop, PolynomialLoop, WrittenLoop

@@ -31,5 +31,7 @@ class LaSalle(RegionStep):
     def apply(self, goals: Goals) -> None:
         task = goals.task
         if task is None or task.auxiliary is not None or len(task.loops) > 1 or task.rate:
-            raise RejectedError("LaSalle's theorem is for one loop with no rate, before it is enclosed")
+            raise RejectedError(
+                "LaSalle's theorem is for one loop with no rate, before it is enclosed"
+            )
         goals.task = replace(task, auxiliary=renamed(self.auxiliary, task.loops[0].states))

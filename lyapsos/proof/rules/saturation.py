@@ -20,6 +20,7 @@ from lyapsos.algebra.polynomial import (
     constant,
     in_variables,
 )
+from lyapsos.proof.claims import polynomial_V
 from lyapsos.proof.goals import DECREASE, RANGE, Error, Goal, Goals, Sense, in_z
 from lyapsos.proof.kernel.witness import RejectedError
 from lyapsos.proof.loops import Loop, PolynomialLoop

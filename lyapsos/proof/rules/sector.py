@@ -40,10 +40,12 @@ class Sector:
     size: fmpq
 
 
-def sector_value(case: Case, sector: Sector, function: Function, centre: arb, t: Enclosure) -> Enclosure:
+def sector_value(
+    case: Case, sector: Sector, function: Function, centre: arb, t: Enclosure
+) -> Enclosure:
     """f(centre + t), for a t that is zero at z = 0."""
     name, (down, up) = function_name(function), sector.reach
-    ends = [None if down is None else -down, *sector.cuts, up]
+    ends: list[fmpq | None] = [down and -down, *sector.cuts, up]
     finite = [end for end in ends if end is not None]
     if sector.function != name or len(sector.bands) != len(sector.cuts) + 1:
         raise RejectedError(f"a sector is not of {name}, or does not have one band between cuts")
@@ -61,7 +63,10 @@ def sector_value(case: Case, sector: Sector, function: Function, centre: arb, t:
     if not is_in_band(function, centre, low, high, band):
         raise RejectedError(f"{name} is not shown to keep to its sector")
     case.holds_origin &= _holds_zero(low, high)
-    sides = [*([t + -low] if low in sector.cuts else []), *([-t + high] if high in sector.cuts else [])]
+    sides = [
+        *([t + -low] if low in sector.cuts else []),
+        *([-t + high] if high in sector.cuts else []),
+    ]
     case.cuts += tuple(map(case.above, sides))
     (a, b), (least, most) = band.slopes, band.values
 
@@ -72,14 +77,18 @@ def sector_value(case: Case, sector: Sector, function: Function, centre: arb, t:
         unit, D = t * (1 / sector.size), change(y)
         return [unit * unit + -(y * y), (D + -least) * (-D + most) * (4 / (most - least) ** 2)]
 
-    return change(case.lifted(constraints)) + case.space.of(taylor_coefficients(function, centre, 1)[0])
+    return change(case.lifted(constraints)) + case.space.of(
+        taylor_coefficients(function, centre, 1)[0]
+    )
 
 
 def _holds_zero(low: fmpq | None, high: fmpq | None) -> bool:
     return (low is None or low <= 0) and (high is None or high >= 0)
 
 
-def is_in_band(function: Function, centre: arb, low: fmpq | None, high: fmpq | None, band: Band) -> bool:
+def is_in_band(
+    function: Function, centre: arb, low: fmpq | None, high: fmpq | None, band: Band
+) -> bool:
     """From t = low to high, for every c in the ball, with f smooth there. Call it `precise`."""
     if not all(first < last for first, last in (band.slopes, band.values)):
         return False
@@ -101,7 +110,9 @@ def is_in_band(function: Function, centre: arb, low: fmpq | None, high: fmpq | N
     return False
 
 
-def _holds(function: Function, centre: arb, side: int, near: fmpq, far: fmpq | None, band: Band) -> bool:
+def _holds(
+    function: Function, centre: arb, side: int, near: fmpq, far: fmpq | None, band: Band
+) -> bool:
     row = FUNCTIONS[function] if isinstance(function, str) else None
     is_increasing, bound = bool(row and row.is_increasing), row and row.bound
     here = taylor_coefficients(function, centre, 1)[0]

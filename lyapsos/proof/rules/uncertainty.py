@@ -15,7 +15,7 @@ from flint import fmpq
 from lyapsos.algebra.allowance import spend, spend_on_products
 from lyapsos.algebra.polynomial import Polynomial, from_sparse, sparse_terms
 from lyapsos.algebra.terms import Terms
-from lyapsos.proof.goals import DECREASE, RANGE, Goal, Goals, RegionStep
+from lyapsos.proof.goals import DECREASE, FALL, RANGE, Goal, Goals, RegionStep
 from lyapsos.proof.kernel.witness import RejectedError
 from lyapsos.proof.loops import Ranges
 

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 from flint import arb, fmpq
@@ -11,10 +10,8 @@ from numpy.polynomial import Chebyshev
 from numpy.polynomial import Polynomial as PowerSeries
 
 from lyapsos.algebra.balls import Function, taylor_coefficients
-from lyapsos.algebra.descent import normalised
 from lyapsos.algebra.enclosure import Enclosure
 from lyapsos.algebra.limits import UndefinedError
-from lyapsos.algebra.monomials import Floats
 from lyapsos.algebra.numbers import (
     binary,
     last_place,
@@ -22,18 +19,19 @@ from lyapsos.algebra.numbers import (
     significant,
     significant_above,
 )
-from lyapsos.algebra.numeric import NumericPolynomial
 from lyapsos.algebra.polynomial import (
     Polynomial,
     constant_term,
     from_sparse,
-    in_variables,
     sparse_terms,
     total,
 )
-from lyapsos.proof.enclosing import StoredBound
+from lyapsos.conditions.extent import Extent
+from lyapsos.proof.case import Case, StoredBound
 from lyapsos.proof.kernel.witness import RejectedError
 from lyapsos.proof.remainder import Approximation, function_name, remainder_of
+from lyapsos.proof.rules.kink import WITHIN, Gaps, Kink
+from lyapsos.proof.rules.sector import Sector
 
 _NODES = 80
 _NEAR_TERMS = 6
@@ -83,7 +81,9 @@ class Fitter:
             return not (value.is_still and value.at_origin() >= 0)
         if value.nominal <= 0 or value.space.least(lower := value.lower()) >= 0:
             return bool(value.nominal <= 0)
-        return self._degree == 1 or self._extent.largest(value.nominal - lower, ()) * _ROOM > float(value.nominal)
+        return self._degree == 1 or self._extent.largest(value.nominal - lower, ()) * _ROOM > float(
+            value.nominal
+        )
 
     def _range(self, step: Enclosure, where: Sequence[Polynomial]) -> tuple[fmpq, fmpq, fmpq]:
         """Its two ends, and the size that follows from the ball."""
@@ -98,7 +98,9 @@ class Fitter:
         if may_tighten and (any(step.parts[2:]) or not self._extent.is_round or where):
             # The set of a saturated case may be too small for samples to find.
             where = where if all(constant_term(g) > 0 for g in where) else ()
-            low, high = _tightened([self._extent.largest(p, where) for p in (-lower, upper)], widest)
+            low, high = _tightened(
+                [self._extent.largest(p, where) for p in (-lower, upper)], widest
+            )
         return -significant_above(-low, 4), significant_above(high, 4), widest
 
     def function(
@@ -117,9 +119,6 @@ class Fitter:
                     f"{function_name(function)} is not smooth on its range"
                 ) from None
         return self._fitted[key]
-
-
-
 
 
 def _tightened(sampled: Sequence[float], widest: fmpq) -> tuple[fmpq, fmpq]:

@@ -32,6 +32,8 @@ from lyapsos.algebra.polynomial import (
 )
 from lyapsos.algebra.sets import BasicSet
 from lyapsos.algebra.terms import Monomial
+from lyapsos.conditions.frame import Frame
+from lyapsos.conditions.sparsity import Cover, Group, sparse_cover, splits_of
 from lyapsos.proof.accepted import is_proved
 from lyapsos.proof.goals import POSITIVE, Goal, RegionStep, Sense
 from lyapsos.proof.kernel.cones import sum_of_blocks
@@ -40,12 +42,11 @@ from lyapsos.proof.kernel.witness import Dominant, Witness
 from lyapsos.proof.rules.coordinates import Coordinates
 from lyapsos.proof.rules.level import Level
 from lyapsos.proof.rules.windows import Windows
-from lyapsos.regions.frame import Frame
-from lyapsos.regions.sparsity import Cover, Group, sparse_cover, splits_of
-from lyapsos.sos.affine import Affine, unknown_sum
+from lyapsos.sos.affine import Affine, unknown_sum, value_of
 from lyapsos.sos.bases import Candidate, count_between, nonnegative_identity, require_room_for
 from lyapsos.sos.cones import DSOS
 from lyapsos.sos.layout import Identity, InfeasibleError, Layout
+from lyapsos.sos.putinar import with_cofactors
 from lyapsos.sos.rounding import Rounded
 from lyapsos.sos.search import Found, Search
 from lyapsos.sos.settings import Settings
@@ -108,6 +109,12 @@ def without_solver(frame: Frame, level: fmpq | None) -> Proved | None:
 
 def _number(names: Names, value: fmpq) -> Dominant:
     return Dominant([constant(names, 1)], value, [(0, 0, 1)])
+
+
+def positivity(frame: Frame, settings: Settings, sparse: bool) -> Proved:
+    return without_solver(frame, None) or Proved(
+        None, positivity_witness(frame, settings, sparse), frame.step
+    )
 
 
 def positivity_witness(frame: Frame, settings: Settings, sparse: bool) -> Witness:
@@ -185,7 +192,7 @@ class Programs:
             first = [None] if level is None else [None, None, *self.cover.groups]
             groups[: len(first)] = first
         candidates = self._squares(half) + [
-            self._multiplier(k, group, self.least, half, g)
+            self._multiplier(k, group, self._least_for(k, g), half, g)
             for k, (group, g) in enumerate(zip(groups, inequalities, strict=True))
             if group is not None
         ]
@@ -193,9 +200,19 @@ class Programs:
         if self.power:
             left *= sum_of_blocks([self._first], self.frame.V.variables)
         on = BasicSet(inequalities, self._goal.equalities)
-        left, free = with_cofactors(left, on, lambda h: monomials_between(everything, 0, 2 * half - h.degree), 0)
-        layout = Layout([self._identity(left, inequalities, candidates)], sum(len(f.terms[0].basis) for f in free))
+        left, free = with_cofactors(
+            left, on, lambda h: monomials_between(everything, 0, 2 * half - h.degree), 0
+        )
+        layout = Layout(
+            [self._identity(left, inequalities, candidates)],
+            sum(len(f.terms[0].basis) for f in free),
+        )
         return Search(layout, self.settings, gap, floor=floor).rescaled(1).refined()
+
+    def _least_for(self, k: int, g: Polynomial) -> int:
+        """A sector is a form, like the change itself, and so may have a constant multiplier."""
+        is_form = min(map(len, sparse_terms(g)), default=0) >= 2
+        return 0 if is_form and (k or not self._is_decrease) else self.least
 
     @cached_property
     def _first(self) -> Dominant:
@@ -209,7 +226,10 @@ class Programs:
             blocks, multipliers = rounded.witnesses[0].blocks, [*rounded.witnesses[0].multipliers]
             if self._is_decrease:
                 multipliers[0] = [self._first, *multipliers[0]]
-            names, terms = self.frame.V.variables, search.lowered.layout.identities[0].expression.terms
+            names, terms = (
+                self.frame.V.variables,
+                search.lowered.layout.identities[0].expression.terms,
+            )
             free = (unknown_sum(term.first, term.basis, names) for term in terms)
             cofactors = [value_of(each, rounded.decisions) for each in free]
             return self._proved(level, Witness(blocks, multipliers, cofactors))

@@ -1,0 +1,76 @@
+"""The ways to enclose a task, and the step that one of them gives."""
+
+from collections.abc import Sequence
+from copy import copy
+from typing import NamedTuple
+
+from lyapsos.conditions.extent import Extent
+from lyapsos.conditions.sectors import LiftedKink, Lifting, SectorFitter
+from lyapsos.proof.goals import Goals
+from lyapsos.proof.loops import Loop
+from lyapsos.proof.rules.coordinates import Coordinates
+from lyapsos.proof.rules.enclosure import MAX_LIFTED, Enclosures
+from lyapsos.sos.bases import count_between
+
+# Solvers lose their accuracy on monomials of a higher degree than these; in one state, later.
+_DEGREES, _DEGREE_OF_ONE_STATE = (4, 6, 8, 10, 14), 20
+_MOST_LIFTED_FUNCTIONS = 16
+
+
+class Way(NamedTuple):
+    """`length` is the degree of a function's polynomial, which may leave room for its factors.
+
+    With no `lifting`, a kink is taken by cases and a function by its polynomial.
+    """
+
+    degree: int
+    working_degree: int
+    length: int
+    clears: bool = True
+    cancels: bool = False
+    lifting: Lifting | None = None
+
+
+def degrees_from(least: int, size: int, largest_side: int) -> list[int]:
+    """That one, and the higher ones whose Gram matrices in so many variables are small enough."""
+    higher = (d for d in [*_DEGREES, *[_DEGREE_OF_ONE_STATE] * (size == 1)] if d > least)
+    return [least, *(d for d in higher if count_between(size, 1, d // 2) <= largest_side)]
+
+
+def most_cases(loop: Loop) -> int:
+    """Each needs a program of its own. Beyond so many, kinks are held by sectors."""
+    return 27 if len(loop.states) <= 6 else 9
+
+
+class Enclosed(NamedTuple):
+    """`lifted` has each term that became a variable, with None for a function."""
+
+    step: Enclosures
+    goals: Goals
+    lifted: Sequence[LiftedKink | None]
+
+
+def enclosed_by(
+    way: Way, goals: Goals, ball: Coordinates, extent: Extent | None, is_degenerate: bool
+) -> Enclosed:
+    """The goals have a task. With no `extent`, it is enclosed for every state."""
+    loop, counted, goals = goals.claim.loop, copy(goals), copy(goals)
+    room = 0 if way.lifting is None else min(_MOST_LIFTED_FUNCTIONS + len(loop.limits), MAX_LIFTED)
+    step = Enclosures(
+        ball.coordinates,
+        ball.radius,
+        way.degree,
+        way.working_degree,
+        way.clears,
+        lifted=room,
+        cancels=way.cancels,
+    )
+    fitter = SectorFitter(extent, way.length, is_degenerate, way.lifting or Lifting())
+    counted.pieces = most_cases(loop) * (len(goals.task.loops) if goals.task else 1)
+    (step := step.filled(counted, fitter)).apply(goals)
+    return Enclosed(step, goals, fitter.lifted)
+
+
+def may_saturate(loop: Loop) -> bool:
+    """By cases, that is. Each such input triples the work, so more get sectors instead."""
+    return 3 ** len(loop.limits) <= most_cases(loop)

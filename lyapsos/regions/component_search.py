@@ -1,0 +1,147 @@
+"""The largest region of any other V: one that is not a polynomial, is positive only nearby, or only
+does not rise; and any V on invariants. The region is the part that holds the equilibrium.
+"""
+
+import math
+from contextlib import suppress
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+from flint import fmpq
+
+from lyapsos.algebra.monomials import Floats
+from lyapsos.algebra.names import Names
+from lyapsos.algebra.numbers import binary
+from lyapsos.algebra.polynomial import Polynomial
+from lyapsos.conditions.covering import ball_about_quadric, ball_with, spread_of, triangular_root
+from lyapsos.conditions.ellipsoid import other_parts, separating
+from lyapsos.conditions.extent import Extent
+from lyapsos.conditions.fixed_level import NotPositiveError
+from lyapsos.conditions.sectors import Lifting
+from lyapsos.conditions.stalls import Stalls, auxiliary_function, stalls_of
+from lyapsos.proof.claims import RegionClaim
+from lyapsos.proof.goals import in_z
+from lyapsos.proof.loops import PolynomialLoop
+from lyapsos.proof.rules.lasalle import LaSalle
+from lyapsos.proof.symbolic import SymbolicLoop
+from lyapsos.regions.best import Best
+from lyapsos.regions.obstacles import Obstacles, sizes_of
+from lyapsos.regions.refutation import never_falls
+from lyapsos.regions.trials import Placement, Trials, global_ways, ways_for
+from lyapsos.simulation.chart import Chart
+from lyapsos.simulation.component import Component, paired_rays
+from lyapsos.simulation.flow import claimed_flow, parameter_samples
+from lyapsos.sos.layout import InfeasibleError
+
+_RAYS = 500
+# How much wider than the region its ball is: where that is known exactly, and from samples.
+_ROOM, _SAMPLED_ROOM = 1.004, 1.3
+
+
+class ComponentSearch(Best):
+    def search(self) -> None:
+        loop, system = self.loop, self._system
+        self._run.say("looking for the ceiling")
+        self._flows = [claimed_flow(system, values) for values in parameter_samples(loop)]
+        self._require_a_change()
+        found = self._obstacles = Obstacles(loop, self.V, self._flows, self._run)
+        self._found = lambda: found.ceilings
+        self._survey = cache(self._surveyed)
+        ceiling = min([found.rise, *(each.level for each in found.ceilings)])
+        failure = "no level could be proved"
+        # Where V grows in every direction, the region needs no ellipsoid and no hill ends it.
+        for self._is_whole in (True, False):
+            self._top = top = ceiling if self._is_whole else min(ceiling, found.hill)
+            trials = Trials(self, self._placement, self._settings)
+            with suppress(NotPositiveError):
+                self._climb(trials, top)
+            failure = trials.failure
+            if self.best:
+                return
+        raise InfeasibleError(failure)
+
+    def _require_a_change(self) -> None:
+        if not SymbolicLoop(self.loop).change(self.V).top:
+            chart = Chart.of(self.loop)
+            point = chart(np.eye(chart.size)[:, :1] / 1000)[:, 0]
+            raise never_falls(self.loop, [*map(binary, point.tolist())])
+
+    def _climb(self, trials: Trials, top: float) -> None:
+        loop, is_polynomial = self.loop, isinstance(self.V, Polynomial)
+        size = len(loop.states)
+        if self._is_whole and math.isinf(top) and trials.everywhere(global_ways(size, [True])):
+            return
+        if self._is_whole and not is_polynomial:
+            return
+        least = self.V.degree + 2 if isinstance(self.V, Polynomial) else 4
+        if isinstance(loop, PolynomialLoop) and isinstance(self.V, Polynomial):
+            least = max(loop.change_degree(max(self.V.degree, 4)), 4)
+        liftings = [Lifting(), Lifting(steep=True, cuts=True, kinks=True)]
+        ways = ways_for(size, least + least % 2, True, liftings)
+        trials.climb(
+            ways, top if math.isfinite(top) else self._obstacles.scale * 100, math.isfinite(top)
+        )
+
+    def _surveyed(self, level: float) -> tuple[Component, Stalls]:
+        component = self._obstacles.component.fitted(level)
+        return component, stalls_of(component, self._flows, level, self._run)
+
+    def _placement(self, level: fmpq | None) -> Placement | None:
+        loop, scale = (
+            self.loop,
+            self._top * 0.9995 if math.isfinite(self._top) else 100 * self._obstacles.scale,
+        )
+        height = float(level or scale)
+        component, stalls = self._survey(
+            scale * 10.0 ** math.ceil(math.log10(height / scale) - 1e-3)
+        )
+        stalls, sizes, steps = stalls.up_to(height), sizes_of(component.chart), []
+        order = list(range(len(loop.states)))
+        if stalls:
+            if (W := auxiliary_function(stalls, loop.states, sizes)) is None:
+                return None
+            steps.append(LaSalle(in_z(W)))
+            order.sort(key=lambda k: np.abs(stalls.points[k]).max() > 1e-3 * sizes[k])
+        rays = paired_rays(component.chart.size, _RAYS)
+        radii = component.edge(rays, height)
+        if not np.isfinite(radii).all():
+            return None
+        edge = rays * radii
+        inside = component.chart(np.hstack([edge, edge / 2]))
+        spread = spread_of(inside, sizes)
+        claim = RegionClaim(loop, self.V, level, saturates=self._saturating(inside, level))
+        if not self._is_whole:
+            outside = component.chart(other_parts(component, edge, height))
+            q = separating(inside, outside, np.sqrt(np.diag(spread.diagonal())), loop.states)
+            claim = replace(claim, ellipsoid=q)
+        elif level is not None and isinstance(self.V, Polynomial):
+            q = self.V / level
+        else:
+            return Placement(
+                claim, ball_with(triangular_root(spread, order), 1.0), None, tuple(steps)
+            )
+        if q is None:
+            return None
+        if (ball := ball_about_quadric(q, order, _ROOM) if q.degree == 2 else None) is None:
+            if not self._is_whole:
+                return None
+            root = triangular_root(spread, order)
+            ball = ball_with(
+                root, _SAMPLED_ROOM * np.linalg.norm(np.linalg.solve(root, inside), axis=0).max()
+            )
+        return Placement(claim, ball, Extent(ball.of(in_z(q))), tuple(steps))
+
+    def _saturating(self, points: Floats, level: fmpq | None) -> Names:
+        flow, inputs = self._flows[0], self._system.inputs
+        if not self.loop.limits:
+            return ()
+        laws = flow.law(_SAMPLED_ROOM * points)
+        passes = np.sum((laws < flow.low) | (laws > flow.high), axis=1) + (level is None)
+        return tuple(
+            sorted(
+                u
+                for u, passed in zip(inputs, passes, strict=True)
+                if passed and u in self.loop.limits
+            )
+        )

@@ -1,0 +1,161 @@
+"""What ends the part of a sublevel set that holds the equilibrium, as floats show it: a point where
+V rises, the top of a hill of V, or a trajectory that keeps V constant.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from lyapsos.algebra.balls import about_zero, precise
+from lyapsos.algebra.monomials import Floats
+from lyapsos.algebra.numbers import binary
+from lyapsos.conditions.stalls import lasting, stalls_of
+from lyapsos.errors import ExpressionError, RefutedError
+from lyapsos.expressions.balls import BALLS
+from lyapsos.proof.claims import Height
+from lyapsos.proof.loop_values import height_at
+from lyapsos.proof.loops import ClosedLoop
+from lyapsos.proof.statement import state_text
+from lyapsos.regions.refutation import rise_near
+from lyapsos.run import Run
+from lyapsos.simulation.ceiling import Ceiling, confirmed, lowest_ceiling
+from lyapsos.simulation.chart import Chart
+from lyapsos.simulation.component import Component, paired_rays
+from lyapsos.simulation.crossings import CrossingSearch
+from lyapsos.simulation.flow import Flow
+from lyapsos.simulation.heights import FloatHeight
+from lyapsos.sos.layout import InfeasibleError
+
+_RADII, _RAYS = np.geomspace(1e-2, 1e3, 110), 150
+_REFITS = 4
+# As a share of its terms: the change of V that is only rounding.
+_NOISE = 1e-9
+# The levels at which trajectories are looked at, as multiples of the first, if nothing else ends it.
+_WIDER = (1.0, 1e2, 1e4, 1e6)
+_ABOVE = 1 + 2e-5
+
+
+class Obstacles:
+    """`rise` and `hill` are the levels of the first two. `ceilings` has those that no region passes.
+
+    `component` suits the `scale`, which is near the lower of the two, if there is one.
+    """
+
+    def __init__(self, loop: ClosedLoop, V: Height, flows: Sequence[Flow], run: Run) -> None:
+        self._loop, self._V, self._flows, self._run = loop, V, flows, run
+        self.component = Component(FloatHeight(V, loop), Chart.of(loop))
+        self.ceilings: list[Ceiling] = []
+        self._require_a_pit()
+        self.scale = self._first_scale()
+        for _ in range(_REFITS):
+            self.component = self.component.fitted(self.scale)
+            rise, hill = self._rise(), self._lowest(self.component.descent)
+            self.rise, self.hill = (
+                math.inf if each is None else each.level for each in (rise, hill)
+            )
+            if (
+                math.isinf(top := min(self.rise, self.hill))
+                or top <= 0
+                or 0.3 < top / self.scale < 3
+            ):
+                break
+            self.scale = 0.99 * top
+        if top <= 0:
+            raise InfeasibleError("V is not shown to be positive near the equilibrium")
+        self.ceilings += filter(
+            None, [rise and confirmed(loop, V, rise), hill and self._at_rest(hill)]
+        )
+        self._look_for_orbits(top)
+
+    def _require_a_pit(self) -> None:
+        loop, component = self._loop, self.component
+        rays = paired_rays(component.chart.size, _RAYS)
+        values = component(rays * 1e-5)
+        for t in (
+            rays.T[np.argsort(values)[: min((values <= 0).sum(), 4)]] if not loop.invariants else ()
+        ):
+            points = [[binary(x) / 100**k for x in t.tolist()] for k in range(1, 7)]
+            with precise(), suppress(ExpressionError):
+                if all(
+                    height_at(loop, self._V, BALLS, x, about_zero(loop.radius)) <= 0 for x in points
+                ):
+                    raise RefutedError(
+                        f"V is not positive near the equilibrium: not at {state_text(loop, points[0])}, "
+                        "nor nearer. Give a V that has a minimum there, or none.",
+                        points[0],
+                    )
+
+    def _first_scale(self) -> float:
+        """Well below where V stops rising on any axis, within a unit."""
+        size, radii = self.component.chart.size, np.geomspace(1e-6, 1, 25)
+        axes = np.hstack([np.eye(size), -np.eye(size)])
+        values = self.component((axes[:, None] * radii[:, None]).reshape(size, -1)).reshape(
+            len(radii), -1
+        )
+        peaks = np.nan_to_num(values, nan=0.0, posinf=0.0).max(axis=0)
+        if peaks.min() <= 0:
+            raise InfeasibleError("V is not shown to be positive near the equilibrium")
+        return 1e-2 * float(peaks.min())
+
+    def _lowest(self, excess: Callable[[Floats], Floats]) -> Ceiling | None:
+        component = self.component
+        found = CrossingSearch(component, excess, self._run).lowest(
+            _RADII, paired_rays(component.chart.size, _RAYS)
+        )
+        if found is None or not math.isfinite(found.level):
+            return None
+        return Ceiling(
+            found.level, [*map(binary, component.chart(found.point[:, None])[:, 0].tolist())], ()
+        )
+
+    def _rise(self) -> Ceiling | None:
+        def excess(flow: Flow, t: Floats) -> Floats:
+            change, size = self.component.height.change(self.component.chart(t), flow)
+            return change - _NOISE * size - math.ulp(0.0)
+
+        found = ((self._lowest(partial(excess, flow)), flow) for flow in self._flows)
+        rise = lowest_ceiling(
+            each and replace(each, parameters=flow.parameters) for each, flow in found
+        )
+        is_near = rise and rise.level < 1e-3 * self.scale and not self._loop.invariants
+        if rise and is_near and (refuted := rise_near(self._loop, self._V, rise.point)):
+            raise refuted
+        return rise
+
+    def _at_rest(self, hill: Ceiling) -> Ceiling | None:
+        """Where V has no slope, it does not fall."""
+        x = np.array(hill.point, float)[:, None]
+        speeds = [
+            np.linalg.norm(
+                (self._flows[0](y) - y * self._flows[0].is_discrete) / self.units[:, None]
+            )
+            for y in (x, x / 2)
+        ]
+        return replace(hill, level=hill.level * _ABOVE) if speeds[0] < 1e-2 * speeds[1] else None
+
+    @property
+    def units(self) -> Floats:
+        return sizes_of(self.component.chart)
+
+    def _look_for_orbits(self, top: float) -> None:
+        flow, height = self._flows[0], self.component.height
+        for level in [0.99 * top] if math.isfinite(top) else [self.scale * k for k in _WIDER]:
+            component = self.component.fitted(level)
+            if not (stalls := stalls_of(component, [flow], level, self._run)):
+                continue
+            for index in np.flatnonzero(lasting(stalls, height, flow, sizes_of(component.chart)))[
+                :1
+            ]:
+                point = [*map(binary, stalls.points[:, index].tolist())]
+                self.ceilings.append(Ceiling(stalls.levels[index] * _ABOVE, point, flow.parameters))
+                return
+
+
+def sizes_of(chart: Chart) -> Floats:
+    """Of each state. One that the invariants keep still, to first order, has that of the others."""
+    sizes = np.linalg.norm(chart.axes, axis=1)
+    return np.where(sizes > 1e-6 * sizes.max(), sizes, chart.bent_lengths(chart.axes).max())

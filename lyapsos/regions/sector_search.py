@@ -1,0 +1,129 @@
+"""Sectors for a plain V: for every state at once, and where cases and polynomials fall short."""
+
+import math
+from collections.abc import Mapping
+from contextlib import suppress
+
+from flint import fmpq
+
+from lyapsos.algebra.numbers import binary
+from lyapsos.algebra.polynomial import Polynomial, sparse_terms
+from lyapsos.conditions.extent import Extent
+from lyapsos.conditions.frame import Frame
+from lyapsos.conditions.sectors import Lifting
+from lyapsos.conditions.ways import Way, enclosed_by, may_saturate
+from lyapsos.errors import ExpressionError
+from lyapsos.expressions.syntax import functions_in
+from lyapsos.proof.claims import Height, RegionClaim
+from lyapsos.proof.kernel.witness import RejectedError
+from lyapsos.proof.loops import ClosedLoop, PolynomialLoop, WrittenLoop
+from lyapsos.proof.region import region_goals
+from lyapsos.proof.symbolic import SymbolicLoop
+from lyapsos.regions.best import Best
+from lyapsos.regions.trials import Placement, Trials, global_ways, ways_for
+from lyapsos.sos.bases import count_between
+from lyapsos.sos.layout import InfeasibleError
+from lyapsos.sos.settings import Settings
+from lyapsos.systems.expansion import KINKS
+
+# A level that is this near its ceiling is left as it is.
+_NEAR_ENOUGH = 0.95
+_STEEP_DEGREE = 7
+_MOST_TERMS, _LARGEST_SIDE, _FEW_STATES = 3_000, 250, 12
+
+
+class SectorSearch:
+    """`reached` has the level at which each limited input first meets a limit."""
+
+    def __init__(
+        self, best: Best, frame: Frame, reached: Mapping[str, float], settings: Settings
+    ) -> None:
+        self._best, self._frame, self._reached, self._settings = best, frame, reached, settings
+        self._loop, self._trials = best.loop, Trials(best, self._placement, settings)
+
+    def _placement(self, level: fmpq | None) -> Placement:
+        V, height = self._best.V, float(level or math.inf)
+        assert isinstance(V, Polynomial)
+        saturates = tuple(u for u, reach in self._reached.items() if reach <= height)
+        claim = RegionClaim(self._loop, V, level, saturates=saturates)
+        if level is None:
+            return Placement(claim, self._frame.step, None)
+        ball = self._frame.ball(height, self._settings)
+        return Placement(claim, ball, Extent(ball.of(V) / level))
+
+    def everywhere(self) -> bool:
+        loop, size = self._loop, len(self._loop.states)
+        if isinstance(loop, PolynomialLoop):
+            is_needed = not may_saturate(loop) and self._is_affordable
+            ways = global_ways(size, [False])[1:] if is_needed else []
+        else:
+            ways = (
+                global_ways(size, [False, True][: 2 - bool(loop.mass)])
+                if size <= _FEW_STATES
+                else []
+            )
+        with suppress(InfeasibleError):
+            return self._trials.everywhere(ways)
+        return False
+
+    @property
+    def _is_affordable(self) -> bool:
+        loop = self._loop
+        return (
+            isinstance(loop, WrittenLoop)
+            or sum(len(sparse_terms(f)) for f in loop.plant) <= _MOST_TERMS
+        )
+
+    def climb(self, top: float) -> None:
+        if (
+            self._best.level < _NEAR_ENOUGH * top
+            and self._is_affordable
+            and (ways := self._ways(top))
+        ):
+            with suppress(InfeasibleError):
+                self._trials.climb(ways, top)
+
+    def _ways(self, top: float) -> list[Way]:
+        """Only those that differ from what has been tried."""
+        loop, least = self._loop, self._frame.goal.V.degree
+        size, functions = len(loop.states), _functions(loop)
+        kinks = sum(reach < top for reach in self._reached.values())
+        has_many = bool((kinks and not may_saturate(loop)) or functions & KINKS)
+        has_steep = isinstance(loop, WrittenLoop) and self._lifts_a_function(top)
+        cancels = isinstance(loop, WrittenLoop) and not loop.mass and _cancels(loop, self._best.V)
+        if not (has_many or has_steep or cancels):
+            return []
+        liftings = [
+            Lifting(steep=has_steep, cuts=cuts, kinks=has_many) for cuts in {False, has_steep}
+        ]
+        ways = [
+            Way(least, least + 2, least + 1, cancels=cancels, lifting=each) for each in liftings
+        ]
+        if count_between(size + kinks, 1, least // 2 + 1) <= _LARGEST_SIDE:
+            ways += ways_for(size + max(kinks, 1), least + 2, cancels, liftings)
+        return ways
+
+    def _lifts_a_function(self, level: float) -> bool:
+        claim, ball, extent, _ = self._placement(binary(level))
+        way = Way(2, 2, _STEEP_DEGREE, lifting=Lifting(steep=True, kinks=True))
+        with suppress(RejectedError, ExpressionError):
+            goals = region_goals(claim, self._settings.cone.name)
+            return None in enclosed_by(way, goals, ball, extent, False).lifted
+        return False
+
+
+def _functions(loop: ClosedLoop) -> set[str]:
+    if not isinstance(loop, WrittenLoop):
+        return set()
+    tables = [loop.dynamics, loop.feedback, loop.definitions, *loop.mass.values()]
+    return {name for table in tables for each in table.values() for name in functions_in(each.tree)}
+
+
+def _cancels(loop: WrittenLoop, V: Height) -> bool:
+    """Whether a function of the equations drops out of the change of V."""
+    with suppress(RejectedError, ExpressionError):
+        symbolic = SymbolicLoop(loop)
+        formulas, size = symbolic.formulas, len(loop.states)
+        used = set().union(*(formulas.of(f).used for f in symbolic.field))
+        return bool(used & formulas.moving(size) - symbolic.change(V).used - set(range(size)))
+    return False

@@ -1,0 +1,67 @@
+"""The linearisation on a model's invariants, and the default V there."""
+
+from dataclasses import replace
+
+from flint import fmpq_mat
+
+from lyapsos.algebra.matrices import identity, quadratic_part, to_floats
+from lyapsos.algebra.numbers import significant
+from lyapsos.algebra.polynomial import Polynomial, from_sparse, sparse_terms, used_indices
+from lyapsos.algebra.spectrum import slowest_mode
+from lyapsos.algebra.transforms import quadratic_form
+from lyapsos.errors import ModelError
+from lyapsos.proof.goals import proof_variables
+from lyapsos.proof.loops import ClosedLoop, PolynomialLoop
+from lyapsos.proof.rules.invariants import not_kept
+from lyapsos.regions.candidate import lyapunov_form, running_cost
+from lyapsos.systems.invariants import invariant_polynomials, tangent_basis
+from lyapsos.systems.model import Model
+
+_DIGITS = 8
+
+
+def require_kept(model: Model, loop: ClosedLoop) -> None:
+    for index in not_kept(loop) if loop.invariants else ():
+        invariant = model.invariants[index]
+        remedy = (
+            "Check it and the equations."
+            if loop.scope == "exact"
+            else "A Taylor model seldom keeps one: leave out --taylor."
+        )
+        raise ModelError(
+            f"{invariant.left.place}: the equations are not shown to keep '{invariant.text:.80}'. "
+            f"Its change must be a combination of the invariants. {remedy}"
+        )
+
+
+def _projection(basis: fmpq_mat) -> fmpq_mat:
+    return (basis.transpose() * basis).inv() * basis.transpose()
+
+
+def on_tangents(model: Model, A: fmpq_mat) -> fmpq_mat:
+    basis = tangent_basis(model)
+    return _projection(basis) * A * basis
+
+
+def tangent_candidate(model: Model, guide: PolynomialLoop, A: fmpq_mat) -> Polynomial | None:
+    """The default V on the tangent space, plus the square of the distance from that space.
+
+    On the invariants that term is of fourth order. It keeps V from being zero on their far side.
+    """
+    basis, size, states = tangent_basis(model), A.nrows(), guide.states
+    onto, reduced = _projection(basis), on_tangents(model, A)
+    if slowest_mode(to_floats(reduced), float(guide.dt))[0] <= 0:
+        return None
+    W = identity(size) if model.lqr is None else running_cost(model.lqr, guide)
+    tangents = replace(guide, states=proof_variables(basis.ncols()))
+    if (V := lyapunov_form(tangents, reduced, basis.transpose() * W * basis)) is None:
+        return None
+    P, across = onto.transpose() * quadratic_part(V) * onto, identity(size) - basis * onto
+    bent = [
+        k for k in range(size) if any(k in used_indices(h) for h in invariant_polynomials(model))
+    ]
+    weight = (
+        significant(sum(P[k, k] for k in bent) / max(len(bent) - len(model.invariants), 1), 2) or 1
+    )
+    terms = sparse_terms(quadratic_form(P + across * weight, states))
+    return from_sparse(states, {m: significant(c, _DIGITS) for m, c in terms.items()})

@@ -1,0 +1,158 @@
+"""The highest level, by trying whole proofs at one level after another.
+
+It serves where rays cannot show how high each goal holds: with lifted variables, an ellipsoid,
+invariants or LaSalle's theorem.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import cache
+from typing import NamedTuple
+
+from flint import fmpq
+
+from lyapsos.algebra.numbers import binary, significant
+from lyapsos.conditions.anchors import tuned_anchors
+from lyapsos.conditions.extent import Extent
+from lyapsos.conditions.fixed_level import proof_of_goals
+from lyapsos.conditions.sectors import Lifting
+from lyapsos.conditions.ways import Enclosed, Way, degrees_from, enclosed_by
+from lyapsos.errors import ExpressionError, TooLargeError
+from lyapsos.proof.claims import RegionClaim
+from lyapsos.proof.goals import BALL, DECREASE, RegionStep
+from lyapsos.proof.kernel.witness import RejectedError
+from lyapsos.proof.region import region_goals
+from lyapsos.proof.rules.coordinates import Coordinates
+from lyapsos.regions.best import Best
+from lyapsos.sos.bases import count_between
+from lyapsos.sos.layout import InfeasibleError
+from lyapsos.sos.search import SolverError
+from lyapsos.sos.settings import Settings
+
+# Shares of the ceiling: those aimed at, and those at which to look for a first level.
+_NEAR, _FIRST = (0.999, 0.97), (0.2, 1e-2, 1e-4, 1e-6)
+_RESOLUTION, _DIGITS = 1.03, 5
+# Without a ceiling, the level is raised by this factor, so many times.
+_LEAP, _LEAPS = 10.0, 6
+_LARGEST_SIDE = 70
+_EXACT_DEGREES, _MOST_EXACT_TERMS = (12, 8, 6, 4, 2), 2_000
+
+
+class Placement(NamedTuple):
+    """A claim with its level, the ball about its region, and the steps before the enclosure."""
+
+    claim: RegionClaim
+    ball: Coordinates
+    extent: Extent | None
+    steps: tuple[RegionStep, ...] = ()
+
+
+def ways_for(size: int, least: int, cancels: bool, liftings: Sequence[Lifting]) -> list[Way]:
+    """The cheapest first."""
+    return [
+        Way(degree, degree, degree - 1, cancels=cancels, lifting=lifting)
+        for degree in degrees_from(least, size, _LARGEST_SIDE)
+        for lifting in liftings
+    ]
+
+
+def global_ways(size: int, cancels: Sequence[bool]) -> list[Way]:
+    """Nothing may be left to a remainder, so the degree is as high as can be afforded."""
+    degree = next((d for d in _EXACT_DEGREES if count_between(size, 0, d) <= _MOST_EXACT_TERMS), 2)
+    liftings = Lifting(), Lifting(kinks=True)
+    return [
+        Way(degree, degree, degree, cancels=c, lifting=each) for c in cancels for each in liftings
+    ]
+
+
+class Trials:
+    """`place` takes a level, or None for every state, and gives None if that is hopeless."""
+
+    def __init__(
+        self, best: Best, place: Callable[[fmpq | None], Placement | None], settings: Settings
+    ) -> None:
+        self._best, self._place, self._settings = best, cache(place), settings
+        self._tried: set[object] = set()
+        self.failure = "no level could be proved"
+
+    def everywhere(self, ways: Sequence[Way]) -> bool:
+        return any(self._holds(math.inf, way) for way in ways)
+
+    def climb(self, ways: Sequence[Way], top: float, is_ceiling: bool = True) -> None:
+        """Unless it `is_ceiling`, the top is only a level to start from."""
+        best, self._ways, floor = self._best, list(ways), top * _FIRST[-1]
+        if not best.level:
+            first = (self._holds(top * share, way) for share in _FIRST for way in ways[:2])
+            any(first)
+        for _ in range(0 if is_ceiling else _LEAPS):
+            if not self._any_holds(top):
+                break
+            top *= _LEAP
+        else:
+            if not is_ceiling or any(self._any_holds(top * share) for share in _NEAR):
+                return
+        while (low := best.level) < top / _RESOLUTION and (low or top > floor):
+            middle = max(math.sqrt(low * top), top / 5)
+            top = top if self._any_holds(middle) else middle
+
+    def _any_holds(self, level: float) -> bool:
+        """A way that fails where a later one holds is not tried again."""
+        if level <= self._best.level:
+            return True
+        for index, way in enumerate(self._ways):
+            if self._holds(level, way):
+                del self._ways[:index]
+                return True
+        return False
+
+    def _holds(self, level: float, way: Way) -> bool:
+        settings = self._settings
+        settings.run.check_time()
+        if (
+            placed := self._place(
+                None if math.isinf(level) else significant(binary(level), _DIGITS)
+            )
+        ) is None:
+            return False
+        try:
+            found = self._enclosed(placed, way)
+        except (RejectedError, ExpressionError, TooLargeError) as error:
+            self.failure = str(error).rstrip(".")
+            return False
+        # Another way may have given the very same goals.
+        goals, key = found.goals, (placed.claim.level, *found.goals.values())
+        if key in self._tried or (BALL in goals and placed.claim.level is None):
+            return False
+        self._tried.add(key)
+        proof = proof_of_goals(goals, (*placed.steps, found.step), settings)
+        return proof is not None and self._best.offer(placed.claim, proof)
+
+    def _enclosed(self, placed: Placement, way: Way) -> Enclosed:
+        settings, claim = self._settings, placed.claim
+        settings.run.say(f"enclosing the equations, degree {way.degree}")
+        goals = region_goals(claim, settings.cone.name, encloses=True)
+        for step in placed.steps:
+            step.apply(goals)
+        found = enclosed_by(way, goals, placed.ball, placed.extent, bool(placed.steps))
+        kinks = [each for each in found.lifted if each]
+        decrease = found.goals.get(DECREASE)
+        if (
+            placed.extent
+            and kinks
+            and decrease
+            and decrease.size == len(claim.loop.states) + len(kinks)
+        ):
+            with suppress(InfeasibleError, SolverError):
+                lifting = replace(
+                    way.lifting or Lifting(), anchors=tuned_anchors(decrease, kinks, settings)[0]
+                )
+                return enclosed_by(
+                    way._replace(lifting=lifting),
+                    goals,
+                    placed.ball,
+                    placed.extent,
+                    bool(placed.steps),
+                )
+        return found
