@@ -144,13 +144,28 @@ class Enclosure:
         lost = (self.space.norm(p - q) for p, q in zip(self.parts, kept, strict=True))
         return Enclosure(self.space, kept, tuple(map(sum, zip(self.errors, lost, strict=True))))
 
-    def truncated(self, degree: int) -> "Enclosure":
-        """With the terms above this degree in the remainder."""
-        if degree == self.space.degree:
-            return self
-        lost = sum((*self.norms[degree + 1 :], *self.errors[degree:]), _ZERO)
-        space, errors = replace(self.space, degree=degree), (*self.errors[:degree], lost)
-        return Enclosure(space, self.parts[: degree + 1], errors)
+    def truncated(self, degree: int) -> tuple["Enclosure", list[fmpq]]:
+        """With the terms above this degree in the remainder, but for those with a lifted variable.
+
+        These are left out. They come to at most the sum of lost[j] |y_j| |z|^(degree - 1).
+        """
+        space = self.space
+        lost, rest = [_ZERO] * space.lifted, sum(self.errors[degree:], _ZERO)
+        if degree == space.degree:
+            return self, lost
+        for part in self.parts[degree + 1 :]:
+            groups: dict[int, Terms] = defaultdict(dict)
+            for monomial, value in sparse_terms(part).items():
+                last = monomial[bisect_left(monomial, space.size + space.lifted) - 1]
+                groups[max(last - space.size, -1)][monomial] = value
+            for j, terms in groups.items():
+                norm = space.norm(from_sparse(space.names, terms))
+                if j < 0:
+                    rest += norm
+                else:
+                    lost[j] += norm
+        errors = (*self.errors[:degree], rest)
+        return Enclosure(replace(space, degree=degree), self.parts[: degree + 1], errors), lost
 
     def covers(self, other: "Enclosure") -> bool:
         """Whether `lower` and `upper` hold the other's function too.

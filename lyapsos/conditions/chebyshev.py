@@ -28,6 +28,7 @@ from lyapsos.algebra.polynomial import (
 )
 from lyapsos.conditions.extent import Extent
 from lyapsos.proof.case import Case, StoredBound
+from lyapsos.proof.enclosing import Need
 from lyapsos.proof.kernel.witness import RejectedError
 from lyapsos.proof.remainder import Approximation, function_name, remainder_of
 from lyapsos.proof.rules.kink import WITHIN, Gaps, Kink
@@ -52,7 +53,7 @@ class Fitter:
         self._extent, self._degree, self._is_degenerate = extent, degree, is_degenerate
         self._fitted: dict[object, Approximation] = {}
 
-    def bound(self, value: Enclosure) -> StoredBound | None:
+    def bound(self, value: Enclosure, lost: Sequence[fmpq]) -> StoredBound | None:
         """Each error is widened, and its part is rounded well within it."""
         if not any(value.errors):
             return None
@@ -104,13 +105,20 @@ class Fitter:
         return -significant_above(-low, 4), significant_above(high, 4), widest
 
     def function(
-        self, function: Function, centre: arb, step: Enclosure, case: Case, keeps_zeros: bool
+        self, function: Function, centre: arb, step: Enclosure, case: Case, need: Need
     ) -> Approximation | Sector:
         low, high, widest = self._range(step, case.cuts)
         lowest = next((k for k, part in enumerate(step.parts) if part), 1)
         degree = max(self._degree // max(lowest, 1), 1)
         order = min(3, degree) if widest <= fmpq(13, 10) * max(-low, high) else 1
-        key = function, centre.str(40), low, high, degree if self._is_degenerate else order, degree
+        key = (
+            function,
+            centre.str(40),
+            low,
+            high,
+            degree if self._is_degenerate and need is not Need.POLYNOMIAL else order,
+            degree,
+        )
         if key not in self._fitted:
             try:
                 self._fitted[key] = _fit(function, centre, *key[2:])

@@ -27,7 +27,7 @@ from lyapsos.sos.settings import Settings
 
 # A degree is raised, and a proof on the cone's boundary is sought, only up to this side.
 _SMALL_SIDE, _TINY_SIDE, _MOST_RAISES = 60, 20, 2
-_GAP = 1e-3
+_GAP, _TOUCH = 1e-3, 1e-6
 
 
 class NotPositiveError(InfeasibleError):
@@ -89,8 +89,9 @@ def _proved(goal: Goal, scale: fmpq | None, settings: Settings) -> Proved | None
         return replace(found, coordinates=None)
     for programs, level, half in _attempts(frame, goal.level, settings):
         with suppress(InfeasibleError, SolverError):
-            search = programs.at_level(level, half, _GAP, floor=0.0)
-            may_touch = programs.side(half) <= _SMALL_SIDE and not constant_term(goal.polynomial)
+            is_small = programs.side(half) <= _SMALL_SIDE
+            search = programs.at_level(level, half, _GAP, floor=0.0 if is_small else _GAP / 10)
+            may_touch = is_small and search.centre.margin > -_TOUCH
             if (may_touch or search.is_inside(search.centre)) and (
                 found := programs.certify_level(level, search)
             ):
@@ -105,7 +106,9 @@ def _attempts(
     holds_origin = all(constant_term(g) >= 0 for g in goal.where)
     programs = Programs(frame, settings, int(holds_origin and not constant_term(goal.polynomial)))
     is_weak = goal.sense is Sense.NONNEGATIVE and not constant_term(goal.polynomial)
-    if level is not None and (is_weak or programs.least_half(is_global=True) == 1):
+    if level is not None and (
+        is_weak or (programs.least and programs.least_half(is_global=True) == 1)
+    ):
         # That V does not rise is mostly plain everywhere, and so is an inequality of forms.
         yield programs, None, programs.least_half(is_global=True)
         if not is_weak and programs.side(2) > _SMALL_SIDE:

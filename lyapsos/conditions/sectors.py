@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -16,7 +16,8 @@ from lyapsos.algebra.numbers import binary, last_place, significant, significant
 from lyapsos.algebra.polynomial import Polynomial, from_sparse, in_variables, sparse_terms
 from lyapsos.conditions.chebyshev import Fitter
 from lyapsos.conditions.extent import Extent
-from lyapsos.proof.case import Case
+from lyapsos.proof.case import Case, StoredBound, balanced
+from lyapsos.proof.enclosing import Need
 from lyapsos.proof.kernel.witness import RejectedError
 from lyapsos.proof.remainder import Approximation, function_name
 from lyapsos.proof.rules.kink import HIGH, LOW, WITHIN, Gaps, Kink
@@ -34,13 +35,15 @@ _SCALE_ROOM = fmpq(1_001, 1_000)
 @dataclass(frozen=True, kw_only=True)
 class Lifting:
     """What is lifted, beside a function whose zeros must be kept: those that are `steep`, perhaps
-    with `cuts`; and `kinks`, which have these `anchors` in turn.
+    with `cuts`; and `kinks`, which have these `anchors` in turn. A remainder weighs `balance`^2 as
+    much on the states as on a lifted variable.
     """
 
     steep: bool = False
     cuts: bool = False
     kinks: bool = False
     anchors: Sequence[Polynomial] = ()
+    balance: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -62,6 +65,15 @@ class SectorFitter(Fitter):
         super().__init__(extent, degree, is_degenerate)
         self._lifting = lifting
         self.lifted: list[LiftedKink | None] = []
+
+    def bound(self, value: Enclosure, lost: Sequence[fmpq]) -> StoredBound | None:
+        lifted = tuple(
+            g and significant_above(g / binary(2 * self._lifting.balance), 3) for g in lost
+        )
+        if not any(lifted):
+            return super().bound(value, ())
+        stored = super().bound(balanced(value, lost, lifted), ())
+        return stored and replace(stored, lifted=lifted)
 
     def kink(self, value: Enclosure, gaps: Gaps, case: Case) -> Kink:
         cases, space = super().kink(value, gaps, case), value.space
@@ -87,19 +99,21 @@ class SectorFitter(Fitter):
         return Kink((), anchor, scale)
 
     def function(
-        self, function: Function, centre: arb, step: Enclosure, case: Case, keeps_zeros: bool
+        self, function: Function, centre: arb, step: Enclosure, case: Case, need: Need
     ) -> Approximation | Sector:
         if step.is_still:
-            return super().function(function, centre, step, case, keeps_zeros)
+            return super().function(function, centre, step, case, need)
         reach: tuple[fmpq | None, fmpq | None] = (None, None)
         if self._extent is not None or not (
             isinstance(function, str) and FUNCTIONS[function].bound
         ):
             low, high, _ = self._range(step, case.cuts)
             reach = -low, high
-            if not keeps_zeros:
-                found = super().function(function, centre, step, case, keeps_zeros)
-                if not (self._lifting.steep and _is_steep(function, centre, found)):
+            if need is not Need.ZEROS:
+                found = super().function(function, centre, step, case, need)
+                if not (
+                    need is Need.ANY and self._lifting.steep and _is_steep(function, centre, found)
+                ):
                     return found
         self.lifted.append(None)
         size = significant_above(step.slope * _SCALE_ROOM, 4)

@@ -19,7 +19,6 @@ from lyapsos.algebra.polynomial_map import PolynomialMap
 from lyapsos.run import Run
 from lyapsos.simulation.component import Component, paired_rays, slopes_of
 from lyapsos.simulation.flow import Flow
-from lyapsos.simulation.heights import FloatHeight
 
 _RAYS, _NEWTON_STEPS = 400, 45
 _SHARES = np.array([0.01, 0.1, 0.4, 0.7, 0.9, 1.0, 1.1, 1.3])
@@ -74,10 +73,10 @@ def stalls_of(component: Component, flows: Sequence[Flow], level: float, run: Ru
 
 def _stalled(component: Component, flow: Flow, t: Floats, shares: Floats, run: Run) -> Floats:
     def change(points: Floats) -> Floats:
-        return component.height.change(component.chart(points), flow)[0]
+        return component.change(component.chart(points), flow)[0]
 
     start, values, lengths = np.linalg.norm(t, axis=0), change(t), np.ones(len(shares))
-    sizes = np.nan_to_num(component.height.change(component.chart(t), flow)[1])
+    sizes = np.nan_to_num(component.change(component.chart(t), flow)[1])
     typical = np.array([np.median(sizes[shares == share]) for share in shares])
     with np.errstate(all="ignore"):
         for _ in range(_NEWTON_STEPS):
@@ -125,14 +124,14 @@ def _falling(rows: Floats) -> Floats | None:
     return np.asarray(found.x[:size] - found.x[size:]) if found.status == 0 else None
 
 
-def lasting(stalls: Stalls, height: FloatHeight, flow: Flow, units: Floats) -> Mask:
+def lasting(stalls: Stalls, component: Component, flow: Flow) -> Mask:
     """Which of them V still stalls at, after about half a turn round the equilibrium."""
-    x = stalls.points
+    x, units = stalls.points, component.chart.units
     speeds, lengths = (np.linalg.norm(each / units[:, None], axis=0) for each in (stalls.moves, x))
     step, changes = np.where(speeds > 0, _TURN * lengths / np.maximum(speeds, 1e-300), 0.0), []
     with np.errstate(all="ignore"):
         for _ in range(_TURNS):
-            changes.append(height.change(x, flow))
+            changes.append(component.change(x, flow))
             x = flow(x) if flow.is_discrete else _runge_kutta(flow, x, step)
         worst, sizes = np.abs(np.array(changes)).max(axis=0)
         return np.asarray(worst <= _NEVER * sizes)

@@ -15,6 +15,7 @@ from lyapsos.sos.bases import count_between
 # Solvers lose their accuracy on monomials of a higher degree than these; in one state, later.
 _DEGREES, _DEGREE_OF_ONE_STATE = (4, 6, 8, 10, 14), 20
 _MOST_LIFTED_FUNCTIONS = 16
+MOST_WORKING_TERMS = 20_000
 
 
 class Way(NamedTuple):

@@ -1,13 +1,15 @@
 """One case of an enclosure: what is known in it, and what it takes for granted."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import zip_longest
 from typing import Any, NamedTuple, TypeVar
 
 from flint import fmpq
 
 from lyapsos.algebra.enclosure import Enclosure, Space
-from lyapsos.algebra.polynomial import Polynomial, from_sparse, used_indices
+from lyapsos.algebra.polynomial import Polynomial, from_sparse, in_variables, used_indices
+from lyapsos.algebra.transforms import squared_length
 from lyapsos.proof.kernel.witness import RejectedError
 
 T = TypeVar("T")
@@ -15,10 +17,13 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class StoredBound:
-    """On the unit ball, a function is within the sum of errors[k] |z|^k of the polynomial."""
+    """On the unit ball, a function is within the sum of errors[k] |z|^k of the polynomial, plus
+    that of lifted[j] y_j^2 |z|^(degree - 2).
+    """
 
     polynomial: Polynomial
     errors: tuple[fmpq, ...]
+    lifted: tuple[fmpq, ...] = ()
 
 
 class _Choice(NamedTuple):
@@ -57,7 +62,7 @@ class Tape:
 
 
 class Statement(NamedTuple):
-    """About a polynomial, where each of `where` is >= 0. They have only these `lifted` variables."""
+    """About a polynomial, where each of `where` is >= 0. They use just the `lifted` variables."""
 
     polynomial: Polynomial
     where: tuple[Polynomial, ...]
@@ -77,7 +82,7 @@ class Case:
         space: Space,
         degree: int,
         tape: Tape,
-        stored: Callable[[Enclosure], StoredBound | None],
+        stored: Callable[[Enclosure, Sequence[fmpq]], StoredBound | None],
     ) -> None:
         self.space, self.tape, self._degree, self._stored = space, tape, degree, stored
         self.cuts: tuple[Polynomial, ...] = ()
@@ -87,13 +92,19 @@ class Case:
 
     def bounds(self, value: Enclosure) -> tuple[Polynomial, Polynomial]:
         """Polynomials below and above. They depend on the stored bound, not on our arithmetic."""
-        cut = value.truncated(self._degree)
-        if (stored := self.tape.ask(lambda: self._stored(cut))) is not None:
-            cut = _covering(stored, cut)
-        elif any(cut.errors):
+        cut, lost = value.truncated(self._degree)
+        stored = self.tape.ask(lambda: self._stored(cut, lost))
+        if stored is None and (any(cut.errors) or any(lost)):
             raise RejectedError("an enclosure that is not exact has no stored bound")
-        self.needs_ball |= any(cut.errors[1:])
-        return cut.lower(), cut.upper()
+        weights = stored.lifted if stored else ()
+        cover = _covering(stored, balanced(cut, lost, weights)) if stored else cut
+        self.needs_ball |= any(cover.errors[1:]) or any(weights)
+        if not any(weights):
+            return cover.lower(), cover.upper()
+        names, size = self.space.names, self.space.size
+        squares = from_sparse(names, {(j, j): c for j, c in enumerate(weights, size)})
+        squares *= in_variables(squared_length(names[:size]), names) ** (self._degree // 2 - 1)
+        return cover.lower() - squares, cover.upper() + squares
 
     def above(self, value: Enclosure) -> Polynomial:
         """With no parameter, as an inequality of a set has to be."""
@@ -120,6 +131,17 @@ class Case:
                 used = used.union(*map(used_indices, self._constraints[index]))
         lifted = tuple(index for index in self._constraints if index in used)
         return Statement(p, (*where, *(g for k in lifted for g in self._constraints[k])), lifted)
+
+
+def balanced(cut: Enclosure, lost: Sequence[fmpq], weights: Sequence[fmpq]) -> Enclosure:
+    """With the rest of what was lost, since g |y| |z| <= c y^2 + g^2 / 4c |z|^2.
+
+    V tends to fall fast wherever y is not zero, so that much of a remainder is harmless there.
+    """
+    if weights and (len(weights) != len(lost) or min(weights) < 0):
+        raise RejectedError("a stored bound does not have one weight, of 0 or more, a variable")
+    rest = sum((g * g / (4 * c) if c else g for g, c in zip_longest(lost, weights)), fmpq(0))
+    return replace(cut, errors=(*cut.errors[:-1], cut.errors[-1] + rest))
 
 
 def _covering(stored: StoredBound, value: Enclosure) -> Enclosure:

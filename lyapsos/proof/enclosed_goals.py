@@ -16,7 +16,7 @@ from lyapsos.algebra.sets import BasicSet
 from lyapsos.algebra.transforms import degrees_in, squared_length
 from lyapsos.proof.case import Case, Statement, Tape
 from lyapsos.proof.changes import EnclosedLoop
-from lyapsos.proof.enclosing import Enclosing, Source
+from lyapsos.proof.enclosing import Enclosing, Need, Source
 from lyapsos.proof.goals import (
     BALL,
     DECREASE,
@@ -108,12 +108,13 @@ class EnclosedGoals:
                 raise RejectedError(f"it has more cases than the {most} pieces that it may have")
 
     def _add_set(self) -> None:
-        """V and the set come first. Their ranges hold at any level, since the level rests on them."""
+        """They come first. Their ranges hold at any level, since the level rests on them."""
         task, names = self._task, self._names
         for count, enclosed in enumerate(self._cases(task.loops[0])):
             if count:
                 raise RejectedError("V has more than one case")
             case, arithmetic = enclosed.case, enclosed.arithmetic
+            arithmetic.need = Need.POLYNOMIAL
             inside = [] if task.ellipsoid is None else [1 - task.ellipsoid]
             given = BasicSet((*task.on.inequalities, *inside), task.on.equalities)
             exact, equalities = (
@@ -168,13 +169,13 @@ class EnclosedGoals:
         box, is_weak = (UNIT,) * len(loop.box), task.auxiliary is not None or not task.is_strict
         for enclosed in self._cases(loop):
             case = enclosed.case
-            enclosed.arithmetic.keeps_zeros = is_weak and not task.rate
+            enclosed.arithmetic.need = Need.ZEROS if is_weak and not task.rate else Need.ANY
             if formula is None:
                 assert isinstance(task.V, Polynomial)
                 change = enclosed.change(task.V, task.rate)
             else:
                 change = enclosed.cancelled(symbolic.formulas, formula)
-            fall, enclosed.arithmetic.keeps_zeros = self._goal(case.statement(-change), box), False
+            fall, enclosed.arithmetic.need = self._goal(case.statement(-change), box), Need.ANY
             if not is_total:
                 enclosed.rates  # noqa: B018 (what has cancelled must still be defined)
             if task.ellipsoid is not None and loop.dt:

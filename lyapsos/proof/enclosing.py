@@ -6,7 +6,8 @@ an argument stays in its range, that a divisor keeps its sign) goes into the cas
 
 import math
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from enum import Enum
 from typing import Any, Protocol
 
 from flint import arb, fmpq, fmpq_mat
@@ -30,18 +31,24 @@ from lyapsos.proof.rules.sector import Sector, sector_value
 _FLOOR = fmpq(1, 10**6)
 
 
+class Need(Enum):
+    """A hint to a source. A level rests on a POLYNOMIAL, and a remainder would spoil the ZEROS."""
+
+    ANY, POLYNOMIAL, ZEROS = range(3)
+
+
 class Source(Protocol):
     """Proposes what a proof stores. Nothing that it gives is believed."""
 
     def function(
-        self, function: Function, centre: arb, step: Enclosure, case: Case, keeps_zeros: bool
+        self, function: Function, centre: arb, step: Enclosure, case: Case, need: Need
     ) -> Approximation | Sector:
-        """About a centre. If it `keeps_zeros`, a remainder would spoil what is to be shown."""
+        """About a centre."""
 
     def kink(self, value: Enclosure, gaps: Gaps, case: Case) -> Kink: ...
 
-    def bound(self, value: Enclosure) -> StoredBound | None:
-        """None for a value that is exactly a polynomial."""
+    def bound(self, value: Enclosure, lost: Sequence[fmpq]) -> StoredBound | None:
+        """For what `Enclosure.truncated` gives. None if that is exactly a polynomial."""
 
 
 class Enclosing(Arithmetic):
@@ -49,7 +56,7 @@ class Enclosing(Arithmetic):
 
     def __init__(self, case: Case, clears: bool, source: Source) -> None:
         self.case, self.space, self._clears, self._source = case, case.space, clears, source
-        self.keeps_zeros = False
+        self.need = Need.ANY
         self._known: dict[object, Any] = {}
 
     def _once(self, key: object, compute: Callable[[], Any]) -> Any:
@@ -135,7 +142,7 @@ class Enclosing(Arithmetic):
         taylor_coefficients(function, centre, 1)  # Names a term that is not smooth at rest.
         case = self.case
         found = case.tape.ask(
-            lambda: self._source.function(function, centre, step, case, self.keeps_zeros)
+            lambda: self._source.function(function, centre, step, case, self.need)
         )
         if isinstance(found, Sector):
             if argument.is_still:

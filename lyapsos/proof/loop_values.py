@@ -89,7 +89,7 @@ def equations_at(
     limited: Callable[[str, Any], Any],
     first: Names = (),
 ) -> tuple[dict[int, dict[int, Any]], list[Any]]:
-    """As `sides_at`. Each limited input is `limited` of its name and law, the `first` ones first."""
+    """As `sides_at`. A limited input is `limited` of its name and law, the `first` ones first."""
 
     def inputs(laws: Mapping[str, Any]) -> dict[str, Any]:
         order = sorted(loop.limits, key=lambda u: (u not in first, u))

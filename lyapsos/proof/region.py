@@ -29,7 +29,7 @@ from lyapsos.proof.steps import Proof
 def region_goals(
     claim: RegionClaim, cone: str, pieces: float = math.inf, encloses: bool = False
 ) -> Goals:
-    """What the claim needs before any step. A proof that `encloses` may do so of polynomials too."""
+    """What the claim needs before any step. A proof may ask that it `encloses` polynomials."""
     loop, goals = claim.loop, Goals(claim, cone, pieces)
     if claim.level is not None and claim.level <= 0:
         raise RejectedError("the level is not positive")

@@ -26,7 +26,7 @@ from lyapsos.proof.loops import PolynomialLoop
 from lyapsos.proof.rules.lasalle import LaSalle
 from lyapsos.proof.symbolic import SymbolicLoop
 from lyapsos.regions.best import Best
-from lyapsos.regions.obstacles import Obstacles, sizes_of
+from lyapsos.regions.obstacles import Obstacles
 from lyapsos.regions.refutation import never_falls
 from lyapsos.regions.trials import Placement, Trials, global_ways, ways_for
 from lyapsos.simulation.chart import Chart
@@ -96,7 +96,7 @@ class ComponentSearch(Best):
         component, stalls = self._survey(
             scale * 10.0 ** math.ceil(math.log10(height / scale) - 1e-3)
         )
-        stalls, sizes, steps = stalls.up_to(height), sizes_of(component.chart), []
+        stalls, sizes, steps = stalls.up_to(height), component.chart.units, []
         order = list(range(len(loop.states)))
         if stalls:
             if (W := auxiliary_function(stalls, loop.states, sizes)) is None:
@@ -119,7 +119,7 @@ class ComponentSearch(Best):
             q = self.V / level
         else:
             return Placement(
-                claim, ball_with(triangular_root(spread, order), 1.0), None, tuple(steps)
+                claim, ball_with(triangular_root(spread, order), 1.0), None, True, tuple(steps)
             )
         if q is None:
             return None
@@ -130,7 +130,8 @@ class ComponentSearch(Best):
             ball = ball_with(
                 root, _SAMPLED_ROOM * np.linalg.norm(np.linalg.solve(root, inside), axis=0).max()
             )
-        return Placement(claim, ball, Extent(ball.of(in_z(q))), tuple(steps))
+        is_degenerate = not stalls and component.is_flat(self._flows[0], edge)
+        return Placement(claim, ball, Extent(ball.of(in_z(q))), is_degenerate, tuple(steps))
 
     def _saturating(self, points: Floats, level: fmpq | None) -> Names:
         flow, inputs = self._flows[0], self._system.inputs

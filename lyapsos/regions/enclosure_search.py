@@ -7,7 +7,7 @@ from dataclasses import replace
 from lyapsos.algebra.numbers import binary
 from lyapsos.conditions.extent import Extent
 from lyapsos.conditions.frame import Frame, own_frame
-from lyapsos.conditions.ways import Way, degrees_from, enclosed_by
+from lyapsos.conditions.ways import MOST_WORKING_TERMS, Way, degrees_from, enclosed_by
 from lyapsos.errors import ExpressionError, TooLargeError
 from lyapsos.expressions.evaluation import NotPolynomialError, evaluate
 from lyapsos.expressions.symbols import symbol
@@ -26,7 +26,6 @@ from lyapsos.sos.layout import InfeasibleError
 from lyapsos.sos.settings import Settings
 
 _LARGEST_SIDE, _LARGEST_SIDE_OF_ONE_CASE = 130, 170
-_MOST_WORKING_TERMS = 20_000
 # By the side of the Gram matrix that a higher degree would need: the loss that is accepted instead.
 _LOSSES = ((35, 1e-3), (70, 5e-3), (math.inf, 0.04))
 _MOST_COUPLED = 8
@@ -150,7 +149,7 @@ class EnclosureSearch:
         longest = degree + 1 - self._frame.goal.V.degree
         ways = [Way(degree, degree, longest)]
         for more in (2, 4):
-            if count_between(self._frame.goal.size, 0, degree + more) <= _MOST_WORKING_TERMS:
+            if count_between(self._frame.goal.size, 0, degree + more) <= MOST_WORKING_TERMS:
                 ways.append(Way(degree, degree + more, longest + more))
         lengths = dict.fromkeys(k for k in (longest - 2, 7, 5) if 3 <= k < longest)
         ways += [Way(degree, degree, length) for length in lengths]

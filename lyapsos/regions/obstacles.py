@@ -34,13 +34,13 @@ _RADII, _RAYS = np.geomspace(1e-2, 1e3, 110), 150
 _REFITS = 4
 # As a share of its terms: the change of V that is only rounding.
 _NOISE = 1e-9
-# The levels at which trajectories are looked at, as multiples of the first, if nothing else ends it.
+# With no other end in sight, trajectories are looked at on these multiples of the first level.
 _WIDER = (1.0, 1e2, 1e4, 1e6)
 _ABOVE = 1 + 2e-5
 
 
 class Obstacles:
-    """`rise` and `hill` are the levels of the first two. `ceilings` has those that no region passes.
+    """`rise` and `hill` are the levels of the first two. No region passes any of `ceilings`.
 
     `component` suits the `scale`, which is near the lower of the two, if there is one.
     """
@@ -84,8 +84,8 @@ class Obstacles:
                     height_at(loop, self._V, BALLS, x, about_zero(loop.radius)) <= 0 for x in points
                 ):
                     raise RefutedError(
-                        f"V is not positive near the equilibrium: not at {state_text(loop, points[0])}, "
-                        "nor nearer. Give a V that has a minimum there, or none.",
+                        f"V is not positive at {state_text(loop, points[0])}, nor nearer to the "
+                        "equilibrium. Give a V that has a minimum there, or none.",
                         points[0],
                     )
 
@@ -114,7 +114,7 @@ class Obstacles:
 
     def _rise(self) -> Ceiling | None:
         def excess(flow: Flow, t: Floats) -> Floats:
-            change, size = self.component.height.change(self.component.chart(t), flow)
+            change, size = self.component.change(self.component.chart(t), flow)
             return change - _NOISE * size - math.ulp(0.0)
 
         found = ((self._lowest(partial(excess, flow)), flow) for flow in self._flows)
@@ -127,35 +127,23 @@ class Obstacles:
         return rise
 
     def _at_rest(self, hill: Ceiling) -> Ceiling | None:
-        """Where V has no slope, it does not fall."""
-        x = np.array(hill.point, float)[:, None]
-        speeds = [
-            np.linalg.norm(
-                (self._flows[0](y) - y * self._flows[0].is_discrete) / self.units[:, None]
-            )
-            for y in (x, x / 2)
-        ]
-        return replace(hill, level=hill.level * _ABOVE) if speeds[0] < 1e-2 * speeds[1] else None
-
-    @property
-    def units(self) -> Floats:
-        return sizes_of(self.component.chart)
+        """Such as a saddle of an energy. It is all but still, beside points around the origin."""
+        chart, flow = self.component.chart, self._flows[0]
+        x = np.hstack([np.array(hill.point, float)[:, None], chart(np.eye(chart.size) / 2)])
+        speeds = np.linalg.norm((flow(x) - x * flow.is_discrete) / chart.units[:, None], axis=0)
+        return (
+            replace(hill, level=hill.level * _ABOVE)
+            if speeds[0] < 1e-2 * speeds[1:].mean()
+            else None
+        )
 
     def _look_for_orbits(self, top: float) -> None:
-        flow, height = self._flows[0], self.component.height
+        flow = self._flows[0]
         for level in [0.99 * top] if math.isfinite(top) else [self.scale * k for k in _WIDER]:
             component = self.component.fitted(level)
             if not (stalls := stalls_of(component, [flow], level, self._run)):
                 continue
-            for index in np.flatnonzero(lasting(stalls, height, flow, sizes_of(component.chart)))[
-                :1
-            ]:
+            for index in np.flatnonzero(lasting(stalls, component, flow))[:1]:
                 point = [*map(binary, stalls.points[:, index].tolist())]
                 self.ceilings.append(Ceiling(stalls.levels[index] * _ABOVE, point, flow.parameters))
                 return
-
-
-def sizes_of(chart: Chart) -> Floats:
-    """Of each state. One that the invariants keep still, to first order, has that of the others."""
-    sizes = np.linalg.norm(chart.axes, axis=1)
-    return np.where(sizes > 1e-6 * sizes.max(), sizes, chart.bent_lengths(chart.axes).max())

@@ -130,7 +130,11 @@ class RegionSearch(Best):
         if options.true_share and self.loop.scope == "taylor" and (true := sampled(true_flow)):
             top = min(top, true.level * options.true_share)
         sectors = SectorSearch(self, frame, reached, self._settings)
-        if math.isinf(top) and sectors.everywhere():
+        if (
+            math.isinf(options.enough)
+            and not (found and confirmed(self.loop, self.V, found))
+            and sectors.everywhere()
+        ):
             return
         level = self._raise_to(claim, min(top, first))
         saturates = tuple(u for u, reach in reached.items() if reach < top)

@@ -47,9 +47,9 @@ class SectorSearch:
         saturates = tuple(u for u, reach in self._reached.items() if reach <= height)
         claim = RegionClaim(self._loop, V, level, saturates=saturates)
         if level is None:
-            return Placement(claim, self._frame.step, None)
+            return Placement(claim, self._frame.step, None, True)
         ball = self._frame.ball(height, self._settings)
-        return Placement(claim, ball, Extent(ball.of(V) / level))
+        return Placement(claim, ball, Extent(ball.of(V) / level), self._frame.is_degenerate)
 
     def everywhere(self) -> bool:
         loop, size = self._loop, len(self._loop.states)
@@ -87,24 +87,30 @@ class SectorSearch:
         """Only those that differ from what has been tried."""
         loop, least = self._loop, self._frame.goal.V.degree
         size, functions = len(loop.states), _functions(loop)
-        kinks = sum(reach < top for reach in self._reached.values())
+        kinks = len([reach for reach in self._reached.values() if reach < top])
         has_many = bool((kinks and not may_saturate(loop)) or functions & KINKS)
         has_steep = isinstance(loop, WrittenLoop) and self._lifts_a_function(top)
         cancels = isinstance(loop, WrittenLoop) and not loop.mass and _cancels(loop, self._best.V)
         if not (has_many or has_steep or cancels):
             return []
         liftings = [
-            Lifting(steep=has_steep, cuts=cuts, kinks=has_many) for cuts in {False, has_steep}
+            Lifting(
+                steep=has_steep,
+                cuts=cuts,
+                kinks=has_many,
+                balance=math.sqrt(self._frame.rates.min()),
+            )
+            for cuts in {False, has_steep}
         ]
         ways = [
             Way(least, least + 2, least + 1, cancels=cancels, lifting=each) for each in liftings
         ]
         if count_between(size + kinks, 1, least // 2 + 1) <= _LARGEST_SIDE:
-            ways += ways_for(size + max(kinks, 1), least + 2, cancels, liftings)
+            ways += ways_for(size, least + 2, cancels, liftings)
         return ways
 
     def _lifts_a_function(self, level: float) -> bool:
-        claim, ball, extent, _ = self._placement(binary(level))
+        claim, ball, extent, *_ = self._placement(binary(level))
         way = Way(2, 2, _STEEP_DEGREE, lifting=Lifting(steep=True, kinks=True))
         with suppress(RejectedError, ExpressionError):
             goals = region_goals(claim, self._settings.cone.name)

@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 from flint import fmpq
@@ -18,7 +18,7 @@ from lyapsos.conditions.anchors import tuned_anchors
 from lyapsos.conditions.extent import Extent
 from lyapsos.conditions.fixed_level import proof_of_goals
 from lyapsos.conditions.sectors import Lifting
-from lyapsos.conditions.ways import Enclosed, Way, degrees_from, enclosed_by
+from lyapsos.conditions.ways import MOST_WORKING_TERMS, Enclosed, Way, degrees_from, enclosed_by
 from lyapsos.errors import ExpressionError, TooLargeError
 from lyapsos.proof.claims import RegionClaim
 from lyapsos.proof.goals import BALL, DECREASE, RegionStep
@@ -32,7 +32,7 @@ from lyapsos.sos.search import SolverError
 from lyapsos.sos.settings import Settings
 
 # Shares of the ceiling: those aimed at, and those at which to look for a first level.
-_NEAR, _FIRST = (0.999, 0.97), (0.2, 1e-2, 1e-4, 1e-6)
+_NEAR, _FIRST = (0.999, 0.98), (0.2, 1e-2, 1e-4, 1e-6)
 _RESOLUTION, _DIGITS = 1.03, 5
 # Without a ceiling, the level is raised by this factor, so many times.
 _LEAP, _LEAPS = 10.0, 6
@@ -46,14 +46,18 @@ class Placement(NamedTuple):
     claim: RegionClaim
     ball: Coordinates
     extent: Extent | None
+    is_degenerate: bool
     steps: tuple[RegionStep, ...] = ()
 
 
 def ways_for(size: int, least: int, cancels: bool, liftings: Sequence[Lifting]) -> list[Way]:
-    """The cheapest first."""
+    """The cheapest first. The last works out two more degrees than it keeps, if it can."""
+    degrees = [(d, d) for d in degrees_from(least, size, _LARGEST_SIDE)]
+    if count_between(size, 0, (last := degrees[-1][0]) + 2) <= MOST_WORKING_TERMS and size > 2:
+        degrees.append((last, last + 2))
     return [
-        Way(degree, degree, degree - 1, cancels=cancels, lifting=lifting)
-        for degree in degrees_from(least, size, _LARGEST_SIDE)
+        Way(degree, working, working - 1, cancels=cancels, lifting=lifting)
+        for degree, working in degrees
         for lifting in liftings
     ]
 
@@ -130,29 +134,24 @@ class Trials:
         return proof is not None and self._best.offer(placed.claim, proof)
 
     def _enclosed(self, placed: Placement, way: Way) -> Enclosed:
-        settings, claim = self._settings, placed.claim
+        settings, size = self._settings, len(placed.claim.loop.states)
         settings.run.say(f"enclosing the equations, degree {way.degree}")
-        goals = region_goals(claim, settings.cone.name, encloses=True)
+        goals = region_goals(placed.claim, settings.cone.name, encloses=True)
         for step in placed.steps:
             step.apply(goals)
-        found = enclosed_by(way, goals, placed.ball, placed.extent, bool(placed.steps))
-        kinks = [each for each in found.lifted if each]
-        decrease = found.goals.get(DECREASE)
-        if (
-            placed.extent
-            and kinks
-            and decrease
-            and decrease.size == len(claim.loop.states) + len(kinks)
-        ):
-            with suppress(InfeasibleError, SolverError):
-                lifting = replace(
-                    way.lifting or Lifting(), anchors=tuned_anchors(decrease, kinks, settings)[0]
-                )
-                return enclosed_by(
-                    way._replace(lifting=lifting),
-                    goals,
-                    placed.ball,
-                    placed.extent,
-                    bool(placed.steps),
-                )
-        return found
+        by = partial(
+            enclosed_by,
+            goals=goals,
+            ball=placed.ball,
+            extent=placed.extent,
+            is_degenerate=placed.is_degenerate,
+        )
+        if placed.extent and way.lifting and way.lifting.kinks:
+            # Up to degree 2, this has the very terms of the change.
+            _, rough, lifted = by(way._replace(degree=4, working_degree=4, length=3))
+            kinks, decrease = [*filter(None, lifted)], rough.get(DECREASE)
+            if kinks and decrease and decrease.size == size + len(kinks):
+                with suppress(InfeasibleError, SolverError):
+                    anchors = tuned_anchors(decrease, kinks, settings)
+                    way = way._replace(lifting=replace(way.lifting, anchors=anchors))
+        return by(way)

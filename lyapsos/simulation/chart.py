@@ -51,6 +51,14 @@ class Chart:
     def _used(self) -> list[int]:
         return sorted(set().union(*map(used_indices, self.loop.invariants)))
 
+    @cached_property
+    def units(self) -> Floats:
+        """The size of each state. One that stays still to first order has that of its fellows."""
+        sizes = np.linalg.norm(self.axes, axis=1)
+        return np.where(
+            sizes > 1e-9 * sizes.max(), sizes, self.bent_lengths(self.axes).max() or sizes
+        )
+
     def __call__(self, t: Floats) -> Floats:
         step: Floats = self.axes @ t
         if all(h.degree == 1 for h in self.loop.invariants):
@@ -78,11 +86,15 @@ class Chart:
         return points
 
     def _normal(self, points: Floats, direction: Floats | None) -> Floats:
-        """The shortest step that changes the invariants as the direction does, or by their values."""
+        """The shortest step that changes the invariants by their values, or as `direction` does."""
         slopes = np.nan_to_num(self._invariants.jacobians(points)).clip(-1e100, 1e100)
         change = self._invariants(points) if direction is None else (slopes * direction).sum(axis=1)
         gram = np.einsum("ijk,ljk->kil", slopes, slopes)
         gram += np.eye(len(slopes)) * (1e-14 * gram + 1e-300)
-        weights = np.linalg.solve(gram, change.T[:, :, None])[:, :, 0]
+        weights = (
+            change.T / gram[:, 0]
+            if len(slopes) == 1
+            else np.linalg.solve(gram, change.T[:, :, None])[:, :, 0]
+        )
         step: Floats = np.einsum("ijk,ki->jk", slopes, weights)
         return step

@@ -9,6 +9,7 @@ from lyapsos.algebra.descent import normalised
 from lyapsos.algebra.monomials import Floats
 from lyapsos.simulation.chart import Chart
 from lyapsos.simulation.crossings import first_crossings
+from lyapsos.simulation.flow import Flow
 from lyapsos.simulation.heights import FloatHeight
 
 _ANY_SCALE, _NEAR_SCALE = np.geomspace(1e-9, 1e9, 300), np.geomspace(1e-3, 1e3, 70)
@@ -49,6 +50,21 @@ class Component:
 
     def gradient(self, points: Floats) -> Floats:
         return slopes_of(self, points)
+
+    def change(self, x: Floats, flow: Flow) -> tuple[Floats, Floats]:
+        """dV/dt or V(x+) - V(x) at points of x - equilibrium, and the size of its terms there."""
+        with np.errstate(all="ignore"):
+            if flow.is_discrete:
+                after, here = self.height(flow(x)), self.height(x)
+                return after - here, np.abs(after) + np.abs(here)
+            slopes, rates, units = self.height.gradient(x), flow(x), self.chart.units[:, None]
+            size = np.abs(slopes * units).max(axis=0) * np.abs(rates / units).max(axis=0)
+            return (slopes * rates).sum(axis=0), size
+
+    def is_flat(self, flow: Flow, edge: Floats) -> bool:
+        """Whether V falls more slowly than quadratically toward one of these points."""
+        near, far = (self.change(self.chart(edge * k), flow)[0] / k**2 for k in (1e-3, 1e-1))
+        return bool((np.abs(near) < 0.01 * np.abs(far)).any())
 
     def descent(self, points: Floats) -> Floats:
         """Negative while V rises along the ray."""

@@ -10,7 +10,6 @@ from lyapsos.algebra.polynomial import Polynomial
 from lyapsos.expressions.floats import float_value
 from lyapsos.proof.claims import Height
 from lyapsos.proof.loops import Loop
-from lyapsos.simulation.flow import Flow
 
 _COMPLEX_STEP = 1e-100
 
@@ -37,12 +36,3 @@ class FloatHeight:
             steps = 1j * _COMPLEX_STEP * np.eye(len(points))[:, :, None]
             slopes = np.array([self(points + step).imag for step in steps]) / _COMPLEX_STEP
             return np.where(np.isnan(self(points)), np.nan, slopes)
-
-    def change(self, points: Floats, flow: Flow) -> tuple[Floats, Floats]:
-        """dV/dt or V(x+) - V(x), and the size of the terms that it is the sum of."""
-        with np.errstate(all="ignore"):
-            if flow.is_discrete:
-                terms = np.stack([self(flow(points)), -self(points)])
-            else:
-                terms = self.gradient(points) * flow(points)
-            return terms.sum(axis=0), np.abs(terms).sum(axis=0)

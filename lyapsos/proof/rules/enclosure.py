@@ -7,6 +7,7 @@ shows to cover those that it derives. So tighter arithmetic leaves them as they 
 """
 
 import math
+from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -19,7 +20,7 @@ from lyapsos.algebra.enclosure import Enclosure, Space
 from lyapsos.algebra.polynomial import Polynomial
 from lyapsos.proof.case import Case, StoredBound
 from lyapsos.proof.enclosed_goals import EnclosedGoals, Method
-from lyapsos.proof.enclosing import Source
+from lyapsos.proof.enclosing import Need, Source
 from lyapsos.proof.goals import Goals, RegionStep, Task, proof_variables
 from lyapsos.proof.kernel.witness import RejectedError
 from lyapsos.proof.remainder import MAX_ENCLOSURE_DEGREE, Approximation
@@ -114,14 +115,14 @@ class _Stored:
         return self.lists[name].pop()
 
     def function(
-        self, function: Function, centre: arb, step: Enclosure, case: Case, keeps_zeros: bool
+        self, function: Function, centre: arb, step: Enclosure, case: Case, need: Need
     ) -> Any:
         return self._next("approximations", "approximation") or self._next("sectors", "sector")
 
     def kink(self, value: Enclosure, gaps: Gaps, case: Case) -> Any:
         return self._next("kinks", "entry in kinks")
 
-    def bound(self, value: Enclosure) -> Any:
+    def bound(self, value: Enclosure, lost: Sequence[fmpq]) -> Any:
         return self._next("bounds", "stored bound")
 
 
@@ -135,9 +136,9 @@ class _Record:
         return item
 
     def function(
-        self, function: Function, centre: arb, step: Enclosure, case: Case, keeps_zeros: bool
+        self, function: Function, centre: arb, step: Enclosure, case: Case, need: Need
     ) -> Any:
-        found = self.source.function(function, centre, step, case, keeps_zeros)
+        found = self.source.function(function, centre, step, case, need)
         is_sector = isinstance(found, Sector)
         return self._kept("approximations", None if is_sector else found) or self._kept(
             "sectors", found
@@ -146,5 +147,5 @@ class _Record:
     def kink(self, value: Enclosure, gaps: Gaps, case: Case) -> Any:
         return self._kept("kinks", self.source.kink(value, gaps, case))
 
-    def bound(self, value: Enclosure) -> Any:
-        return self._kept("bounds", self.source.bound(value))
+    def bound(self, value: Enclosure, lost: Sequence[fmpq]) -> Any:
+        return self._kept("bounds", self.source.bound(value, lost))

@@ -64,7 +64,7 @@ def sector_value(
         raise RejectedError(f"{name} is not shown to keep to its sector")
     case.holds_origin &= _holds_zero(low, high)
     sides = [
-        *([t + -low] if low in sector.cuts else []),
+        *([t + -low] if low is not None and low in sector.cuts else []),
         *([-t + high] if high in sector.cuts else []),
     ]
     case.cuts += tuple(map(case.above, sides))
