@@ -131,7 +131,7 @@ def test_definitions_that_square_each_other(first, step, monkeypatch):
     # A stored bound may stop it before any limit does. So here each is made to fit.
     monkeypatch.setattr(
         "lyapsos.proof.rules.enclosure._Stored.bound",
-        lambda _, value: StoredBound(sum(value.parts), value.errors),
+        lambda _, value, lost: StoredBound(sum(value.parts), value.errors),
     )
     verdict = ls.verify(data)
     assert not verdict

@@ -66,9 +66,9 @@ def rise_failure(
     loop: ClosedLoop, V: Polynomial, goal: Goal, point: Sequence[fmpq], whose: str
 ) -> Exception:
     """`goal` is the guide's, which is only near a clipped or written loop. So that is asked too."""
-    change, name = value_at(goal.polynomial, point), "V(x+) - V(x)" if loop.dt else "dV/dt"
+    change, name = value_at(goal.polynomial, point), _change_name(loop)
     if not isinstance(loop, PolynomialLoop) or loop.limits:
-        return rise_near(loop, V, point) or NotPlainError(
+        return rise_near(loop, V, point, is_known=change > 0) or NotPlainError(
             "V is not shown to decrease near the equilibrium"
         )
     if change:
@@ -83,10 +83,18 @@ def rise_failure(
     return NotPlainError(f"{name} = 0 at {state_text(loop, point)}")
 
 
-def rise_near(loop: ClosedLoop, V: Height, point: Sequence[fmpq]) -> RefutedError | None:
+def _change_name(loop: Loop) -> str:
+    return "V(x+) - V(x)" if loop.dt else "dV/dt"
+
+
+def rise_near(
+    loop: ClosedLoop, V: Height, point: Sequence[fmpq], is_known: bool = False
+) -> RefutedError | None:
+    """Unless it `is_known` from the guide, it must be quadratic. Any other may end nearer still."""
     points = [[value / 100**k for value in point] for k in range(1, 5)]
     for parameters in parameter_samples(loop):
-        if all(change_at(loop, V, nearer, parameters) > 0 for nearer in points):
+        changes = [change_at(loop, V, nearer, parameters) for nearer in points]
+        if all(c > 0 for c in changes) and (is_known or changes[-1] * 20_000 > changes[-2]):
             return RefutedError(
                 f"V does not decrease at {state_text(loop, points[0])}, nor a million "
                 "times nearer to the equilibrium. Give another V, or none.",
@@ -97,9 +105,9 @@ def rise_near(loop: ClosedLoop, V: Height, point: Sequence[fmpq]) -> RefutedErro
 
 def never_falls(loop: Loop, point: Sequence[fmpq]) -> RefutedError:
     return RefutedError(
-        f"V does not decrease: it stays constant on the trajectory from {state_text(loop, point)}, "
-        "and on others as near to the equilibrium as one likes. So the equilibrium does not "
-        "attract. For stability alone, use check_lyapunov.",
+        f"V does not decrease: {_change_name(loop)} = 0 all along the trajectory from "
+        f"{state_text(loop, point)}, and along others as near as one likes. So the equilibrium "
+        "does not attract. For stability alone, use check_lyapunov.",
         point,
     )
 

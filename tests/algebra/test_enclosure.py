@@ -12,8 +12,10 @@ from lyapsos.algebra.enclosure import Space
 from lyapsos.algebra.polynomial import sparse_terms, variables_of
 from lyapsos.algebra.transforms import squared_length
 from lyapsos.conditions.chebyshev import Fitter
+from lyapsos.conditions.extent import Extent
 from lyapsos.expressions.evaluation import evaluate
 from lyapsos.expressions.syntax import parse
+from lyapsos.proof.case import Case, Tape
 from lyapsos.proof.enclosing import Enclosing
 from lyapsos.proof.remainder import Approximation, remainder_of
 
@@ -55,12 +57,13 @@ def test_an_enclosure_holds_its_function(template):
             random_expression(generator, template),
             Space(NAMES, 2, degree + generator.choice([0, 3])),
         )
-        fitter = Fitter(squared_length(NAMES[:2]), degree, is_degenerate=False)
-        arithmetic = Enclosing(space, degree, generator.random() < 0.5, fitter)
+        fitter = Fitter(Extent(squared_length(NAMES[:2])), degree, is_degenerate=False)
+        case = Case(space, degree, Tape(), fitter.bound)
+        arithmetic = Enclosing(case, generator.random() < 0.5, fitter)
         with precise():
             values = {x: arithmetic.quotient(z) for x, z in variables_of(NAMES).items()}
             found = arithmetic.plain(evaluate(parse(text, "test"), values, arithmetic))
-        below, above = arithmetic.bounds(found)
+        below, above = case.bounds(found)
         true = sympy.lambdify(NAMES, sympy.sympify(text, rational=True), "mpmath")
         for _ in range(25):
             radius, angle = generator.choice([1, generator.random() ** 3]), generator.uniform(0, 7)

@@ -36,12 +36,12 @@ def test_limits_and_crashes_become_statuses():
 
 
 def test_a_failure_is_a_row(tmp_path):
-    (tmp_path / "sine.toml").write_text('[dynamics]\nx = "-abs(x)"')
+    (tmp_path / "sine.toml").write_text('[dynamics]\nx = "-sign(x)"')
     rows, _ = runner.run_cases(
         cases_for([str(tmp_path / "sine.toml"), "sphere-900"], ["sos"], Case())
     )
     assert [row["status"] for row in rows] == ["error", "memory"]
-    assert "abs(x)" in table(rows)
+    assert "sign(x)" in table(rows)
 
 
 @pytest.fixture

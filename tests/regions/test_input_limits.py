@@ -49,14 +49,14 @@ def test_the_level_is_where_the_input_runs_out(system, ceiling):
 
 
 @pytest.mark.parametrize("cone", ["sos", "dsos"])
-def test_many_inputs_stay_within_their_limits(cone):
+def test_many_inputs_are_proved_into_saturation(cone):
     states = {f"x{k}": f"x{k} + u{k}" for k in range(4)}
     laws = {f"u{k}": f"-2*x{k}" for k in range(4)}
     system = System(states, inputs=list(laws), feedback=laws, input_limits=dict.fromkeys(laws, 1))
     region = ls.region_of_attraction(system, " + ".join(f"{x}^2" for x in states), cone=cone)
-    assert 0.2499 < region.level <= 0.25
+    assert 0.95 < region.level < 1
     assert region.upper_bound == pytest.approx(1, rel=1e-3)
-    assert "stay within their limits" in str(region)
+    assert "saturation of u0, u1, u2, u3" in str(region)
     assert ls.verify(region.certificate.to_dict(), system)
 
 

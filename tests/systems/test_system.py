@@ -147,7 +147,7 @@ def test_systems_are_immutable_and_pickle():
         (lambda: System({"x": "u"}, inputs=["u"], input_limits={"u": [1, -1]}), "is empty"),
         (lambda: System({"x": "-x"}, uncertain={"a": [0, 1]}), "no equation uses 'a'"),
         (lambda: System({"x": "-sign(x)"}), r"'sign\(x\)' is not smooth"),
-        (lambda: System({"x": "-x*abs(x)"}), r"'abs\(x\)' is not smooth"),
+        (lambda: System({"x": "-x*sign(x)"}), r"'sign\(x\)' is not smooth"),
         (lambda: System({"x": "-sqrt(x)"}).taylor(3), "not smooth"),
         (lambda: System({"x": "-x"}).taylor(0), "whole number"),
         (lambda: System({"x": "1 - x"}), "origin is not an equilibrium: x' = 1"),

@@ -13,7 +13,7 @@ from flint import fmpq
 import lyapsos as ls
 from lyapsos.algebra import enclosure
 from lyapsos.algebra.balls import rounded_up
-from lyapsos.proof import enclosing
+from lyapsos.proof import case, enclosing
 from lyapsos.proof.remainder import remainder_of
 
 SYSTEMS = {
@@ -32,14 +32,14 @@ def stored(name):
 
 def derived_errors(monkeypatch, data):
     """The verdict, and the sum of the errors that the checker works out for itself."""
-    errors, covering = [], enclosing._covering
+    errors, covering = [], case._covering
 
     def watched(bound, value):
         errors.extend(value.errors)
         return covering(bound, value)
 
     with monkeypatch.context() as patch:
-        patch.setattr(enclosing, "_covering", watched)
+        patch.setattr(case, "_covering", watched)
         return ls.verify(data), sum(errors)
 
 
@@ -51,8 +51,8 @@ def tighten(monkeypatch):
         def __init__(self, source):
             self.source, self.bound = source, source.bound
 
-        def approximation(self, function, centre, *others):
-            found = self.source.approximation(function, centre, *others)
+        def function(self, function, centre, *others):
+            found = self.source.function(function, centre, *others)
             require(function, centre, found)
             return replace(found, remainder=remainder_of(function, centre, found))
 
