@@ -87,16 +87,32 @@ def _proved(goal: Goal, scale: fmpq | None, settings: Settings) -> Proved | None
     frame = _Kept(goal, own_frame(goal).step)
     if found := without_solver(frame, goal.level):
         return replace(found, coordinates=None)
+    # Rounding on the cone's boundary is slow, so a decrease gets one try, if it is flat.
+    touches = _MOST_RAISES if goal.sense is not Sense.NEGATIVE else int(_is_flat(goal))
     for programs, level, half in _attempts(frame, goal.level, settings):
         with suppress(InfeasibleError, SolverError):
             is_small = programs.side(half) <= _SMALL_SIDE
             search = programs.at_level(level, half, _GAP, floor=0.0 if is_small else _GAP / 10)
-            may_touch = is_small and search.centre.margin > -_TOUCH
-            if (may_touch or search.is_inside(search.centre)) and (
-                found := programs.certify_level(level, search)
-            ):
+            is_inside = search.is_inside(search.centre)
+            may_touch = (
+                not is_inside and is_small and touches > 0 and search.centre.margin > -_TOUCH
+            )
+            touches -= may_touch
+            if (is_inside or may_touch) and (found := programs.certify_level(level, search)):
                 return replace(found, coordinates=None)
     return None
+
+
+def _is_flat(goal: Goal) -> bool:
+    """Whether no square in the goal or its set bears on some variable."""
+    squares = {
+        m[0]
+        for p in (goal.polynomial, *goal.where)
+        if not constant_term(p)
+        for m in sparse_terms(p)
+        if len(m) == 2 and m[0] == m[1]
+    }
+    return len(squares) < goal.size
 
 
 def _attempts(
@@ -115,11 +131,11 @@ def _attempts(
             return
     # A constraint that is flat at the origin, as -w^4 >= 0 is, bears only on terms as flat.
     flattest = max((min(map(len, sparse_terms(g)), default=0) for g in goal.where), default=0)
-    is_flat = goal.sense is Sense.NEGATIVE and programs.least and flattest > 2
+    needs_power = goal.sense is Sense.NEGATIVE and programs.least and flattest > 2
     for raised in range(_MOST_RAISES + 1):
         half = programs.least_half(level is None) + raised
-        for power in range(raised + 1 if is_flat else 1):
+        for power in range(raised + 1 if needs_power else 1):
             if not raised or programs.side(half) <= (
-                _SMALL_SIDE if is_flat or raised == 1 else _TINY_SIDE
+                _SMALL_SIDE if needs_power or raised == 1 else _TINY_SIDE
             ):
                 yield replace(programs, power=power), level, half

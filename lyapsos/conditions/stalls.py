@@ -1,21 +1,11 @@
-"""Where V stops falling without rising, and a function W that falls there (see rules/lasalle.py).
-
-Sample points are moved onto dV/dt = 0 by Newton's method. W is then a linear program: the least
-coefficients with which it falls at all of them.
-"""
+"""Where V stops falling without rising. Sample points are moved there by Newton's method."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from flint import fmpq
-from scipy.optimize import linprog
 
-from lyapsos.algebra.monomials import Floats, Mask, monomials_between
-from lyapsos.algebra.names import Names
-from lyapsos.algebra.numbers import binary, significant
-from lyapsos.algebra.polynomial import Polynomial, from_sparse
-from lyapsos.algebra.polynomial_map import PolynomialMap
+from lyapsos.algebra.monomials import Floats, Mask
 from lyapsos.run import Run
 from lyapsos.simulation.component import Component, paired_rays, slopes_of
 from lyapsos.simulation.flow import Flow
@@ -24,9 +14,6 @@ _RAYS, _NEWTON_STEPS = 400, 45
 _SHARES = np.array([0.01, 0.1, 0.4, 0.7, 0.9, 1.0, 1.1, 1.3])
 # As a share of the change at such a distance: what counts as none.
 _NONE = 1e-9
-# A W with larger coefficients falls only by the errors of the samples.
-_LARGEST = 1e3
-_MOST_TERMS = 150
 _TURN, _TURNS, _NEVER = 0.05, 60, 1e-11
 
 
@@ -93,35 +80,6 @@ def _stalled(component: Component, flow: Flow, t: Floats, shares: Floats, run: R
         np.linalg.norm(t, axis=0) > 0.15 * start
     )
     return t[:, is_stalled]
-
-
-def auxiliary_function(stalls: Stalls, states: Names, units: Floats) -> Polynomial | None:
-    """A W of degree 2 or 4 that falls at all of them. `units` are the states' sizes."""
-    z, moves = stalls.points / units[:, None], stalls.moves / units[:, None]
-    sizes = np.maximum(np.linalg.norm(moves, axis=0) * np.linalg.norm(z, axis=0), 1e-300)
-    for degree in (2, 4):
-        monomials = monomials_between(range(len(states)), 2, degree)
-        if degree > 2 and len(monomials) > _MOST_TERMS:
-            break
-        basis = PolynomialMap([from_sparse(states, {m: fmpq(1)}) for m in monomials])
-        changes = (
-            basis(z + moves) - basis(z)
-            if stalls.is_discrete
-            else (basis.jacobians(z) * moves).sum(axis=1)
-        )
-        if (weights := _falling((changes / sizes).T)) is not None:
-            pairs = zip(monomials, (weights / np.abs(weights).max()).tolist(), strict=True)
-            terms = {m: binary(w / np.prod(units[list(m)])) for m, w in pairs if abs(w) > 1e-3}
-            return from_sparse(states, {m: significant(c, 4) for m, c in terms.items()})
-    return None
-
-
-def _falling(rows: Floats) -> Floats | None:
-    size = rows.shape[1]
-    found = linprog(
-        np.ones(2 * size), np.hstack([rows, -rows]), -np.ones(len(rows)), bounds=(0, _LARGEST)
-    )
-    return np.asarray(found.x[:size] - found.x[size:]) if found.status == 0 else None
 
 
 def lasting(stalls: Stalls, component: Component, flow: Flow) -> Mask:

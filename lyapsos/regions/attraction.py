@@ -1,11 +1,13 @@
 """The region of attraction that one Lyapunov function proves."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 
 from lyapsos.algebra.allowance import on_the_clock
 from lyapsos.algebra.matrices import jacobian
 from lyapsos.algebra.polynomial import Polynomial
+from lyapsos.algebra.transforms import squared_length
 from lyapsos.conditions.s_procedure import SIZE_REMEDY
 from lyapsos.conditions.sparsity import couplings
 from lyapsos.errors import RefutedError, TooLargeError
@@ -169,7 +171,7 @@ class Attempt:
             model, A = model_of(system), jacobian(guide.nominal, range(len(loop.states)))
             require_kept(model, loop)
             # The mean of the two sides of a kink is no linearisation.
-            if not has_corner(model, laws_of(system)):
+            if not (is_cornered := has_corner(model, laws_of(system))):
                 require_not_unstable(on_tangents(model, A) if loop.invariants else A, loop)
             if V is None and loop.invariants:
                 self._V = tangent_candidate(model, guide, A)
@@ -192,6 +194,13 @@ class Attempt:
                 raise
             self._V = common
         self._V = self._V or searched_candidate(guide, settings)
+        if self._V is None and is_cornered:
+            # The guide knows nothing of a term such as v*abs(v).
+            with suppress(RefutedError, InfeasibleError):
+                self._V = squared_length(loop.states)
+                return self._find_level(self._V, sparse, bisects)
+            self._V = self.search.V if self.search and self.search.best else None
+            return None
         return None if self._V is None else self._find_level(self._V, sparse, bisects)
 
     def _find_level(self, V: Height, sparse: bool | None, bisects: bool) -> None:

@@ -14,12 +14,13 @@ from lyapsos.algebra.monomials import Floats
 from lyapsos.algebra.names import Names
 from lyapsos.algebra.numbers import binary
 from lyapsos.algebra.polynomial import Polynomial
+from lyapsos.conditions.auxiliary import auxiliary_function
 from lyapsos.conditions.covering import ball_about_quadric, ball_with, spread_of, triangular_root
 from lyapsos.conditions.ellipsoid import other_parts, separating
 from lyapsos.conditions.extent import Extent
 from lyapsos.conditions.fixed_level import NotPositiveError
 from lyapsos.conditions.sectors import Lifting
-from lyapsos.conditions.stalls import Stalls, auxiliary_function, stalls_of
+from lyapsos.conditions.stalls import Stalls, stalls_of
 from lyapsos.proof.claims import RegionClaim
 from lyapsos.proof.goals import in_z
 from lyapsos.proof.loops import PolynomialLoop

@@ -30,7 +30,7 @@ from lyapsos.simulation.flow import Flow
 from lyapsos.simulation.heights import FloatHeight
 from lyapsos.sos.layout import InfeasibleError
 
-_RADII, _RAYS = np.geomspace(1e-2, 1e3, 110), 150
+_RADII, _RAYS = np.geomspace(1e-2, 1e5, 140), 150
 _REFITS = 4
 # As a share of its terms: the change of V that is only rounding.
 _NOISE = 1e-9
@@ -90,16 +90,17 @@ class Obstacles:
                     )
 
     def _first_scale(self) -> float:
-        """Well below where V stops rising on any axis, within a unit."""
-        size, radii = self.component.chart.size, np.geomspace(1e-6, 1, 25)
+        """Well below where V levels off on an axis; or else below V at a distance of 1."""
+        size, radii = self.component.chart.size, np.geomspace(1e-8, 1e8, 129)
         axes = np.hstack([np.eye(size), -np.eye(size)])
-        values = self.component((axes[:, None] * radii[:, None]).reshape(size, -1)).reshape(
-            len(radii), -1
-        )
-        peaks = np.nan_to_num(values, nan=0.0, posinf=0.0).max(axis=0)
-        if peaks.min() <= 0:
+        values = self.component((axes[:, None] * radii[:, None]).reshape(size, -1))
+        values = np.nan_to_num(values, nan=0.0, posinf=np.inf).reshape(len(radii), -1)
+        so_far = np.maximum.accumulate(values)
+        is_bounded = so_far[-1] / 2 < so_far[-17]
+        peaks = np.where(is_bounded, so_far[-1], so_far[len(radii) // 2])
+        if (lowest := float(peaks[is_bounded].min() if is_bounded.any() else peaks.min())) <= 0:
             raise InfeasibleError("V is not shown to be positive near the equilibrium")
-        return 1e-2 * float(peaks.min())
+        return 1e-2 * lowest
 
     def _lowest(self, excess: Callable[[Floats], Floats]) -> Ceiling | None:
         component = self.component

@@ -30,7 +30,7 @@ from lyapsos.regions.enclosure_search import EnclosureSearch
 from lyapsos.regions.first_region import first_region
 from lyapsos.regions.goal_ceiling import Ceilings, GoalCeiling
 from lyapsos.regions.level_search import LevelSearch
-from lyapsos.regions.refutation import NotPlainError, require_positive, rise_failure
+from lyapsos.regions.refutation import NotPlainError, require_positive, rise_failure, rise_near
 from lyapsos.regions.relaxation import Relaxation
 from lyapsos.regions.sampled_ceiling import sampled_ceiling
 from lyapsos.regions.sector_search import SectorSearch
@@ -125,6 +125,8 @@ class RegionSearch(Best):
         frame = self._frame.fitted(min(self._typical, 100 * first))
         sampled = partial(sampled_ceiling, self._system, frame=frame, run=self._run, seeds=seeds)
         found = sampled(claimed_flow)
+        if found and not self.best and (refuted := rise_near(self.loop, self.V, found.point)):
+            raise refuted  # On one side of a kink, which the guide does not show.
         self._found = lambda: [found and confirmed(self.loop, self.V, found)]
         top = min(found.level * _BELOW if found else math.inf, options.enough)
         if options.true_share and self.loop.scope == "taylor" and (true := sampled(true_flow)):

@@ -88,7 +88,7 @@ class Trials:
         """Unless it `is_ceiling`, the top is only a level to start from."""
         best, self._ways, floor = self._best, list(ways), top * _FIRST[-1]
         if not best.level:
-            first = (self._holds(top * share, way) for share in _FIRST for way in ways[:2])
+            first = (self._holds(top * share, way) for share in _FIRST for way in ways[:4])
             any(first)
         for _ in range(0 if is_ceiling else _LEAPS):
             if not self._any_holds(top):
