@@ -17,9 +17,10 @@ from lyapsos.options import whole_number
 from lyapsos.proof.certificate import Certificate, proof_of, region_claim
 from lyapsos.proof.claims import Height
 from lyapsos.proof.loops import Loop
-from lyapsos.proof.statement import saturation_notes, shortened
+from lyapsos.proof.statement import loop_text, saturation_notes, shortened
 from lyapsos.regions.best import Best
 from lyapsos.regions.level_search import Trial
+from lyapsos.simulation.general_sublevel import sublevel_set
 from lyapsos.simulation.sublevel import Sublevel
 from lyapsos.simulation.trajectories import Simulation, simulated
 from lyapsos.sos.cones import Cone
@@ -37,7 +38,10 @@ _RUNS = 200
 
 @dataclass(frozen=True)
 class Round:
-    """`size` is beta, or with no shape the volume. Unless `is_proved`, it is an estimate."""
+    """`size` is beta, or with no shape the volume. Unless `is_proved`, it is an estimate.
+
+    `degree` is 0 for a V that is no polynomial.
+    """
 
     degree: int
     size: float
@@ -49,12 +53,15 @@ class Round:
 class Region(LoopResult):
     """The set {V <= level}. If certified, it is bounded, invariant and attracted.
 
+    Where that set has other parts, the region is the part within an ellipsoid, which the summary
+    shows. On a model's invariants, it has only states that satisfy them.
+
     Attributes
     ----------
     status, message, cone, certificate, seconds, phases
         As for every result.
-    V : Polynomial or None
-        The Lyapunov function, in the model's own variables.
+    V : Polynomial, str or None
+        The Lyapunov function, in the model's own variables; as text, if it is no polynomial.
     scope : {"exact", "taylor"}
     states, equilibrium : tuple
     level : float or None
@@ -92,7 +99,10 @@ class Region(LoopResult):
 
     @property
     def volume(self) -> float | None:
-        """In closed form for a quadratic V; else by quadrature over rays, random above 2 states."""
+        """In closed form for a quadratic V; else by quadrature over rays, random above 2 states.
+
+        On invariants it is measured within their surface: a length on a circle, an area on a sphere.
+        """
         return None if self.certificate is None else self._set.volume
 
     def contains(self, point: Any) -> bool | Mask:
@@ -100,6 +110,7 @@ class Region(LoopResult):
 
         A state is a sequence in the order of `states`, or a dict. Near the edge the answer is
         true only if exact arithmetic shows it. A region that is not certified contains nothing.
+        Each invariant must hold to within 1e-12 of the size of its terms.
         """
         points = state_rows(point, self.states)
         columns = np.atleast_2d(points).T
@@ -107,9 +118,13 @@ class Region(LoopResult):
         return inside if points.ndim == 2 else bool(inside[0])
 
     def sample(self, count: int, *, boundary: bool = False, seed: int | None = 0) -> Floats:
-        """Random states, one a row: uniform in the region, or just inside its `boundary`."""
+        """Random states, one a row: uniform in the region, or just inside its `boundary`.
+
+        On invariants they lie on the surface, and are uniform by its length, area or volume.
+        """
         if math.isinf(self._set.level):
-            raise OptionError("sample: the region is the whole space. Draw any states you like.")
+            whole = "surface of the invariants" if self._loops[0].invariants else "space"
+            raise OptionError(f"sample: the region is the whole {whole}. Draw any states you like.")
         generator = np.random.default_rng(seed)
         return self._set.sample(whole_number(count, "count"), boundary, generator).T
 
@@ -151,17 +166,26 @@ class Region(LoopResult):
             raise OptionError(
                 f"There is no region, since the status is {self.status}. {self.message}"
             )
-        return Sublevel(region_claim(self.certificate), proof_of(self.certificate))
+        return sublevel_set(region_claim(self.certificate), proof_of(self.certificate))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The set is made again on demand. It holds balls and functions, which do not pickle."""
+        return {name: value for name, value in vars(self).items() if name != "_set"}
 
     def __str__(self) -> str:
-        lines = [f"Region of attraction of {self._loops[0].name}: {self._verdict()}"]
+        loop = self._loops[0]
+        lines = [f"Region of attraction of {loop.name}: {self._verdict()}"]
         figures = [self.message]
         if self.level is not None:
             bound = "" if math.isinf(self.level) else f" <= {self.level}"
             lines.append(f"V = {shortened(V_text(self) or '', 120)}{bound}")
+        if self.certificate and (q := region_claim(self.certificate).ellipsoid) is not None:
+            lines.append(f"Only the part within {shortened(loop_text(q, loop), 100)} <= 1")
         if self.level is not None and math.isfinite(self.level):
-            measure = {1: "Length", 2: "Area"}.get(len(self.states), "Volume")
-            figures += [f"{measure} {self.volume:.4g}"] if self.volume else []
+            size = len(self.states) - len(loop.invariants)
+            measure = {1: "Length", 2: "Area"}.get(size, "Volume")
+            where = " on the invariants" * bool(loop.invariants)
+            figures += [f"{measure} {self.volume:.4g}{where}"] if self.volume else []
         if self.controller is not None:
             laws = [shortened(f"{u} = {law}", 120) for u, law in self.controller.items()]
             lines += laws if len(laws) <= 4 else [*laws[:3], f"and {len(laws) - 3} more inputs"]
@@ -212,7 +236,7 @@ def certified_region(
     claim = region_claim(certificate)
     ceiling = search.ceiling.level if search and search.ceiling else None
     if claim.level is None:
-        message = "Every state converges."
+        message = f"Every state{' on the invariants' * bool(claim.loop.invariants)} converges."
     elif ceiling is None:
         message = (
             "The ceiling is not known." if search else "No larger region than the start was found."

@@ -1,26 +1,27 @@
 """The set {V <= level} of a certificate: membership, volume and random points."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 from flint import arb, fmpq
 
-from lyapsos.algebra.balls import about_zero, precise
+from lyapsos.algebra.balls import precise
 from lyapsos.algebra.descent import normalised
 from lyapsos.algebra.matrices import jacobian, quadratic_part, to_floats
 from lyapsos.algebra.monomials import Floats, Mask
+from lyapsos.algebra.names import Names
 from lyapsos.algebra.numbers import exact
 from lyapsos.algebra.numeric import NumericPolynomial, positive_roots
 from lyapsos.algebra.polynomial import Polynomial, compose, value_at, variables_of
-from lyapsos.expressions.balls import BALLS
-from lyapsos.proof.claims import RegionClaim
-from lyapsos.proof.goals import POSITIVE, in_z
-from lyapsos.proof.loop_values import centre_of
-from lyapsos.proof.loops import WrittenLoop
+from lyapsos.proof.claims import RegionClaim, polynomial_V
+from lyapsos.proof.goals import POSITIVE, proof_variables
 from lyapsos.proof.rules.coordinates import Coordinates
+from lyapsos.proof.rules.enclosure import Enclosures
 from lyapsos.proof.steps import Proof
+from lyapsos.simulation.membership import true_centre
 
 _PLANE_RAYS = 4_096
 _RANDOM_RAYS = 40_000
@@ -43,35 +44,87 @@ def coordinates_of(proof: Proof, V: Polynomial) -> Coordinates:
     for step in proof.steps:
         if isinstance(step, Coordinates) and POSITIVE in (step.conditions or [POSITIVE]):
             return step
-    return Coordinates(tuple(variables_of(in_z(V).variables).values()), fmpq(1))
+    return _ball_of(proof, V.variables)
 
 
-class Sublevel:
+def _ball_of(proof: Proof, states: Names) -> Coordinates:
+    if (step := proof.step(Enclosures)) is not None:
+        return Coordinates(step.coordinates, step.radius)
+    return Coordinates(tuple(variables_of(proof_variables(len(states))).values()), fmpq(1))
+
+
+def axes_of(claim: RegionClaim, proof: Proof) -> Floats:
+    """Those of the ball in which the proof encloses the equations."""
+    states = claim.loop.states
+    return to_floats(jacobian(_ball_of(proof, states).forms, range(len(states))))
+
+
+class Sublevel(ABC):
     """Points are columns. x = centre + axes @ z, and in z the set is roughly the unit ball."""
 
-    def __init__(self, claim: RegionClaim, proof: Proof) -> None:
+    is_ellipsoid = False
+
+    def __init__(self, claim: RegionClaim, axes: Floats) -> None:
         self._claim, self.size = claim, len(claim.loop.states)
         self.level = math.inf if claim.level is None else float(claim.level)
         self.centre = np.array(claim.loop.equilibrium, float)[:, None]
-        forms = coordinates_of(proof, claim.V).forms
-        self.axes = to_floats(jacobian(forms, range(self.size)))
-        V = compose(claim.V, forms, forms[0].variables)
-        self.is_ellipsoid = V.degree == 2 and math.isfinite(self.level)
-        if self.is_ellipsoid:
-            # From here on an ellipsoid is the unit ball exactly.
-            factor = np.linalg.cholesky(to_floats(quadratic_part(V)) / self.level)
-            self.axes = np.linalg.solve(factor, self.axes.T).T
-        self.V, self._inverse = NumericPolynomial(V), np.linalg.inv(self.axes)
+        self.axes, self._inverse = axes, np.linalg.inv(axes)
 
+    @abstractmethod
     def heights(self, z: Floats) -> Floats:
         """V at the points z."""
-        with np.errstate(over="ignore", invalid="ignore"):
-            return self.level * (z * z).sum(axis=0) if self.is_ellipsoid else self.V(z)
+
+    def onto_invariants(self, z: Floats) -> Floats:
+        """It undoes an integrator's drift."""
+        return z
 
     def moved_by(self, flow: Callable[[Floats], Floats], z: Floats) -> Floats:
         """The rate, or the next value, of z."""
         with np.errstate(all="ignore"):
-            return self._inverse @ flow(self.axes @ z)
+            return self._inverse @ flow(self.axes @ self.onto_invariants(z))
+
+    @abstractmethod
+    def contains(self, points: Floats) -> Mask:
+        """Near the edge it is true only if rigorous arithmetic shows it."""
+
+    @property
+    @abstractmethod
+    def volume(self) -> float: ...
+
+    @property
+    @abstractmethod
+    def reach(self) -> float:
+        """The radius of a ball in z that holds the set."""
+
+    @abstractmethod
+    def _drawn(self, count: int, on_edge: bool, generator: np.random.Generator) -> Floats:
+        """About so many random states, of which those in the set are a fair sample."""
+
+    def sample(self, count: int, on_edge: bool, generator: np.random.Generator) -> Floats:
+        found = np.zeros((self.size, 0))
+        while found.shape[1] < count:
+            points = self._drawn(max(count, 100), on_edge, generator)
+            found = np.hstack([found, points[:, self.contains(points)]])
+        return found[:, :count]
+
+
+class PlainSublevel(Sublevel):
+    """All of a polynomial's sublevel set. Its edges on a ray are the roots of a polynomial."""
+
+    def __init__(self, claim: RegionClaim, proof: Proof) -> None:
+        forms = coordinates_of(proof, polynomial_V(claim)).forms
+        axes = to_floats(jacobian(forms, range(len(forms))))
+        V = compose(polynomial_V(claim), forms, forms[0].variables)
+        if V.degree == 2 and claim.level is not None:
+            # From here on an ellipsoid is the unit ball exactly.
+            factor = np.linalg.cholesky(to_floats(quadratic_part(V)) / float(claim.level))
+            axes, self.is_ellipsoid = np.linalg.solve(factor, axes.T).T, True
+        super().__init__(claim, axes)
+        self.V = NumericPolynomial(V)
+
+    def heights(self, z: Floats) -> Floats:
+        with np.errstate(over="ignore", invalid="ignore"):
+            return self.level * (z * z).sum(axis=0) if self.is_ellipsoid else self.V(z)
 
     def contains(self, points: Floats) -> Mask:
         if (level := self._claim.level) is None:
@@ -83,15 +136,13 @@ class Sublevel:
         for column in np.flatnonzero(np.abs(heights - self.level) <= blur * self.level):
             with precise():
                 pairs = zip(points[:, column].tolist(), self._true_centre, strict=True)
-                inside[column] = value_at(self._claim.V, [exact(x) - c for x, c in pairs]) <= level
+                d = [exact(x) - c for x, c in pairs]
+                inside[column] = value_at(polynomial_V(self._claim), d) <= level
         return inside
 
     @cached_property
     def _true_centre(self) -> list[arb | fmpq]:
-        loop = self._claim.loop
-        centre = centre_of(loop, BALLS) if isinstance(loop, WrittenLoop) else loop.equilibrium
-        offsets = about_zero(loop.radius)
-        return [c + offset for c, offset in zip(centre, offsets, strict=True)]
+        return true_centre(self._claim.loop)
 
     def _edges(self, rays: Floats) -> Floats:
         """The distances at which each ray leaves and enters the set, in turn."""
@@ -118,20 +169,15 @@ class Sublevel:
 
     @cached_property
     def reach(self) -> float:
-        """The radius of a ball in z that holds the set."""
         if self.is_ellipsoid:
             return 1.0
         edges = self._survey[1]
         return 1.05 * float(edges[np.isfinite(edges)].max())
 
-    def sample(self, count: int, on_edge: bool, generator: np.random.Generator) -> Floats:
-        found = np.zeros((self.size, 0))
-        while found.shape[1] < count:
-            rays = normalised(generator.standard_normal((self.size, max(count, 100))))
-            if on_edge:
-                radii = self._edges(rays)[0] * (1 - 1e-5)
-            else:
-                radii = self.reach * generator.random(rays.shape[1]) ** (1 / self.size)
-            points = self.centre + self.axes @ (rays * radii)
-            found = np.hstack([found, points[:, self.contains(points)]])
-        return found[:, :count]
+    def _drawn(self, count: int, on_edge: bool, generator: np.random.Generator) -> Floats:
+        rays = normalised(generator.standard_normal((self.size, count)))
+        if on_edge:
+            radii = self._edges(rays)[0] * (1 - 1e-5)
+        else:
+            radii = self.reach * generator.random(count) ** (1 / self.size)
+        return self.centre + self.axes @ (rays * radii)

@@ -74,6 +74,7 @@ def simulated(system: System, region: Sublevel, starts: Floats) -> Simulation:
         ticks, path = runner.advanced(z, span)
         if not len(ticks):
             break
+        path = region.onto_invariants(path.reshape(region.size, -1)).reshape(path.shape)
         times.append(times[-1][-1] + ticks)
         samples.append(np.full((region.size, len(starts), len(ticks)), np.nan))
         samples[-1][:, active] = path
