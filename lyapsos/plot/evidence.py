@@ -12,7 +12,7 @@ from lyapsos.proof.claims import RegionClaim
 from lyapsos.regions.region import Region, sublevel_of, system_of
 from lyapsos.simulation.divergence import Simulator
 from lyapsos.simulation.flow import claimed_flow
-from lyapsos.simulation.sublevel import Sublevel
+from lyapsos.simulation.general_sublevel import sublevel_set
 
 _GRID = 220
 
@@ -24,17 +24,22 @@ def draw_evidence(
     claim, is_whole = region_claim(region.certificate), len(shown) == len(region.states)
     handles: list[Artist] = []
     if claim.shape is not None and len(shown) == 2:
-        inner = Sublevel(
+        inner = sublevel_set(
             RegionClaim(claim.loop, claim.shape, claim.beta), proof_of(region.certificate)
         )
-        points, heights = View(inner, shown, is_slice).grid()
-        ax.contour(*points, heights, [1], colors=["C2"], linestyles="--", linewidths=1.3, zorder=3)
+        points, heights, curve = View(inner, shown, is_slice).picture()
+        if curve is None:
+            ax.contour(
+                *points, heights, [1], colors=["C2"], linestyles="--", linewidths=1.3, zorder=3
+            )
+        else:
+            ax.plot(*curve, "o", color="C2", markersize=1, markeredgewidth=0, zorder=3)
         handles.append(Line2D([], [], color="C2", linestyle="--", label=f"shape ≤ {region.beta}"))
     if region.divergent_start is not None and (is_whole or not is_slice):
         x, y, *_ = [*np.array(region.divergent_start)[shown], 0.0]
         label = f"diverges: shape = {region.beta_upper_bound:.5g}"
         handles += ax.plot(x, y, "^", color="darkorange", zorder=4, label=label)
-    if is_whole and len(shown) == 2:
+    if is_whole and len(shown) == 2 and not claim.loop.invariants:
         offsets = np.array(np.meshgrid(*(np.linspace(-r, r, _GRID) for r in reach)))
         starts = np.linalg.solve(
             sublevel_of(region).axes, offsets.reshape(2, -1)[np.argsort(shown)]

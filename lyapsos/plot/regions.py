@@ -17,7 +17,7 @@ from lyapsos.lyapunov.result import first_loop
 from lyapsos.options import one_of
 from lyapsos.plot.evidence import draw_evidence
 from lyapsos.plot.figures import axes_or_new, literal
-from lyapsos.plot.views import View, motion
+from lyapsos.plot.views import Picture, View, motion
 from lyapsos.regions.region import Region, sublevel_of, system_of, was_grown
 from lyapsos.simulation.flow import claimed_flow
 
@@ -45,6 +45,7 @@ def plot_regions(
     view : {"projection", "slice"}
         What to do with the other states. A projection shows where the region reaches for *some*
         values of them. A slice holds them at the equilibrium, so all that it shows is certified.
+        Those that invariants tie to the shown states move as little as they must.
     labels : sequence of str, optional
         For the legend; by default each region's cone and level.
     ax : matplotlib.axes.Axes, optional
@@ -65,10 +66,10 @@ def plot_regions(
     for index, region in enumerate(listed):
         colour = f"C{(taken + index) % 10}"
         if region.level is not None and math.isfinite(region.level):
-            edge = _draw(ax, View(sublevel_of(region), shown, is_slice), colour)
+            edge = _draw(ax, View(sublevel_of(region), shown, is_slice).picture(), colour)
             if np.prod(edge - centre[:, None], axis=0).sum() < 0:
                 corner = "upper right"  # The region leans to the left.
-            reaches.append(np.abs(edge - centre[:, None]).max(axis=1))
+            reaches.append(np.abs(edge - centre[:, None]).max(axis=1, initial=0.0))
         label = literal(labels[index] if labels else _label(region))
         handles.append(Patch(facecolor=to_rgba(colour, _FILL), edgecolor=colour, label=label))
     marks = _draw_marks(ax, listed, shown, is_whole, is_slice)
@@ -77,11 +78,16 @@ def plot_regions(
             np.full(len(shown), np.abs(np.array(first.ceiling_point)[shown] - centre).max())
         )
     reach = _ROOM * np.max(reaches, axis=0) if reaches else np.ones(len(shown))
+    # The invariants may hold a state still.
+    reach = np.where(reach > 1e-12 * (np.abs(centre) + reach.max()), reach, reach.max() or 1.0)
     if taken:
         limits = np.array([ax.get_xlim(), ax.get_ylim()])[: len(shown)]
         reach = np.maximum(reach, np.abs(limits - centre[:, None]).max(axis=1))
     for index, region in enumerate(listed):
-        if region.level == math.inf:
+        if region.level == math.inf and first_loop(region).invariants:
+            picture = View(sublevel_of(region), shown, is_slice).of_invariants(reach)
+            _draw(ax, picture, f"C{(taken + index) % 10}")
+        elif region.level == math.inf:
             fill = handles[index].get_facecolor()
             ax.add_artist(
                 Rectangle((0, 0), 1, 1, transform=ax.transAxes, facecolor=fill, gid="region")
@@ -122,22 +128,30 @@ def _shown_states(region: Region, states: Sequence[str] | None) -> list[int]:
 def _label(region: Region) -> str:
     if region.level is None:
         return f"{region.cone.upper()}: {region.status}, no region"
-    extent = "every state" if math.isinf(region.level) else f"V ≤ {region.level}"
+    every = "every state" + " on the invariants" * bool(first_loop(region).invariants)
+    extent = every if math.isinf(region.level) else f"V ≤ {region.level}"
     return f"{region.cone.upper()}: {extent}"
 
 
-def _draw(ax: Axes, view: View, colour: str) -> Floats:
+def _draw(ax: Axes, picture: Picture, colour: str) -> Floats:
     """Returns points of the edge."""
-    points, heights = view.grid()
+    points, heights, curve = picture
+    if curve is not None:
+        x, y, *_ = [*curve, np.zeros(curve.shape[1])]
+        ax.plot(x, y, "o", color=colour, markersize=2.5, markeredgewidth=0, zorder=3, gid="region")
+        return curve
     if len(points) == 2:
-        ax.contourf(*points, heights, [-1, 1], colors=[colour], alpha=_FILL, zorder=2)
+        ax.contourf(
+            *points, heights, [min(heights.min(), 0) - 1, 1], colors=[colour], alpha=_FILL, zorder=2
+        )
         line = ax.contour(*points, heights, [1], colors=[colour], linewidths=1.8, zorder=3)
         line.set_gid("region")
-        return np.vstack(line.allsegs[0]).T
+        return np.vstack([np.zeros((0, 2)), *line.allsegs[0]]).T
     excess = heights - 1
     before = np.flatnonzero(np.diff(excess <= 0))
     share = excess[before] / (excess[before] - excess[before + 1])
-    ends = np.sort(points[0, before] + share * np.diff(points[0])[before])
+    crossings = points[0, before] + share * np.diff(points[0])[before]
+    ends = np.sort([*crossings, *points[0, [0, -1]][excess[[0, -1]] <= 0]])
     for low, high in zip(ends[::2], ends[1::2], strict=False):
         ax.axvspan(low, high, facecolor=to_rgba(colour, _FILL), edgecolor=colour, gid="region")
     return ends[None, :]
@@ -164,8 +178,10 @@ def _draw_flow(ax: Axes, region: Region, shown: list[int], centre: Floats, reach
     count = 200 if len(shown) == 1 else 17 if loop.dt else 60
     ticks = [np.linspace(-r, r, count) for r in reach]
     offsets = np.array(np.meshgrid(*ticks))
-    flow, size = claimed_flow(system_of(region)), len(loop.states)
-    moves = motion(flow, size, shown, offsets.reshape(len(shown), -1)).reshape(offsets.shape)
+    flow = claimed_flow(system_of(region))
+    moves = motion(flow, region, shown, offsets.reshape(len(shown), -1)).reshape(offsets.shape)
+    if len(shown) == 2 and np.isnan(moves).mean() > 0.9:
+        return  # The invariants leave only a curve.
     places = [tick + middle for tick, middle in zip(ticks, centre, strict=True)]
     if len(shown) == 1:
         ax.axhline(0, color=_FLOW, linewidth=0.6)
@@ -175,7 +191,7 @@ def _draw_flow(ax: Axes, region: Region, shown: list[int], centre: Floats, reach
         lengths = np.maximum(np.linalg.norm(moves / reach[:, None, None], axis=0), 1e-300)
         arrows = moves / lengths / count
         ax.quiver(*places, *arrows, angles="xy", scale_units="xy", scale=0.7, color=_FLOW)
-    elif moves.any():
+    elif np.nan_to_num(moves).any():
         (x, y), (u, v) = places, moves
         ax.streamplot(x, y, u, v, color=_FLOW, linewidth=0.6, arrowsize=0.8, zorder=1)
 
