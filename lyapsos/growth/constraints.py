@@ -147,9 +147,7 @@ class Constraints:
         """The constraints that are not about one point: the rate, the gain and V's steepness."""
         problem, designs = self.problem, self.designs
         found = [1 - anp.linalg.eigh(rate)[0] / problem.floor for rate in self.linear_rates(design)]
-        if (bound := problem.gain_bound) is not None:
-            laws = design.K @ designs.law_basis.at(anp.linalg.solve(design.L, bound.samples))
-            found.append(anp.reshape(anp.mean(laws**2) / bound.most - 1, (1,)))
+        found += self.gain_rule(design)
         if designs.degree > 2:
             # V keeps rising beyond the edge, so that the region has no other part out there.
             z = anp.concatenate([designs.edge(design, rays) * k for k in _OUTSIDE], axis=1)
@@ -157,6 +155,12 @@ class Constraints:
                 _LEAST_STEEPNESS - designs.change(design, z, z) / designs.height(design, z)
             )
         return anp.concatenate(found)
+
+    def gain_rule(self, design: Design) -> list[Array]:
+        if (bound := self.problem.gain_bound) is None:
+            return []
+        laws = design.K @ self.designs.law_basis.at(anp.linalg.solve(design.L, bound.samples))
+        return [anp.reshape(anp.mean(laws**2) / bound.most - 1, (1,))]
 
     def shapes(self, design: Design, rays: Array) -> Array:
         """The logarithm of the shape where the rays leave the region."""

@@ -8,6 +8,7 @@ from lyapsos.algebra.allowance import proving
 from lyapsos.algebra.polynomial import Polynomial
 from lyapsos.conditions.frame import diagonal_frame
 from lyapsos.proof.certificate import Certificate, certified, claim_of, proof_of, region_claim
+from lyapsos.proof.claims import RegionClaim
 from lyapsos.proof.goals import CONTAINMENT
 from lyapsos.proof.rules.containment import containment_goal
 from lyapsos.proof.rules.coordinates import Coordinates
@@ -19,6 +20,11 @@ from lyapsos.sos.search import SolverError
 from lyapsos.sos.settings import Settings
 
 
+def takes_shape(claim: RegionClaim) -> bool:
+    """The checker compares a shape only with all of a polynomial's sublevel set."""
+    return claim.level is None or (isinstance(claim.V, Polynomial) and claim.ellipsoid is None)
+
+
 def with_shape(
     certificate: Certificate, shape: Polynomial | None, settings: Settings
 ) -> Certificate | None:
@@ -27,6 +33,8 @@ def with_shape(
     witnesses = {name: w for name, w in proof.witnesses.items() if name != CONTAINMENT}
     steps = [step for step in proof.steps if not _is_of_containment(step)]
     if shape is not None and claim.level is not None:
+        if not takes_shape(claim):
+            return None
         search, goal = LevelSearch(settings), containment_goal(claim)
         frame = diagonal_frame(goal)
         with suppress(InfeasibleError, SolverError):

@@ -4,18 +4,26 @@ import math
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
+from typing import NamedTuple
 
-from lyapsos.algebra.polynomial import Polynomial
+from lyapsos.algebra.matrices import quadratic_part
+from lyapsos.algebra.polynomial import Polynomial, sparse_terms
+from lyapsos.algebra.whitening import is_positive_definite
 from lyapsos.errors import RefutedError
 from lyapsos.growth.containment import with_shape
 from lyapsos.growth.proposal import Proposal, Proposer
 from lyapsos.growth.trust_region import TrustRegionSearch
 from lyapsos.proof.certificate import Certificate, proof_of, region_claim
+from lyapsos.proof.claims import RegionClaim, polynomial_V
 from lyapsos.proof.loops import WrittenLoop
+from lyapsos.proof.rules.lasalle import LaSalle
 from lyapsos.proof.rules.uncertainty import Uncertainty
 from lyapsos.proof.statement import state_text
+from lyapsos.regions.best import Best
+from lyapsos.regions.component_search import ComponentSearch
 from lyapsos.regions.region import Round
 from lyapsos.regions.region_search import RegionSearch
+from lyapsos.simulation.general_sublevel import sublevel_set
 from lyapsos.simulation.sublevel import Sublevel
 from lyapsos.sos.layout import InfeasibleError
 from lyapsos.sos.search import SolverError
@@ -38,13 +46,39 @@ _ENCLOSED = (
 _NO_ROUND = (
     "the solver could not take a step from it. Try another solver, cone='sos', or another start."
 )
+_NO_SEED = (
+    "the search moves only a polynomial V that is positive everywhere and strictly falls, and no "
+    "such V was found to begin with. Give one as V."
+)
+_NO_LINEARISATION = (
+    "on invariants the search goes by the linearisation, which is not asymptotically stable."
+)
+
+
+class _Held(NamedTuple):
+    best: Certificate
+    size: float
+    source: Best | None
+    system: System
+
+
+def can_seed(certificate: Certificate) -> bool:
+    """Whether a search can go on from its V. One that only does not rise has no room to move."""
+    claim = region_claim(certificate)
+    V, is_whole = claim.V, claim.ellipsoid is None
+    if not (isinstance(V, Polynomial) and is_whole) or proof_of(certificate).step(LaSalle):
+        return False
+    if not claim.loop.invariants:
+        return True
+    return all(len(m) > 1 for m in sparse_terms(V)) and is_positive_definite(quadratic_part(V))
 
 
 class Growth:
     """`best` is always a proved region of `system`, and is only ever replaced by a larger one.
 
     With a `law_degree`, the feedback is searched for too, and so `system` changes.
-    `obstacle` says what last kept the region from growing.
+    `obstacle` says what last kept the region from growing. A region that no search can go on from
+    is `set_aside`, and returns when the growth is `finished`, unless it has been beaten.
     """
 
     def __init__(
@@ -53,46 +87,86 @@ class Growth:
         self.system, self.shape, self.law_degree = system, shape, law_degree
         self.settings, self._run = settings, settings.run
         self.best: Certificate | None = None
-        self.source: RegionSearch | None = None
+        self.source: Best | None = None
         self.size = 0.0
         self.was_stopped = False
         self.history: list[Round] = []
         self.notes: list[str] = []
         self.obstacle = _NO_PROPOSAL
         self._proof_seconds = self._last_proof = 0.0
+        self._held: _Held | None = None
 
-    def offer(self, system: System, certificate: Certificate, source: RegionSearch | None) -> None:
+    @property
+    def largest(self) -> float:
+        return max(self.size, self._held.size if self._held else 0.0)
+
+    @property
+    def has_region(self) -> bool:
+        return bool(self.best or self._held)
+
+    def set_aside(self) -> None:
+        """If no search can go on from `best`, it makes way for another start."""
+        if self.best is None or can_seed(self.best) or math.isinf(self.size):
+            return
+        if self._held is None or self.size > self._held.size:
+            self._held = _Held(self.best, self.size, self.source, self.system)
+        self.best, self.size, self.source = None, 0.0, None
+
+    def finished(self) -> None:
+        if (held := self._held) is None or (self.best and self.size > held.size):
+            return
+        if self.best and any(not each.is_proved for each in self.history):
+            self.obstacle = (
+                f"no search can move a V of its kind, and one grown from the default V reached "
+                f"only {self.size:.4g}. Try a higher degree."
+            )
+        elif self.best:
+            self.obstacle = (
+                f"no search can move a V of its kind. As for the default V, {self.obstacle}"
+            )
+        self.best, self.size, self.source, self.system = held
+
+    def offer(self, system: System, certificate: Certificate, source: Best | None) -> None:
         shaped = with_shape(certificate, self.shape, self.settings)
         if shaped is None:
             return
         claim = region_claim(shaped)
         size = math.inf if claim.beta is None else float(claim.beta)
-        size = Sublevel(claim, proof_of(shaped)).volume if self.shape is None else size
-        self.history.append(Round(claim.V.degree, size, True, self._run.seconds))
+        size = sublevel_set(claim, proof_of(shaped)).volume if self.shape is None else size
+        self.history.append(Round(_degree(claim), size, True, self._run.seconds))
         if size > self.size or self.best is None:
             self.best, self.size, self.source, self.system = shaped, size, source, system
 
     def grow(self, degree: int, proof_seconds: float) -> None:
         """`proof_seconds` is about what the start took to prove."""
-        assert self.best is not None
+        if self.best is None:
+            self._run.check_time()
+            self.obstacle = _NO_SEED
+            return
         claim, loop = region_claim(self.best), loop_of(self.system)
         if claim.level is None:
             return
         self._proof_seconds, self._last_proof = proof_seconds, self._run.seconds
-        split = None if isinstance(loop, WrittenLoop) else proof_of(self.best).step(Uncertainty)
+        V, is_plain = polynomial_V(claim), not (isinstance(loop, WrittenLoop) or loop.invariants)
+        split = proof_of(self.best).step(Uncertainty) if is_plain else None
         in_cone = TrustRegionSearch(guide_of(self.system), split, self.shape, self.settings)
-        in_cone.require_room(claim.V / claim.level, degree)
+        in_cone.require_room(V / claim.level, degree)
         ceiling = self.source and self.source.ceiling
         if ceiling and not ceiling.point and isinstance(loop, WrittenLoop) and not loop.limits:
             self.obstacle = _ENCLOSED  # No search knows about them.
             return
-        proposers = self._sampled(Sublevel(claim, proof_of(self.best))) or [in_cone]
+        proposers = self._sampled(sublevel_set(claim, proof_of(self.best)))
+        if loop.invariants and not proposers:
+            self.obstacle = _NO_LINEARISATION
+            return
+        proposers = proposers or [in_cone]
         # A start of a higher degree keeps it.
-        for each in range(claim.V.degree, max(claim.V.degree, degree) + 1, 2):
+        lowest = V.degree + V.degree % 2
+        for each in range(lowest, max(lowest, degree) + 1, 2):
             for proposer in proposers:
                 if (claim := region_claim(self.best)).level is None:
                     return
-                proposals = proposer.proposals(self.system, claim.V / claim.level, each)
+                proposals = proposer.proposals(self.system, polynomial_V(claim) / claim.level, each)
                 self._follow(proposals, proposer)
             proposers = proposers[-1:]
         if in_cone in proposers and all(each.is_proved for each in self.history):
@@ -101,7 +175,7 @@ class Growth:
     def _sampled(self, first: Sublevel) -> list[Proposer]:
         """The numerical searches to run in turn; none where programs in the cone do better."""
         loop = loop_of(self.system)
-        if not (self.law_degree or loop.limits or isinstance(loop, WrittenLoop)):
+        if not (self.law_degree or loop.limits or loop.invariants or isinstance(loop, WrittenLoop)):
             return []
         from lyapsos.growth.sampled_search import SampledDesign
 
@@ -167,7 +241,11 @@ class Growth:
         # DSOS and SDSOS may need the coordinates in which V was found.
         for coordinates in dict.fromkeys([(), tuple(proposal.options.coordinates)]):
             options = replace(proposal.options, coordinates=coordinates)
-            search = RegionSearch(system, proposal.V, settings, options)
+            search: Best
+            if loop_of(system).invariants:
+                search = ComponentSearch(system, proposal.V, settings)
+            else:
+                search = RegionSearch(system, proposal.V, settings, options)
             with suppress(InfeasibleError, SolverError, RefutedError):
                 try:
                     search.search()
@@ -181,7 +259,11 @@ class Growth:
         self._proof_seconds = self._last_proof - start
 
 
-def _shortfall(search: RegionSearch) -> str:
+def _degree(claim: RegionClaim) -> int:
+    return claim.V.degree if isinstance(claim.V, Polynomial) else 0
+
+
+def _shortfall(search: Best) -> str:
     """Why a proposal, which has the level 1, was not proved that far."""
     if search.best is None:
         return "a larger region was proposed, but none of it was proved. Try another start."

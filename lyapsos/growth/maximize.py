@@ -7,13 +7,13 @@ from dataclasses import replace
 
 from lyapsos.algebra.allowance import on_the_clock
 from lyapsos.algebra.limits import MAX_DEGREE
-from lyapsos.algebra.polynomial import Polynomial
 from lyapsos.errors import ExpressionError, OptionError, RefutedError, TooLargeError
-from lyapsos.growth.growth import GAIN, Growth
+from lyapsos.growth.containment import takes_shape
+from lyapsos.growth.growth import GAIN, Growth, can_seed
 from lyapsos.lyapunov.result import with_notes
 from lyapsos.options import whole_number
 from lyapsos.proof.certificate import Certificate, certified, proof_of, region_claim
-from lyapsos.proof.claims import RegionClaim
+from lyapsos.proof.claims import Height, RegionClaim
 from lyapsos.proof.format_2.claim_writing import loop_json
 from lyapsos.proof.format_2.proofs import RULES
 from lyapsos.proof.kernel.witness import RejectedError
@@ -27,7 +27,7 @@ from lyapsos.regions.true_ceiling import with_true_ceiling
 from lyapsos.run import OutOfTimeError
 from lyapsos.simulation.divergence import least_divergent
 from lyapsos.simulation.flow import claimed_flow
-from lyapsos.simulation.sublevel import Sublevel
+from lyapsos.simulation.general_sublevel import sublevel_set
 from lyapsos.sos.settings import Settings, checked_settings
 from lyapsos.status import Status
 from lyapsos.systems.given import GivenReader
@@ -35,6 +35,14 @@ from lyapsos.systems.system import System, checked_system, loop_of, model_of
 from lyapsos.verification import Stored, opened
 
 _UNSHAPED = "No level set of the shape is shown to lie in the region. Try cone='sos'."
+_NO_SHAPE = (
+    "A shape is shown to lie only in all of a polynomial's sublevel set, and no such region was "
+    "found. Leave out the shape, or give a polynomial V that is positive everywhere."
+)
+_DROPPED = (
+    "The start is not kept, and may be larger than this region: a shape is shown to lie only in all "
+    "of a polynomial's sublevel set. Growth began from the default V."
+)
 
 
 def maximize_region(
@@ -67,7 +75,8 @@ def maximize_region(
         A proved region of this system to go on from.
     V : expression, optional
         A Lyapunov function to go on from, or "auto". By default the better of "auto" and the
-        default of `region_of_attraction`.
+        default of `region_of_attraction`. An energy cannot be moved: its region is the one to
+        beat, and the search goes on from the default. So it is with such a `start`.
     cone, solver, refine, time_limit, progress
         As for `region_of_attraction`.
 
@@ -97,26 +106,32 @@ def checked_degree(degree: int) -> int:
 def started(growth: Growth, start: object, V: object) -> Region | None:
     """Gives the growth its first region; or returns the result that says why there is none.
 
-    With neither a start nor a V, that is the better of the default V's and that of "auto".
+    With neither a start nor a V, that is the better of the default V's and that of "auto". So it
+    is if no search can go on from the one given, which is then the region to beat.
     """
     failed = _offered(growth, start, V)
-    if start is not None or V is not None or growth.was_stopped:
+    is_given = start is not None or V is not None
+    if growth.was_stopped or (is_given and (growth.best or (failed and not _lacks_shape(failed)))):
         return failed
     if failed is not None and failed.V is None and failed.status == Status.REFUTED:
         return failed  # The loop is unstable, whatever V is.
     try:
-        volume = (
-            Sublevel(region_claim(growth.best), proof_of(growth.best)).volume
-            if growth.best
-            else 0.0
-        )
-        if (other := auto_beyond(volume, growth.system, growth.settings)) is not None:
-            _offered(growth, None, loop_text(other, loop_of(growth.system)))
+        if is_given:
+            failed = _offered(growth, None, None) and failed
+        best, loop = growth.best, loop_of(growth.system)
+        if not (growth.was_stopped or loop.invariants):
+            volume = sublevel_set(region_claim(best), proof_of(best)).volume if best else 0.0
+            if (other := auto_beyond(volume, growth.system, growth.settings)) is not None:
+                _offered(growth, None, loop_text(other, loop))
     except (KeyboardInterrupt, TooLargeError) as stop:
-        if growth.best is None:
+        if not growth.has_region:
             raise
         growth.was_stopped = isinstance(stop, KeyboardInterrupt)
-    return None if growth.best else failed
+    return None if growth.has_region else failed
+
+
+def _lacks_shape(failed: Region) -> bool:
+    return failed.message == _NO_SHAPE
 
 
 def _offered(growth: Growth, start: object, V: object) -> Region | None:
@@ -136,12 +151,17 @@ def _offered(growth: Growth, start: object, V: object) -> Region | None:
     with settings.run.without_limit():
         growth.offer(system, given, source)
     if growth.best:
+        growth.set_aside()
         return None
-    return no_region(system, loop_of(system), None, settings.cone, Status.INFEASIBLE, _UNSHAPED)
+    why = _UNSHAPED
+    if not (takes_shape(region_claim(given)) and can_seed(given)):
+        why = _NO_SHAPE
+        growth.notes += [_DROPPED] * (start is not None or V is not None)
+    return no_region(system, loop_of(system), None, settings.cone, Status.INFEASIBLE, why)
 
 
 def grown(growth: Growth, degree: int) -> Region:
-    note, run, first = "", growth.settings.run, growth.size
+    note, run, first = "", growth.settings.run, growth.largest
     try:
         if growth.was_stopped:
             raise KeyboardInterrupt
@@ -151,6 +171,7 @@ def grown(growth: Growth, degree: int) -> Region:
         note = " Time ran out; pass this result as the start to go on."
     except KeyboardInterrupt:
         note = " The search was interrupted; pass this result as the start to go on."
+    growth.finished()
     assert growth.best is not None
     growth.was_stopped = bool(note)
     is_stuck = not note and growth.size < GAIN * first < math.inf
@@ -158,7 +179,7 @@ def grown(growth: Growth, degree: int) -> Region:
     region = certified_region(growth.system, growth.best, growth.source, note + why)
     region = with_notes(replace(region, history=tuple(growth.history)), growth.notes)
     region, claim = with_true_ceiling(region, run), region_claim(growth.best)
-    if note or claim.shape is None or claim.beta is None:
+    if note or claim.shape is None or claim.beta is None or claim.loop.invariants:
         return region
     run.say("looking for a start that diverges")
     with suppress(KeyboardInterrupt):
@@ -213,9 +234,7 @@ def closed_as_in(start: object, system: System) -> System:
         return system.with_feedback(loop_json(_region_in(start)[1].loop)["feedback"])
 
 
-def _checked_start(
-    start: object, system: System, cone: str
-) -> tuple[Polynomial, Certificate | None]:
+def _checked_start(start: object, system: System, cone: str) -> tuple[Height, Certificate | None]:
     """Its V; and its proof, unless that is not quite about this loop, or is of a wider cone, or
     cannot be saved today, and so has to be made again.
     """

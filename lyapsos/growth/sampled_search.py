@@ -16,6 +16,7 @@ from lyapsos.growth.constraints import Constraints, GainBound, Problem
 from lyapsos.growth.counterexamples import CounterexampleSearch
 from lyapsos.growth.design import Design, Designs
 from lyapsos.growth.proposal import Proposal, in_decimals
+from lyapsos.growth.surface_search import SurfaceSearch
 from lyapsos.regions.region_search import Options
 from lyapsos.run import Run
 from lyapsos.simulation.flow import (
@@ -24,6 +25,7 @@ from lyapsos.simulation.flow import (
     parameter_samples,
     true_flow,
 )
+from lyapsos.simulation.general_sublevel import GeneralSublevel
 from lyapsos.simulation.sublevel import Sublevel
 from lyapsos.systems.system import System, loop_of
 
@@ -38,7 +40,10 @@ _TRUE_SHARE = 0.99
 
 
 class SampledDesign:
-    """`first` is the region that the search starts from. With a `law_degree` the law moves too."""
+    """`first` is the region that the search starts from. With a `law_degree` the law moves too.
+
+    That region is all of a polynomial's sublevel set, or else all of it that is on the invariants.
+    """
 
     knows_cone = False
 
@@ -47,6 +52,7 @@ class SampledDesign:
     ) -> None:
         self._system, self._law_degree, self._run = system, law_degree, run
         self._first = first
+        self._surface = first if isinstance(first, GeneralSublevel) else None
         flow, loop = true_flow(system), loop_of(system)
         samples = first.sample(_SAMPLES, False, np.random.default_rng(0)) - first.centre
         rests = flow.law(0 * first.centre)
@@ -78,6 +84,10 @@ class SampledDesign:
     def _floor(self, problem: Problem, axes: Floats) -> float:
         constraints = Constraints(problem, Designs(len(axes), 2, 0), axes)
         loops = constraints.linear_loops(Design(axes, None, None, None))
+        if self._surface:
+            # The loop need not be stable across the invariants.
+            tangents = np.linalg.qr(np.linalg.solve(axes, self._surface.chart.axes))[0]
+            loops = [tangents.T @ A @ tangents for A in loops]
         slowest = min(slowest_mode(A, float(problem.is_discrete))[0] for A in loops)
         rate = 2 * slowest * (PACE if self._law_degree else _FIXED_PACE)
         return -math.expm1(-min(rate, 1.0)) if problem.is_discrete else rate
@@ -90,7 +100,11 @@ class SampledDesign:
     def proposals(self, system: System, V: Polynomial, degree: int) -> Iterator[Proposal]:
         """From the region {V <= 1} of `system`, which has the same plant as the first."""
         designs = Designs(len(system.states), degree, self._law_degree)
-        search = CounterexampleSearch(self._problem, designs, self._run)
+        search: CounterexampleSearch | SurfaceSearch
+        if self._surface:
+            search = SurfaceSearch(self._problem, designs, self._surface, self._run)
+        else:
+            search = CounterexampleSearch(self._problem, designs, self._run)
         for design, size in search.rounds(self._near(system, V, designs)):
             laws = self._laws(designs, design) if self._law_degree else None
             V = in_decimals(designs.V(design, system.states), design.L)

@@ -1,0 +1,176 @@
+"""Counterexample-guided search for a large region on a model's invariants, in floats.
+
+V is a polynomial in all the states, but it has to fall only on the surface, where the rays of a
+design do not stay. So each round fixes a cloud of points of the surface, about the region. It moves
+the design by L-BFGS to hold more of their measure, with a penalty for each point that it holds and
+at which V fails to fall. It then looks for the lowest such points, adds them to the cloud, and
+shrinks the region to leave them out.
+
+Nothing here is trusted: the design that comes out is proved afterwards.
+"""
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+
+import autograd.numpy as anp
+import numpy as np
+from autograd import value_and_grad
+from scipy.optimize import minimize
+
+from lyapsos.algebra.descent import normalised
+from lyapsos.algebra.monomials import Floats, Mask
+from lyapsos.growth.constraints import Constraints, Problem, penalty, soft_least
+from lyapsos.growth.design import Array, Design, Designs
+from lyapsos.growth.design_steps import Steps
+from lyapsos.run import Run
+from lyapsos.simulation.general_sublevel import GeneralSublevel
+from lyapsos.simulation.survey import Survey, balanced_rays
+
+_MOST_ROUNDS, _MOST_IDLE, _LEAST_GAIN = 24, 3, 5e-3
+_L_BFGS = {"maxiter": 25, "maxfun": 50, "maxcor": 25}
+_SOFTNESS, _FIRST_CAUTION = 0.02, 0.3
+# The cloud reaches to this level, and a round may not move the edge beyond it.
+_OUTER = 2.0
+_RAYS, _DEPTHS, _POOL = 300, 12, 1_500
+_CLIMBERS, _CLIMBS = 200, 60
+# V has to fall at this share of its first rate. With less, the proof needs a higher degree.
+_MARGIN = 0.01
+# Where the true region is unbounded, the search ends once the level has grown this many times.
+_MOST_GROWTH = 1e4
+
+
+class SurfaceSearch:
+    """Points are columns of x - equilibrium. `first` is the region that the growth began with."""
+
+    def __init__(
+        self, problem: Problem, designs: Designs, first: GeneralSublevel, run: Run
+    ) -> None:
+        self._problem, self._designs, self._first, self._run = problem, designs, first, run
+        self._generator, self._chart = np.random.default_rng(0), first.chart
+        self._even = balanced_rays(designs.size, 200)
+        self._pool: Floats = np.zeros((designs.size, 0))
+
+    def rounds(self, design: Design) -> Iterator[tuple[Design, float]]:
+        """Each better design that keeps the rules, with beta or its measure as estimated."""
+        caution, idle, total = _FIRST_CAUTION, 0, 0.0
+        self._survey(design)
+        design = self._settled(design)
+        for _ in range(_MOST_ROUNDS):
+            self._survey(design)
+            moved = design
+            with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
+                moved = self._settled(self._moved(design, caution))
+                moved = moved if np.max(self._rules(moved)) < 0 else design
+            size = float(self._size(moved, _SOFTNESS))
+            gain = size - float(self._size(design, _SOFTNESS))
+            if gain > 0 or (moved is not design and np.max(self._rules(design)) >= 0):
+                design, total = moved, total + gain
+                yield design, math.exp(size * (1 if self._problem.shape else self._chart.size / 2))
+            caution *= 0.5 if gain > 0 else 3.0
+            idle = 0 if gain > _LEAST_GAIN else idle + 1
+            if idle > _MOST_IDLE or total > math.log(_MOST_GROWTH):
+                return
+
+    def _heights(self, design: Design, points: Floats) -> Array:
+        return self._designs.height(design, anp.linalg.solve(design.L, points))
+
+    def _survey(self, design: Design) -> None:
+        def holds(points: Floats) -> Mask:
+            with np.errstate(all="ignore"):
+                is_low: Mask = self._heights(design, points) <= _OUTER
+            return is_low & self._first.is_on_invariants(points)
+
+        self._run.check_time()
+        survey = Survey(self._chart, holds).fitted()
+        count = _DEPTHS * max(1, 60 // self._chart.size**4)
+        points, weights = survey.cloud(_RAYS, count, self._generator)
+        is_on = self._first.is_on_invariants(points) & np.isfinite(weights)
+        self._chart, self._points, self._weights = survey.chart, points[:, is_on], weights[is_on]
+        self._constraints = Constraints(self._problem, self._designs, design.L)
+
+    def _size(self, design: Design, softness: float) -> Array:
+        """On the scale of the logarithm of a level."""
+        if self._problem.shape is not None:
+            # The checker shows that the shape is within the level at any state, on the surface or off.
+            rays = np.hstack([self._even, self._constraints.shape_rays(design)])
+            return soft_least(self._constraints.shapes(design, rays), softness / 10)
+        inside = 1 - anp.tanh(anp.log(self._heights(design, self._points)) / (2 * softness))
+        return anp.log(anp.sum(self._weights * inside) / 2) * 2 / self._chart.size
+
+    def _tangent_rates(self, design: Design) -> list[Array]:
+        """For each plant, the rates at which V falls along the surface, near the equilibrium."""
+        tangents = anp.linalg.solve(design.L, self._chart.axes)
+        basis = tangents @ anp.linalg.inv(anp.linalg.cholesky(tangents.T @ tangents)).T
+        return [
+            anp.linalg.eigh(basis.T @ rate @ basis)[0]
+            for rate in self._constraints.linear_rates(design)
+        ]
+
+    def _rules(self, design: Design) -> Array:
+        paces = [1 - rates / self._problem.floor for rates in self._tangent_rates(design)]
+        return anp.concatenate([*paces, *self._constraints.gain_rule(design)])
+
+    def _faults(self, design: Design, points: Floats) -> Array:
+        """Positive where V fails to fall, or an input passes a limit that it must keep."""
+        z, rate = anp.linalg.solve(design.L, points), anp.mean(self._tangent_rates(design)[0])
+        rate = anp.maximum(anp.sqrt(anp.abs(rate) * self._problem.floor), self._problem.floor)
+        rises = self._constraints.rises(design, z, rate) + _MARGIN
+        return anp.max(anp.concatenate([rises, self._constraints.excesses(design, z)]), axis=0)
+
+    def _moved(self, design: Design, caution: float) -> Design:
+        steps, points = Steps(self._constraints, design), np.hstack([self._pool, self._points])
+
+        def violations(design: Design) -> Array:
+            depths = -anp.log(self._heights(design, points))
+            return anp.minimum(self._faults(design, points), depths)
+
+        # However many points crowd near the worst, together they weigh as much as one.
+        first = violations(design)
+        crowd = _SOFTNESS * math.log(np.exp((first - first.max()) / _SOFTNESS).sum())
+
+        def cost(step: Array) -> Array:
+            moved = steps.taken(step, points)[0]
+            rules = penalty(self._rules(moved) + 3 * _SOFTNESS, _SOFTNESS)
+            faults = penalty(violations(moved) - crowd, _SOFTNESS)
+            return rules + faults - self._size(moved, 5 * _SOFTNESS) + caution * anp.sum(step**2)
+
+        # The first step has length one, which would be far too long in these units.
+        def scaled(step: Floats) -> tuple[float, Floats]:
+            self._run.check_time()
+            with suppress(np.linalg.LinAlgError):
+                value, gradient = value_and_grad(cost)(step * _SOFTNESS)
+                if np.isfinite(value) and np.isfinite(gradient).all():
+                    return value, gradient * _SOFTNESS
+            return too_far, steps.zero
+
+        too_far = cost(steps.zero) + 10
+        found = minimize(scaled, steps.zero, jac=True, method="L-BFGS-B", options=_L_BFGS)
+        return steps.taken(found.x * _SOFTNESS, points)[0]
+
+    def _settled(self, design: Design) -> Design:
+        """The design at about the highest level that holds. Its worst points join the pool."""
+
+        def price(points: Floats) -> Floats:
+            """At its least, the logarithm of that level."""
+            shortfall = np.maximum(-self._faults(design, points), 0)
+            prices = np.log(self._heights(design, points)) + np.sqrt(shortfall) + 5 * shortfall
+            return np.where(
+                self._first.is_on_invariants(points), np.nan_to_num(prices, nan=np.inf), np.inf
+            )
+
+        points = np.hstack([self._pool, self._points])
+        order = np.argsort(price(points))
+        others = self._generator.choice(order[: len(order) // 2], _CLIMBERS // 2)
+        points = points[:, np.concatenate([order[: _CLIMBERS // 2], others])]
+        prices, lengths = price(points), np.full(points.shape[1], 0.2)
+        for _ in range(_CLIMBS):
+            self._run.check_time()
+            noise = normalised(self._generator.standard_normal(points.shape))
+            trial = self._chart.projected(points + design.L @ noise * lengths)
+            is_lower = (lower := price(trial)) < prices
+            points, prices = np.where(is_lower, trial, points), np.minimum(lower, prices)
+            lengths = np.minimum(lengths * np.where(is_lower, 1.4, 0.85), 0.5)
+        self._pool = np.hstack([points, self._pool])[:, :_POOL]
+        heights = self._heights(design, points)[self._faults(design, points) > -_MARGIN / 2]
+        return self._designs.at_level(design, float(heights.min(initial=0.9 * _OUTER)))
