@@ -40,8 +40,8 @@ _NO_SHAPE = (
     "found. Leave out the shape, or give a polynomial V that is positive everywhere."
 )
 _DROPPED = (
-    "The start is not kept, and may be larger than this region: a shape is shown to lie only in all "
-    "of a polynomial's sublevel set. Growth began from the default V."
+    "The start is not kept, and may be larger than this region: a shape is shown to lie only in "
+    "all of a polynomial's sublevel set. Growth began from the default V."
 )
 
 

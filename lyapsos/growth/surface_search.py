@@ -27,15 +27,16 @@ from lyapsos.run import Run
 from lyapsos.simulation.general_sublevel import GeneralSublevel
 from lyapsos.simulation.survey import Survey, balanced_rays
 
-_MOST_ROUNDS, _MOST_IDLE, _LEAST_GAIN = 24, 3, 5e-3
+_MOST_ROUNDS, _MOST_IDLE, _LEAST_GAIN = 30, 4, 5e-3
 _L_BFGS = {"maxiter": 25, "maxfun": 50, "maxcor": 25}
 _SOFTNESS, _FIRST_CAUTION = 0.02, 0.3
 # The cloud reaches to this level, and a round may not move the edge beyond it.
 _OUTER = 2.0
+_INNER = 0.7
 _RAYS, _DEPTHS, _POOL = 300, 12, 1_500
-_CLIMBERS, _CLIMBS = 200, 60
+_CLIMBERS, _CLIMBS = 200, 120
 # V has to fall at this share of its first rate. With less, the proof needs a higher degree.
-_MARGIN = 0.01
+_MARGIN, _INNER_MARGIN = 0.01, 0.2
 # Where the true region is unbounded, the search ends once the level has grown this many times.
 _MOST_GROWTH = 1e4
 
@@ -58,16 +59,19 @@ class SurfaceSearch:
         design = self._settled(design)
         for _ in range(_MOST_ROUNDS):
             self._survey(design)
-            moved = design
+            moved, aimed = design, math.inf
             with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
-                moved = self._settled(self._moved(design, caution))
+                aimed = float(self._size(unsettled := self._moved(design, caution), _SOFTNESS))
+                moved = self._settled(unsettled)
                 moved = moved if np.max(self._rules(moved)) < 0 else design
             size = float(self._size(moved, _SOFTNESS))
             gain = size - float(self._size(design, _SOFTNESS))
             if gain > 0 or (moved is not design and np.max(self._rules(design)) >= 0):
                 design, total = moved, total + gain
                 yield design, math.exp(size * (1 if self._problem.shape else self._chart.size / 2))
-            caution *= 0.5 if gain > 0 else 3.0
+            # A design that had to shrink much went beyond what the cloud knew.
+            overshot = aimed - size > 2 * _SOFTNESS + max(gain, 0.0)
+            caution *= 0.3 if not overshot else 1.0 if gain > 0 else 3.0
             idle = 0 if gain > _LEAST_GAIN else idle + 1
             if idle > _MOST_IDLE or total > math.log(_MOST_GROWTH):
                 return
@@ -92,14 +96,14 @@ class SurfaceSearch:
     def _size(self, design: Design, softness: float) -> Array:
         """On the scale of the logarithm of a level."""
         if self._problem.shape is not None:
-            # The checker shows that the shape is within the level at any state, on the surface or off.
+            # The checker compares V with the shape at every state, on the surface or off it.
             rays = np.hstack([self._even, self._constraints.shape_rays(design)])
             return soft_least(self._constraints.shapes(design, rays), softness / 10)
         inside = 1 - anp.tanh(anp.log(self._heights(design, self._points)) / (2 * softness))
         return anp.log(anp.sum(self._weights * inside) / 2) * 2 / self._chart.size
 
     def _tangent_rates(self, design: Design) -> list[Array]:
-        """For each plant, the rates at which V falls along the surface, near the equilibrium."""
+        """For each plant, the rates at which V falls on the surface, near the equilibrium."""
         tangents = anp.linalg.solve(design.L, self._chart.axes)
         basis = tangents @ anp.linalg.inv(anp.linalg.cholesky(tangents.T @ tangents)).T
         return [
@@ -119,20 +123,24 @@ class SurfaceSearch:
         return anp.max(anp.concatenate([rises, self._constraints.excesses(design, z)]), axis=0)
 
     def _moved(self, design: Design, caution: float) -> Design:
-        steps, points = Steps(self._constraints, design), np.hstack([self._pool, self._points])
-
-        def violations(design: Design) -> Array:
+        def violations(design: Design, points: Floats) -> Array:
             depths = -anp.log(self._heights(design, points))
-            return anp.minimum(self._faults(design, points), depths)
+            # A rise deep inside would cost all that lies beyond it, so there V keeps more in hand.
+            spare = _INNER_MARGIN * anp.tanh(anp.maximum(depths, 0.0))
+            return anp.minimum(self._faults(design, points) + spare, depths)
 
+        order = np.argsort(-violations(design, self._points))
+        chosen = np.concatenate([order[:_POOL // 2], self._generator.choice(order, _POOL // 2)])
+        steps = Steps(self._constraints, design)
+        points = np.hstack([self._pool, self._points[:, chosen]])
         # However many points crowd near the worst, together they weigh as much as one.
-        first = violations(design)
+        first = violations(design, points)
         crowd = _SOFTNESS * math.log(np.exp((first - first.max()) / _SOFTNESS).sum())
 
         def cost(step: Array) -> Array:
             moved = steps.taken(step, points)[0]
             rules = penalty(self._rules(moved) + 3 * _SOFTNESS, _SOFTNESS)
-            faults = penalty(violations(moved) - crowd, _SOFTNESS)
+            faults = penalty(violations(moved, points) - crowd, _SOFTNESS)
             return rules + faults - self._size(moved, 5 * _SOFTNESS) + caution * anp.sum(step**2)
 
         # The first step has length one, which would be far too long in these units.
@@ -154,7 +162,9 @@ class SurfaceSearch:
         def price(points: Floats) -> Floats:
             """At its least, the logarithm of that level."""
             shortfall = np.maximum(-self._faults(design, points), 0)
-            prices = np.log(self._heights(design, points)) + np.sqrt(shortfall) + 5 * shortfall
+            # A point that has found no fault gains nothing by sliding to the equilibrium.
+            heights = np.maximum(self._heights(design, points), _INNER * (shortfall > 0))
+            prices = np.log(heights) + np.sqrt(shortfall) + shortfall
             return np.where(
                 self._first.is_on_invariants(points), np.nan_to_num(prices, nan=np.inf), np.inf
             )

@@ -22,7 +22,7 @@ _ASIDE = 1e-3
 
 
 class Found(NamedTuple):
-    """Columns of x - equilibrium on the invariants, and by how many widths each misses its point."""
+    """Columns of x - equilibrium, and by how many widths each misses its point."""
 
     states: Floats
     misses: Floats
@@ -44,7 +44,7 @@ class HiddenStates:
         region = self._region
         sizes = np.linalg.norm(region.axes, axis=1)
         # From the very top of a circle no step would lower the height, so it starts beside that.
-        start = np.zeros((len(sizes), 1))
+        start: Floats = np.zeros((len(sizes), 1))
         for h in region.chart.loop.invariants:
             tied = sorted(used_indices(h))
             start[tied, 0] = _ASIDE * sizes[tied]

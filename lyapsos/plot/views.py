@@ -123,7 +123,8 @@ def _is_thin(inside: Mask) -> bool:
 
 def motion(flow: Flow, region: Region, shown: list[int], offsets: Floats) -> Floats:
     """The shown states' rates, or steps, in a slice. They are NaN off the invariants."""
-    points, is_off = np.zeros((len(region.states), offsets.shape[1])), np.array(False)
+    points: Floats = np.zeros((len(region.states), offsets.shape[1]))
+    is_off = np.array(False)
     points[shown] = offsets
     if first_loop(region).invariants:
         found = region.certificate and sublevel_of(region)

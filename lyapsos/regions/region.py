@@ -101,7 +101,7 @@ class Region(LoopResult):
     def volume(self) -> float | None:
         """In closed form for a quadratic V; else by quadrature over rays, random above 2 states.
 
-        On invariants it is measured within their surface: a length on a circle, an area on a sphere.
+        On invariants it is that within their surface: a length on a circle, an area on a sphere.
         """
         return None if self.certificate is None else self._set.volume
 

@@ -34,7 +34,7 @@ class GeneralSublevel(Sublevel):
         self._ellipsoid = None if claim.ellipsoid is None else NumericPolynomial(claim.ellipsoid)
         self._membership = Membership(claim, np.linalg.norm(self.axes, axis=1))
         chart = Chart.of(claim.loop)
-        triangle = np.linalg.qr(self._inverse @ chart.axes, mode="r")
+        triangle = np.linalg.qr(self._inverse @ chart.axes)[1]
         self.chart = replace(chart, axes=chart.axes @ np.linalg.inv(triangle))
 
     def heights(self, z: Floats) -> Floats:
@@ -47,7 +47,7 @@ class GeneralSublevel(Sublevel):
             return np.where(q > 1, np.fmax(heights, self.level * q), heights)
 
     def shares_at(self, d: Floats) -> Floats:
-        """Of x - equilibrium: what passes 1 at the edge, without a jump. It ignores the invariants."""
+        """Of x - equilibrium. It passes 1 at the edge without a jump, and ignores invariants."""
         with np.errstate(all="ignore"):
             shares = np.nan_to_num(
                 self._V(d) / self.level, nan=np.inf, posinf=np.inf, neginf=np.inf

@@ -149,7 +149,7 @@ class Survey:
             return points, np.full(t.shape[1], flat)
         nudged = self.chart((t[:, None] + _NUDGE * np.eye(size)[:, :, None]).reshape(size, -1))
         slopes = np.nan_to_num(nudged.reshape(len(points), size, -1) - points[:, None]) / _NUDGE
-        sides = np.linalg.qr(slopes.transpose(2, 0, 1), mode="r").diagonal(axis1=1, axis2=2)
+        sides = np.linalg.qr(slopes.transpose(2, 0, 1))[1].diagonal(axis1=1, axis2=2)
         return points, np.abs(sides).prod(axis=1)
 
     def _quadrature(
