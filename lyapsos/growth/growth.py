@@ -16,6 +16,7 @@ from lyapsos.growth.trust_region import TrustRegionSearch
 from lyapsos.proof.certificate import Certificate, proof_of, region_claim
 from lyapsos.proof.claims import RegionClaim, polynomial_V
 from lyapsos.proof.loops import WrittenLoop
+from lyapsos.proof.rules.invariants import not_kept
 from lyapsos.proof.rules.lasalle import LaSalle
 from lyapsos.proof.rules.uncertainty import Uncertainty
 from lyapsos.proof.statement import state_text
@@ -52,6 +53,9 @@ _NO_SEED = (
 )
 _NO_LINEARISATION = (
     "on invariants the search goes by the linearisation, which is not asymptotically stable."
+)
+_NOT_KEPT = (
+    "a new law would not keep the invariants. List only those that hold whatever the inputs are."
 )
 
 
@@ -237,6 +241,9 @@ class Growth:
         if proposal.laws is not None:
             laws = dict(zip(system.inputs, proposal.laws, strict=True))
             system = system.with_feedback(law_texts(model_of(system), laws))
+            if loop_of(system).invariants and not_kept(loop_of(system)):
+                self.obstacle = _NOT_KEPT
+                return
         settings = replace(self.settings, is_precise=proposal.is_tight)
         # DSOS and SDSOS may need the coordinates in which V was found.
         for coordinates in dict.fromkeys([(), tuple(proposal.options.coordinates)]):

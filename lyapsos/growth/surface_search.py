@@ -130,7 +130,7 @@ class SurfaceSearch:
             return anp.minimum(self._faults(design, points) + spare, depths)
 
         order = np.argsort(-violations(design, self._points))
-        chosen = np.concatenate([order[:_POOL // 2], self._generator.choice(order, _POOL // 2)])
+        chosen = np.concatenate([order[: _POOL // 2], self._generator.choice(order, _POOL // 2)])
         steps = Steps(self._constraints, design)
         points = np.hstack([self._pool, self._points[:, chosen]])
         # However many points crowd near the worst, together they weigh as much as one.

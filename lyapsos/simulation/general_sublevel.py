@@ -79,7 +79,7 @@ class GeneralSublevel(Sublevel):
     def volume(self) -> float:
         """No flow draws all of a bounded surface to one point, but a map may."""
         loop = self.chart.loop
-        if math.isinf(self.level) and not (loop.dt and loop.invariants):
+        if math.isinf(self.level) and not (loop.dt and loop.invariants and self.survey.has_no_edge):
             return math.inf
         return self.survey.measure
 

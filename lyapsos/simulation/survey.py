@@ -21,7 +21,7 @@ from lyapsos.simulation.chart import Chart
 from lyapsos.simulation.sublevel import log_ball_volume
 
 _WIDE = np.concatenate([[0.0], np.geomspace(0.02, 30, 27)])
-_FITS, _HALVINGS = 6, 20
+_FITS, _HALVINGS = 16, 20
 _NUDGE = 1e-6
 
 
@@ -165,12 +165,15 @@ class Survey:
 
     @cached_property
     def measure(self) -> float:
-        """Infinite if a ray neither leaves the set nor comes round."""
-        if np.isinf(self._seen.far).any():
-            return math.inf
-        nodes, weights = roots_legendre(max(self.chart.size // 2 + 2, 12 // self.chart.size))
+        nodes, weights = roots_legendre(max(self.chart.size // 2 + 2, 64 // self.chart.size**2))
         shares = (nodes[:, None] + 1) / 2
         return float(self._quadrature(self._seen, shares, weights[:, None] / 2)[1].sum())
+
+    @property
+    def has_no_edge(self) -> bool:
+        """Whether every ray ends by coming round, and none by leaving the set."""
+        rays, _, far, _ = self._seen
+        return bool(np.isfinite(far).all() and self.holds(self.chart(rays * 1.05 * far)).all())
 
     def cloud(
         self, rays: int, depths: int, generator: np.random.Generator
