@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
+from itertools import takewhile
 from typing import NamedTuple
 
 from lyapsos.algebra.matrices import quadratic_part
@@ -171,7 +172,7 @@ class Growth:
                 if (claim := region_claim(self.best)).level is None:
                     return
                 proposals = proposer.proposals(self.system, polynomial_V(claim) / claim.level, each)
-                self._follow(proposals, proposer)
+                self._follow(takewhile(self._keeps_invariants, proposals), proposer)
             proposers = proposers[-1:]
         if in_cone in proposers and all(each.is_proved for each in self.history):
             self.obstacle = _NO_ROUND
@@ -236,14 +237,23 @@ class Growth:
             self._prove(larger[len(larger) // 3])
             earlier = larger[: len(larger) // 3]
 
+    def _under(self, proposal: Proposal) -> System:
+        if proposal.laws is None:
+            return self.system
+        laws = dict(zip(self.system.inputs, proposal.laws, strict=True))
+        return self.system.with_feedback(law_texts(model_of(self.system), laws))
+
+    def _keeps_invariants(self, proposal: Proposal) -> bool:
+        """A search for a law takes that for granted, and is of no use if it is not so."""
+        is_in_doubt = proposal.laws is not None and loop_of(self.system).invariants
+        if is_in_doubt and not_kept(loop_of(self._under(proposal))):
+            self.obstacle = _NOT_KEPT
+            return False
+        return True
+
     def _prove(self, proposal: Proposal) -> None:
-        start, system, before = self._run.seconds, self.system, self.size
-        if proposal.laws is not None:
-            laws = dict(zip(system.inputs, proposal.laws, strict=True))
-            system = system.with_feedback(law_texts(model_of(system), laws))
-            if loop_of(system).invariants and not_kept(loop_of(system)):
-                self.obstacle = _NOT_KEPT
-                return
+        start, before = self._run.seconds, self.size
+        system = self._under(proposal)
         settings = replace(self.settings, is_precise=proposal.is_tight)
         # DSOS and SDSOS may need the coordinates in which V was found.
         for coordinates in dict.fromkeys([(), tuple(proposal.options.coordinates)]):
