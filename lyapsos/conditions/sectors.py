@@ -25,8 +25,8 @@ from lyapsos.proof.rules.sector import Band, Sector, is_in_band
 
 # A function is steep if its remainder is above this share of what it changes by.
 _STEEP = 0.01
-# A function that levels off is cut where it has made this share of its change.
-_LEVELLED = 0.995
+CUTS = (0.2, 0.05)
+"""The shares of error at which to cut a sector into bands: coarsely, and finely."""
 _SPARES = (2e-4, 1e-2)
 _FAR = 1e3
 _SCALE_ROOM = fmpq(1_001, 1_000)
@@ -34,13 +34,15 @@ _SCALE_ROOM = fmpq(1_001, 1_000)
 
 @dataclass(frozen=True, kw_only=True)
 class Lifting:
-    """What is lifted, beside a function whose zeros must be kept: those that are `steep`, perhaps
-    with `cuts`; and `kinks`, which have these `anchors` in turn. A remainder weighs `balance`^2 as
-    much on the states as on a lifted variable.
+    """What is lifted, beside a function whose zeros must be kept: those that are `steep`, and
+    `kinks`, which have these `anchors` in turn.
+
+    A band is `cut_at` this share of error. A remainder weighs `balance`^2 as much on the states as
+    on a lifted variable.
     """
 
     steep: bool = False
-    cuts: bool = False
+    cut_at: float = math.inf
     kinks: bool = False
     anchors: Sequence[Polynomial] = ()
     balance: float = 1.0
@@ -117,7 +119,7 @@ class SectorFitter(Fitter):
                     return found
         self.lifted.append(None)
         size = significant_above(step.slope * _SCALE_ROOM, 4)
-        cuts = _cuts(function, centre, reach) if self._lifting.cuts else ()
+        cuts = _cuts(function, centre, reach, self._lifting.cut_at)
         ends = [None if reach[0] is None else -reach[0], *cuts, reach[1]]
         bands = tuple(_band(function, centre, *each) for each in pairwise(ends))
         return Sector(function_name(function), reach, cuts, bands, size)
@@ -150,15 +152,24 @@ def _samples(low: fmpq | None, high: fmpq | None) -> Floats:
 
 
 def _cuts(
-    function: Function, centre: arb, reach: tuple[fmpq | None, fmpq | None]
+    function: Function, centre: arb, reach: tuple[fmpq | None, fmpq | None], share: float
 ) -> tuple[fmpq, ...]:
-    cuts = []
+    """Each band is as long as either its values or its slopes pin the function down."""
+    cuts = set()
     for side, far in zip((-1, 1), reach, strict=True):
         t = _samples(fmpq(0), far)
-        if len(t) and (sizes := np.abs(_changes(function, centre, side * t))).max() > 0:
-            cut = t[(sizes >= _LEVELLED * sizes.max()).argmax()]
-            cuts += [significant(binary(side * cut), 2)] * bool(cut < 0.7 * t[-1])
-    return tuple(cuts)
+        values = _changes(function, centre, side * t)
+        while len(t):
+            spreads = (
+                np.maximum.accumulate(v) - np.minimum.accumulate(v) for v in (values, values / t)
+            )
+            errors = np.minimum(next(spreads), next(spreads) * t)
+            is_over = errors / np.maximum.accumulate(np.abs(values) + math.ulp(0.0)) > share
+            if not (first := int(is_over.argmax())) or t[first] > 0.99 * t[-1]:
+                break
+            cuts.add(significant(binary(side * t[first]), 3))
+            t, values = t[first:], values[first:]
+    return tuple(sorted(cuts))
 
 
 def _band(function: Function, centre: arb, low: fmpq | None, high: fmpq | None) -> Band:

@@ -53,6 +53,7 @@ def stalls_of(component: Component, flows: Sequence[Flow], level: float, run: Ru
     )
     points, levels = component.chart(t), component(t)
     is_inside = np.all([component(t * share) <= level for share in np.linspace(0.3, 1, 15)], axis=0)
+    is_inside &= component.chart.holds(points)
     order = np.flatnonzero(is_inside)[np.argsort(levels[is_inside])]
     moves = moves - points if flows[0].is_discrete else moves
     return Stalls(points[:, order], moves[:, order], levels[order], flows[0].is_discrete)

@@ -6,11 +6,13 @@ from typing import NamedTuple
 
 from lyapsos.conditions.extent import Extent
 from lyapsos.conditions.sectors import LiftedKink, Lifting, SectorFitter
+from lyapsos.expressions.syntax import functions_in
 from lyapsos.proof.goals import Goals
-from lyapsos.proof.loops import Loop
+from lyapsos.proof.loops import ClosedLoop, Loop, WrittenLoop
 from lyapsos.proof.rules.coordinates import Coordinates
 from lyapsos.proof.rules.enclosure import MAX_LIFTED, Enclosures
 from lyapsos.sos.bases import count_between
+from lyapsos.systems.expansion import KINKS
 
 # Solvers lose their accuracy on monomials of a higher degree than these; in one state, later.
 _DEGREES, _DEGREE_OF_ONE_STATE = (4, 6, 8, 10, 14), 20
@@ -75,3 +77,11 @@ def enclosed_by(
 def may_saturate(loop: Loop) -> bool:
     """By cases, that is. Each such input triples the work, so more get sectors instead."""
     return 3 ** len(loop.limits) <= most_cases(loop)
+
+
+def has_kinks(loop: ClosedLoop) -> bool:
+    """In the equations or the law, that is, beside any input limits."""
+    if not isinstance(loop, WrittenLoop):
+        return False
+    tables = [loop.dynamics, loop.feedback, loop.definitions, *loop.mass.values()]
+    return any(KINKS & functions_in(each.tree) for table in tables for each in table.values())

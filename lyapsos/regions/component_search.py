@@ -19,8 +19,9 @@ from lyapsos.conditions.covering import ball_about_quadric, ball_with, spread_of
 from lyapsos.conditions.ellipsoid import other_parts, separating
 from lyapsos.conditions.extent import Extent
 from lyapsos.conditions.fixed_level import NotPositiveError
-from lyapsos.conditions.sectors import Lifting
+from lyapsos.conditions.sectors import CUTS, Lifting
 from lyapsos.conditions.stalls import Stalls, stalls_of
+from lyapsos.conditions.ways import has_kinks
 from lyapsos.proof.claims import RegionClaim
 from lyapsos.proof.goals import in_z
 from lyapsos.proof.loops import PolynomialLoop
@@ -78,7 +79,9 @@ class ComponentSearch(Best):
         least = self.V.degree + 2 if isinstance(self.V, Polynomial) else 4
         if isinstance(loop, PolynomialLoop) and isinstance(self.V, Polynomial):
             least = max(loop.change_degree(max(self.V.degree, 4)), 4)
-        liftings = [Lifting(), Lifting(steep=True, cuts=True, kinks=True)]
+        liftings = [Lifting(), Lifting(steep=True, cut_at=CUTS[-1]), Lifting(kinks=True)][
+            : 2 + (has_kinks(loop) or bool(loop.limits))
+        ]
         ways = ways_for(size, least + least % 2, True, liftings)
         trials.climb(
             ways, top if math.isfinite(top) else self._obstacles.scale * 100, math.isfinite(top)

@@ -109,14 +109,18 @@ class Obstacles:
         )
         if found is None or not math.isfinite(found.level):
             return None
+        if not component.chart.holds(component.chart(found.point[:, None]))[0]:
+            return None
         return Ceiling(
             found.level, [*map(binary, component.chart(found.point[:, None])[:, 0].tolist())], ()
         )
 
     def _rise(self) -> Ceiling | None:
         def excess(flow: Flow, t: Floats) -> Floats:
-            change, size = self.component.change(self.component.chart(t), flow)
-            return change - _NOISE * size - math.ulp(0.0)
+            change, size = self.component.change(x := self.component.chart(t), flow)
+            return np.where(
+                self.component.chart.holds(x), change - _NOISE * size - math.ulp(0.0), -1.0
+            )
 
         found = ((self._lowest(partial(excess, flow)), flow) for flow in self._flows)
         rise = lowest_ceiling(

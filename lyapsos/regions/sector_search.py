@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 
 from flint import fmpq
 
@@ -10,13 +11,12 @@ from lyapsos.algebra.numbers import binary
 from lyapsos.algebra.polynomial import Polynomial, sparse_terms
 from lyapsos.conditions.extent import Extent
 from lyapsos.conditions.frame import Frame
-from lyapsos.conditions.sectors import Lifting
-from lyapsos.conditions.ways import Way, enclosed_by, may_saturate
+from lyapsos.conditions.sectors import CUTS, Lifting
+from lyapsos.conditions.ways import Way, enclosed_by, has_kinks, may_saturate
 from lyapsos.errors import ExpressionError
-from lyapsos.expressions.syntax import functions_in
 from lyapsos.proof.claims import Height, RegionClaim
 from lyapsos.proof.kernel.witness import RejectedError
-from lyapsos.proof.loops import ClosedLoop, PolynomialLoop, WrittenLoop
+from lyapsos.proof.loops import PolynomialLoop, WrittenLoop
 from lyapsos.proof.region import region_goals
 from lyapsos.proof.symbolic import SymbolicLoop
 from lyapsos.regions.best import Best
@@ -24,7 +24,6 @@ from lyapsos.regions.trials import Placement, Trials, global_ways, ways_for
 from lyapsos.sos.bases import count_between
 from lyapsos.sos.layout import InfeasibleError
 from lyapsos.sos.settings import Settings
-from lyapsos.systems.expansion import KINKS
 
 # A level that is this near its ceiling is left as it is.
 _NEAR_ENOUGH = 0.95
@@ -86,25 +85,18 @@ class SectorSearch:
     def _ways(self, top: float) -> list[Way]:
         """Only those that differ from what has been tried."""
         loop, least = self._loop, self._frame.goal.V.degree
-        size, functions = len(loop.states), _functions(loop)
+        size = len(loop.states)
         kinks = len([reach for reach in self._reached.values() if reach < top])
-        has_many = bool((kinks and not may_saturate(loop)) or functions & KINKS)
+        has_many = has_kinks(loop) or (kinks > 0 and not may_saturate(loop))
         has_steep = isinstance(loop, WrittenLoop) and self._lifts_a_function(top)
         cancels = isinstance(loop, WrittenLoop) and not loop.mass and _cancels(loop, self._best.V)
         if not (has_many or has_steep or cancels):
             return []
-        liftings = [
-            Lifting(
-                steep=has_steep,
-                cuts=cuts,
-                kinks=has_many,
-                balance=math.sqrt(self._frame.rates.min()),
-            )
-            for cuts in {False, has_steep}
-        ]
-        ways = [
-            Way(least, least + 2, least + 1, cancels=cancels, lifting=each) for each in liftings
-        ]
+        lifting = Lifting(
+            steep=has_steep, kinks=has_many, balance=math.sqrt(self._frame.rates.min())
+        )
+        liftings = [lifting, *(replace(lifting, cut_at=share) for share in CUTS if has_steep)]
+        ways = [Way(least, least + 2, least + 1, cancels=cancels, lifting=lifting)]
         if count_between(size + kinks, 1, least // 2 + 1) <= _LARGEST_SIDE:
             ways += ways_for(size, least + 2, cancels, liftings)
         return ways
@@ -116,13 +108,6 @@ class SectorSearch:
             goals = region_goals(claim, self._settings.cone.name)
             return None in enclosed_by(way, goals, ball, extent, False).lifted
         return False
-
-
-def _functions(loop: ClosedLoop) -> set[str]:
-    if not isinstance(loop, WrittenLoop):
-        return set()
-    tables = [loop.dynamics, loop.feedback, loop.definitions, *loop.mass.values()]
-    return {name for table in tables for each in table.values() for name in functions_in(each.tree)}
 
 
 def _cancels(loop: WrittenLoop, V: Height) -> bool:

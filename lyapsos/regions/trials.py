@@ -32,7 +32,7 @@ from lyapsos.sos.search import SolverError
 from lyapsos.sos.settings import Settings
 
 # Shares of the ceiling: those aimed at, and those at which to look for a first level.
-_NEAR, _FIRST = (0.999, 0.98), (0.2, 1e-2, 1e-4, 1e-6)
+_NEAREST, _NEAR, _FIRST = 0.999, 0.98, (0.2, 1e-2, 1e-4, 1e-6)
 _RESOLUTION, _DIGITS = 1.03, 5
 # Without a ceiling, the level is raised by this factor, so many times.
 _LEAP, _LEAPS = 10.0, 6
@@ -51,14 +51,18 @@ class Placement(NamedTuple):
 
 
 def ways_for(size: int, least: int, cancels: bool, liftings: Sequence[Lifting]) -> list[Way]:
-    """The cheapest first. The last works out two more degrees than it keeps, if it can."""
+    """The cheapest first. The last works out two more degrees than it keeps, if it can.
+
+    A high degree is there to follow functions, so it is not tried with those lifted.
+    """
     degrees = [(d, d) for d in degrees_from(least, size, _LARGEST_SIDE)]
     if count_between(size, 0, (last := degrees[-1][0]) + 2) <= MOST_WORKING_TERMS and size > 2:
         degrees.append((last, last + 2))
     return [
         Way(degree, working, working - 1, cancels=cancels, lifting=lifting)
-        for degree, working in degrees
+        for number, (degree, working) in enumerate(degrees)
         for lifting in liftings
+        if number < 2 or not lifting.steep
     ]
 
 
@@ -95,8 +99,10 @@ class Trials:
                 break
             top *= _LEAP
         else:
-            if not is_ceiling or any(self._any_holds(top * share) for share in _NEAR):
+            if not is_ceiling or self._any_holds(top * _NEAREST):
                 return
+        if is_ceiling and any(self._holds(top * _NEAR, way) for way in ways[-2:]):
+            return
         while (low := best.level) < top / _RESOLUTION and (low or top > floor):
             middle = max(math.sqrt(low * top), top / 5)
             top = top if self._any_holds(middle) else middle

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import null_space
 
-from lyapsos.algebra.monomials import Floats
+from lyapsos.algebra.monomials import Floats, Mask
 from lyapsos.algebra.polynomial import used_indices
 from lyapsos.algebra.polynomial_map import PolynomialMap
 from lyapsos.algebra.transforms import shifted
@@ -73,6 +73,18 @@ class Chart:
                     np.linalg.norm(step[self._used], axis=0), 1e-300
                 )
             return self.projected(points, _LAST_CORRECTIONS)
+
+    def holds(self, points: Floats) -> Mask:
+        """Whether they are on the invariants. A walk that is far too long ends anywhere."""
+        with np.errstate(all="ignore"):
+            steps = self.projected(points, 1) - points
+            return np.asarray(
+                self.bent_lengths(steps) <= 1e-9 * self.bent_lengths(points) + 1e-14 * self._size
+            )
+
+    @cached_property
+    def _size(self) -> float:
+        return float(np.abs(np.array(self.loop.equilibrium, float)).max())
 
     def bent_lengths(self, points: Floats) -> Floats:
         """Their distances from the equilibrium, in just the states that an invariant names."""
