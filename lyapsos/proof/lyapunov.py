@@ -66,6 +66,8 @@ def lyapunov_conditions(claim: LyapunovClaim, proof: Proof) -> dict[str, Conditi
         raise RejectedError("the rate is negative")
     if claim.by_lasalle != bool(proof.step(LaSalle)) or (claim.by_lasalle and not claim.is_strict):
         raise RejectedError("the claim and the proof differ on LaSalle's theorem")
+    if claim.by_lasalle and not is_trapping(claim.loops, claim.on):
+        raise RejectedError("LaSalle's theorem needs a set that trajectories cannot leave nearby")
     if proof.step(Enclosures):
         pieces = sum(name.startswith(DECREASE) for name in proof.witnesses)
         return lyapunov_goals(claim, proof.cone, pieces).conditions_after(proof.steps)
