@@ -178,6 +178,10 @@ class EnclosedGoals:
             fall, enclosed.arithmetic.need = self._goal(case.statement(-change), box), Need.ANY
             if not is_total:
                 enclosed.rates  # noqa: B018 (what has cancelled must still be defined)
+                if loop.dt and any(task.on) and not isinstance(task.V, Polynomial):
+                    # So must V after a step, which may leave the set. Its names have new values.
+                    anew = Enclosing(case, self._method.clears, self._source)
+                    height_at(loop, task.V, anew, enclosed.rates, enclosed.offsets)
             if task.ellipsoid is not None and loop.dt:
                 case.require(case.bounds((-enclosed.after(task.ellipsoid) + fmpq(1)).top)[0])
             if task.auxiliary is not None:
