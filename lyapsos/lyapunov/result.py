@@ -44,7 +44,7 @@ class LoopResult(Result):
 
     @property
     def _caveats(self) -> list[str]:
-        claimed = (note for loop in self._loops for note in caveats(loop))
+        claimed = (note for loop in self._loops for note in caveats(loop, self._V))
         return list(dict.fromkeys([*claimed, *self._notes]))
 
 

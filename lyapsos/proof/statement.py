@@ -9,6 +9,7 @@ from lyapsos.algebra.polynomial import Polynomial, constant_term, sparse_terms
 from lyapsos.algebra.printing import terms_text
 from lyapsos.algebra.sets import BasicSet
 from lyapsos.expressions.symbols import Symbols
+from lyapsos.expressions.syntax import Expression
 from lyapsos.proof.claims import (
     Bound,
     Claim,
@@ -94,7 +95,7 @@ def some_of(items: Sequence[str]) -> str:
     )
 
 
-def caveats(loop: Loop) -> list[str]:
+def caveats(loop: Loop, V: Height | None = None) -> list[str]:
     """What a reader must know about the equations of the claim."""
     notes = []
     if loop.parameters:
@@ -117,8 +118,11 @@ def caveats(loop: Loop) -> list[str]:
             "to 17 digits, not the equations as written."
         )
     if any(loop.radius):
+        moved = "V, and any shape or set, are"
+        if isinstance(V, Expression):
+            moved = "V is as written. Any ellipsoid or set is"
         notes.append(
-            "V, and any shape or set, are measured from the true equilibrium, which is proved to "
+            f"{moved} measured from the true equilibrium, which is proved to "
             f"be within {number_text(max(loop.radius))} of the point shown."
         )
     return notes
@@ -134,7 +138,7 @@ def statement(claim: Claim) -> str:
         case RegionClaim():
             return _region_statement(claim)
         case LyapunovClaim():
-            notes = dict.fromkeys(note for loop in claim.loops for note in caveats(loop))
+            notes = dict.fromkeys(note for loop in claim.loops for note in caveats(loop, claim.V))
             return " ".join([lyapunov_statement(claim), *notes])
         case LinearClaim():
             return _linear_statement(claim)
@@ -163,7 +167,7 @@ def _region_statement(claim: RegionClaim) -> str:
     if claim.shape is not None and claim.beta is not None:
         shape = shortened(loop_text(claim.shape, claim.loop))
         inside = [f"That includes every state with {shape} <= {number_text(claim.beta)}."]
-    notes = [*inside, *caveats(claim.loop), *saturation_notes(claim)]
+    notes = [*inside, *caveats(claim.loop, claim.V), *saturation_notes(claim)]
     is_own = claim.is_synthesized and bool(claim.loop.feedback)
     under = " under the certificate's own controller" * is_own
     return " ".join([f"{region} converges to the equilibrium{under}.", *notes])

@@ -26,3 +26,18 @@ def test_V_has_a_value_at_the_next_state_even_where_it_cancels(enclosed):
     assert ls.verify(on_disc("y"))
     with pytest.raises(RejectedError, match="log is not smooth"):
         on_disc("2*y")
+
+
+def test_a_written_V_is_not_said_to_move_with_the_equilibrium(enclosed):
+    rest = "0.6823278038280193"
+    spring = System({"x": "v", "v": "1 - x - x^3 - v"}, equilibrium={"x": float(rest)})
+    data = enclosed(
+        spring,
+        "v^2/2 + x^4/4 + x^2/2 - x + 1",
+        "0.62",
+        written=True,
+        radius="0.3",
+        auxiliary="z1*z2",
+        ellipsoid=f"20*(x - {rest})^2 + 20*v^2",
+    )
+    assert "V is as written. Any ellipsoid or set is measured from" in ls.verify(data).reason
