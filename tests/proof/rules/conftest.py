@@ -1,5 +1,8 @@
+from copy import deepcopy
+
 import pytest
 
+import lyapsos as ls
 from lyapsos.algebra.numbers import read_number
 from lyapsos.algebra.polynomial import variables_of
 from lyapsos.algebra.transforms import squared_length
@@ -65,3 +68,26 @@ def enclosed_certificate(
 def enclosed():
     """Proves one given claim in one given way, so that a test knows which rules it has."""
     return enclosed_certificate
+
+
+@pytest.fixture(scope="session")
+def fault():
+    """Why a valid certificate fails with these entries in its claim, or else in a step or below."""
+
+    def edit(data, key, value):
+        if isinstance(data, dict) and key in data:
+            data[key] = value
+            return True
+        below = data.values() if isinstance(data, dict) else data if isinstance(data, list) else ()
+        return any(edit(each, key, value) for each in below)
+
+    def reason(valid, **entries):
+        assert ls.verify(valid)
+        data = deepcopy(valid)
+        for key, value in entries.items():
+            assert edit([data["claim"], data["proof"]], key, value)
+        verdict = ls.verify(data)
+        assert not verdict
+        return verdict.reason
+
+    return reason
