@@ -31,6 +31,7 @@ nav:
       - robots.md
       - regions.md
       - exact.md
+      - energies.md
       - growth.md
       - synthesis.md
       - stability.md

@@ -16,7 +16,7 @@ from lyapsos.conditions.ways import Way, enclosed_by, has_kinks, may_saturate
 from lyapsos.errors import ExpressionError
 from lyapsos.proof.claims import Height, RegionClaim
 from lyapsos.proof.kernel.witness import RejectedError
-from lyapsos.proof.loops import PolynomialLoop, WrittenLoop
+from lyapsos.proof.loops import ClosedLoop, PolynomialLoop, WrittenLoop
 from lyapsos.proof.region import region_goals
 from lyapsos.proof.symbolic import SymbolicLoop
 from lyapsos.regions.best import Best
@@ -28,7 +28,9 @@ from lyapsos.sos.settings import Settings
 # A level that is this near its ceiling is left as it is.
 _NEAR_ENOUGH = 0.95
 _STEEP_DEGREE = 7
-_MOST_TERMS, _LARGEST_SIDE, _FEW_STATES = 3_000, 250, 12
+_MOST_TERMS, _FEW_STATES = 3_000, 12
+# The cheaper cones are chosen for their speed, and gain little from a large program.
+_LARGEST_SIDE, _LARGEST_CHEAP_SIDE = 250, 50
 
 
 class SectorSearch:
@@ -87,17 +89,25 @@ class SectorSearch:
         loop, least = self._loop, self._frame.goal.V.degree
         size = len(loop.states)
         kinks = len([reach for reach in self._reached.values() if reach < top])
+        # Saturation gains nothing while something else keeps the level below the first limit.
+        kinks *= self._best.level > min(self._reached.values(), default=0) / 2
         has_many = has_kinks(loop) or (kinks > 0 and not may_saturate(loop))
         has_steep = isinstance(loop, WrittenLoop) and self._lifts_a_function(top)
-        cancels = isinstance(loop, WrittenLoop) and not loop.mass and _cancels(loop, self._best.V)
+        cancels = size <= _FEW_STATES and _cancels(loop, self._best.V)
         if not (has_many or has_steep or cancels):
             return []
         lifting = Lifting(
             steep=has_steep, kinks=has_many, balance=math.sqrt(self._frame.rates.min())
         )
         liftings = [lifting, *(replace(lifting, cut_at=share) for share in CUTS if has_steep)]
+        if (
+            isinstance(loop, PolynomialLoop)
+            and max(f.degree for f in (*loop.plant, *loop.feedback.values())) == 1
+        ):
+            return [Way(least, least, least, lifting=lifting)]
         ways = [Way(least, least + 2, least + 1, cancels=cancels, lifting=lifting)]
-        if count_between(size + kinks, 1, least // 2 + 1) <= _LARGEST_SIDE:
+        largest = _LARGEST_CHEAP_SIDE if self._settings.cone.depends_on_basis else _LARGEST_SIDE
+        if count_between(size + kinks, 1, least // 2 + 1) <= largest:
             ways += ways_for(size, least + 2, cancels, liftings)
         return ways
 
@@ -110,8 +120,10 @@ class SectorSearch:
         return False
 
 
-def _cancels(loop: WrittenLoop, V: Height) -> bool:
+def _cancels(loop: ClosedLoop, V: Height) -> bool:
     """Whether a function of the equations drops out of the change of V."""
+    if not isinstance(loop, WrittenLoop) or loop.mass:
+        return False
     with suppress(RejectedError, ExpressionError):
         symbolic = SymbolicLoop(loop)
         formulas, size = symbolic.formulas, len(loop.states)

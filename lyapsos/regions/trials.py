@@ -154,7 +154,10 @@ class Trials:
         )
         if placed.extent and way.lifting and way.lifting.kinks:
             # Up to degree 2, this has the very terms of the change.
-            _, rough, lifted = by(way._replace(degree=4, working_degree=4, length=3))
+            degree = min(way.working_degree, 4)
+            _, rough, lifted = by(
+                way._replace(degree=degree, working_degree=degree, length=degree - 1)
+            )
             kinks, decrease = [*filter(None, lifted)], rough.get(DECREASE)
             if kinks and decrease and decrease.size == size + len(kinks):
                 with suppress(InfeasibleError, SolverError):
