@@ -26,7 +26,8 @@ from lyapsos.sos.layout import InfeasibleError
 from lyapsos.sos.settings import Settings
 
 _LARGEST_SIDE, _LARGEST_SIDE_OF_ONE_CASE = 130, 170
-# By the side of the Gram matrix that a higher degree would need: the loss that is accepted instead.
+# By the side of the Gram matrix that a higher degree would need, for up to three cases: the loss
+# that is accepted instead.
 _LOSSES = ((35, 1e-3), (70, 5e-3), (math.inf, 0.04))
 _MOST_COUPLED = 8
 _MOST_LEVELS = 12
@@ -119,8 +120,11 @@ class EnclosureSearch:
         degrees, best = self._degrees(), None
         for way in [self._ways(degree)[0] for degree in degrees[:-1]] + self._ways(degrees[-1]):
             side = self._side(min(way.degree + 2, degrees[-1]))
-            loss = next(loss for largest, loss in _LOSSES if side <= largest)
             if found := self._reaching(top, way):
+                work = side * max(
+                    len({found.goals[k].where for k in found.goals.named(DECREASE)}) / 3, 1
+                )
+                loss = next(loss for largest, loss in _LOSSES if work <= largest)
                 yield (best := found if best is None or found.top > best.top else best)
                 if found.top >= top * (1 - loss):
                     return
