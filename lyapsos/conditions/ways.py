@@ -15,6 +15,8 @@ from lyapsos.sos.bases import count_between
 # Solvers lose their accuracy on monomials of a higher degree than these; in one state, later.
 _DEGREES, _DEGREE_OF_ONE_STATE = (4, 6, 8, 10, 14), 20
 _MOST_LIFTED_FUNCTIONS = 16
+_LARGEST_SIDE = 70
+_EXACT_DEGREES, _MOST_EXACT_TERMS = (12, 8, 6, 4, 2), 2_000
 
 
 class Way(NamedTuple):
@@ -35,6 +37,24 @@ def degrees_from(least: int, size: int, largest_side: int) -> list[int]:
     """That one, and the higher ones whose Gram matrices in so many variables are small enough."""
     higher = (d for d in [*_DEGREES, *[_DEGREE_OF_ONE_STATE] * (size == 1)] if d > least)
     return [least, *(d for d in higher if count_between(size, 1, d // 2) <= largest_side)]
+
+
+def ways_for(size: int, least: int, cancels: bool, liftings: Sequence[Lifting]) -> list[Way]:
+    """The cheapest first."""
+    return [
+        Way(degree, degree, degree - 1, cancels=cancels, lifting=lifting)
+        for degree in degrees_from(least, size, _LARGEST_SIDE)
+        for lifting in liftings
+    ]
+
+
+def global_ways(size: int, cancels: Sequence[bool]) -> list[Way]:
+    """Nothing may be left to a remainder, so the degree is as high as can be afforded."""
+    degree = next((d for d in _EXACT_DEGREES if count_between(size, 0, d) <= _MOST_EXACT_TERMS), 2)
+    liftings = Lifting(), Lifting(kinks=True)
+    return [
+        Way(degree, degree, degree, cancels=c, lifting=each) for c in cancels for each in liftings
+    ]
 
 
 def most_cases(loop: Loop) -> int:

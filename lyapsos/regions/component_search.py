@@ -20,6 +20,7 @@ from lyapsos.conditions.extent import Extent
 from lyapsos.conditions.fixed_level import NotPositiveError
 from lyapsos.conditions.sectors import Lifting
 from lyapsos.conditions.stalls import Stalls, auxiliary_function, stalls_of
+from lyapsos.conditions.ways import global_ways, ways_for
 from lyapsos.proof.claims import RegionClaim
 from lyapsos.proof.goals import in_z
 from lyapsos.proof.loops import PolynomialLoop
@@ -28,7 +29,7 @@ from lyapsos.proof.symbolic import SymbolicLoop
 from lyapsos.regions.best import Best
 from lyapsos.regions.obstacles import Obstacles, sizes_of
 from lyapsos.regions.refutation import never_falls
-from lyapsos.regions.trials import Placement, Trials, global_ways, ways_for
+from lyapsos.regions.trials import Placement, Trials
 from lyapsos.simulation.chart import Chart
 from lyapsos.simulation.component import Component, paired_rays
 from lyapsos.simulation.flow import claimed_flow, parameter_samples

@@ -11,7 +11,7 @@ from lyapsos.algebra.polynomial import Polynomial, sparse_terms
 from lyapsos.conditions.extent import Extent
 from lyapsos.conditions.frame import Frame
 from lyapsos.conditions.sectors import Lifting
-from lyapsos.conditions.ways import Way, enclosed_by, may_saturate
+from lyapsos.conditions.ways import Way, enclosed_by, global_ways, may_saturate, ways_for
 from lyapsos.errors import ExpressionError
 from lyapsos.expressions.syntax import functions_in
 from lyapsos.proof.claims import Height, RegionClaim
@@ -20,7 +20,7 @@ from lyapsos.proof.loops import ClosedLoop, PolynomialLoop, WrittenLoop
 from lyapsos.proof.region import region_goals
 from lyapsos.proof.symbolic import SymbolicLoop
 from lyapsos.regions.best import Best
-from lyapsos.regions.trials import Placement, Trials, global_ways, ways_for
+from lyapsos.regions.trials import Placement, Trials
 from lyapsos.sos.bases import count_between
 from lyapsos.sos.layout import InfeasibleError
 from lyapsos.sos.settings import Settings

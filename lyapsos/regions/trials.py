@@ -18,7 +18,7 @@ from lyapsos.conditions.anchors import tuned_anchors
 from lyapsos.conditions.extent import Extent
 from lyapsos.conditions.fixed_level import proof_of_goals
 from lyapsos.conditions.sectors import Lifting
-from lyapsos.conditions.ways import Enclosed, Way, degrees_from, enclosed_by
+from lyapsos.conditions.ways import Enclosed, Way, enclosed_by
 from lyapsos.errors import ExpressionError, TooLargeError
 from lyapsos.proof.claims import RegionClaim
 from lyapsos.proof.goals import BALL, DECREASE, RegionStep
@@ -26,7 +26,6 @@ from lyapsos.proof.kernel.witness import RejectedError
 from lyapsos.proof.region import region_goals
 from lyapsos.proof.rules.coordinates import Coordinates
 from lyapsos.regions.best import Best
-from lyapsos.sos.bases import count_between
 from lyapsos.sos.layout import InfeasibleError
 from lyapsos.sos.search import SolverError
 from lyapsos.sos.settings import Settings
@@ -36,8 +35,6 @@ _NEAR, _FIRST = (0.999, 0.97), (0.2, 1e-2, 1e-4, 1e-6)
 _RESOLUTION, _DIGITS = 1.03, 5
 # Without a ceiling, the level is raised by this factor, so many times.
 _LEAP, _LEAPS = 10.0, 6
-_LARGEST_SIDE = 70
-_EXACT_DEGREES, _MOST_EXACT_TERMS = (12, 8, 6, 4, 2), 2_000
 
 
 class Placement(NamedTuple):
@@ -47,24 +44,6 @@ class Placement(NamedTuple):
     ball: Coordinates
     extent: Extent | None
     steps: tuple[RegionStep, ...] = ()
-
-
-def ways_for(size: int, least: int, cancels: bool, liftings: Sequence[Lifting]) -> list[Way]:
-    """The cheapest first."""
-    return [
-        Way(degree, degree, degree - 1, cancels=cancels, lifting=lifting)
-        for degree in degrees_from(least, size, _LARGEST_SIDE)
-        for lifting in liftings
-    ]
-
-
-def global_ways(size: int, cancels: Sequence[bool]) -> list[Way]:
-    """Nothing may be left to a remainder, so the degree is as high as can be afforded."""
-    degree = next((d for d in _EXACT_DEGREES if count_between(size, 0, d) <= _MOST_EXACT_TERMS), 2)
-    liftings = Lifting(), Lifting(kinks=True)
-    return [
-        Way(degree, degree, degree, cancels=c, lifting=each) for c in cancels for each in liftings
-    ]
 
 
 class Trials:
