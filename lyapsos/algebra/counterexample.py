@@ -40,12 +40,18 @@ def find_point(
     """A point of the set that `holds` accepts; sought where p is most positive."""
     scales = np.array(units, float)[:, None]
     for guess in islice(_guesses(p, on, scales, run), None if is_thorough else _STARTS + 1):
-        for point in _rationals(guess, units):
-            point = _onto_equalities(point, on.equalities)
-            is_inside = all(value_at(g, point) >= 0 for g in on.inequalities)
-            if is_inside and not any(value_at(h, point) for h in on.equalities) and holds(point):
-                return point
+        for point in filter(holds, points_near(guess, on, units)):
+            return point
     return None
+
+
+def points_near(guess: Floats, on: BasicSet, units: Sequence[fmpq]) -> Iterator[Point]:
+    """Rational points of the set, the simplest first. The guess is in units."""
+    for point in _rationals(guess, units):
+        point = _onto_equalities(point, on.equalities)
+        is_inside = all(value_at(g, point) >= 0 for g in on.inequalities)
+        if is_inside and not any(value_at(h, point) for h in on.equalities):
+            yield point
 
 
 def _guesses(p: Polynomial, on: BasicSet, scales: Floats, run: Run) -> Iterator[Floats]:

@@ -34,9 +34,10 @@ _SCALE_ROOM = fmpq(1_001, 1_000)
 @dataclass(frozen=True, kw_only=True)
 class Lifting:
     """What is lifted, beside a function whose zeros must be kept: those that are `steep`, perhaps
-    with `cuts`; and `kinks`, which have these `anchors` in turn.
+    with `cuts`; and `kinks`, which have these `anchors` in turn. With `functions`, every one is.
     """
 
+    functions: bool = False
     steep: bool = False
     cuts: bool = False
     kinks: bool = False
@@ -97,7 +98,7 @@ class SectorFitter(Fitter):
         ):
             low, high, _ = self._range(step, case.cuts)
             reach = -low, high
-            if not keeps_zeros:
+            if not (keeps_zeros or self._lifting.functions):
                 found = super().function(function, centre, step, case, keeps_zeros)
                 if not (self._lifting.steep and _is_steep(function, centre, found)):
                     return found

@@ -25,7 +25,7 @@ from lyapsos.regions.enclosure_search import require_enclosable
 from lyapsos.regions.refutation import NotPlainError
 from lyapsos.regions.region import Region, certified_region, no_region, sublevel_of, with_ceiling
 from lyapsos.regions.region_search import Options, RegionSearch
-from lyapsos.regions.tangent import on_tangents, require_kept, tangent_candidate
+from lyapsos.regions.tangent import on_tangents, tangent_candidate
 from lyapsos.regions.true_ceiling import with_true_ceiling
 from lyapsos.run import OutOfTimeError
 from lyapsos.sos.bases import count_between, require_room_for
@@ -36,6 +36,7 @@ from lyapsos.sos.sparsity import chordal_cliques
 from lyapsos.status import Status
 from lyapsos.systems.expansion import has_corner, rounded_point
 from lyapsos.systems.given import GivenReader
+from lyapsos.systems.invariants import require_kept
 from lyapsos.systems.system import System, checked_system, guide_of, laws_of, loop_of, model_of
 from lyapsos.systems.written_loop import bare_loop
 

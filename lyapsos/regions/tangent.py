@@ -9,29 +9,13 @@ from lyapsos.algebra.numbers import significant
 from lyapsos.algebra.polynomial import Polynomial, from_sparse, sparse_terms, used_indices
 from lyapsos.algebra.spectrum import slowest_mode
 from lyapsos.algebra.transforms import quadratic_form
-from lyapsos.errors import ModelError
 from lyapsos.proof.goals import proof_variables
-from lyapsos.proof.loops import ClosedLoop, PolynomialLoop
-from lyapsos.proof.rules.invariants import not_kept
+from lyapsos.proof.loops import PolynomialLoop
 from lyapsos.regions.candidate import lyapunov_form, running_cost
 from lyapsos.systems.invariants import invariant_polynomials, tangent_basis
 from lyapsos.systems.model import Model
 
 _DIGITS = 8
-
-
-def require_kept(model: Model, loop: ClosedLoop) -> None:
-    for index in not_kept(loop) if loop.invariants else ():
-        invariant = model.invariants[index]
-        remedy = (
-            "Check it and the equations."
-            if loop.scope == "exact"
-            else "A Taylor model seldom keeps one: leave out --taylor."
-        )
-        raise ModelError(
-            f"{invariant.left.place}: the equations are not shown to keep '{invariant.text:.80}'. "
-            f"Its change must be a combination of the invariants. {remedy}"
-        )
 
 
 def _projection(basis: fmpq_mat) -> fmpq_mat:

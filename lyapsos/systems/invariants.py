@@ -1,6 +1,6 @@
 """The equalities h(x) = 0 that a model says its states satisfy, and their tangent space.
 
-Nothing here shows that the flow keeps them. That is a condition of each claim.
+That the flow keeps them is a condition of each claim. Here it is only asked early.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -19,6 +19,8 @@ from lyapsos.expressions.inputs import as_expression
 from lyapsos.expressions.relations import split_relation
 from lyapsos.expressions.symbols import Symbols
 from lyapsos.expressions.syntax import require_no_name_called, with_pi_spelled_out
+from lyapsos.proof.loops import ClosedLoop
+from lyapsos.proof.rules.invariants import not_kept
 from lyapsos.proof.statement import point_text
 from lyapsos.systems.expansion import parameter_names, parameter_values, rounded_point
 from lyapsos.systems.model import Invariant, Model
@@ -94,6 +96,20 @@ def require_regular(model: Model) -> None:
         raise ModelError(
             f"{place}: their gradients are zero or dependent at the equilibrium. Leave out any "
             "that follows from the others, and write h == 0 rather than h^2 == 0."
+        )
+
+
+def require_kept(model: Model, loop: ClosedLoop) -> None:
+    for index in not_kept(loop) if loop.invariants else ():
+        invariant = model.invariants[index]
+        remedy = (
+            "Check it and the equations."
+            if loop.scope == "exact"
+            else "A Taylor model seldom keeps one: leave out --taylor."
+        )
+        raise ModelError(
+            f"{invariant.left.place}: the equations are not shown to keep '{invariant.text:.80}'. "
+            f"Its change must be a combination of the invariants. {remedy}"
         )
 
 
