@@ -55,6 +55,16 @@ def refusing_too_many() -> Iterator[None]:
         raise TooLargeError(f"The proof is too large: {error}. Use fewer of them.") from None
 
 
+def box_mean(p: Polynomial, units: Sequence[fmpq]) -> fmpq:
+    """Over the box in which each variable is within its unit."""
+
+    def moment(m: Monomial) -> fmpq:
+        factors = ((units[i], m.count(i)) for i in set(m))
+        return math.prod((u**k / (k + 1) * (1 - k % 2) for u, k in factors), start=fmpq(1))
+
+    return sum((c * moment(m) for m, c in sparse_terms(p).items()), fmpq(0))
+
+
 class LyapunovSearch:
     """Looks for a strict decrease. The first weak one that it meets on the way is kept."""
 
@@ -99,7 +109,7 @@ class LyapunovSearch:
             unknown_sum(0, [branch.fall(b, degree, self.rate) for b in basis], names)
             for branch in self._branches()
         ]
-        means = [constant(names, self._mean(b)) for b in basis]
+        means = [constant(names, box_mean(b, self.units)) for b in basis]
         size = Identity(unknown_sum(0, means, names) - fmpq(len(names), 3), label="the size of V")
         found = self._attempt(V, BasicSet(), falls, [size], len(basis))
         return found or (self._halve() and self.on_basis(basis))
@@ -124,13 +134,6 @@ class LyapunovSearch:
         more = ((b, curved[boxes.bit_length() % len(curved)]) for b in range(boxes))
         self._split = Uncertainty((*self._split.splits, *more))
         return True
-
-    def _mean(self, p: Polynomial) -> fmpq:
-        def moment(m: Monomial) -> fmpq:
-            factors = ((self.units[i], m.count(i)) for i in set(m))
-            return math.prod((u**k / (k + 1) * (1 - k % 2) for u, k in factors), start=fmpq(1))
-
-        return sum((c * moment(m) for m, c in sparse_terms(p).items()), fmpq(0))
 
     def _requirement(self, expression: Affine, on: BasicSet, label: str) -> Requirement:
         def scale(monomial: Monomial, _: int | None) -> fmpq:
