@@ -109,7 +109,8 @@ class Fitter:
         low, high, widest = self._range(step, case.cuts)
         lowest = next((k for k, part in enumerate(step.parts) if part), 1)
         degree = max(self._degree // max(lowest, 1), 1)
-        order = min(3, degree) if widest <= fmpq(13, 10) * max(-low, high) else 1
+        is_snug = widest <= fmpq(13, 10) * max(-low, high)
+        order = min(3, degree) if is_snug or (self._extent and self._extent.needs_order) else 1
         key = function, centre.str(40), low, high, degree if self._is_degenerate else order, degree
         if key not in self._fitted:
             try:

@@ -18,6 +18,9 @@ _SPREADS = (0.3, 0.1, 0.05, 0.02, 0.005, 0.0)
 class Extent:
     """{V <= 1}. If it `is_round`, it all but fills the unit ball."""
 
+    needs_order = False
+    """Whether a remainder has to vanish to third order, however much wider the ball is."""
+
     def __init__(self, V: Polynomial) -> None:
         self._V, self._generator = V, np.random.default_rng(0)
         self.is_round = {*map(len, sparse_terms(V))} == {2}

@@ -82,7 +82,8 @@ def proof_of_goals(goals: Goals, steps: Sequence[RegionStep], settings: Settings
 def _proved(goal: Goal, scale: fmpq | None, settings: Settings) -> Proved | None:
     if goal.sense is Sense.POSITIVE_DEFINITE and not (goal.where or goal.equalities):
         with suppress(InfeasibleError, SolverError):
-            return positivity(frame_for(goal).fitted(float(scale or 1)), settings, False)
+            frame: Frame = frame_for(replace(goal, V=goal.polynomial))
+            return positivity(frame.fitted(float(scale or 1)), settings, False)
         return None
     frame = _Kept(goal, own_frame(goal).step)
     if found := without_solver(frame, goal.level):

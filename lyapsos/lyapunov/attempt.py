@@ -106,7 +106,7 @@ class Attempt:
         return False
 
     def _strengthen(self) -> None:
-        """By LaSalle's theorem, for a polynomial V that does not rise. That result stands anyway."""
+        """By LaSalle's theorem, for a polynomial V that does not rise. That much stands anyway."""
         if self._plain and self._plain.best:
             claim = claim_of(self._plain.best)
             assert isinstance(claim, LyapunovClaim)

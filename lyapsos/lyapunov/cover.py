@@ -27,11 +27,15 @@ _ROOMS = (1.01, 1.1, 1.5, 3.0)
 
 
 class Cover(NamedTuple):
-    """Unless it `is_proved` to hold the set, the ball only gives a scale."""
+    """Unless it `is_proved` to hold the set, the ball only gives a scale.
+
+    That proof is in the coordinates of the set's `own` ball, if this is another.
+    """
 
     ball: Coordinates
     extent: Extent
     is_proved: bool
+    own: Coordinates | None = None
 
 
 def with_slabs(on: BasicSet) -> BasicSet:
@@ -55,9 +59,13 @@ def axes_of(ball: Coordinates) -> Floats:
 
 
 def cover_of(
-    domain: Domain, root: Floats, loop: ClosedLoop, settings: Settings, own: Cover | None = None
+    domain: Domain,
+    root: Floats,
+    loop: ClosedLoop,
+    settings: Settings,
+    own: Coordinates | None = None,
 ) -> Cover:
-    """With axes along the columns of `root`. The proof is in the coordinates of the set's `own`."""
+    """With axes along the columns of `root`."""
     inverse, names = np.linalg.inv(root), proof_variables(len(root))
 
     def length(points: Floats) -> Floats:
@@ -72,9 +80,9 @@ def cover_of(
         size = squared_length(names)
         goals[BALL] = Goal(size, None, 1 - size, where=where, equalities=equalities)
         if own is not None:
-            move_to(own.ball, ball, [BALL]).apply(goals)
+            move_to(own, ball, [BALL]).apply(goals)
         if proof_of_goals(goals, (), settings):
-            return Cover(ball, DomainExtent(domain, axes_of(ball), names), True)
+            return Cover(ball, DomainExtent(domain, axes_of(ball), names), True, own)
     ball = ball_with(root, _ROOMS[1] * reach)
     return Cover(ball, DomainExtent(domain, axes_of(ball), names), False)
 

@@ -90,7 +90,7 @@ class Domain:
         return points[:, self.contains(points) & points.any(axis=0)]
 
     def highest(self, function: Callable[[Floats], Floats], points: Floats) -> Floats:
-        """Points of the set at which the function is largest, the best first, starting from these."""
+        """From these points to those of the set where the function is largest, the best first."""
         for spread in (*_SPREADS, 0.0):
             with np.errstate(all="ignore"):
                 values = np.nan_to_num(function(points), nan=-np.inf)
@@ -107,6 +107,9 @@ class Domain:
 
 class DomainExtent(Extent):
     """The set in z, where x - equilibrium = axes @ z."""
+
+    # With a remainder of a lower order, V could not be shown positive near the equilibrium.
+    needs_order = True
 
     def __init__(self, domain: Domain, axes: Floats, names: tuple[str, ...]) -> None:
         super().__init__(squared_length(names))

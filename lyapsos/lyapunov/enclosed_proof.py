@@ -1,22 +1,25 @@
 """Proving a given V by enclosure: for equations as written, any smooth V, and LaSalle's theorem."""
 
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 from flint import fmpq_mat
 
 from lyapsos.algebra.matrices import jacobian, quadratic_part, to_floats
 from lyapsos.algebra.monomials import Floats
-from lyapsos.algebra.polynomial import Polynomial
+from lyapsos.algebra.polynomial import Polynomial, constant_term
 from lyapsos.algebra.sets import BasicSet
 from lyapsos.algebra.spectrum import slowest_mode
 from lyapsos.algebra.whitening import diagonalising, is_positive_definite
 from lyapsos.conditions.covering import spread_of, triangular_root
 from lyapsos.conditions.extent import Extent
-from lyapsos.conditions.fixed_level import NotPositiveError, proof_of_goals
+from lyapsos.conditions.fixed_level import proof_of_goals
 from lyapsos.conditions.sectors import Lifting
 from lyapsos.conditions.stalls import Stalls, auxiliary_function
 from lyapsos.conditions.ways import Way, enclosed_by, global_ways, ways_for
@@ -24,19 +27,46 @@ from lyapsos.errors import ExpressionError, TooLargeError
 from lyapsos.lyapunov.cover import Cover, cover_of, move_to, with_slabs
 from lyapsos.lyapunov.domain import Domain
 from lyapsos.lyapunov.evidence import Evidence, flows_of
+from lyapsos.lyapunov.far_cases import proof_with_far_cases
 from lyapsos.lyapunov.question import Question
 from lyapsos.proof.certificate import Certificate, certified
 from lyapsos.proof.claims import Height, LyapunovClaim
-from lyapsos.proof.goals import BALL, RegionStep, in_z
+from lyapsos.proof.goals import BALL, POSITIVE, Goal, RegionStep, in_z
 from lyapsos.proof.kernel.witness import RejectedError
 from lyapsos.proof.lyapunov import is_trapping, lyapunov_goals
 from lyapsos.proof.rules.lasalle import LaSalle
 from lyapsos.proof.symbolic import SymbolicLoop
 from lyapsos.simulation.flow import Flow
+from lyapsos.sos.bases import count_between
 from lyapsos.sos.layout import InfeasibleError
 from lyapsos.sos.settings import Settings
 
-_MOST_WORKING, _QUICK_WAYS = 16, 6
+NEEDS_BOUNDS = "a function, or an irrational number, has a remainder that needs a bounded set"
+_INEXACT_SLOPE = (
+    "V's slope at the equilibrium is not exactly zero in rational numbers, as it is for "
+    "x - 3*log(x/3) but not for x - 3*log(x); a region does not need that"
+)
+# The set fixes the coordinates of an enclosure, so DSOS and SDSOS have to find their own basis.
+_REFINEMENTS = 5
+_CUT = Lifting(cuts=True)
+_MOST_WORKING, _QUICK_PLANS = 16, 7
+# Each lifted variable widens the program, and on a bounded set a Taylor model needs none.
+_SIDE_BEFORE_TAYLOR, _LARGEST_SIDE = 40, 250
+
+
+class Plan(NamedTuple):
+    """A way to enclose. If it `is_global`, its sectors hold everywhere, and not just on the set.
+
+    If it `is_flat`, remainders vanish as fast as they can. Larger programs are passed over.
+    """
+
+    way: Way
+    is_global: bool = False
+    is_flat: bool = False
+    largest_side: float = math.inf
+
+    def extent(self, cover: Cover) -> Extent | None:
+        return None if self.is_global else cover.extent
 
 
 class EnclosedProver:
@@ -44,7 +74,8 @@ class EnclosedProver:
 
     def __init__(self, question: Question, on: BasicSet, settings: Settings) -> None:
         self.loops, self.rate, self.on = question.loops, question.rate, with_slabs(on)
-        self.settings, self._question = settings, question
+        more = _REFINEMENTS * settings.cone.depends_on_basis
+        self.settings, self._question = replace(settings, refine=settings.refine + more), question
         self.best: Certificate | None = None
         self.failure: Exception = InfeasibleError("V is not shown to be positive and to decrease")
         self._tried: set[object] = set()
@@ -84,41 +115,45 @@ class EnclosedProver:
         pairs = zip(self._question.systems, self.loops, strict=True)
         return [flow for system, loop in pairs for flow in flows_of(system, loop)]
 
-    def ways(self, degree: int) -> list[Way]:
-        """For a V of this degree: sectors that hold everywhere, then on the set, then polynomials."""
-        size = len(self.loops[0].states)
+    def plans(self, degree: int) -> list[Plan]:
+        """For a V of this degree: global sectors, then local ones, and then Taylor models."""
+        size, is_bounded = len(self.loops[0].states), self.cover.is_proved
+        side = _SIDE_BEFORE_TAYLOR if is_bounded else _LARGEST_SIDE
         ways = global_ways(size, [False])
-        if self.on.inequalities:
-            local = [Lifting(functions=True), Lifting(functions=True, kinks=True)]
-            ways += [ways[0]._replace(lifting=each) for each in local]
-        if self.cover.is_proved:
-            liftings = [Lifting(), Lifting(steep=True, cuts=True, kinks=True)]
-            for way in ways_for(size, degree + 2, False, liftings):
-                # The functions leave room for the slopes of V, or for its powers of them.
-                length = way.degree - degree + 1
-                working = min(way.degree * (2 if self.loops[0].dt else 1), _MOST_WORKING)
-                ways.append(way._replace(length=length, working_degree=max(working, way.degree)))
-        return ways
+        plans = [Plan(way, is_global=True, largest_side=side) for way in ways]
+        for kinks in (False, True) if self.on.inequalities else ():
+            local = ways[0]._replace(lifting=Lifting(functions=True, kinks=kinks))
+            plans.append(Plan(local, largest_side=side))
+        liftings = [Lifting(), Lifting(steep=True, cuts=True, kinks=True)]
+        for way in ways_for(size, degree + 2, False, liftings) if is_bounded else ():
+            # The functions leave room for the slopes of V, or for its powers of them.
+            working = min(2 * way.degree, _MOST_WORKING) if self.loops[0].dt else 0
+            way = way._replace(
+                length=way.degree - degree + 1, working_degree=max(working, way.degree)
+            )
+            plans += [Plan(way, is_flat=flat) for flat in (False, True)[: 1 + self.is_degenerate]]
+        return plans
 
-    def given(self, V: Height, ways: Sequence[Way] | None = None) -> bool:
+    def given(self, V: Height, plans: Sequence[Plan] | None = None) -> bool:
         """Whether trajectories are proved to converge. A weaker result is kept."""
         if not self.evidence(V).is_plausible:
             return False
-        ways = ways or self.ways(V.degree + V.degree % 2 if isinstance(V, Polynomial) else 2)
+        plans = plans or self.plans(V.degree + V.degree % 2 if isinstance(V, Polynomial) else 2)
         if self.rate:
-            return self.strict(V, ways)
+            return self.strict(V, plans)
         stalls = self.evidence(V).stalls(self.settings.run)
-        if not stalls and self.strict(V, ways):
+        if not stalls and self.strict(V, plans):
             return True
-        weak = self._proved(self._claim(V, is_strict=False), ways, self._covers(V, stalls))
+        weak = self._proved(self._claim(V, is_strict=False), plans, self._covers(V, stalls))
         self.best = self.best or weak
         if weak and self.by_lasalle(V, stalls):
             return True
         # Samples take a very slow fall for a stall.
-        return bool(stalls) and not self._is_conserved(V) and self.strict(V, ways[:_QUICK_WAYS])
+        may_fall = weak and stalls and not self._is_conserved(V)
+        return bool(may_fall) and self.strict(V, plans[:_QUICK_PLANS])
 
-    def strict(self, V: Height, ways: Sequence[Way]) -> bool:
-        found = self._proved(self._claim(V, is_strict=True), ways, self._covers(V))
+    def strict(self, V: Height, plans: Sequence[Plan]) -> bool:
+        found = self._proved(self._claim(V, is_strict=True), plans, self._covers(V))
         self.best = found or self.best
         return found is not None
 
@@ -134,7 +169,7 @@ class EnclosedProver:
         ):
             return False
         claim = replace(self._claim(V, is_strict=True), by_lasalle=True)
-        found = self._proved(claim, self.ways(W.degree), self._covers(V, stalls), LaSalle(in_z(W)))
+        found = self._proved(claim, self.plans(W.degree), self._covers(V, stalls), LaSalle(in_z(W)))
         self.best = found or self.best
         return found is not None
 
@@ -154,7 +189,7 @@ class EnclosedProver:
             return
         yield self.cover
         if self.settings.cone.depends_on_basis and (root := self._diagonal_root(V)) is not None:
-            yield cover_of(self.domain, root, self.loops[0], self.settings, self.cover)
+            yield cover_of(self.domain, root, self.loops[0], self.settings, self.cover.ball)
 
     def _diagonal_root(self, V: Height) -> Floats | None:
         if not isinstance(V, Polynomial) or not is_positive_definite(P := quadratic_part(V)):
@@ -164,49 +199,56 @@ class EnclosedProver:
         return to_floats(diagonalising(P, change))
 
     def _proved(
-        self, claim: LyapunovClaim, ways: Sequence[Way], covers: Iterator[Cover], *steps: RegionStep
+        self, claim: LyapunovClaim, plans: Sequence[Plan], covers: Iterator[Cover], *steps: LaSalle
     ) -> Certificate | None:
         # A remainder is not zero where V stalls, so there all that can cancel has to.
         must_cancel = claim.by_lasalle or not (claim.is_strict and isinstance(claim.V, Polynomial))
+        # Only a cut shows that a function which levels off does not come back to zero.
+        if not self.rate and isinstance(claim.V, Polynomial):
+            whole = [p for p in plans if p.is_global and not self.cover.is_proved]
+            plans = [*plans, *(p._replace(way=p.way._replace(lifting=_CUT)) for p in whole[:1])]
         for cover in covers:
-            for way in ways:
-                for cancels in [True] if must_cancel else [False, True]:
-                    try:
-                        if found := self._attempt(
-                            claim, way._replace(cancels=cancels), cover, steps
-                        ):
-                            return found
-                    except NotPositiveError as error:
-                        self.failure = error
-                    except (RejectedError, ExpressionError, TooLargeError) as error:
-                        self.failure = InfeasibleError(str(error).rstrip("."))
+            for plan, cancels in product(plans, [True] if must_cancel else [False, True]):
+                way = plan.way._replace(cancels=cancels)
+                try:
+                    if found := self._attempt(claim, plan._replace(way=way), cover, steps):
+                        return found
+                except InfeasibleError as error:
+                    self.failure = error
+                except (RejectedError, ExpressionError, TooLargeError) as error:
+                    self.failure = InfeasibleError(str(error).rstrip("."))
         return None
 
-    def extent_for(self, way: Way, cover: Cover) -> Extent | None:
-        is_global = way in global_ways(len(self.loops[0].states), [way.cancels])
-        return None if is_global else cover.extent
-
     def _attempt(
-        self, claim: LyapunovClaim, way: Way, cover: Cover, steps: Sequence[RegionStep]
+        self, claim: LyapunovClaim, plan: Plan, cover: Cover, steps: Sequence[RegionStep]
     ) -> Certificate | None:
         settings = self.settings
         settings.run.check_time()
-        settings.run.say(f"enclosing the equations, degree {way.degree}")
+        settings.run.say(f"enclosing the equations, degree {plan.way.degree}")
         goals = lyapunov_goals(claim, settings.cone.name)
         for step in steps:
             step.apply(goals)
-        is_flat = claim.by_lasalle or not claim.is_strict or self.is_degenerate
-        step, goals, _ = enclosed_by(way, goals, cover.ball, self.extent_for(way, cover), is_flat)
+        step, goals, _ = enclosed_by(plan.way, goals, cover.ball, plan.extent(cover), plan.is_flat)
         if BALL in goals and not cover.is_proved:
-            raise RejectedError("a term of the equations or of V needs a bounded set")
-        # Another way may have given the very same goals.
+            raise InfeasibleError(NEEDS_BOUNDS)
+        # Another plan may have given the very same goals.
         if (key := (claim.is_strict, *goals.values())) in self._tried:
             return None
+        if max(map(_side, goals.values())) > plan.largest_side:
+            raise InfeasibleError("the program with sectors is too large")
         self._tried.add(key)
+        if constant_term(goals[POSITIVE].polynomial):
+            raise InfeasibleError(_INEXACT_SLOPE)
         steps = [*steps, step]
-        if BALL in goals and cover is not self.cover and settings.cone.depends_on_basis:
-            steps.append(move := move_to(self.cover.ball, cover.ball, [BALL]))
+        if BALL in goals and cover.own is not None:
+            steps.append(move := move_to(cover.own, cover.ball, [BALL]))
             move.apply(goals)
-        self.failure = InfeasibleError("V is not shown to decrease")
-        proof = proof_of_goals(goals, steps, settings)
-        return proof and certified(claim, proof)
+        prove = proof_with_far_cases if plan.way.lifting == _CUT else proof_of_goals
+        if (proof := prove(goals, steps, settings)) is None:
+            raise InfeasibleError("V is not shown to decrease")
+        return certified(claim, proof)
+
+
+def _side(goal: Goal) -> int:
+    degree = max(p.degree for p in (goal.polynomial, *goal.where))
+    return count_between(goal.size, 1, (degree + 1) // 2)

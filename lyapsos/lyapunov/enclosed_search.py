@@ -8,7 +8,6 @@ sectors, the case and the set allow. Remainders are left to its margin. V is the
 import math
 import operator
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from functools import reduce
 
@@ -34,10 +33,10 @@ from lyapsos.algebra.spectrum import slowest_mode
 from lyapsos.algebra.terms import balanced_sum
 from lyapsos.algebra.transforms import degrees_in, quadratic_form
 from lyapsos.conditions.sectors import Lifting, SectorFitter
-from lyapsos.conditions.ways import Way, most_cases
+from lyapsos.conditions.ways import most_cases
 from lyapsos.errors import ExpressionError, TooLargeError
 from lyapsos.expressions.quotients import Quotient
-from lyapsos.lyapunov.enclosed_proof import EnclosedProver
+from lyapsos.lyapunov.enclosed_proof import NEEDS_BOUNDS, EnclosedProver, Plan
 from lyapsos.lyapunov.search import AFFORDABLE_SIDE, box_mean
 from lyapsos.proof.case import Case, Tape
 from lyapsos.proof.changes import EnclosedLoop
@@ -49,7 +48,7 @@ from lyapsos.proof.loops import ClosedLoop
 from lyapsos.proof.rules.uncertainty import Uncertainty
 from lyapsos.sos.affine import unknown_sum
 from lyapsos.sos.bases import count_between, require_room_for
-from lyapsos.sos.cones import SOS, Cone
+from lyapsos.sos.cones import SOS
 from lyapsos.sos.layout import Identity, InfeasibleError
 from lyapsos.sos.putinar import Posed, Requirement, sparsity_to_try
 from lyapsos.sos.rounding import Rounded
@@ -70,6 +69,7 @@ class EnclosedSearch:
     def __init__(self, prover: EnclosedProver) -> None:
         self._prover, self._settings = prover, prover.settings
         self._states = prover.loops[0].states
+        self._failure: Exception = InfeasibleError("no V is shown to decrease")
 
     def side(self, degree: int) -> int:
         """About the side of the largest Gram matrix, with one lifted variable."""
@@ -90,7 +90,7 @@ class EnclosedSearch:
         units = np.sqrt(P.diagonal() / P.diagonal().max())
         kept = {m: c for m, c in terms.items() if abs(c) > binary(1e-9 * units[list(m)].prod())}
         V = from_sparse(self._states, {m: significant(c, _DIGITS[-1]) for m, c in kept.items()})
-        return prover.evidence(V).is_plausible and prover.strict(V, prover.ways(2))
+        return prover.evidence(V).is_plausible and prover.strict(V, prover.plans(2))
 
     def of_degree(self, degree: int) -> bool:
         require_room_for([self.side(degree) // 2], self._settings.cone)
@@ -100,23 +100,19 @@ class EnclosedSearch:
     def on_basis(self, basis: Sequence[Polynomial]) -> bool:
         prover, degree = self._prover, max(b.degree for b in basis)
         basis, seen = [*map(self._scaled, basis)], set()
-        for way in prover.ways(degree + degree % 2):
+        for plan in prover.plans(degree + degree % 2):
             self._settings.run.check_time()
             try:
-                falls = tuple(f for loop in prover.loops for f in self._falls(loop, basis, way))
+                falls = tuple(f for loop in prover.loops for f in self._falls(loop, basis, plan))
             except (RejectedError, ExpressionError) as error:
                 prover.failure = InfeasibleError(str(error).rstrip("."))
                 continue
             if falls in seen:
                 continue
             seen.add(falls)
-            # The proof may take coordinates that suit V, in which a weaker cone does more.
-            for cone in dict.fromkeys([self._settings.cone, SOS]):
-                try:
-                    if self._solve(basis, falls, way, cone):
-                        return True
-                except (InfeasibleError, SolverError) as failure:
-                    prover.failure = failure
+            if self._solve(basis, falls, plan):
+                return True
+            prover.failure = self._failure
         return False
 
     def _scaled(self, term: Polynomial) -> Polynomial:
@@ -124,12 +120,13 @@ class EnclosedSearch:
         size = max(map(abs, sparse_terms(self._prover.cover.ball.of(in_z(term))).values()))
         return term / last_place(size, 1)
 
-    def _falls(self, loop: ClosedLoop, basis: Sequence[Polynomial], way: Way) -> Iterator[_Fall]:
+    def _falls(self, loop: ClosedLoop, basis: Sequence[Polynomial], plan: Plan) -> Iterator[_Fall]:
         prover, size, tape = self._prover, len(self._states), Tape()
         room, cover = _LIFTED_FUNCTIONS + len(loop.limits), prover.cover
+        way = plan.way
         space = Space(proof_variables(size + room + len(loop.box)), size, way.working_degree, room)
-        extent, lifting = prover.extent_for(way, cover), way.lifting or Lifting()
-        fitter = SectorFitter(extent, way.length, prover.is_degenerate, lifting)
+        extent, lifting = plan.extent(cover), way.lifting or Lifting()
+        fitter = SectorFitter(extent, way.length, plan.is_flat, lifting)
         for _ in range(most_cases(loop)):
             case = Case(space, way.degree, tape, fitter.bound)
             with precise():
@@ -138,6 +135,8 @@ class EnclosedSearch:
                 changes = [_change(enclosed, b, prover.rate) for b in basis]
                 common = reduce(operator.or_, (each.divisors for each in changes))
                 tops = [each.over(common).truncated(way.degree) for each in changes]
+            if not cover.is_proved and any(any(top.errors[1:]) for top in tops):
+                raise RejectedError(NEEDS_BOUNDS)
             falls = [-total(space.names, top.parts) for top in tops]
             where = case.statement(constant(space.names, 0), *falls).where[len(falls) :]
             names = space.names[: size + room]
@@ -155,9 +154,7 @@ class EnclosedSearch:
                 return
         raise RejectedError("its kinks have too many cases")
 
-    def _solve(
-        self, basis: Sequence[Polynomial], falls: Sequence[_Fall], way: Way, cone: Cone
-    ) -> bool:
+    def _solve(self, basis: Sequence[Polynomial], falls: Sequence[_Fall], plan: Plan) -> bool:
         prover, names = self._prover, falls[0][0][0].variables
         terms = [in_variables(prover.cover.ball.of(in_z(b)), names) for b in basis]
         means = [constant(names, box_mean(p, [fmpq(1)] * len(names))) for p in terms]
@@ -170,24 +167,29 @@ class EnclosedSearch:
             ),
         ]
         raised = [replace(r, degree=2 * r.half_degrees[1] + 2) for r in requirements]
-        # Only the first program of the least degree is worth any size.
-        is_least = max(b.degree for b in basis) <= 2 and cone is self._settings.cone
-        for tried in (requirements, raised):
-            side = max(r.dense_side for r in tried)
-            if side > (
-                _RAISED_SIDE if tried is raised else math.inf if is_least else AFFORDABLE_SIDE
-            ):
+        is_quadratic = max(b.degree for b in basis) <= 2
+        largest = min(plan.largest_side, math.inf if is_quadratic else AFFORDABLE_SIDE)
+        for tried, most in ((requirements, largest), (raised, _RAISED_SIDE)):
+            if (side := max(r.dense_side for r in tried)) > most:
                 break
+            settings = self._settings
+            # V is only a proposal, and SOS gives the widest margin for the proof in any cone.
+            if side <= AFFORDABLE_SIDE and settings.solver == "auto":
+                settings = replace(settings, cone=SOS, refine=0)
             for sparse in sparsity_to_try(tried):
-                with suppress(InfeasibleError, TooLargeError):
-                    posed = Posed(tried, [size], len(basis), cone, sparse)
-                    search = Search(posed.layout, replace(self._settings, cone=cone)).refined()
+                try:
+                    posed = Posed(tried, [size], len(basis), settings.cone, sparse)
+                    search = Search(posed.layout, settings).refined()
                     search.require_feasible()
-                    if self._rounded(search, basis, way):
+                    if self._rounded(search, basis, plan):
                         return True
-        raise InfeasibleError("no V is shown to decrease")
+                except SolverError as failure:
+                    self._failure = failure
+                except (InfeasibleError, TooLargeError):
+                    continue
+        return False
 
-    def _rounded(self, search: Search, basis: Sequence[Polynomial], way: Way) -> bool:
+    def _rounded(self, search: Search, basis: Sequence[Polynomial], plan: Plan) -> bool:
         """To a few digits; or exactly, where terms have to cancel or V only does not rise."""
         prover, seen = self._prover, set()
 
@@ -198,14 +200,14 @@ class EnclosedSearch:
         for digits in _DIGITS:
             place = last_place(binary(np.abs(found).max()), digits)
             V = combined([round_to(binary(w), place) for w in found.tolist()])
-            if V and prover.evidence(V).is_plausible and prover.strict(V, [way]):
+            if V and prover.evidence(V).is_plausible and prover.strict(V, [plan]):
                 return True
 
         def accept(rounded: Rounded) -> bool | None:
             if not (V := combined(rounded.decisions)) or V in seen:
                 return None
             seen.add(V)
-            return prover.given(V, [way]) or (False if len(seen) == _MOST_EXACT else None)
+            return prover.given(V, [plan]) or (False if len(seen) == _MOST_EXACT else None)
 
         return bool(search.prove(accept))
 

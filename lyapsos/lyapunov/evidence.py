@@ -23,6 +23,7 @@ from lyapsos.systems.system import System
 _NOISE = 1e-6
 # In the sizes of the set: how far to look for stalls, and how far again if it has no bound.
 _REACHES = (3.0, 0.3, 30.0)
+_OVERFLOW = 1e100
 _RADII = np.geomspace(1e-4, 1, 60)
 
 
@@ -99,4 +100,5 @@ class Evidence:
             for part in ("points", "moves", "levels")
         )
         order = np.argsort(levels)
+        order = order[np.abs(moves[:, order]).max(axis=0) < _OVERFLOW]
         return Stalls(points[:, order], moves[:, order], levels[order], found[0].is_discrete)

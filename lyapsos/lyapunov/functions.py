@@ -68,7 +68,7 @@ def find_lyapunov(
     Parameters
     ----------
     system : System, python-control system, or a list of them
-        Its equations are taken as written. A list asks for one V for all, which covers any switching.
+        Taken as written. A list asks for one V for all, which covers any switching.
     degree : int, optional
         V's even degree. By default 2, 4, 6 and 8 are tried while the program stays small.
     monomials : sequence of expressions, optional

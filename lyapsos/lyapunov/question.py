@@ -141,7 +141,7 @@ class Question:
         if not is_zero_at_rest(self.loops[0], written := self._given.written(V)):
             raise OptionError(
                 "V: it is not shown to be exactly zero at the equilibrium. State that point in "
-                "exact terms, such as asin(1/3), and subtract V's value there; or give a polynomial."
+                "exact terms, such as asin(1/3), and subtract V's value there."
             )
         return written
 
@@ -159,7 +159,8 @@ def _about_equilibrium(h: Polynomial, loop: ClosedLoop) -> Polynomial | None:
     pairs = zip(variables_of(loop.states).values(), centre_of(loop, Symbols()), strict=True)
     value = lifted(polynomial_at(h, [step + centre for step, centre in pairs]), loop.states)
     with suppress(ExpressionError):
-        return in_variables(value, loop.states)
+        # Polynomials may rest exactly at a rounded point, which is then off the invariant.
+        return None if constant_term(value) else in_variables(value, loop.states)
     return None
 
 
