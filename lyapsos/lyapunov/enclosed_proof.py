@@ -26,9 +26,9 @@ from lyapsos.conditions.ways import Way, enclosed_by, global_ways, ways_for
 from lyapsos.errors import ExpressionError, TooLargeError
 from lyapsos.lyapunov.cover import Cover, cover_of, move_to, with_slabs
 from lyapsos.lyapunov.domain import Domain
-from lyapsos.lyapunov.evidence import Evidence, flows_of
-from lyapsos.lyapunov.far_cases import proof_with_far_cases
+from lyapsos.lyapunov.evidence import Evidence, flows_of, outer_half
 from lyapsos.lyapunov.question import Question
+from lyapsos.lyapunov.values import proof_by_values
 from lyapsos.proof.certificate import Certificate, certified
 from lyapsos.proof.claims import Height, LyapunovClaim
 from lyapsos.proof.goals import BALL, POSITIVE, Goal, RegionStep, in_z
@@ -164,9 +164,12 @@ class EnclosedProver:
         if self._is_conserved(V):
             return False
         stalls = self.evidence(V).stalls(self.settings.run) if stalls is None else stalls
-        if not (
-            stalls and (W := auxiliary_function(stalls, self.loops[0].states, self.domain.sizes))
-        ):
+        # Where V falls like a high power, the samples near the equilibrium are only roughly stalls.
+        tries = filter(None, (stalls, outer_half(stalls)))
+        found_W = (
+            auxiliary_function(each, self.loops[0].states, self.domain.sizes) for each in tries
+        )
+        if (W := next(filter(None, found_W), None)) is None:
             return False
         claim = replace(self._claim(V, is_strict=True), by_lasalle=True)
         found = self._proved(claim, self.plans(W.degree), self._covers(V, stalls), LaSalle(in_z(W)))
@@ -201,14 +204,15 @@ class EnclosedProver:
     def _proved(
         self, claim: LyapunovClaim, plans: Sequence[Plan], covers: Iterator[Cover], *steps: LaSalle
     ) -> Certificate | None:
-        # A remainder is not zero where V stalls, so there all that can cancel has to.
-        must_cancel = claim.by_lasalle or not (claim.is_strict and isinstance(claim.V, Polynomial))
+        # A remainder is not zero where V stalls, so there the change is best simplified first.
+        may_stall = claim.by_lasalle or not claim.is_strict
+        options = [may_stall, not may_stall] if isinstance(claim.V, Polynomial) else [True]
         # Only a cut shows that a function which levels off does not come back to zero.
         if not self.rate and isinstance(claim.V, Polynomial):
             whole = [p for p in plans if p.is_global and not self.cover.is_proved]
             plans = [*plans, *(p._replace(way=p.way._replace(lifting=_CUT)) for p in whole[:1])]
         for cover in covers:
-            for plan, cancels in product(plans, [True] if must_cancel else [False, True]):
+            for plan, cancels in product(plans, options):
                 way = plan.way._replace(cancels=cancels)
                 try:
                     if found := self._attempt(claim, plan._replace(way=way), cover, steps):
@@ -243,7 +247,7 @@ class EnclosedProver:
         if BALL in goals and cover.own is not None:
             steps.append(move := move_to(cover.own, cover.ball, [BALL]))
             move.apply(goals)
-        prove = proof_with_far_cases if plan.way.lifting == _CUT else proof_of_goals
+        prove = proof_by_values if plan.is_global else proof_of_goals
         if (proof := prove(goals, steps, settings)) is None:
             raise InfeasibleError("V is not shown to decrease")
         return certified(claim, proof)

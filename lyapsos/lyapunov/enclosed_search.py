@@ -38,6 +38,7 @@ from lyapsos.errors import ExpressionError, TooLargeError
 from lyapsos.expressions.quotients import Quotient
 from lyapsos.lyapunov.enclosed_proof import NEEDS_BOUNDS, EnclosedProver, Plan
 from lyapsos.lyapunov.search import AFFORDABLE_SIDE, box_mean
+from lyapsos.lyapunov.values import Values
 from lyapsos.proof.case import Case, Tape
 from lyapsos.proof.changes import EnclosedLoop
 from lyapsos.proof.enclosed_goals import UNIT
@@ -141,15 +142,15 @@ class EnclosedSearch:
             where = case.statement(constant(space.names, 0), *falls).where[len(falls) :]
             names = space.names[: size + room]
             inequalities, equalities = ([*map(enclosed.in_z, part)] for part in prover.on)
-            on = BasicSet(
-                *(
-                    tuple(in_variables(p, names) for p in part)
-                    for part in ([*where, *inequalities], equalities)
-                )
-            )
+            parts = [
+                [in_variables(p, names) for p in part]
+                for part in ([*where, *inequalities], equalities)
+            ]
+            values = Values.of(parts[0] if plan.is_global else (), names, size)
+            on = BasicSet(*(tuple(map(values.there, part)) for part in parts))
             degrees = [*map(max, zip(*(degrees_in(p, len(names)) for p in falls), strict=True))]
             for piece in Uncertainty().pieces((UNIT,) * len(loop.box), degrees):
-                yield tuple(map(piece.coefficient, falls)), on
+                yield tuple(values.there(piece.coefficient(p)) for p in falls), on
             if not tape.has_next():
                 return
         raise RejectedError("its kinks have too many cases")
@@ -203,8 +204,13 @@ class EnclosedSearch:
             if V and prover.evidence(V).is_plausible and prover.strict(V, [plan]):
                 return True
 
+        # Nothing cancels exactly against a Taylor model.
+        if not (plan.is_global or (plan.way.lifting or Lifting()).functions):
+            return False
+
         def accept(rounded: Rounded) -> bool | None:
-            if not (V := combined(rounded.decisions)) or V in seen:
+            V = combined(rounded.decisions)
+            if not V or (V := V / max(map(abs, sparse_terms(V).values()))) in seen:
                 return None
             seen.add(V)
             return prover.given(V, [plan]) or (False if len(seen) == _MOST_EXACT else None)

@@ -59,6 +59,13 @@ class _Inside(Component):
         return np.clip(np.nan_to_num(radii), level * grid[0], level)
 
 
+def outer_half(stalls: Stalls) -> Stalls:
+    kept = slice(len(stalls.levels) // 2, None)
+    return Stalls(
+        stalls.points[:, kept], stalls.moves[:, kept], stalls.levels[kept], stalls.is_discrete
+    )
+
+
 class Evidence:
     """`flows` has those of each loop."""
 
@@ -91,6 +98,8 @@ class Evidence:
 
     def stalls(self, run: Run) -> Stalls:
         domain, chart = self._domain, self._domain.chart
+        if not chart.size:  # The equalities leave only the equilibrium.
+            return Stalls(domain.cloud[:, :0], domain.cloud[:, :0], np.zeros(0), False)
         reach = np.linalg.norm(chart.axes * domain.sizes[:, None], axis=0)
         inside = _Inside(self._height, replace(chart, axes=chart.axes * reach), domain)
         reaches = _REACHES[:1] if domain.is_bounded else _REACHES
