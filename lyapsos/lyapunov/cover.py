@@ -24,6 +24,7 @@ from lyapsos.sos.settings import Settings
 
 # Room widens every remainder. More is for corners that samples miss, and for the weaker cones.
 _ROOMS = (1.01, 1.1, 1.5, 3.0)
+_MOST_SIDES = 5
 
 
 class Cover(NamedTuple):
@@ -38,11 +39,21 @@ class Cover(NamedTuple):
     own: Coordinates | None = None
 
 
-def with_slabs(on: BasicSet) -> BasicSet:
-    """The same set, with each pair of opposite linear bounds as its product.
+def with_products(on: BasicSet) -> BasicSet:
+    """The same set. Multipliers of linear bounds cannot outweigh a term of the highest degree.
 
-    Multipliers of linear bounds cannot outweigh a term of the highest degree, and break symmetry.
+    So two opposite bounds become their product, and a few others gain theirs.
     """
+    slabs = _with_slabs(on)
+    linear = [g for g in slabs.inequalities if g.degree == 1]
+    if not 1 < len(linear) <= _MOST_SIDES:
+        return slabs
+    return BasicSet(
+        (*slabs.inequalities, *(g * h for g, h in combinations(linear, 2))), on.equalities
+    )
+
+
+def _with_slabs(on: BasicSet) -> BasicSet:
     for (i, g), (j, h) in combinations(enumerate(on.inequalities), 2):
         if g.degree == h.degree == 1:
             ours, theirs = (p - constant_term(p) for p in (g, h))
@@ -50,7 +61,7 @@ def with_slabs(on: BasicSet) -> BasicSet:
             ratio = sparse_terms(theirs).get(monomial, fmpq(0)) / slope
             if ratio < 0 and theirs == ours * ratio:
                 others = (p for k, p in enumerate(on.inequalities) if k not in (i, j))
-                return with_slabs(BasicSet((*others, g * h), on.equalities))
+                return _with_slabs(BasicSet((*others, g * h), on.equalities))
     return on
 
 

@@ -13,7 +13,7 @@ from flint import fmpq_mat
 
 from lyapsos.algebra.matrices import jacobian, quadratic_part, to_floats
 from lyapsos.algebra.monomials import Floats
-from lyapsos.algebra.polynomial import Polynomial, constant_term
+from lyapsos.algebra.polynomial import Polynomial, constant_term, from_sparse, sparse_terms
 from lyapsos.algebra.sets import BasicSet
 from lyapsos.algebra.spectrum import slowest_mode
 from lyapsos.algebra.whitening import diagonalising, is_positive_definite
@@ -24,9 +24,9 @@ from lyapsos.conditions.sectors import Lifting
 from lyapsos.conditions.stalls import Stalls, auxiliary_function
 from lyapsos.conditions.ways import Way, enclosed_by, global_ways, ways_for
 from lyapsos.errors import ExpressionError, TooLargeError
-from lyapsos.lyapunov.cover import Cover, cover_of, move_to, with_slabs
+from lyapsos.lyapunov.cover import Cover, cover_of, move_to, with_products
 from lyapsos.lyapunov.domain import Domain
-from lyapsos.lyapunov.evidence import Evidence, flows_of, outer_half
+from lyapsos.lyapunov.evidence import Evidence, flows_of
 from lyapsos.lyapunov.question import Question
 from lyapsos.lyapunov.values import proof_by_values
 from lyapsos.proof.certificate import Certificate, certified
@@ -48,6 +48,7 @@ _INEXACT_SLOPE = (
 )
 # The set fixes the coordinates of an enclosure, so DSOS and SDSOS have to find their own basis.
 _REFINEMENTS = 5
+_NOISE = 0.05
 _CUT = Lifting(cuts=True)
 _MOST_WORKING, _QUICK_PLANS = 16, 7
 # Each lifted variable widens the program, and on a bounded set a Taylor model needs none.
@@ -73,7 +74,7 @@ class EnclosedProver:
     """`best` is the strongest certificate so far. The set may be another than the question's."""
 
     def __init__(self, question: Question, on: BasicSet, settings: Settings) -> None:
-        self.loops, self.rate, self.on = question.loops, question.rate, with_slabs(on)
+        self.loops, self.rate, self.on = question.loops, question.rate, with_products(on)
         more = _REFINEMENTS * settings.cone.depends_on_basis
         self.settings, self._question = replace(settings, refine=settings.refine + more), question
         self.best: Certificate | None = None
@@ -164,17 +165,15 @@ class EnclosedProver:
         if self._is_conserved(V):
             return False
         stalls = self.evidence(V).stalls(self.settings.run) if stalls is None else stalls
-        # Where V falls like a high power, the samples near the equilibrium are only roughly stalls.
-        tries = filter(None, (stalls, outer_half(stalls)))
-        found_W = (
-            auxiliary_function(each, self.loops[0].states, self.domain.sizes) for each in tries
-        )
-        if (W := next(filter(None, found_W), None)) is None:
+        sizes, claim = self.domain.sizes, replace(self._claim(V, is_strict=True), by_lasalle=True)
+        if not stalls or (W := auxiliary_function(stalls, self.loops[0].states, sizes)) is None:
             return False
-        claim = replace(self._claim(V, is_strict=True), by_lasalle=True)
-        found = self._proved(claim, self.plans(W.degree), self._covers(V, stalls), LaSalle(in_z(W)))
-        self.best = found or self.best
-        return found is not None
+        for each in dict.fromkeys([W, _main_terms(W, sizes)]):
+            step = LaSalle(in_z(each))
+            if found := self._proved(claim, self.plans(W.degree), self._covers(V, stalls), step):
+                self.best = found
+                return True
+        return False
 
     def _claim(self, V: Height, is_strict: bool) -> LyapunovClaim:
         return LyapunovClaim(self.loops, V, self.on, self.rate, is_strict)
@@ -251,6 +250,15 @@ class EnclosedProver:
         if (proof := prove(goals, steps, settings)) is None:
             raise InfeasibleError("V is not shown to decrease")
         return certified(claim, proof)
+
+
+def _main_terms(W: Polynomial, sizes: Floats) -> Polynomial:
+    """Where V falls like a high power, its stalls are only roughly known, and W has noise."""
+    weights = {m: abs(float(c)) * sizes[list(m)].prod() for m, c in sparse_terms(W).items()}
+    least = _NOISE * max(weights.values())
+    return from_sparse(
+        W.variables, {m: c for m, c in sparse_terms(W).items() if weights[m] > least}
+    )
 
 
 def _side(goal: Goal) -> int:

@@ -59,13 +59,6 @@ class _Inside(Component):
         return np.clip(np.nan_to_num(radii), level * grid[0], level)
 
 
-def outer_half(stalls: Stalls) -> Stalls:
-    kept = slice(len(stalls.levels) // 2, None)
-    return Stalls(
-        stalls.points[:, kept], stalls.moves[:, kept], stalls.levels[kept], stalls.is_discrete
-    )
-
-
 class Evidence:
     """`flows` has those of each loop."""
 
@@ -102,7 +95,8 @@ class Evidence:
             return Stalls(domain.cloud[:, :0], domain.cloud[:, :0], np.zeros(0), False)
         reach = np.linalg.norm(chart.axes * domain.sizes[:, None], axis=0)
         inside = _Inside(self._height, replace(chart, axes=chart.axes * reach), domain)
-        reaches = _REACHES[:1] if domain.is_bounded else _REACHES
+        # A walk along equalities is slow, and a long one goes astray.
+        reaches = _REACHES[:1] if domain.is_bounded or domain.on.equalities else _REACHES
         found = [stalls_of(inside, self._flows, level, run) for level in reaches]
         points, moves, levels = (
             np.hstack([getattr(each, part) for each in found])
