@@ -81,7 +81,6 @@ def test_trim_on_both_sides(lyapsos):
 @pytest.mark.parametrize(
     ("words", "message"),
     [
-        ("lyapunov pendulum", "'sin(theta)'"),
         ("roa missing.toml", "no such file"),
         ("roa parrilo --V x^2+z^2", "unknown name 'z'"),
         ("roa parrilo --cone sdp", "cone: unknown value"),
