@@ -28,7 +28,7 @@ from lyapsos.systems.system import guide_of, laws_of, model_of
 
 _DEGREES = (2, 4, 6, 8)
 # In units: the squared radii of the balls that are tried as a remedy.
-_BALLS = (fmpq(1), fmpq(1, 100), fmpq(1, 10**4))
+_BALLS = tuple(fmpq(1, 10**k) for k in range(11))
 _REMEDY_UP_TO = 6
 
 
@@ -56,9 +56,17 @@ class Attempt:
 
     def find(self, degree: int | None, basis: Sequence[Polynomial] | None) -> None:
         self._require_not_unstable()
-        if not self._search(self._plain or EnclosedSearch(self._prover), degree, basis):
+        if self._search(self._plain or EnclosedSearch(self._prover), degree, basis):
+            return
+        if self._plain:
             self._strengthen()
-            self._suggest(lambda prover: self._search(EnclosedSearch(prover), 2, basis))
+            return
+        if basis is None:
+            self._suggest(lambda prover: EnclosedSearch(prover).linearised(), _BALLS)
+        # Otherwise the V of the linearisation serves on any ball that is small enough.
+        loops = self._question.loops
+        if basis or loops[1:] or loops[0].box or self._prover.is_degenerate:
+            self._suggest(lambda each: self._search(EnclosedSearch(each), 2, basis), _BALLS[2:3])
 
     def check(self, V: Height) -> None:
         question, run = self._question, self._settings.run
@@ -73,7 +81,7 @@ class Attempt:
         if not question.drops_invariants:
             refute_sampled(question, V, self._prover.domain, run)
         self._prover.given(V)
-        self._suggest(lambda prover: prover.given(V) or prover.best is not None)
+        self._suggest(lambda prover: prover.given(V) or prover.best is not None, _BALLS[:7:2])
 
     def _require_not_unstable(self) -> None:
         question = self._question
@@ -113,13 +121,19 @@ class Attempt:
             with suppress(LyapsosError):
                 self._prover.by_lasalle(claim.V)
 
-    def _suggest(self, succeeds: Callable[[EnclosedProver], bool]) -> None:
+    def _suggest(self, succeeds: Callable[[EnclosedProver], bool], balls: Sequence[fmpq]) -> None:
         question, loop = self._question, self._question.loops[0]
-        if self.best or self._plain or any(question.on) or len(loop.states) > _REMEDY_UP_TO:
+        if (
+            self.best
+            or self.remedy
+            or self._plain
+            or any(question.on)
+            or len(loop.states) > _REMEDY_UP_TO
+        ):
             return
         length = from_sparse(loop.states, {(k, k): 1 / u**2 for k, u in enumerate(question.units)})
         with suppress(*FAILURES):
-            for size in _BALLS:
+            for size in balls:
                 if succeeds(EnclosedProver(question, BasicSet((size - length,)), self._settings)):
                     self.remedy = f"{loop_text(length, loop)} <= {number_text(size)}"
                     return

@@ -70,6 +70,8 @@ class EnclosedSearch:
     def __init__(self, prover: EnclosedProver) -> None:
         self._prover, self._settings = prover, prover.settings
         self._states = prover.loops[0].states
+        # What cannot be enclosed for one degree of V cannot be for a higher one.
+        self._hopeless: set[Plan] = set()
         self._failure: Exception = InfeasibleError("no V is shown to decrease")
 
     def side(self, degree: int) -> int:
@@ -103,10 +105,13 @@ class EnclosedSearch:
         basis, seen = [*map(self._scaled, basis)], set()
         for plan in prover.plans(degree + degree % 2):
             self._settings.run.check_time()
+            if plan in self._hopeless:
+                continue
             try:
                 falls = tuple(f for loop in prover.loops for f in self._falls(loop, basis, plan))
             except (RejectedError, ExpressionError) as error:
                 prover.failure = InfeasibleError(str(error).rstrip("."))
+                self._hopeless.add(plan)
                 continue
             if falls in seen:
                 continue
