@@ -123,13 +123,7 @@ class Attempt:
 
     def _suggest(self, succeeds: Callable[[EnclosedProver], bool], balls: Sequence[fmpq]) -> None:
         question, loop = self._question, self._question.loops[0]
-        if (
-            self.best
-            or self.remedy
-            or self._plain
-            or any(question.on)
-            or len(loop.states) > _REMEDY_UP_TO
-        ):
+        if self.best or self.remedy or any(question.on) or len(loop.states) > _REMEDY_UP_TO:
             return
         length = from_sparse(loop.states, {(k, k): 1 / u**2 for k, u in enumerate(question.units)})
         with suppress(*FAILURES):

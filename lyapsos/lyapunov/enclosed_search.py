@@ -56,7 +56,9 @@ from lyapsos.sos.rounding import Rounded
 from lyapsos.sos.search import Search, SolverError
 
 _LIFTED_FUNCTIONS = 16
-_RAISED_SIDE, _MOST_EXACT = 40, 2
+_RAISED_SIDE = 40
+# Rounding on the boundary is slow. It is for so many Vs, of this degree or else with few terms.
+_MOST_EXACT, _EXACT_UP_TO, _FEW_TERMS = 2, 4, 12
 # A short V reads better, and a longer one keeps more of the margin.
 _DIGITS = (3, 6)
 
@@ -70,7 +72,7 @@ class EnclosedSearch:
     def __init__(self, prover: EnclosedProver) -> None:
         self._prover, self._settings = prover, prover.settings
         self._states = prover.loops[0].states
-        # What cannot be enclosed for one degree of V cannot be for a higher one.
+        # A plan that is refused or too large for one degree of V is so for any higher one.
         self._hopeless: set[Plan] = set()
         self._failure: Exception = InfeasibleError("no V is shown to decrease")
 
@@ -92,8 +94,12 @@ class EnclosedSearch:
         terms = sparse_terms(quadratic_form(from_floats(P / P.diagonal().max()), self._states))
         units = np.sqrt(P.diagonal() / P.diagonal().max())
         kept = {m: c for m, c in terms.items() if abs(c) > binary(1e-9 * units[list(m)].prod())}
-        V = from_sparse(self._states, {m: significant(c, _DIGITS[-1]) for m, c in kept.items()})
-        return prover.evidence(V).is_plausible and prover.strict(V, prover.plans(2))
+        # A stiff loop has a V that is all but singular.
+        for digits in (_DIGITS[-1], 2 * _DIGITS[-1]):
+            V = from_sparse(self._states, {m: significant(c, digits) for m, c in kept.items()})
+            if prover.evidence(V).is_plausible:
+                return prover.strict(V, prover.plans(2))
+        return False
 
     def of_degree(self, degree: int) -> bool:
         require_room_for([self.side(degree) // 2], self._settings.cone)
@@ -177,6 +183,7 @@ class EnclosedSearch:
         largest = min(plan.largest_side, math.inf if is_quadratic else AFFORDABLE_SIDE)
         for tried, most in ((requirements, largest), (raised, _RAISED_SIDE)):
             if (side := max(r.dense_side for r in tried)) > most:
+                self._hopeless |= {plan} if tried is requirements else set()
                 break
             settings = self._settings
             # V is only a proposal, and SOS gives the widest margin for the proof in any cone.
@@ -211,6 +218,8 @@ class EnclosedSearch:
 
         # Nothing cancels exactly against a Taylor model.
         if not (plan.is_global or (plan.way.lifting or Lifting()).functions):
+            return False
+        if len(basis) > _FEW_TERMS and max(b.degree for b in basis) > _EXACT_UP_TO:
             return False
 
         def accept(rounded: Rounded) -> bool | None:
