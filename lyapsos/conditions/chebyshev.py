@@ -110,15 +110,10 @@ class Fitter:
         low, high, widest = self._range(step, case.cuts)
         lowest = next((k for k, part in enumerate(step.parts) if part), 1)
         degree = max(self._degree // max(lowest, 1), 1)
-        order = min(3, degree) if widest <= fmpq(13, 10) * max(-low, high) else 1
-        key = (
-            function,
-            centre.str(40),
-            low,
-            high,
-            degree if self._is_degenerate and need is not Need.POLYNOMIAL else order,
-            degree,
-        )
+        is_snug = widest <= fmpq(13, 10) * max(-low, high)
+        order = min(3, degree) if is_snug or (self._extent and self._extent.needs_order) else 1
+        order = degree if self._is_degenerate and need is not Need.POLYNOMIAL else order
+        key = function, centre.str(40), low, high, order, degree
         if key not in self._fitted:
             try:
                 self._fitted[key] = _fit(function, centre, *key[2:])

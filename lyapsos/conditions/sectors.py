@@ -28,19 +28,20 @@ _STEEP = 0.01
 CUTS = (0.2, 0.05)
 """The shares of error at which to cut a sector into bands: coarsely, and finely."""
 _SPARES = (2e-4, 1e-2)
-_FAR = 1e3
+_FAR, _MOST_CUTS = 1e3, 26
 _SCALE_ROOM = fmpq(1_001, 1_000)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Lifting:
     """What is lifted, beside a function whose zeros must be kept: those that are `steep`, and
-    `kinks`, which have these `anchors` in turn.
+    `kinks`, which have these `anchors` in turn. With `functions`, every one is.
 
     A band is `cut_at` this share of error. A remainder weighs `balance`^2 as much on the states as
     on a lifted variable.
     """
 
+    functions: bool = False
     steep: bool = False
     cut_at: float = math.inf
     kinks: bool = False
@@ -111,7 +112,7 @@ class SectorFitter(Fitter):
         ):
             low, high, _ = self._range(step, case.cuts)
             reach = -low, high
-            if need is not Need.ZEROS:
+            if not (need is Need.ZEROS or self._lifting.functions):
                 found = super().function(function, centre, step, case, need)
                 if not (
                     need is Need.ANY and self._lifting.steep and _is_steep(function, centre, found)
@@ -155,11 +156,11 @@ def _cuts(
     function: Function, centre: arb, reach: tuple[fmpq | None, fmpq | None], share: float
 ) -> tuple[fmpq, ...]:
     """Each band is as long as either its values or its slopes pin the function down."""
-    cuts = set()
+    cuts: set[fmpq] = set()
     for side, far in zip((-1, 1), reach, strict=True):
         t = _samples(fmpq(0), far)
         values = _changes(function, centre, side * t)
-        while len(t):
+        while len(t) and len(cuts) <= _MOST_CUTS:
             spreads = (
                 np.maximum.accumulate(v) - np.minimum.accumulate(v) for v in (values, values / t)
             )
@@ -169,7 +170,7 @@ def _cuts(
                 break
             cuts.add(significant(binary(side * t[first]), 3))
             t, values = t[first:], values[first:]
-    return tuple(sorted(cuts))
+    return tuple(sorted(cuts)) if len(cuts) <= _MOST_CUTS else ()
 
 
 def _band(function: Function, centre: arb, low: fmpq | None, high: fmpq | None) -> Band:

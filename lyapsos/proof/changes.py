@@ -7,15 +7,18 @@ from typing import Any
 from flint import fmpq, fmpq_mat
 
 from lyapsos.algebra.balls import about_zero
+from lyapsos.algebra.enclosure import Enclosure
 from lyapsos.algebra.names import Names
 from lyapsos.algebra.polynomial import Polynomial, compose, variables_of
 from lyapsos.algebra.terms import balanced_sum
 from lyapsos.expressions.balls import BALLS
 from lyapsos.expressions.formulas import Formula, Formulas
 from lyapsos.expressions.quotients import Quotient
+from lyapsos.proof.claims import Height
 from lyapsos.proof.enclosing import Enclosing
-from lyapsos.proof.loop_values import centre_of, equations_at, polynomial_at
+from lyapsos.proof.loop_values import centre_of, equations_at, height_at, polynomial_at
 from lyapsos.proof.loops import ClosedLoop
+from lyapsos.proof.symbolic import SymbolicLoop
 
 
 class EnclosedLoop:
@@ -70,6 +73,17 @@ class EnclosedLoop:
     def _zero_at_rest(self, value: Quotient) -> Quotient:
         """It is exactly zero at z = 0, whatever its rounded terms say."""
         return Quotient(value.top.moving(), value.divisors) if self.case.holds_origin else value
+
+    def height(self, V: Height) -> Enclosure:
+        """About an irrational point it is simplified first, so that its slope there can cancel."""
+        loop, arithmetic = self.loop, self.arithmetic
+        value = height_at(loop, V, arithmetic, self.d, self.offsets)  # Shows it to be defined.
+        if not all(isinstance(centre, fmpq) for centre in centre_of(loop, BALLS)):
+            symbolic = SymbolicLoop(loop)
+            value = symbolic.formulas.value(
+                symbolic.height(V), arithmetic, [*self.d, *self._parameters, *self.offsets]
+            )
+        return arithmetic.plain(value)
 
     def after(self, p: Polynomial) -> Quotient:
         """A polynomial in d, at the next state."""

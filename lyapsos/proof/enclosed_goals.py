@@ -127,9 +127,7 @@ class EnclosedGoals:
             if isinstance(task.V, Polynomial):
                 below = enclosed.in_z(task.V)
             else:
-                V = arithmetic.plain(
-                    height_at(enclosed.loop, task.V, arithmetic, enclosed.d, enclosed.offsets)
-                )
+                V = enclosed.height(task.V)
                 below = case.bounds(V.moving() if is_zero_at_rest(enclosed.loop, task.V) else V)[0]
         lower = case.statement(below)
         self._is_V_lifted, self._V = bool(lower.lifted), squared_length(names)

@@ -43,6 +43,11 @@ class SymbolicLoop:
             polynomial_at(p, [d + x for d, x in zip(self.d, self._rest, strict=True)])
         )
 
+    def height(self, V: Height) -> Formula:
+        return self.formulas.simplified(
+            height_at(self.loop, V, self.formulas, self.d, self._offsets)
+        )
+
     def change(self, V: Height, rate: fmpq | int = 0) -> Formula:
         """dV/dt or V(x+) - V(x), plus rate * V."""
         formulas = self.formulas

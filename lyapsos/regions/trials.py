@@ -17,8 +17,7 @@ from lyapsos.algebra.numbers import binary, significant
 from lyapsos.conditions.anchors import tuned_anchors
 from lyapsos.conditions.extent import Extent
 from lyapsos.conditions.fixed_level import proof_of_goals
-from lyapsos.conditions.sectors import Lifting
-from lyapsos.conditions.ways import MOST_WORKING_TERMS, Enclosed, Way, degrees_from, enclosed_by
+from lyapsos.conditions.ways import Enclosed, Way, enclosed_by
 from lyapsos.errors import ExpressionError, TooLargeError
 from lyapsos.proof.claims import RegionClaim
 from lyapsos.proof.goals import BALL, DECREASE, RegionStep
@@ -26,7 +25,6 @@ from lyapsos.proof.kernel.witness import RejectedError
 from lyapsos.proof.region import region_goals
 from lyapsos.proof.rules.coordinates import Coordinates
 from lyapsos.regions.best import Best
-from lyapsos.sos.bases import count_between
 from lyapsos.sos.layout import InfeasibleError
 from lyapsos.sos.search import SolverError
 from lyapsos.sos.settings import Settings
@@ -36,8 +34,6 @@ _NEAREST, _NEAR, _FIRST = 0.999, 0.98, (0.2, 1e-2, 1e-4, 1e-6)
 _RESOLUTION, _DIGITS = 1.03, 5
 # Without a ceiling, the level is raised by this factor, so many times.
 _LEAP, _LEAPS = 10.0, 6
-_LARGEST_SIDE = 70
-_EXACT_DEGREES, _MOST_EXACT_TERMS = (12, 8, 6, 4, 2), 2_000
 
 
 class Placement(NamedTuple):
@@ -48,31 +44,6 @@ class Placement(NamedTuple):
     extent: Extent | None
     is_degenerate: bool
     steps: tuple[RegionStep, ...] = ()
-
-
-def ways_for(size: int, least: int, cancels: bool, liftings: Sequence[Lifting]) -> list[Way]:
-    """The cheapest first. The last works out two more degrees than it keeps, if it can.
-
-    A high degree is there to follow functions, so it is not tried with those lifted.
-    """
-    degrees = [(d, d) for d in degrees_from(least, size, _LARGEST_SIDE)]
-    if count_between(size, 0, (last := degrees[-1][0]) + 2) <= MOST_WORKING_TERMS and size > 2:
-        degrees.append((last, last + 2))
-    return [
-        Way(degree, working, working - 1, cancels=cancels, lifting=lifting)
-        for number, (degree, working) in enumerate(degrees)
-        for lifting in liftings
-        if number < 2 or not lifting.steep
-    ]
-
-
-def global_ways(size: int, cancels: Sequence[bool]) -> list[Way]:
-    """Nothing may be left to a remainder, so the degree is as high as can be afforded."""
-    degree = next((d for d in _EXACT_DEGREES if count_between(size, 0, d) <= _MOST_EXACT_TERMS), 2)
-    liftings = Lifting(), Lifting(kinks=True)
-    return [
-        Way(degree, degree, degree, cancels=c, lifting=each) for c in cancels for each in liftings
-    ]
 
 
 class Trials:
