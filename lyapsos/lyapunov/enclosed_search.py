@@ -146,7 +146,7 @@ class EnclosedSearch:
                 enclosed = EnclosedLoop(loop, cover.ball.matrix(size), (), arithmetic)
                 changes = [_change(enclosed, b, prover.rate) for b in basis]
                 common = reduce(operator.or_, (each.divisors for each in changes))
-                tops = [each.over(common).truncated(way.degree) for each in changes]
+                tops = [each.over(common).truncated(way.degree)[0] for each in changes]
             if not cover.is_proved and any(any(top.errors[1:]) for top in tops):
                 raise RejectedError(NEEDS_BOUNDS)
             falls = [-total(space.names, top.parts) for top in tops]

@@ -77,12 +77,12 @@ def test_a_sector_that_holds_everywhere(enclosed, fault, entries, reason):
         ({"reach": ["30", "40.5"]}, "'range 1'"),
         ({"reach": ["40.5", "30"]}, "'range 2'"),
         ({"reach": ["inf", "inf"]}, "tanh is not shown to keep to its sector"),
-        ({"cuts": ["3", "-3"]}, "out of order"),
+        ({"reach": ["0.1", "40.5"]}, "out of order"),
     ],
 )
 def test_a_sector_with_ends_and_cuts(enclosed, fault, entries, reason):
     steep = System({"x": "x - tanh(50*x)"})
-    data = enclosed(steep, "x^2", "0.64", radius="0.81", steep=True, cuts=True)
+    data = enclosed(steep, "x^2", "0.64", radius="0.81", steep=True, cut_at=0.2)
     assert reason in fault(data, **entries)
 
 
