@@ -10,6 +10,7 @@ from typing import NamedTuple
 from lyapsos.algebra.matrices import quadratic_part
 from lyapsos.algebra.polynomial import Polynomial, sparse_terms
 from lyapsos.algebra.whitening import is_positive_definite
+from lyapsos.conditions.ways import may_saturate
 from lyapsos.errors import RefutedError
 from lyapsos.growth.containment import with_shape
 from lyapsos.growth.proposal import Proposal, Proposer
@@ -90,7 +91,8 @@ class Growth:
         self, system: System, shape: Polynomial | None, settings: Settings, law_degree: int = 0
     ) -> None:
         self.system, self.shape, self.law_degree = system, shape, law_degree
-        self.settings, self._run = settings, settings.run
+        # The search keeps many inputs within their limits, and so must the regions it goes on from.
+        self.settings, self._run = replace(settings, lifts_inputs=False), settings.run
         self.best: Certificate | None = None
         self.source: Best | None = None
         self.size = 0.0
@@ -100,6 +102,7 @@ class Growth:
         self.obstacle = _NO_PROPOSAL
         self._proof_seconds = self._last_proof = 0.0
         self._held: _Held | None = None
+        self._start: _Held | None = None
 
     @property
     def largest(self) -> float:
@@ -151,6 +154,7 @@ class Growth:
         claim, loop = region_claim(self.best), loop_of(self.system)
         if claim.level is None:
             return
+        self._start = _Held(self.best, self.size, self.source, self.system)
         self._proof_seconds, self._last_proof = proof_seconds, self._run.seconds
         V, is_plain = polynomial_V(claim), not (isinstance(loop, WrittenLoop) or loop.invariants)
         split = proof_of(self.best).step(Uncertainty) if is_plain else None
@@ -176,6 +180,29 @@ class Growth:
             proposers = proposers[-1:]
         if in_cone in proposers and all(each.is_proved for each in self.history):
             self.obstacle = _NO_ROUND
+
+    def saturate(self) -> None:
+        """Proves the last V and the first into saturation, if that could give a larger region."""
+        if self.best is None or may_saturate(loop_of(self.system)):
+            return
+        power = 1 if self.shape else len(self.system.states) / 2
+        last = _Held(self.best, self.size, self.source, self.system)
+        first = [self._start] if self._start and self._start.best is not self.best else []
+        for _, size, source, system in (last, *first):
+            if not (isinstance(source, RegionSearch) and source.ceiling and source.ceiling.point):
+                continue
+            if (_SHORT * source.ceiling.level / source.level) ** power * size > self.size:
+                settings = replace(self.settings, lifts_inputs=True)
+                self._search(system, RegionSearch(system, source.V, settings, source.options))
+
+    def _search(self, system: System, search: Best) -> None:
+        with suppress(InfeasibleError, SolverError, RefutedError):
+            try:
+                search.search()
+            finally:  # A search that is cut short may still have proved a level.
+                if search.best:
+                    with self._run.overtime():
+                        self.offer(system, search.best, search)
 
     def _sampled(self, first: Sublevel) -> list[Proposer]:
         """The numerical searches to run in turn; none where programs in the cone do better."""
@@ -263,13 +290,7 @@ class Growth:
                 search = ComponentSearch(system, proposal.V, settings)
             else:
                 search = RegionSearch(system, proposal.V, settings, options)
-            with suppress(InfeasibleError, SolverError, RefutedError):
-                try:
-                    search.search()
-                finally:  # A search that is cut short may still have proved a level.
-                    if search.best:
-                        with self._run.overtime():
-                            self.offer(system, search.best, search)
+            self._search(system, search)
         if self.size <= before and proposal.size > GAIN * before:
             self.obstacle = _shortfall(search)
         self._last_proof = self._run.seconds

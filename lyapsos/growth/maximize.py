@@ -167,6 +167,7 @@ def grown(growth: Growth, degree: int) -> Region:
             raise KeyboardInterrupt
         with on_the_clock(run):
             growth.grow(degree, run.seconds)
+            growth.saturate()
     except OutOfTimeError:
         note = " Time ran out; pass this result as the start to go on."
     except KeyboardInterrupt:

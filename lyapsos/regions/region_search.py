@@ -71,23 +71,23 @@ class RegionSearch(Best):
 
     def __init__(self, system: System, V: Polynomial, settings: Settings, options: Options) -> None:
         super().__init__(system, V, settings)
-        self._options = options
+        self.options = options
         self._failure: Exception = InfeasibleError("no level could be proved")
         self._ceilings = Ceilings(self._frame_for, self._run)
 
     def _frame_for(self, goal: Goal) -> Frame:
-        given = self._options.coordinates
-        return own_frame(goal, given) if given else frame_for(goal, self._options.sparse)
+        given = self.options.coordinates
+        return own_frame(goal, given) if given else frame_for(goal, self.options.sparse)
 
     def search(self) -> None:
         self._run.say("looking for the ceiling")
         claim = RegionClaim(self.loop, self.V, None)
         with self._run.overtime():
-            require_positive(self.V, self.loop, self._options.sparse, self._run)
+            require_positive(self.V, self.loop, self.options.sparse, self._run)
             guide = self._relaxation(replace(claim, loop=guide_of(self._system)), math.inf)
             corners = self._checked_corners(guide.goals, Uncertainty())
             self._frame = corners[0].frame
-            small = self._options.starts_small and first_region(claim, corners, self._settings)
+            small = self.options.starts_small and first_region(claim, corners, self._settings)
             if small:
                 self._prove(small, may_bisect=False)
         first, split = self.best, self._ceilings.tight_split(guide.goals)
@@ -96,10 +96,10 @@ class RegionSearch(Best):
         self._frame, self._typical = lowest.frame, lowest.typical_level
         if self.loop is guide.goals.claim.loop:
             self._found = lambda: (corner.confirmed() for corner in corners)
-            self._prove(replace(guide.split(split), top=self._options.enough))
+            self._prove(replace(guide.split(split), top=self.options.enough))
         else:
             self._clip_and_enclose(claim, [c.point for k in corners if (c := k.confirmed())])
-        if self.best is None and self._frame.is_degenerate and not self._options.sparse:
+        if self.best is None and self._frame.is_degenerate and not self.options.sparse:
             raise NotPlainError(str(self._failure))
         if self.best is first:
             raise self._failure
@@ -121,7 +121,7 @@ class RegionSearch(Best):
 
     def _clip_and_enclose(self, claim: RegionClaim, seeds: Sequence[Sequence[fmpq]]) -> None:
         reached = {u: self._limit_level(u) * _BELOW for u in sorted(self.loop.limits)}
-        first, options = min(reached.values(), default=math.inf), self._options
+        first, options = min(reached.values(), default=math.inf), self.options
         frame = self._frame.fitted(min(self._typical, 100 * first))
         sampled = partial(sampled_ceiling, self._system, frame=frame, run=self._run, seeds=seeds)
         found = sampled(claimed_flow)
@@ -183,11 +183,11 @@ class RegionSearch(Best):
     def _prove(self, relaxation: Relaxation, may_bisect: bool = True) -> float:
         """The level that the relaxation proves, or 0."""
         goals, level, settings = dict(relaxation.goals), 0.0, self._settings
-        search = LevelSearch(settings, self._options.sparse, self._options.bisects and may_bisect)
+        search = LevelSearch(settings, self.options.sparse, self.options.bisects and may_bisect)
         aim = relaxation.top if math.isfinite(relaxation.top) else self._typical
         frame = Frame(goals.pop(POSITIVE), self._frame.step).fitted(aim)
         try:
-            search.proved[POSITIVE] = positivity(frame, settings, self._options.sparse)
+            search.proved[POSITIVE] = positivity(frame, settings, self.options.sparse)
             search.search({k: relaxation.ceilings[g] for k, g in goals.items()}, relaxation.top)
         except (InfeasibleError, SolverError) as failure:
             self._failure = failure

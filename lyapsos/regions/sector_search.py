@@ -90,7 +90,8 @@ class SectorSearch:
         size = len(loop.states)
         kinks = len([reach for reach in self._reached.values() if reach < top])
         # Saturation gains nothing while something else keeps the level below the first limit.
-        kinks *= self._best.level > min(self._reached.values(), default=0) / 2
+        is_at_limit = self._best.level > min(self._reached.values(), default=0) / 2
+        kinks *= is_at_limit and self._settings.lifts_inputs
         has_many = has_kinks(loop) or (kinks > 0 and not may_saturate(loop))
         has_steep = isinstance(loop, WrittenLoop) and self._lifts_a_function(top)
         cancels = size <= _FEW_STATES and _cancels(loop, self._best.V)

@@ -15,6 +15,8 @@ class Settings:
     refine: int
     run: Run
     is_precise: bool = False
+    lifts_inputs: bool = True
+    """Whether inputs that are too many for cases may saturate, each held by a sector."""
     """Whether margins are known to be too thin for a first-order solver."""
 
 

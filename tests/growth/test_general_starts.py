@@ -38,3 +38,12 @@ def test_growth_on_a_plane_is_that_in_its_own_coordinates():
     region, flat = ls.maximize_region(system), ls.maximize_region(System(field))
     assert region.volume == pytest.approx(2**0.5 * flat.volume, rel=0.02)
     assert ls.verify(region.certificate.to_dict(), system)
+
+
+def test_many_inputs_end_in_saturation():
+    laws = {f"u{k}": f"-2*x{k}" for k in range(4)}
+    rates = {f"x{k}": f"x{k} + u{k}" for k in range(4)}
+    system = ls.System(rates, inputs=list(laws), feedback=laws, input_limits=dict.fromkeys(laws, 1))
+    region = ls.maximize_region(system)
+    # An input meets its limit at 1/2, and loses at 1.
+    assert region.contains([0.9, 0, 0, 0]) and not region.contains([1, 0, 0, 0])
