@@ -14,12 +14,12 @@ from dataclasses import dataclass
 
 import autograd.numpy as anp
 import numpy as np
-from autograd import make_vjp, value_and_grad
-from scipy.optimize import minimize
+from autograd import make_vjp
 
 from lyapsos.algebra.descent import descend, normalised
 from lyapsos.algebra.monomials import Floats
 from lyapsos.growth.constraints import Constraints, Problem, penalty, soft_least
+from lyapsos.growth.descent import least_step
 from lyapsos.growth.design import Array, Design, Designs
 from lyapsos.growth.design_steps import RateSteps, Steps
 from lyapsos.run import Run
@@ -192,18 +192,7 @@ class CounterexampleSearch:
             points = penalty(self._at_points(design, rays) - crowd, softness)
             return points + rules - size + caution * anp.sum(step**2)
 
-        # The first step has length one, which would be far too long in these units.
-        def scaled(step: Floats) -> tuple[float, Floats]:
-            self._run.check_time()
-            with suppress(np.linalg.LinAlgError):
-                value, gradient = value_and_grad(cost)(step * softness)
-                if np.isfinite(value) and np.isfinite(gradient).all():
-                    return value, gradient * softness
-            return too_far, steps.zero
-
-        too_far = cost(steps.zero) + 10
-        found = minimize(scaled, steps.zero, jac=True, method="L-BFGS-B", options=_L_BFGS)
-        return found.x * softness
+        return least_step(cost, steps.zero, softness, _L_BFGS, self._run)
 
     def _settled(self, design: Design) -> Design | None:
         """The design at about the highest level that holds. Its worst points join the pool."""

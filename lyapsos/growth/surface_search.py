@@ -15,12 +15,11 @@ from contextlib import suppress
 
 import autograd.numpy as anp
 import numpy as np
-from autograd import value_and_grad
-from scipy.optimize import minimize
 
 from lyapsos.algebra.descent import normalised
 from lyapsos.algebra.monomials import Floats, Mask
 from lyapsos.growth.constraints import Constraints, Problem, penalty, soft_least
+from lyapsos.growth.descent import least_step
 from lyapsos.growth.design import Array, Design, Designs
 from lyapsos.growth.design_steps import Steps
 from lyapsos.run import Run
@@ -143,18 +142,7 @@ class SurfaceSearch:
             faults = penalty(violations(moved, points) - crowd, _SOFTNESS)
             return rules + faults - self._size(moved, 5 * _SOFTNESS) + caution * anp.sum(step**2)
 
-        # The first step has length one, which would be far too long in these units.
-        def scaled(step: Floats) -> tuple[float, Floats]:
-            self._run.check_time()
-            with suppress(np.linalg.LinAlgError):
-                value, gradient = value_and_grad(cost)(step * _SOFTNESS)
-                if np.isfinite(value) and np.isfinite(gradient).all():
-                    return value, gradient * _SOFTNESS
-            return too_far, steps.zero
-
-        too_far = cost(steps.zero) + 10
-        found = minimize(scaled, steps.zero, jac=True, method="L-BFGS-B", options=_L_BFGS)
-        return steps.taken(found.x * _SOFTNESS, points)[0]
+        return steps.taken(least_step(cost, steps.zero, _SOFTNESS, _L_BFGS, self._run), points)[0]
 
     def _settled(self, design: Design) -> Design:
         """The design at about the highest level that holds. Its worst points join the pool."""

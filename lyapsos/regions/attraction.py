@@ -198,7 +198,7 @@ class Attempt:
         if self._V is None and is_cornered:
             # The guide knows nothing of a term such as v*abs(v).
             with suppress(RefutedError, InfeasibleError):
-                self._V = squared_length(loop.states)
+                self._V = self._as_given = squared_length(loop.states)
                 return self._find_level(self._V, sparse, bisects)
             self._V = self.search.V if self.search and self.search.best else None
             return None
@@ -209,8 +209,13 @@ class Attempt:
         if isinstance(V, Polynomial) and not loop.invariants:
             try:
                 return self._find_plain_level(V, sparse, bisects)
+            except RefutedError:
+                if not (self._given and self._given.notes):  # Else only the rounded V may be.
+                    raise
             except NotPlainError:
-                if count_between(len(loop.states), 1, max(V.degree // 2, 2)) > _DENSE_UP_TO:
+                # A V that was searched for is meant to be plain.
+                side = count_between(len(loop.states), 1, max(V.degree // 2, 2))
+                if self._as_given is None or side > _DENSE_UP_TO:
                     raise
         if self._given and self._given.notes:
             # Rounding would keep the terms of an energy from cancelling.

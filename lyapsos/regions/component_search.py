@@ -26,11 +26,13 @@ from lyapsos.proof.claims import RegionClaim
 from lyapsos.proof.goals import in_z
 from lyapsos.proof.loops import PolynomialLoop
 from lyapsos.proof.rules.lasalle import LaSalle
+from lyapsos.proof.statement import state_text
 from lyapsos.proof.symbolic import SymbolicLoop
 from lyapsos.regions.best import Best
 from lyapsos.regions.obstacles import Obstacles
 from lyapsos.regions.refutation import never_falls
 from lyapsos.regions.trials import Placement, Trials
+from lyapsos.simulation.ceiling import lowest_ceiling
 from lyapsos.simulation.chart import Chart
 from lyapsos.simulation.component import Component, paired_rays
 from lyapsos.simulation.flow import claimed_flow, parameter_samples
@@ -61,6 +63,11 @@ class ComponentSearch(Best):
             failure = trials.failure
             if self.best:
                 return
+        if lowest := lowest_ceiling(found.ceilings):
+            failure += (
+                f". V is seen to rise, or to stay constant for good, as low as {lowest.level:.3g}, "
+                f"where {state_text(loop, lowest.point)}"
+            )
         raise InfeasibleError(failure)
 
     def _require_a_change(self) -> None:
@@ -79,9 +86,8 @@ class ComponentSearch(Best):
         least = self.V.degree + 2 if isinstance(self.V, Polynomial) else 4
         if isinstance(loop, PolynomialLoop) and isinstance(self.V, Polynomial):
             least = max(loop.change_degree(max(self.V.degree, 4)), 4)
-        liftings = [Lifting(), Lifting(steep=True, cut_at=CUTS[-1]), Lifting(kinks=True)][
-            : 2 + (has_kinks(loop) or bool(loop.limits))
-        ]
+        liftings = [Lifting(), Lifting(steep=True, cut_at=CUTS[-1])]
+        liftings += [Lifting(kinks=True)] if has_kinks(loop) or loop.limits else []
         ways = ways_for(size, least + least % 2, True, liftings)
         trials.climb(
             ways, top if math.isfinite(top) else self._obstacles.scale * 100, math.isfinite(top)

@@ -26,11 +26,11 @@ from lyapsos.sos.layout import InfeasibleError
 from lyapsos.sos.settings import Settings
 
 _LARGEST_SIDE, _LARGEST_SIDE_OF_ONE_CASE = 130, 170
-# By the side of the Gram matrix that a higher degree would need, for up to three cases: the loss
+# By the side of the Gram matrix that a higher degree would need, for a few cases: the loss
 # that is accepted instead.
 _LOSSES = ((35, 1e-3), (70, 5e-3), (math.inf, 0.04))
 _MOST_COUPLED = 8
-_MOST_LEVELS = 12
+_MOST_LEVELS, _FEW_CASES = 12, 3
 _BYTES_OF_A_TERM = 600
 
 
@@ -117,18 +117,20 @@ class EnclosureSearch:
 
     def _better(self, top: float) -> Iterator[Relaxation]:
         """The best so far, after each try."""
-        degrees, best = self._degrees(), None
+        degrees, best, is_dear = self._degrees(), None, False
         for way in [self._ways(degree)[0] for degree in degrees[:-1]] + self._ways(degrees[-1]):
             side = self._side(min(way.degree + 2, degrees[-1]))
             if found := self._reaching(top, way):
-                work = side * max(
-                    len({found.goals[k].where for k in found.goals.named(DECREASE)}) / 3, 1
-                )
+                cases = len({found.goals[k].where for k in found.goals.named(DECREASE)})
+                work, is_dear = side * max(cases / _FEW_CASES, 1), cases > _FEW_CASES
                 loss = next(loss for largest, loss in _LOSSES if work <= largest)
                 yield (best := found if best is None or found.top > best.top else best)
                 if found.top >= top * (1 - loss):
                     return
+                if is_dear and way.degree == degrees[-1]:
+                    break
         low, high, ways = best.top if best else 0.0, top, self._ways(degrees[-1])
+        ways = ways[:1] if is_dear else ways
         for _ in range(_MOST_LEVELS):
             if low > high * 0.97:
                 return

@@ -59,7 +59,7 @@ class SectorSearch:
             ways = global_ways(size, [False])[1:] if is_needed else []
         else:
             ways = (
-                global_ways(size, [False, True][: 2 - bool(loop.mass)])
+                global_ways(size, [False] if loop.mass else [False, True])
                 if size <= _FEW_STATES
                 else []
             )

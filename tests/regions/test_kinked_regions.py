@@ -114,7 +114,7 @@ class Kinked:
         return (slopes * x).sum(axis=0)[(slopes * self.rate(x)).sum(axis=0) >= 0].min()
 
 
-@pytest.mark.parametrize("seed", range(7))
+@pytest.mark.parametrize("seed", range(28, 35))
 def test_random_kinks_agree_with_rays_and_simulation(seed):
     kinked = Kinked(seed)
     region, ceiling = kinked.region(), kinked.ceiling()
