@@ -52,7 +52,7 @@ def ball_with(root: Floats, radius: float) -> Coordinates:
 def ball_about_quadric(q: Polynomial, order: Sequence[int], room: float) -> Coordinates | None:
     """For {q <= 1}, where q(0) = 0; None unless that is an ellipsoid."""
     form = to_floats(quadratic_part(q))
-    if not is_positive_definite(quadratic_part(q)):
+    if q.degree != 2 or not is_positive_definite(quadratic_part(q)):
         return None
     root = triangular_root(np.linalg.inv(form), order)
     offset = float(np.linalg.norm(to_floats(jacobian([q], range(len(form)))) @ root)) / 2

@@ -22,8 +22,8 @@ from lyapsos.conditions.fixed_level import NotPositiveError
 from lyapsos.conditions.sectors import CUTS, Lifting
 from lyapsos.conditions.stalls import Stalls, stalls_of
 from lyapsos.conditions.ways import global_ways, has_kinks, ways_for
-from lyapsos.proof.claims import RegionClaim
-from lyapsos.proof.goals import in_z
+from lyapsos.proof.claims import RegionClaim, polynomial_V
+from lyapsos.proof.goals import RegionStep, in_z
 from lyapsos.proof.loops import PolynomialLoop
 from lyapsos.proof.rules.lasalle import LaSalle
 from lyapsos.proof.statement import state_text
@@ -38,7 +38,7 @@ from lyapsos.simulation.component import Component, paired_rays
 from lyapsos.simulation.flow import claimed_flow, parameter_samples
 from lyapsos.sos.layout import InfeasibleError
 
-_RAYS = 500
+_RAYS, _NEAR = 500, 0.9
 # How much wider than the region its ball is: where that is known exactly, and from samples.
 _ROOM, _SAMPLED_ROOM = 1.004, 1.3
 
@@ -56,12 +56,15 @@ class ComponentSearch(Best):
         failure = "no level could be proved"
         # Where V grows in every direction, the region needs no ellipsoid and no hill ends it.
         for self._is_whole in (True, False):
-            self._top = top = ceiling if self._is_whole else min(ceiling, found.hill)
+            top = ceiling if self._is_whole else min(ceiling, found.hill)
+            self._scale = 0.9995 * top if math.isfinite(top) else 100 * found.scale
             trials = Trials(self, self._placement, self._settings)
             with suppress(NotPositiveError):
                 self._climb(trials, top)
             failure = trials.failure
-            if self.best:
+            # Behind a hill may lie another well, whose bottom ends the whole set early.
+            may_gain = math.isfinite(found.hill) and self.level < _NEAR * min(ceiling, found.hill)
+            if self.best and not (self._is_whole and may_gain):
                 return
         if lowest := lowest_ceiling(found.ceilings):
             failure += (
@@ -90,7 +93,7 @@ class ComponentSearch(Best):
         liftings += [Lifting(kinks=True)] if has_kinks(loop) or loop.limits else []
         ways = ways_for(size, least + least % 2, True, liftings)
         trials.climb(
-            ways, top if math.isfinite(top) else self._obstacles.scale * 100, math.isfinite(top)
+            ways, top if math.isfinite(top) else self._scale, is_ceiling=math.isfinite(top)
         )
 
     def _surveyed(self, level: float) -> tuple[Component, Stalls]:
@@ -98,50 +101,42 @@ class ComponentSearch(Best):
         return component, stalls_of(component, self._flows, level, self._run)
 
     def _placement(self, level: fmpq | None) -> Placement | None:
-        loop, scale = (
-            self.loop,
-            self._top * 0.9995 if math.isfinite(self._top) else 100 * self._obstacles.scale,
+        loop, height = self.loop, float(level or self._scale)
+        decades = math.ceil(math.log10(height / self._scale) - 1e-3)
+        component, stalls = self._survey(self._scale * 10.0**decades)
+        stalls, sizes, order = (
+            stalls.up_to(height),
+            component.chart.units,
+            [*range(len(loop.states))],
         )
-        height = float(level or scale)
-        component, stalls = self._survey(
-            scale * 10.0 ** math.ceil(math.log10(height / scale) - 1e-3)
-        )
-        stalls, sizes, steps = stalls.up_to(height), component.chart.units, []
-        order = list(range(len(loop.states)))
+        steps: tuple[RegionStep, ...] = ()
         if stalls:
             if (W := auxiliary_function(stalls, loop.states, sizes)) is None:
                 return None
-            steps.append(LaSalle(in_z(W)))
+            steps = (LaSalle(in_z(W)),)
             order.sort(key=lambda k: np.abs(stalls.points[k]).max() > 1e-3 * sizes[k])
         rays = paired_rays(component.chart.size, _RAYS)
-        radii = component.edge(rays, height)
-        if not np.isfinite(radii).all():
+        if not np.isfinite(radii := component.edge(rays, height)).all():
             return None
         edge = rays * radii
         inside = component.chart(np.hstack([edge, edge / 2]))
         spread = spread_of(inside, sizes)
+        root = triangular_root(spread, order)
         claim = RegionClaim(loop, self.V, level, saturates=self._saturating(inside, level))
-        if not self._is_whole:
-            outside = component.chart(other_parts(component, edge, height))
-            q = separating(inside, outside, np.sqrt(np.diag(spread.diagonal())), loop.states)
-            claim = replace(claim, ellipsoid=q)
-        elif level is not None and isinstance(self.V, Polynomial):
-            q = self.V / level
+        if level is None:
+            return Placement(claim, ball_with(root, 1.0), None, True, steps)
+        if self._is_whole:
+            q = polynomial_V(claim) / level
+            reach = _SAMPLED_ROOM * np.linalg.norm(np.linalg.solve(root, inside), axis=0).max()
+            ball = ball_about_quadric(q, order, _ROOM) or ball_with(root, reach)
         else:
-            return Placement(
-                claim, ball_with(triangular_root(spread, order), 1.0), None, True, tuple(steps)
-            )
-        if q is None:
-            return None
-        if (ball := ball_about_quadric(q, order, _ROOM) if q.degree == 2 else None) is None:
-            if not self._is_whole:
+            outside = component.chart(other_parts(component, edge, height))
+            found = separating(inside, outside, np.sqrt(np.diag(spread.diagonal())), loop.states)
+            if found is None or (around := ball_about_quadric(found, order, _ROOM)) is None:
                 return None
-            root = triangular_root(spread, order)
-            ball = ball_with(
-                root, _SAMPLED_ROOM * np.linalg.norm(np.linalg.solve(root, inside), axis=0).max()
-            )
+            claim, q, ball = replace(claim, ellipsoid=found), found, around
         is_degenerate = not stalls and component.is_flat(self._flows[0], edge)
-        return Placement(claim, ball, Extent(ball.of(in_z(q))), is_degenerate, tuple(steps))
+        return Placement(claim, ball, Extent(ball.of(in_z(q))), is_degenerate, steps)
 
     def _saturating(self, points: Floats, level: fmpq | None) -> Names:
         flow, inputs = self._flows[0], self._system.inputs
@@ -149,10 +144,5 @@ class ComponentSearch(Best):
             return ()
         laws = flow.law(_SAMPLED_ROOM * points)
         passes = np.sum((laws < flow.low) | (laws > flow.high), axis=1) + (level is None)
-        return tuple(
-            sorted(
-                u
-                for u, passed in zip(inputs, passes, strict=True)
-                if passed and u in self.loop.limits
-            )
-        )
+        passed = {u for u, count in zip(inputs, passes, strict=True) if count}
+        return tuple(sorted(passed & self.loop.limits.keys()))

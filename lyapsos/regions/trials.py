@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
+from itertools import product
 from typing import NamedTuple
 
 from flint import fmpq
@@ -62,18 +63,16 @@ class Trials:
     def climb(self, ways: Sequence[Way], top: float, is_ceiling: bool = True) -> None:
         """Unless it `is_ceiling`, the top is only a level to start from."""
         best, self._ways, floor = self._best, list(ways), top * _FIRST[-1]
-        if not best.level:
-            first = (self._holds(top * share, way) for share in _FIRST for way in ways[:4])
-            any(first)
-        for _ in range(0 if is_ceiling else _LEAPS):
-            if not self._any_holds(top):
+        for share, way in product(_FIRST, ways[:4]):
+            if best.level or self._holds(top * share, way):
                 break
-            top *= _LEAP
-        else:
-            if not is_ceiling or self._any_holds(top * _NEAREST):
+        if is_ceiling:
+            nearly = (self._holds(top * _NEAR, way) for way in ways[-2:])
+            if self._any_holds(top * _NEAREST) or any(nearly):
                 return
-        if is_ceiling and any(self._holds(top * _NEAR, way) for way in ways[-2:]):
-            return
+        else:
+            leaps = (top * _LEAP**k for k in range(_LEAPS))
+            top = next((level for level in leaps if not self._any_holds(level)), 0.0)
         while (low := best.level) < top / _RESOLUTION and (low or top > floor):
             middle = max(math.sqrt(low * top), top / 5)
             top = top if self._any_holds(middle) else middle
@@ -91,11 +90,8 @@ class Trials:
     def _holds(self, level: float, way: Way) -> bool:
         settings = self._settings
         settings.run.check_time()
-        if (
-            placed := self._place(
-                None if math.isinf(level) else significant(binary(level), _DIGITS)
-            )
-        ) is None:
+        short = None if math.isinf(level) else significant(binary(level), _DIGITS)
+        if (placed := self._place(short)) is None:
             return False
         try:
             found = self._enclosed(placed, way)

@@ -50,6 +50,12 @@ KNOWN = {
         "l*w^2/2 + g*(1 + cos(q))",
         2 * 9.81,
     ),
+    # The other well, at x = 3, lies lower than the saddle at x = 2.
+    "two wells": (
+        System({"x": "v", "v": "-x*(x - 2)*(x - 3) - v"}),
+        "v^2/2 + x^4/4 - 5*x^3/3 + 3*x^2",
+        8 / 3,
+    ),
     "discrete": (System({"x": "x/2 + x^2"}, dt=1), "log(1 + x^2)", math.log(1.25)),
     "rises beyond": (System({"x": "-y", "y": "x - (1 - x^2)*y"}), "x^2 + y^2", 1),
 }
