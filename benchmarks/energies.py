@@ -3,19 +3,13 @@
 python benchmarks/energies.py
 """
 
+from time_limits import ATTITUDE
+
 import lyapsos as ls
 from lyapsos import System
 
-ATTITUDE = System(
-    {
-        "a": "(-a - i + 2*b*c)/3",
-        "b": "(-b - j - a*c)/4",
-        "c": "(-c - k - a*b)/2",
-        "i": "(r*a + j*c - k*b)/2",
-        "j": "(r*b + k*a - i*c)/2",
-        "k": "(r*c + i*b - j*a)/2",
-        "r": "(-i*a - j*b - k*c)/2",
-    },
+QUATERNION = System(
+    ATTITUDE,
     equilibrium={"r": 1},
     invariants=["r^2 + i^2 + j^2 + k^2 == 1"],
 )
@@ -36,7 +30,7 @@ CASES = {
     "A servo with a sine": (System({"x": "y", "y": "sin(x) - 4.4142*x - 3.3163*y"}), None),
     "A generator": (GENERATOR, None),
     "Attitude, with a quaternion": (
-        ATTITUDE,
+        QUATERNION,
         "(3*a^2 + 4*b^2 + 2*c^2)/2 + i^2 + j^2 + k^2 + (r - 1)^2",
     ),
     "`quadrotor`, as written": (ls.load("quadrotor"), None),

@@ -55,9 +55,8 @@ def _weights(basis: PolynomialMap, z: Floats, moves: Floats, is_discrete: bool) 
             return weights
         # The change is a quadratic form there, which its values at sums of two axes determine.
         values = (weights @ changes(span @ sums, moved @ sums)).reshape(eye.shape)
-        worst = np.linalg.eigh(values - np.add.outer(values.diagonal(), values.diagonal()) / 4)[1][
-            :, -1:
-        ]
+        form = values - np.add.outer(values.diagonal(), values.diagonal()) / 4
+        worst = np.linalg.eigh(form)[1][:, -1:]
         if (row := rows_of(span @ worst, moved @ worst)) @ weights < -0.7:
             return weights
         rows = np.vstack([rows, row])
@@ -69,9 +68,8 @@ def _subspace(z: Floats, moves: Floats) -> tuple[Floats, Floats]:
     lengths = np.linalg.norm(z, axis=0)
     near = lengths < _NEAR * lengths.max()
     directions, sizes, mixes = np.linalg.svd(z[:, near] / lengths[near], full_matrices=False)
-    rank = int((sizes > _NEAR * sizes.max(initial=0)).sum()) % len(
-        z
-    )  # At full rank, it is a union.
+    # At full rank they are a union of subspaces, and none is taken.
+    rank = int((sizes > _NEAR * sizes.max(initial=0)).sum()) % len(z)
     moved = (moves[:, near] / lengths[near]) @ mixes[:rank].T / sizes[:rank]
     return directions[:, :rank] * _TINY, moved * _TINY
 

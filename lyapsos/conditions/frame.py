@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from flint import fmpq
 
-from lyapsos.algebra.matrices import jacobian, linear_forms, quadratic_part, to_floats
+from lyapsos.algebra.matrices import linear_forms, quadratic_part, to_floats
 from lyapsos.algebra.monomials import Floats
 from lyapsos.algebra.numbers import as_float, binary, short_binary
 from lyapsos.algebra.numeric import NumericPolynomial
@@ -17,6 +17,7 @@ from lyapsos.algebra.whitening import diagonalising
 from lyapsos.proof.goals import Goal, Sense
 from lyapsos.proof.rules.coordinates import Coordinates
 from lyapsos.simulation.rays import farthest
+from lyapsos.simulation.sublevel import axes_of
 from lyapsos.sos.settings import Settings
 
 # How much wider than the region its ball is: for a quadratic V, and for any other in each cone.
@@ -47,7 +48,7 @@ class Frame:
 
     @cached_property
     def axes(self) -> Floats:
-        return to_floats(jacobian(self.step.forms, range(self.goal.size)))
+        return axes_of(self.step)
 
     @cached_property
     def decay(self) -> Floats:

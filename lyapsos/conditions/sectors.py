@@ -56,7 +56,6 @@ class LiftedKink:
     slope: Polynomial
     room: fmpq
     scale: fmpq
-    anchor: Polynomial
 
 
 class SectorFitter(Fitter):
@@ -96,9 +95,7 @@ class SectorFitter(Fitter):
             anchor = linear(value + -gaps[LOW] if LOW in gaps else value + gaps[HIGH])
         beyond = value.moving() + -space.of(in_variables(anchor, space.names))
         scale = significant_above(beyond.slope * _SCALE_ROOM, 4) or fmpq(1)
-        self.lifted.append(
-            LiftedKink(linear(value), min(g.nominal for g in gaps.values()), scale, anchor)
-        )
+        self.lifted.append(LiftedKink(linear(value), min(g.nominal for g in gaps.values()), scale))
         return Kink((), anchor, scale)
 
     def function(

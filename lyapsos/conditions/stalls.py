@@ -8,6 +8,7 @@ import numpy as np
 from lyapsos.algebra.monomials import Floats, Mask
 from lyapsos.run import Run
 from lyapsos.simulation.component import Component, paired_rays, slopes_of
+from lyapsos.simulation.divergence import runge_kutta
 from lyapsos.simulation.flow import Flow
 
 _RAYS, _NEWTON_STEPS = 400, 45
@@ -29,6 +30,11 @@ class Stalls:
     def __bool__(self) -> bool:
         return bool(len(self.levels))
 
+    def still_first(self, sizes: Floats) -> list[int]:
+        """The states, beginning with those that are at rest wherever V stalls."""
+        moves = np.abs(self.points).max(axis=1) > 1e-3 * sizes
+        return [*map(int, np.argsort(moves, kind="stable"))]
+
     def up_to(self, level: float) -> "Stalls":
         count = int(np.searchsorted(self.levels, level, "right"))
         return Stalls(
@@ -39,11 +45,7 @@ class Stalls:
 def stalls_of(component: Component, flows: Sequence[Flow], level: float, run: Run) -> Stalls:
     """Those within the component, whose coordinates suit this level."""
     rays = paired_rays(component.chart.size, _RAYS // 2)
-    shares = (
-        np.resize(_SHARES, len(rays.T) + 1)[: len(rays.T)]
-        if len(rays) > 1
-        else np.repeat(_SHARES, 2)
-    )
+    shares = np.resize(_SHARES, len(rays.T)) if len(rays) > 1 else np.repeat(_SHARES, 2)
     rays = np.resize(rays.T, (len(shares), len(rays))).T
     starts = rays * np.nan_to_num(component.edge(rays, level), posinf=1.0) * shares
     found = [_stalled(component, flow, starts, shares, run) for flow in flows]
@@ -63,8 +65,9 @@ def _stalled(component: Component, flow: Flow, t: Floats, shares: Floats, run: R
     def change(points: Floats) -> Floats:
         return component.change(component.chart(points), flow)[0]
 
-    start, values, lengths = np.linalg.norm(t, axis=0), change(t), np.ones(len(shares))
-    sizes = np.nan_to_num(component.change(component.chart(t), flow)[1])
+    start, lengths = np.linalg.norm(t, axis=0), np.ones(len(shares))
+    values, sizes = component.change(component.chart(t), flow)
+    sizes = np.nan_to_num(sizes)
     typical = np.array([np.median(sizes[shares == share]) for share in shares])
     with np.errstate(all="ignore"):
         for _ in range(_NEWTON_STEPS):
@@ -91,13 +94,6 @@ def lasting(stalls: Stalls, component: Component, flow: Flow) -> Mask:
     with np.errstate(all="ignore"):
         for _ in range(_TURNS):
             changes.append(component.change(x, flow))
-            x = flow(x) if flow.is_discrete else _runge_kutta(flow, x, step)
+            x = flow(x) if flow.is_discrete else runge_kutta(flow, x, flow(x), step)
         worst, sizes = np.abs(np.array(changes)).max(axis=0)
         return np.asarray(worst <= _NEVER * sizes)
-
-
-def _runge_kutta(flow: Flow, x: Floats, step: Floats) -> Floats:
-    slopes = [flow(x)]
-    for share in (0.5, 0.5, 1.0):
-        slopes.append(flow(x + share * step * slopes[-1]))
-    return x + step * (slopes[0] + 2 * slopes[1] + 2 * slopes[2] + slopes[3]) / 6

@@ -72,6 +72,10 @@ def most_cases(loop: Loop) -> int:
     return 27 if len(loop.states) <= 6 else 9
 
 
+def most_lifted(loop: Loop) -> int:
+    return min(_MOST_LIFTED_FUNCTIONS + len(loop.limits), MAX_LIFTED)
+
+
 class Enclosed(NamedTuple):
     """`lifted` has each term that became a variable, with None for a function."""
 
@@ -85,7 +89,7 @@ def enclosed_by(
 ) -> Enclosed:
     """The goals have a task. With no `extent`, it is enclosed for every state."""
     loop, counted, goals = goals.claim.loop, copy(goals), copy(goals)
-    room = 0 if way.lifting is None else min(_MOST_LIFTED_FUNCTIONS + len(loop.limits), MAX_LIFTED)
+    room = 0 if way.lifting is None else most_lifted(loop)
     step = Enclosures(
         ball.coordinates,
         ball.radius,

@@ -112,12 +112,22 @@ class Growth:
     def has_region(self) -> bool:
         return bool(self.best or self._held)
 
+    @property
+    def _present(self) -> _Held:
+        assert self.best is not None
+        return _Held(self.best, self.size, self.source, self.system)
+
+    @property
+    def _power(self) -> float:
+        """The size grows as this power of the level."""
+        return 1 if self.shape else len(self.system.states) / 2
+
     def set_aside(self) -> None:
         """If no search can go on from `best`, it makes way for another start."""
         if self.best is None or can_seed(self.best) or math.isinf(self.size):
             return
         if self._held is None or self.size > self._held.size:
-            self._held = _Held(self.best, self.size, self.source, self.system)
+            self._held = self._present
         self.best, self.size, self.source = None, 0.0, None
 
     def finished(self) -> None:
@@ -154,7 +164,7 @@ class Growth:
         claim, loop = region_claim(self.best), loop_of(self.system)
         if claim.level is None:
             return
-        self._start = _Held(self.best, self.size, self.source, self.system)
+        self._start = self._present
         self._proof_seconds, self._last_proof = proof_seconds, self._run.seconds
         V, is_plain = polynomial_V(claim), not (isinstance(loop, WrittenLoop) or loop.invariants)
         split = proof_of(self.best).step(Uncertainty) if is_plain else None
@@ -185,13 +195,11 @@ class Growth:
         """Proves the last V and the first into saturation, if that could give a larger region."""
         if self.best is None or may_saturate(loop_of(self.system)):
             return
-        power = 1 if self.shape else len(self.system.states) / 2
-        last = _Held(self.best, self.size, self.source, self.system)
         first = [self._start] if self._start and self._start.best is not self.best else []
-        for _, size, source, system in (last, *first):
+        for _, size, source, system in (self._present, *first):
             if not (isinstance(source, RegionSearch) and source.ceiling and source.ceiling.point):
                 continue
-            if (_SHORT * source.ceiling.level / source.level) ** power * size > self.size:
+            if (_SHORT * source.ceiling.level / source.level) ** self._power * size > self.size:
                 settings = replace(self.settings, lifts_inputs=True)
                 self._search(system, RegionSearch(system, source.V, settings, source.options))
 
@@ -255,9 +263,8 @@ class Growth:
 
     def _go_back(self, earlier: list[Proposal], before: float) -> None:
         """A search need not know what can be proved. While nothing is gained, any gain will do."""
-        power = 1 if self.shape else len(self.system.states) / 2
         for _ in range(2):
-            share = _SHORT**power if self.size > before else 1 / GAIN
+            share = _SHORT**self._power if self.size > before else 1 / GAIN
             larger = [each for each in earlier if each.size * share > self.size]
             if not larger or self._proof_seconds > _QUICK_PROOF:
                 return

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from flint import fmpq
 
-from lyapsos.algebra.matrices import jacobian, linear_forms, to_floats
+from lyapsos.algebra.matrices import linear_forms
 from lyapsos.algebra.monomials import Floats
 from lyapsos.algebra.polynomial import constant_term, sparse_terms
 from lyapsos.algebra.sets import BasicSet
@@ -20,6 +20,7 @@ from lyapsos.proof.claims import RegionClaim
 from lyapsos.proof.goals import BALL, Goal, Goals, in_z, proof_variables
 from lyapsos.proof.loops import ClosedLoop
 from lyapsos.proof.rules.coordinates import Coordinates
+from lyapsos.simulation.sublevel import axes_of
 from lyapsos.sos.settings import Settings
 
 # Room widens every remainder. More is for corners that samples miss, and for the weaker cones.
@@ -63,10 +64,6 @@ def _with_slabs(on: BasicSet) -> BasicSet:
                 others = (p for k, p in enumerate(on.inequalities) if k not in (i, j))
                 return _with_slabs(BasicSet((*others, g * h), on.equalities))
     return on
-
-
-def axes_of(ball: Coordinates) -> Floats:
-    return to_floats(jacobian(ball.forms, range(len(ball.coordinates))))
 
 
 def cover_of(

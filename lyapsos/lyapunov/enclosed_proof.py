@@ -187,8 +187,7 @@ class EnclosedProver:
     def _covers(self, V: Height, stalls: Stalls | None = None) -> Iterator[Cover]:
         """The set's own. Then, if the cone cares, one in which V and its change are diagonal."""
         if stalls:
-            moves = np.abs(stalls.points).max(axis=1) > 1e-3 * self.domain.sizes
-            yield self._cover_for(np.argsort(moves, kind="stable").tolist())
+            yield self._cover_for(stalls.still_first(self.domain.sizes))
             return
         yield self.cover
         if self.settings.cone.depends_on_basis and (root := self._diagonal_root(V)) is not None:

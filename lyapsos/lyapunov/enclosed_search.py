@@ -30,12 +30,10 @@ from lyapsos.algebra.polynomial import (
 )
 from lyapsos.algebra.sets import BasicSet
 from lyapsos.algebra.spectrum import slowest_mode
-from lyapsos.algebra.terms import balanced_sum
 from lyapsos.algebra.transforms import degrees_in, quadratic_form
 from lyapsos.conditions.sectors import Lifting, SectorFitter
-from lyapsos.conditions.ways import most_cases
+from lyapsos.conditions.ways import most_cases, most_lifted
 from lyapsos.errors import ExpressionError, TooLargeError
-from lyapsos.expressions.quotients import Quotient
 from lyapsos.lyapunov.enclosed_proof import NEEDS_BOUNDS, EnclosedProver, Plan
 from lyapsos.lyapunov.search import AFFORDABLE_SIDE, box_mean
 from lyapsos.lyapunov.values import Values
@@ -55,7 +53,6 @@ from lyapsos.sos.putinar import Posed, Requirement, sparsity_to_try
 from lyapsos.sos.rounding import Rounded
 from lyapsos.sos.search import Search, SolverError
 
-_LIFTED_FUNCTIONS = 16
 _RAISED_SIDE = 40
 # Rounding on the boundary is slow. It is for so many Vs, of this degree or else with few terms.
 _MOST_EXACT, _EXACT_UP_TO, _FEW_TERMS = 2, 4, 12
@@ -134,7 +131,7 @@ class EnclosedSearch:
 
     def _falls(self, loop: ClosedLoop, basis: Sequence[Polynomial], plan: Plan) -> Iterator[_Fall]:
         prover, size, tape = self._prover, len(self._states), Tape()
-        room, cover = _LIFTED_FUNCTIONS + len(loop.limits), prover.cover
+        room, cover = most_lifted(loop), prover.cover
         way = plan.way
         space = Space(proof_variables(size + room + len(loop.box)), size, way.working_degree, room)
         extent, lifting = plan.extent(cover), way.lifting or Lifting()
@@ -144,7 +141,7 @@ class EnclosedSearch:
             with precise():
                 arithmetic = Enclosing(case, way.clears, fitter)
                 enclosed = EnclosedLoop(loop, cover.ball.matrix(size), (), arithmetic)
-                changes = [_change(enclosed, b, prover.rate) for b in basis]
+                changes = [enclosed.change_of(b, prover.rate) for b in basis]
                 common = reduce(operator.or_, (each.divisors for each in changes))
                 tops = [each.over(common).truncated(way.degree)[0] for each in changes]
             if not cover.is_proved and any(any(top.errors[1:]) for top in tops):
@@ -230,16 +227,3 @@ class EnclosedSearch:
             return prover.given(V, [plan]) or (False if len(seen) == _MOST_EXACT else None)
 
         return bool(search.prove(accept))
-
-
-def _change(enclosed: EnclosedLoop, p: Polynomial, rate: fmpq) -> Quotient:
-    """Plus rate * p, with its divisors still apart."""
-
-    def value(q: Polynomial) -> Quotient:
-        return enclosed.arithmetic.quotient(enclosed.in_z(q))
-
-    if enclosed.loop.dt:
-        return enclosed.after(p) + value(p * (rate - 1))
-    pairs = zip(map(p.diff, p.variables), enclosed.rates, strict=True)
-    change: Quotient = balanced_sum([value(p * rate), *(value(s) * f for s, f in pairs if s)])
-    return change

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
-from typing import Any
 
 from flint import arb, fmpq
 
@@ -12,7 +11,7 @@ from lyapsos.algebra.counterexample import find_point, points_near
 from lyapsos.algebra.monomials import Floats
 from lyapsos.algebra.polynomial import Polynomial, value_at
 from lyapsos.errors import ExpressionError, RefutedError
-from lyapsos.expressions.jets import JETS, Jet
+from lyapsos.expressions.balls import BALLS
 from lyapsos.lyapunov.domain import Domain
 from lyapsos.lyapunov.evidence import Evidence, flows_of
 from lyapsos.lyapunov.question import Question
@@ -23,6 +22,7 @@ from lyapsos.proof.loops import ClosedLoop
 from lyapsos.proof.rules.shift import doubt_at
 from lyapsos.proof.statement import corner_text, point_text, state_text
 from lyapsos.run import Run
+from lyapsos.simulation.ceiling import change_along
 
 Point = list[fmpq]
 
@@ -85,9 +85,8 @@ def _rises(
     return bool(is_defined and value_at(fall, point) < -doubt_at(error, point))
 
 
-def _height(loop: ClosedLoop, V: Height, d: Sequence[Any]) -> Any:
-    value = height_at(loop, V, JETS, d, about_zero(loop.radius))
-    return value if isinstance(value, Jet) else arb(value)
+def _height(loop: ClosedLoop, V: Height, d: Point) -> arb:
+    return arb(height_at(loop, V, BALLS, d, about_zero(loop.radius)))
 
 
 def _rises_in_balls(
@@ -96,12 +95,8 @@ def _rises_in_balls(
     """The point is measured from the true equilibrium, wherever in its box that is."""
     offsets, here = about_zero(loop.radius), _height(loop, V, point)
     field = field_at(loop, [d + o for d, o in zip(point, offsets, strict=True)], parameters)
-    if loop.dt:
-        change = _height(loop, V, [f - o for f, o in zip(field, offsets, strict=True)]) - here
-    else:
-        jet = _height(loop, V, [Jet(arb(d), {0: f}) for d, f in zip(point, field, strict=True)])
-        change = jet.slopes.get(0, 0) if isinstance(jet, Jet) else 0
-    return bool(change + here * rate > 0)
+    moved = [f - o for f, o in zip(field, offsets, strict=True)] if loop.dt else field
+    return bool(change_along(loop, V, point, moved) + here * rate > 0)
 
 
 def _not_positive(loop: ClosedLoop, value: float, point: Point) -> RefutedError:

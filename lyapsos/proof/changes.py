@@ -90,17 +90,18 @@ class EnclosedLoop:
         z = _times(self._matrix.inv(), self.rates)
         return self.arithmetic.quotient(polynomial_at(self.in_z(p), z))
 
-    def change(self, p: Polynomial, rate: fmpq | int = 0) -> Polynomial:
-        """Of a polynomial in d, plus rate times it."""
+    def change_of(self, p: Polynomial, rate: fmpq | int = 0) -> Quotient:
+        """Of a polynomial in d, plus rate times it, with its divisors still apart."""
         wrapped, share = self.arithmetic.quotient, rate - int(bool(self.loop.dt))
         if self.loop.dt:
             change = self.after(p)
         else:
             slopes = (wrapped(self.in_z(p.diff(x))) for x in p.variables)
             change = balanced_sum([s * f for s, f in zip(slopes, self.rates, strict=True)])
-        return self.case.bounds((change + wrapped(self.in_z(p) * share) if share else change).top)[
-            1
-        ]
+        return change + wrapped(self.in_z(p) * share) if share else change
+
+    def change(self, p: Polynomial, rate: fmpq | int = 0) -> Polynomial:
+        return self.case.bounds(self.change_of(p, rate).top)[1]
 
     def cancelled(self, formulas: Formulas, change: Formula) -> Polynomial:
         """Of a change that a `SymbolicLoop` has worked out, and that is zero at the equilibrium."""

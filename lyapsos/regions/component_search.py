@@ -104,17 +104,13 @@ class ComponentSearch(Best):
         loop, height = self.loop, float(level or self._scale)
         decades = math.ceil(math.log10(height / self._scale) - 1e-3)
         component, stalls = self._survey(self._scale * 10.0**decades)
-        stalls, sizes, order = (
-            stalls.up_to(height),
-            component.chart.units,
-            [*range(len(loop.states))],
-        )
+        stalls, sizes = stalls.up_to(height), component.chart.units
+        order = stalls.still_first(sizes) if stalls else range(len(sizes))
         steps: tuple[RegionStep, ...] = ()
         if stalls:
             if (W := auxiliary_function(stalls, loop.states, sizes)) is None:
                 return None
             steps = (LaSalle(in_z(W)),)
-            order.sort(key=lambda k: np.abs(stalls.points[k]).max() > 1e-3 * sizes[k])
         rays = paired_rays(component.chart.size, _RAYS)
         if not np.isfinite(radii := component.edge(rays, height)).all():
             return None

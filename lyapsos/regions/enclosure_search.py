@@ -93,7 +93,7 @@ def enclosed(
 
 
 class EnclosureSearch:
-    """`frame` suits the claim's V. Way stay `below` that, if they can."""
+    """`frame` suits the claim's V. Degrees stay `below` that, if they can."""
 
     def __init__(self, claim: RegionClaim, frame: Frame, settings: Settings, below: float) -> None:
         self._claim, self._frame, self._settings, self._below = claim, frame, settings, below

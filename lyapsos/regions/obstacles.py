@@ -109,11 +109,9 @@ class Obstacles:
         )
         if found is None or not math.isfinite(found.level):
             return None
-        if not component.chart.holds(component.chart(found.point[:, None]))[0]:
+        if not component.chart.holds(point := component.chart(found.point[:, None]))[0]:
             return None
-        return Ceiling(
-            found.level, [*map(binary, component.chart(found.point[:, None])[:, 0].tolist())], ()
-        )
+        return Ceiling(found.level, [*map(binary, point[:, 0].tolist())], ())
 
     def _rise(self) -> Ceiling | None:
         def excess(flow: Flow, t: Floats) -> Floats:

@@ -10,7 +10,6 @@ from lyapsos.algebra.numbers import simplest_within
 from lyapsos.algebra.polynomial import (
     Polynomial,
     compose,
-    constant_term,
     sparse_terms,
     total,
     value_at,
@@ -24,6 +23,7 @@ from lyapsos.proof.goals import Goal, in_z, proof_variables
 from lyapsos.proof.loops import ClosedLoop, Loop, PolynomialLoop
 from lyapsos.proof.rules.shift import doubt_at
 from lyapsos.proof.statement import state_text
+from lyapsos.proof.vector_field import field_of
 from lyapsos.run import Run
 from lyapsos.simulation.ceiling import change_at
 from lyapsos.simulation.flow import parameter_samples
@@ -119,13 +119,8 @@ def _conserving(loop: PolynomialLoop, V: Polynomial, point: Sequence[fmpq]) -> l
     """
     if any(loop.radius):
         return None
-    field = [f - constant_term(f) for f in loop.nominal]
-    names, size = loop.states, len(field)
-    change = (
-        compose(V, field, names) - V
-        if loop.dt
-        else total(names, [V.diff(x) * f for x, f in zip(names, field, strict=True)])
-    )
+    nominal = field_of(loop, loop.nominal)
+    field, size, change = nominal.components, len(loop.states), nominal.change(V, V.degree)
     A, seen = jacobian(field, range(size)), [quadratic_part(change)]
     for _ in range(size - 1):
         seen.append(seen[-1] * A)

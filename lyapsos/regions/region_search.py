@@ -7,7 +7,7 @@ within its limits, and the last lets them saturate. Where those fall short, sect
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 
 from flint import fmpq
 
@@ -127,16 +127,13 @@ class RegionSearch(Best):
         found = sampled(claimed_flow)
         if found and not self.best and (refuted := rise_near(self.loop, self.V, found.point)):
             raise refuted  # On one side of a kink, which the guide does not show.
-        self._found = lambda: [found and confirmed(self.loop, self.V, found)]
+        sure = cache(lambda: found and confirmed(self.loop, self.V, found))
+        self._found = lambda: [sure()]
         top = min(found.level * _BELOW if found else math.inf, options.enough)
         if options.true_share and self.loop.scope == "taylor" and (true := sampled(true_flow)):
             top = min(top, true.level * options.true_share)
         sectors = SectorSearch(self, frame, reached, self._settings)
-        if (
-            math.isinf(options.enough)
-            and not (found and confirmed(self.loop, self.V, found))
-            and sectors.everywhere()
-        ):
+        if math.isinf(options.enough) and not sure() and sectors.everywhere():
             return
         level = self._raise_to(claim, min(top, first))
         saturates = tuple(u for u, reach in reached.items() if reach < top)

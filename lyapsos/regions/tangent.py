@@ -12,19 +12,15 @@ from lyapsos.algebra.transforms import quadratic_form
 from lyapsos.proof.goals import proof_variables
 from lyapsos.proof.loops import PolynomialLoop
 from lyapsos.regions.candidate import lyapunov_form, running_cost
-from lyapsos.systems.invariants import invariant_polynomials, tangent_basis
+from lyapsos.systems.invariants import invariant_polynomials, onto_tangents, tangent_basis
 from lyapsos.systems.model import Model
 
 _DIGITS = 8
 
 
-def _projection(basis: fmpq_mat) -> fmpq_mat:
-    return (basis.transpose() * basis).inv() * basis.transpose()
-
-
 def on_tangents(model: Model, A: fmpq_mat) -> fmpq_mat:
     basis = tangent_basis(model)
-    return _projection(basis) * A * basis
+    return onto_tangents(basis) * A * basis
 
 
 def tangent_candidate(model: Model, guide: PolynomialLoop, A: fmpq_mat) -> Polynomial | None:
@@ -33,7 +29,7 @@ def tangent_candidate(model: Model, guide: PolynomialLoop, A: fmpq_mat) -> Polyn
     On the invariants that term is of fourth order. It keeps V from being zero on their far side.
     """
     basis, size, states = tangent_basis(model), A.nrows(), guide.states
-    onto, reduced = _projection(basis), on_tangents(model, A)
+    onto, reduced = onto_tangents(basis), on_tangents(model, A)
     if slowest_mode(to_floats(reduced), float(guide.dt))[0] <= 0:
         return None
     W = identity(size) if model.lqr is None else running_cost(model.lqr, guide)
@@ -41,9 +37,7 @@ def tangent_candidate(model: Model, guide: PolynomialLoop, A: fmpq_mat) -> Polyn
     if (V := lyapunov_form(tangents, reduced, basis.transpose() * W * basis)) is None:
         return None
     P, across = onto.transpose() * quadratic_part(V) * onto, identity(size) - basis * onto
-    bent = [
-        k for k in range(size) if any(k in used_indices(h) for h in invariant_polynomials(model))
-    ]
+    bent = set().union(*map(used_indices, invariant_polynomials(model)))
     weight = (
         significant(sum(P[k, k] for k in bent) / max(len(bent) - len(model.invariants), 1), 2) or 1
     )

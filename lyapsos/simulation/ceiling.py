@@ -88,13 +88,17 @@ def change_at(
 ) -> arb:
     """A ball that holds the change of V. Where the equations are not defined, it is infinite."""
     with precise():
-        height = partial(height_at, loop, V, JETS, offsets=about_zero(loop.radius))
         try:
             here, rest = (field_at(loop, at, parameters) for at in (point, loop.origin))
-            moved = [a - b for a, b in zip(here, rest, strict=True)]
-            if loop.dt:
-                return arb(height(moved) - height(point))
-            jet = height([Jet(arb(x), {0: rate}) for x, rate in zip(point, moved, strict=True)])
+            return change_along(loop, V, point, [a - b for a, b in zip(here, rest, strict=True)])
         except ExpressionError:
             return arb("inf")
-        return arb(jet.slopes.get(0, 0) if isinstance(jet, Jet) else 0)
+
+
+def change_along(loop: ClosedLoop, V: Height, point: Sequence[fmpq], moved: Sequence[arb]) -> arb:
+    """`moved` is the rate, or the next value, of x - equilibrium. Call it `precise`."""
+    height = partial(height_at, loop, V, JETS, offsets=about_zero(loop.radius))
+    if loop.dt:
+        return arb(height(moved) - height(point))
+    jet = height([Jet(arb(x), {0: rate}) for x, rate in zip(point, moved, strict=True)])
+    return arb(jet.slopes.get(0, 0) if isinstance(jet, Jet) else 0)

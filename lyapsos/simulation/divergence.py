@@ -1,6 +1,7 @@
 """Which starts come back, by simulation. This is evidence, never part of a proof."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -18,6 +19,13 @@ _BEYOND = 2e-4
 _ESCAPED = 1e3
 _FIRST_RATIOS = (1.01, 1.05, 1.15, 1.4, 2.0, 4.0, 10.0, 100.0, 1e3, 1e5)
 _POPULATION, _GENERATIONS = 240, 45
+
+
+def runge_kutta(field: Callable[[Floats], Floats], z: Floats, first: Floats, h: Floats) -> Floats:
+    """A step of its own length for each column. `first` is the field at z."""
+    second = field(z + h / 2 * first)
+    third = field(z + h / 2 * second)
+    return z + h / 6 * (first + 2 * second + 2 * third + field(z + h * third))
 
 
 class Simulator:
@@ -39,9 +47,7 @@ class Simulator:
         h = np.minimum(
             self._longest, 0.2 * np.linalg.norm(z, axis=0) / np.linalg.norm(first, axis=0)
         )
-        second = self._field(z + h / 2 * first)
-        third = self._field(z + h / 2 * second)
-        return z + h / 6 * (first + 2 * second + 2 * third + self._field(z + h * third))
+        return runge_kutta(self._field, z, first, h)
 
     def outcomes(self, starts: Floats) -> tuple[Mask, Mask]:
         """Whether each start enters the region; and whether it escapes, or gets no nearer."""

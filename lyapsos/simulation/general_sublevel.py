@@ -15,7 +15,7 @@ from lyapsos.proof.steps import Proof
 from lyapsos.simulation.chart import Chart
 from lyapsos.simulation.heights import FloatHeight
 from lyapsos.simulation.membership import Membership
-from lyapsos.simulation.sublevel import PlainSublevel, Sublevel, axes_of
+from lyapsos.simulation.sublevel import PlainSublevel, Sublevel, axes_of, ball_of
 from lyapsos.simulation.survey import Survey
 
 _MOST_TRIES = 50_000
@@ -29,7 +29,7 @@ class GeneralSublevel(Sublevel):
     """Its axes are those of the ball in which the proof encloses the equations."""
 
     def __init__(self, claim: RegionClaim, proof: Proof) -> None:
-        super().__init__(claim, axes_of(claim, proof))
+        super().__init__(claim, axes_of(ball_of(proof, claim.loop.states)))
         self._V = FloatHeight(claim.V, claim.loop)
         self._ellipsoid = None if claim.ellipsoid is None else NumericPolynomial(claim.ellipsoid)
         self._membership = Membership(claim, np.linalg.norm(self.axes, axis=1))

@@ -44,19 +44,19 @@ def coordinates_of(proof: Proof, V: Polynomial) -> Coordinates:
     for step in proof.steps:
         if isinstance(step, Coordinates) and POSITIVE in (step.conditions or [POSITIVE]):
             return step
-    return _ball_of(proof, V.variables)
+    return ball_of(proof, V.variables)
 
 
-def _ball_of(proof: Proof, states: Names) -> Coordinates:
+def ball_of(proof: Proof, states: Names) -> Coordinates:
+    """That in which the proof encloses the equations."""
     if (step := proof.step(Enclosures)) is not None:
         return Coordinates(step.coordinates, step.radius)
     return Coordinates(tuple(variables_of(proof_variables(len(states))).values()), fmpq(1))
 
 
-def axes_of(claim: RegionClaim, proof: Proof) -> Floats:
-    """Those of the ball in which the proof encloses the equations."""
-    states = claim.loop.states
-    return to_floats(jacobian(_ball_of(proof, states).forms, range(len(states))))
+def axes_of(step: Coordinates) -> Floats:
+    """x - equilibrium = axes @ z."""
+    return to_floats(jacobian(step.forms, range(len(step.coordinates))))
 
 
 class Sublevel(ABC):
@@ -112,8 +112,8 @@ class PlainSublevel(Sublevel):
     """All of a polynomial's sublevel set. Its edges on a ray are the roots of a polynomial."""
 
     def __init__(self, claim: RegionClaim, proof: Proof) -> None:
-        forms = coordinates_of(proof, polynomial_V(claim)).forms
-        axes = to_floats(jacobian(forms, range(len(forms))))
+        step = coordinates_of(proof, polynomial_V(claim))
+        forms, axes = step.forms, axes_of(step)
         V = compose(polynomial_V(claim), forms, forms[0].variables)
         if V.degree == 2 and claim.level is not None:
             # From here on an ellipsoid is the unit ball exactly.

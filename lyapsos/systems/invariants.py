@@ -59,6 +59,11 @@ def tangent_basis(model: Model) -> fmpq_mat:
     return fmpq_mat(null_vectors(fmpq_mat(slopes))).transpose()
 
 
+def onto_tangents(basis: fmpq_mat) -> fmpq_mat:
+    """The pseudo-inverse. It is exact, so that a state across the tangent space maps to just 0."""
+    return (basis.transpose() * basis).solve(basis.transpose())
+
+
 def gradients_at(polynomials: Sequence[Polynomial], point: Sequence[Any]) -> list[list[Any]]:
     return [[value_at(h.diff(x), point) for x in h.variables] for h in polynomials]
 

@@ -15,7 +15,7 @@ from lyapsos.algebra.polynomial import Polynomial
 from lyapsos.errors import ModelError
 from lyapsos.proof.claims import Rows
 from lyapsos.systems.expansion import Expansion
-from lyapsos.systems.invariants import tangent_basis
+from lyapsos.systems.invariants import onto_tangents, tangent_basis
 from lyapsos.systems.model import Model, read_number, require_moderate
 
 _GAIN_DIGITS = 12
@@ -90,8 +90,7 @@ def _tangent_riccati(
     if not model.invariants:
         return riccati(A, B, Q, R, bool(model.dt))
     basis = tangent_basis(model)
-    # The pseudo-inverse is exact, so that a state across the tangent space gets a gain of just 0.
-    T, back = to_floats(basis), to_floats((basis.transpose() * basis).solve(basis.transpose()))
+    T, back = to_floats(basis), to_floats(onto_tangents(basis))
     weight = T.T @ Q @ T
     S, gain = riccati(back @ A @ T, back @ B, (weight + weight.T) / 2, R, bool(model.dt))
     return back.T @ S @ back, gain @ back
