@@ -117,6 +117,23 @@ class Enclosure:
         """About its value where z and the parameters are zero."""
         return constant_term(self.parts[0])
 
+    @property
+    def has_parameters(self) -> bool:
+        """Whether its part of degree 0 does."""
+        return bool(self.parts[0].degree)
+
+    @property
+    def exact(self) -> "Enclosure":
+        """As a `DenseEnclosure` has."""
+        return self
+
+    def apart(self) -> tuple["Enclosure", "Enclosure"]:
+        """Two whose sum it is. The first is the terms in the parameters alone."""
+        varying = self.parts[0] - self.nominal
+        return self.space.of(varying), replace(
+            self, parts=(self.parts[0] - varying, *self.parts[1:])
+        )
+
     def at_origin(self) -> arb:
         """A ball that holds its value at z = 0, whatever the parameters."""
         spread = self.space.norm(self.parts[0] - self.nominal) + self.errors[0]

@@ -33,6 +33,7 @@ from lyapsos.proof.kernel.witness import RejectedError
 from lyapsos.proof.remainder import Approximation, function_name, remainder_of
 from lyapsos.proof.rules.kink import WITHIN, Gaps, Kink
 from lyapsos.proof.rules.sector import Sector
+from lyapsos.proof.rules.young import Term, Weights
 
 _NODES = 80
 _NEAR_TERMS = 6
@@ -60,15 +61,27 @@ class Fitter:
         if not any(value.errors):
             return None
         space, parts, errors = value.space, list(value.parts), list(value.errors)
-        # Where V falls slowly, or no ball is assumed, the least error could spoil an exact part.
-        floor = _LEAST_ERROR * (any(errors[1:]) and not self._is_degenerate)
-        for k, terms in enumerate(map(sparse_terms, value.parts)):
-            if error := max(errors[k], floor * value.norms[k]):
-                place = last_place(error * _SPARE / (len(terms) + 1), 1)
+        for k, (part, least) in enumerate(zip(value.parts, self._least_errors(value), strict=True)):
+            if spare := max(errors[k] * _SPARE, least):
+                terms = sparse_terms(part)
+                place = last_place(spare / (len(terms) + 1), 1)
                 rounded = {monomial: round_to(c, place) for monomial, c in terms.items()}
                 parts[k] = from_sparse(space.names, rounded)
-                errors[k] = significant_above(error * (1 + 2 * _SPARE), 5)
+                errors[k] = significant_above(errors[k] + 2 * spare, 5)
         return StoredBound(total(space.names, parts), tuple(errors))
+
+    def _least_errors(self, value: Enclosure) -> list[fmpq]:
+        # Where V falls slowly, or no ball is assumed, the least error could spoil an exact part.
+        floor = _LEAST_ERROR * _SPARE * (any(value.errors[1:]) and not self._is_degenerate)
+        return [floor * norm for norm in value.norms]
+
+    def weights(self, terms: Sequence[Term]) -> Sequence[Weights]:
+        raise RejectedError("an exact enclosure has no remainders to weigh")
+
+    def _order_for(self, degree: int, is_snug: bool, need: Need) -> int:
+        if self._is_degenerate and need is not Need.POLYNOMIAL:
+            return degree
+        return min(3, degree) if is_snug or (self._extent and self._extent.needs_order) else 1
 
     def kink(self, value: Enclosure, gaps: Gaps, case: Case) -> Kink:
         passed = [end for end, gap in gaps.items() if self._may_be_negative(gap)]
@@ -112,9 +125,7 @@ class Fitter:
         low, high, widest = self._range(step, case.cuts)
         lowest = next((k for k, part in enumerate(step.parts) if part), 1)
         degree = max(self._degree // max(lowest, 1), 1)
-        is_snug = widest <= fmpq(13, 10) * max(-low, high)
-        order = min(3, degree) if is_snug or (self._extent and self._extent.needs_order) else 1
-        order = degree if self._is_degenerate and need is not Need.POLYNOMIAL else order
+        order = self._order_for(degree, widest <= fmpq(13, 10) * max(-low, high), need)
         key = function, centre.str(40), low, high, order, degree
         if key not in self._fitted:
             try:

@@ -2,8 +2,10 @@
 
 from collections.abc import Sequence
 from copy import copy
+from dataclasses import replace
 from typing import NamedTuple
 
+from lyapsos.conditions.dense_fitter import Decrease, DenseFitter
 from lyapsos.conditions.extent import Extent
 from lyapsos.conditions.sectors import LiftedKink, Lifting, SectorFitter
 from lyapsos.expressions.syntax import functions_in
@@ -13,6 +15,7 @@ from lyapsos.proof.rules.coordinates import Coordinates
 from lyapsos.proof.rules.enclosure import MAX_LIFTED, Enclosures
 from lyapsos.sos.bases import count_between
 from lyapsos.systems.expansion import KINKS
+from lyapsos.systems.readers.source import Source
 
 # Solvers lose their accuracy on monomials of a higher degree than these; in one state, later.
 _DEGREES, _DEGREE_OF_ONE_STATE = (4, 6, 8, 10, 14), 20
@@ -34,6 +37,8 @@ class Way(NamedTuple):
     clears: bool = True
     cancels: bool = False
     lifting: Lifting | None = None
+    decrease: Decrease | None = None
+    order: int = 3
 
 
 def degrees_from(least: int, size: int, largest_side: int) -> list[int]:
@@ -101,7 +106,11 @@ def enclosed_by(
     )
     fitter = SectorFitter(extent, way.length, is_degenerate, way.lifting or Lifting())
     counted.pieces = most_cases(loop) * (len(goals.task.loops) if goals.task else 1)
-    (step := step.filled(counted, fitter)).apply(goals)
+    source: Source = fitter
+    if way.decrease is not None:
+        step = replace(step, rates=way.decrease.rates)
+        source = DenseFitter(extent, way.length, way.order, way.decrease)
+    (step := step.filled(counted, source)).apply(goals)
     return Enclosed(step, goals, fitter.lifted)
 
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from flint import fmpq
 
+from lyapsos.algebra.dense_enclosure import DenseEnclosure
 from lyapsos.algebra.enclosure import Enclosure, Space
 from lyapsos.algebra.polynomial import Polynomial, from_sparse, in_variables, used_indices
 from lyapsos.algebra.transforms import squared_length
@@ -84,15 +85,15 @@ class Case:
         tape: Tape,
         stored: Callable[[Enclosure, Sequence[fmpq]], StoredBound | None],
     ) -> None:
-        self.space, self.tape, self._degree, self._stored = space, tape, degree, stored
+        self.space, self.tape, self.degree, self._stored = space, tape, degree, stored
         self.cuts: tuple[Polynomial, ...] = ()
         self.ranges: list[Statement] = []
         self.needs_ball, self.holds_origin = False, True
         self._constraints: dict[int, list[Polynomial]] = {}
 
-    def bounds(self, value: Enclosure) -> tuple[Polynomial, Polynomial]:
+    def bounds(self, value: Enclosure | DenseEnclosure) -> tuple[Polynomial, Polynomial]:
         """Polynomials below and above. They depend on the stored bound, not on our arithmetic."""
-        cut, lost = value.truncated(self._degree)
+        cut, lost = value.exact.truncated(self.degree)
         stored = self.tape.ask(lambda: self._stored(cut, lost))
         if stored is None and (any(cut.errors) or any(lost)):
             raise RejectedError("an enclosure that is not exact has no stored bound")
@@ -103,7 +104,7 @@ class Case:
             return cover.lower(), cover.upper()
         names, size = self.space.names, self.space.size
         squares = from_sparse(names, {(j, j): c for j, c in enumerate(weights, size)})
-        squares *= in_variables(squared_length(names[:size]), names) ** (self._degree // 2 - 1)
+        squares *= in_variables(squared_length(names[:size]), names) ** (self.degree // 2 - 1)
         return cover.lower() - squares, cover.upper() + squares
 
     def above(self, value: Enclosure) -> Polynomial:

@@ -15,6 +15,7 @@ from lyapsos.expressions.balls import BALLS
 from lyapsos.expressions.formulas import Formula, Formulas
 from lyapsos.expressions.quotients import Quotient
 from lyapsos.proof.claims import Height
+from lyapsos.proof.cramer import Mass
 from lyapsos.proof.enclosing import Enclosing
 from lyapsos.proof.loop_values import centre_of, equations_at, height_at, polynomial_at
 from lyapsos.proof.loops import ClosedLoop
@@ -31,7 +32,7 @@ class EnclosedLoop:
         self, loop: ClosedLoop, matrix: fmpq_mat, confined: Names, arithmetic: Enclosing
     ) -> None:
         self.loop, self.arithmetic, self.case = loop, arithmetic, arithmetic.case
-        self._matrix, self._confined, space = matrix, confined, arithmetic.space
+        self._matrix, self._confined, space = matrix, confined, self.case.space
         variables, wrapped = list(variables_of(space.names).values()), arithmetic.quotient
         z, units = variables[: space.size], variables[space.size + space.lifted :]
         self._forms = _times(matrix, z)
@@ -56,18 +57,24 @@ class EnclosedLoop:
         )
         return law
 
+    def _equations(self) -> tuple[Mass, list[Any]]:
+        steps = [step + offset for step, offset in zip(self.d, self.offsets, strict=True)]
+        return equations_at(
+            self.loop, self.arithmetic, steps, self._parameters, self._limited, self._confined
+        )
+
+    def _rests(self) -> list[Quotient]:
+        """The true equilibrium."""
+        rows = zip(centre_of(self.loop, BALLS), about_zero(self.loop.radius), strict=True)
+        return [self.arithmetic.quotient(centre + offset) for centre, offset in rows]
+
     @cached_property
     def rates(self) -> list[Quotient]:
         """Of d, or its next value. Asking for them also shows the equations to be defined."""
-        loop, arithmetic = self.loop, self.arithmetic
-        steps = [step + offset for step, offset in zip(self.d, self.offsets, strict=True)]
-        mass, right = equations_at(
-            loop, arithmetic, steps, self._parameters, self._limited, self._confined
-        )
+        (mass, right), arithmetic = self._equations(), self.arithmetic
         field = [*map(arithmetic.quotient, arithmetic.solved(mass, right) if mass else right)]
-        if loop.dt:
-            rows = zip(field, centre_of(loop, BALLS), about_zero(loop.radius), strict=True)
-            field = [f + -arithmetic.quotient(centre + offset) for f, centre, offset in rows]
+        if self.loop.dt:
+            field = [f + -rest for f, rest in zip(field, self._rests(), strict=True)]
         return [*map(self._zero_at_rest, field)]
 
     def _zero_at_rest(self, value: Quotient) -> Quotient:

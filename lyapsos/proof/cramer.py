@@ -6,12 +6,20 @@ from typing import Any
 
 from flint import fmpq
 
+from lyapsos.algebra.allowance import spend
 from lyapsos.algebra.terms import balanced_sum
 from lyapsos.expressions.evaluation import Arithmetic
 from lyapsos.proof.kernel.witness import RejectedError
 
 Mass = Mapping[int, Mapping[int, Any]]
 _MOST_MINORS, _MOST_ROWS = 3_000, 100
+
+
+def coupled_rows(mass: Mass) -> tuple[list[int], list[list[Any]]]:
+    """The states that the matrix couples, and its square block on them."""
+    used = sorted({*mass, *(j for row in mass.values() for j in row)})
+    spend(len(used) ** 2)
+    return used, [[mass.get(i, {i: fmpq(1)}).get(j, fmpq(0)) for j in used] for i in used]
 
 
 def solved(
@@ -21,12 +29,10 @@ def solved(
     conditioned: Callable[[list[list[Any]]], list[list[Any]]] = list,
 ) -> list[Any]:
     """`conditioned` may put equivalent equations in the place of the rows [M, right]."""
-    used = sorted({*mass, *(j for row in mass.values() for j in row)})
+    used, block = coupled_rows(mass)
     if len(used) > _MOST_ROWS:
         raise RejectedError(f"the mass matrix has over the limit of {_MOST_ROWS} rows")
-    rows = conditioned(
-        [[*(mass.get(i, {i: fmpq(1)}).get(j, fmpq(0)) for j in used), right[i]] for i in used]
-    )
+    rows = conditioned([[*row, right[i]] for i, row in zip(used, block, strict=True)])
 
     @cache
     def minor(columns: tuple[int, ...]) -> Any:

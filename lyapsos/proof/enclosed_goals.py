@@ -10,12 +10,14 @@ from dataclasses import dataclass, replace
 from flint import fmpq, fmpq_mat
 
 from lyapsos.algebra.balls import precise
+from lyapsos.algebra.dense_enclosure import DenseSpace
 from lyapsos.algebra.enclosure import Space
 from lyapsos.algebra.polynomial import Polynomial, constant, in_variables, renamed
 from lyapsos.algebra.sets import BasicSet
 from lyapsos.algebra.transforms import degrees_in, squared_length
 from lyapsos.proof.case import Case, Statement, Tape
 from lyapsos.proof.changes import EnclosedLoop
+from lyapsos.proof.dense_changes import DenseEnclosing, DenseLoop
 from lyapsos.proof.enclosing import Enclosing, Need, Source
 from lyapsos.proof.goals import (
     BALL,
@@ -50,6 +52,7 @@ class Method:
     clears: bool
     cancels: bool
     most_cases: float
+    rates: tuple[float, ...] = ()
 
 
 class EnclosedGoals:
@@ -91,21 +94,32 @@ class EnclosedGoals:
         for kind, listed in self._lists.items():
             goals.add(kind, [*map(final, listed if kind == DECREASE else dict.fromkeys(listed))])
 
-    def _cases(self, loop: ClosedLoop) -> Iterator[EnclosedLoop]:
+    def _cases(self, loop: ClosedLoop, is_dense: bool = False) -> Iterator[EnclosedLoop]:
         method, tape = self._method, Tape()
         while True:
             case = Case(method.space, method.degree, tape, self._source.bound)
-            yield EnclosedLoop(
-                loop,
-                method.matrix,
-                self._task.confined,
-                Enclosing(case, method.clears, self._source),
-            )
+            if is_dense:
+                yield DenseLoop(loop, method.matrix, self._task.confined, self._dense(case))
+            else:
+                arithmetic = Enclosing(case, method.clears, self._source)
+                yield EnclosedLoop(loop, method.matrix, self._task.confined, arithmetic)
             self._needs_ball |= case.needs_ball
             if not tape.has_next():
                 return
             if len(self._lists[DECREASE]) >= (most := min(method.most_cases, MAX_PIECES)):
                 raise RejectedError(f"it has more cases than the {most} pieces that it may have")
+
+    def _dense(self, case: Case) -> DenseEnclosing:
+        """The field leaves room for the slopes of V."""
+        method, V = self._method, self._task.V
+        if method.cancels or method.space.lifted or not isinstance(V, Polynomial):
+            raise RejectedError(
+                "a dense enclosure cancels and lifts nothing, and needs a polynomial V"
+            )
+        if (kept := method.degree - V.degree + 1) not in range(1, method.degree):
+            raise RejectedError("the degree of a dense enclosure does not suit that of V")
+        space = DenseSpace(method.space, method.rates, method.space.degree - V.degree + 1)
+        return DenseEnclosing(case, method.clears, self._source, space, kept)
 
     def _add_set(self) -> None:
         """They come first. Their ranges hold at any level, since the level rests on them."""
@@ -180,7 +194,7 @@ class EnclosedGoals:
         elif not isinstance(task.V, Polynomial):
             raise RejectedError("a V that is not a polynomial needs an enclosure that cancels")
         box, is_weak = (UNIT,) * len(loop.box), task.auxiliary is not None or not task.is_strict
-        for enclosed in self._cases(loop):
+        for enclosed in self._cases(loop, bool(self._method.rates)):
             case = enclosed.case
             enclosed.arithmetic.need = Need.ZEROS if is_weak and not task.rate else Need.ANY
             if formula is None:

@@ -7,7 +7,6 @@ an argument stays in its range, that a divisor keeps its sign) goes into the cas
 import math
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from enum import Enum
 from typing import Any, Protocol
 
@@ -27,6 +26,7 @@ from lyapsos.proof.kernel.witness import RejectedError
 from lyapsos.proof.remainder import Approximation, require_approximation
 from lyapsos.proof.rules.kink import HIGH, LOW, WITHIN, Gaps, Kink, chosen_piece, in_sector
 from lyapsos.proof.rules.sector import Sector, sector_value
+from lyapsos.proof.rules.young import Term, Weights
 
 # A divisor is scaled to be 1 at the equilibrium, and must stay above this.
 _FLOOR = fmpq(1, 10**6)
@@ -59,12 +59,15 @@ class Source(Protocol):
     def bound(self, value: Enclosure, lost: Sequence[fmpq]) -> StoredBound | None:
         """For what `Enclosure.truncated` gives. None if that is exactly a polynomial."""
 
+    def weights(self, terms: Sequence[Term]) -> Sequence[Weights]: ...
+
 
 class Enclosing(Arithmetic):
     """If it `clears`, divisors are kept apart; otherwise 1/x is enclosed like any function."""
 
     def __init__(self, case: Case, clears: bool, source: Source) -> None:
-        self.case, self.space, self._clears, self._source = case, case.space, clears, source
+        self.case, self.clears, self.source = case, clears, source
+        self.space: Any = case.space
         self.need = Need.ANY
         self._known: dict[object, Any] = {}
 
@@ -80,7 +83,7 @@ class Enclosing(Arithmetic):
     def quotient(self, value: Any) -> Quotient:
         return value if isinstance(value, Quotient) else Quotient(self.space.of(value))
 
-    def plain(self, value: Any) -> Enclosure:
+    def plain(self, value: Any) -> Any:
         quotient = self.quotient(value)
         inverses = (self._apply(fmpq(-1), d) for d in quotient.divisors.elements())
         return math.prod(inverses, start=quotient.top)
@@ -109,13 +112,13 @@ class Enclosing(Arithmetic):
             case.require(case.bounds((pieces[HIGH] + -pieces[LOW]).top)[0])
         ends = [(end, sign) for end, sign in ((LOW, 1), (HIGH, -1)) if end in pieces]
         gaps = {end: (value + -pieces[end]) * fmpq(sign) for end, sign in ends}
-        tops = {end: gap.top for end, gap in gaps.items()}
-        kink = case.tape.ask(lambda: self._source.kink(value.top, tops, case))
+        tops = {end: gap.top.exact for end, gap in gaps.items()}
+        kink = case.tape.ask(lambda: self.source.kink(value.top.exact, tops, case))
         if kink.pieces:
             return pieces[chosen_piece(case, kink, tops)]
         if any(gap.divisors for gap in gaps.values()):
             raise RejectedError("a kink with a divisor has no sector")
-        return Quotient(in_sector(case, kink, value.top, tops))
+        return Quotient(in_sector(case, kink, value.top.exact, tops))
 
     def power(self, base: Any, exponent: Any) -> Any:
         if (number := self.exact_power(base, exponent)) is not None:
@@ -130,44 +133,43 @@ class Enclosing(Arithmetic):
         top, above = value.top, math.prod(value.divisors.elements(), start=self.space.of(fmpq(1)))
         if not top.nominal:
             raise UndefinedError("divides by zero at the equilibrium. Check the divisor.")
-        if not self._clears or (top.is_still and not top.parts[0].degree):
+        if not self.clears or (top.is_still and not top.has_parameters):
             return Quotient(above * self._apply(fmpq(-1), top))
         divisor = top * (1 / top.nominal)
         self.case.require(self.case.bounds(divisor)[0] - _FLOOR)
         return Quotient(above * (1 / top.nominal), Counter([divisor]))
 
-    def _apply(self, function: Function, argument: Enclosure) -> Enclosure:
-        key = function, _key(argument)
-        value: Enclosure = self._once(key, lambda: self._enclosed(function, argument))
-        return value
+    def _apply(self, function: Function, argument: Any) -> Any:
+        return self._once((function, _key(argument)), lambda: self._enclosed(function, argument))
 
-    def _enclosed(self, function: Function, argument: Enclosure) -> Enclosure:
-        if not argument.is_still and argument.parts[0].degree and function in _SUMS:
+    def _enclosed(self, function: Function, argument: Any) -> Any:
+        if not argument.is_still and argument.has_parameters and function in _SUMS:
             # About a centre as wide as the parameters' range, a polynomial would be far off.
-            a = self.space.of(argument.parts[0] - argument.nominal)
-            b = replace(argument, parts=(argument.parts[0] - a.parts[0], *argument.parts[1:]))
+            a, b = argument.apart()
             terms = [self._apply(f, a) * self._apply(g, b) * sign for sign, f, g in _SUMS[function]]
             return sum(terms[1:], terms[0])
         if not argument.is_still:
             centre, step = argument.at_origin(), argument.moving()
-        elif argument.parts[0].degree:
+        elif argument.has_parameters:
             centre, step = arb(argument.nominal), argument + -argument.nominal
         else:
             return self.space.of(taylor_coefficients(function, argument.at_origin(), 1)[0])
         taylor_coefficients(function, centre, 1)  # Names a term that is not smooth at rest.
         case = self.case
         found = case.tape.ask(
-            lambda: self._source.function(function, centre, step, case, self.need)
+            lambda: self.source.function(function, centre, step.exact, case, self.need)
         )
         if isinstance(found, Sector):
             if argument.is_still:
                 raise RejectedError("a function of the parameters alone has no sector")
-            return sector_value(case, found, function, centre, step)
+            return sector_value(case, found, function, centre, step.exact)
         require_approximation(function, centre, found)
         low, high = found.range
         below, above = case.bounds(step)
         case.require(below - low, high - above)
-        known = taylor_coefficients(function, centre, found.order)
+        return self._approximated(taylor_coefficients(function, centre, found.order), found, step)
+
+    def _approximated(self, known: Sequence[arb], found: Approximation, step: Any) -> Any:
         first, *others = map(self.space.of, found.polynomial)
         # The remainder depends on z, but it is multiplied by the step, which vanishes with z.
         coefficients = [*map(self.space.of, known), first.widened(found.remainder), *others]
@@ -197,6 +199,6 @@ class Enclosing(Arithmetic):
         return solved(mass, right, self, conditioned)
 
 
-def _key(value: Enclosure) -> object:
+def _key(value: Any) -> object:
     """Exact enclosures with the same terms are the same function."""
-    return value if any(value.errors) else value.parts
+    return value.parts if isinstance(value, Enclosure) and not any(value.errors) else value

@@ -27,9 +27,11 @@ from lyapsos.proof.remainder import MAX_ENCLOSURE_DEGREE, Approximation
 from lyapsos.proof.rules.coordinates import Coordinates
 from lyapsos.proof.rules.kink import Gaps, Kink
 from lyapsos.proof.rules.sector import Sector
+from lyapsos.proof.rules.young import Term, Weights
 
 MAX_ENCLOSURE_TERMS, MAX_LIFTED = 60_000, 128
-_STORED = ("approximations", "bounds", "sectors", "kinks")
+_STORED = ("approximations", "bounds", "sectors", "kinks", "weights")
+_FASTEST = 10**30
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +39,8 @@ class Enclosures(RegionStep):
     """The state is its equilibrium plus `coordinates` at radius * z. Terms are kept up to
     `working_degree`, and at the end cut to `degree`. If it `clears` divisors, they are multiplied
     out, and if it `cancels`, the change of V is simplified first. A case has at most so many
-    `lifted` variables.
+    `lifted` variables. With `rates`, one for each z, the equations are enclosed in dense arrays,
+    and each change of V has `weights` for its remainders (see rules/young.py).
 
     The lists are in the order of their use. An approximation of None stands for the next sector.
     """
@@ -55,6 +58,8 @@ class Enclosures(RegionStep):
     kinks: tuple[Kink, ...] = ()
     lifted: int = 0
     cancels: bool = False
+    rates: tuple[fmpq, ...] = ()
+    weights: tuple[tuple[Weights, ...], ...] = ()
 
     __eq__, __hash__ = object.__eq__, object.__hash__
 
@@ -80,7 +85,8 @@ class Enclosures(RegionStep):
         names = proof_variables(size + self.lifted + more)
         space = Space(names, size, self.working_degree, self.lifted)
         matrix = Coordinates(self.coordinates, self.radius).matrix(size)
-        method = Method(space, matrix, self.degree, self.clears, self.cancels, most_cases)
+        rates = tuple(map(float, self.rates))
+        method = Method(space, matrix, self.degree, self.clears, self.cancels, most_cases, rates)
         return EnclosedGoals(task, method, source)
 
 
@@ -95,7 +101,9 @@ def taken_task(goals: Goals, step: Enclosures) -> Task:
         raise RejectedError("it encloses equations that are enclosed already")
     if not 2 <= step.degree <= step.working_degree <= MAX_ENCLOSURE_DEGREE:
         raise RejectedError("the degree of its enclosures is out of range")
-    if math.comb(size + step.working_degree, size) > MAX_ENCLOSURE_TERMS:
+    if step.rates and (len(step.rates) != size or not all(1 <= r <= _FASTEST for r in step.rates)):
+        raise RejectedError("its enclosure does not have one rate, of 1 or more, a state")
+    if not step.rates and math.comb(size + step.working_degree, size) > MAX_ENCLOSURE_TERMS:
         raise RejectedError("its enclosures have too many terms")
     if not 0 <= step.lifted <= MAX_LIFTED:
         raise RejectedError(f"it has over the limit of {MAX_LIFTED} lifted variables")
@@ -125,6 +133,9 @@ class _Stored:
     def bound(self, value: Enclosure, lost: Sequence[fmpq]) -> Any:
         return self._next("bounds", "stored bound")
 
+    def weights(self, terms: Sequence[Term]) -> Any:
+        return self._next("weights", "weights")
+
 
 @dataclass
 class _Record:
@@ -149,3 +160,6 @@ class _Record:
 
     def bound(self, value: Enclosure, lost: Sequence[fmpq]) -> Any:
         return self._kept("bounds", self.source.bound(value, lost))
+
+    def weights(self, terms: Sequence[Term]) -> Any:
+        return self._kept("weights", tuple(self.source.weights(terms)))
