@@ -61,7 +61,7 @@ def form_product(size: int, i: int, left: Floats, j: int, right: Floats) -> Floa
     if i > j:
         return form_product(size, j, right, i, left)
     places, products = _product_places(size, i, j), np.multiply.outer(left, right)
-    return np.bincount(places, products.ravel(), term_count(size, i + j))
+    return np.asarray(np.bincount(places, products.ravel(), term_count(size, i + j)), float)
 
 
 @lru_cache(maxsize=64)

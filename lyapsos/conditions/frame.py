@@ -63,6 +63,11 @@ class Frame:
         """Whether V falls more slowly than quadratically along some axis."""
         return bool((self.decay <= 0).any())
 
+    def decay_in(self, step: Coordinates) -> Floats:
+        """For other lengths of the same axes. Moving the whole goal would take far longer."""
+        lengths = [np.linalg.norm(axes, axis=0) for axes in (axes_of(step), self.axes)]
+        return np.asarray(self.decay * (lengths[0] / lengths[1]) ** 2)
+
     @cached_property
     def rates(self) -> Floats:
         """Positive weights by which the axes compare, the largest being 1."""

@@ -3,19 +3,25 @@
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
-from lyapsos.conditions.dense_fitter import Decrease, DenseFitter
+from lyapsos.algebra.monomials import Floats
+from lyapsos.algebra.polynomial import Polynomial
+from lyapsos.conditions.dense_fitter import DenseFitter
+from lyapsos.conditions.enclosure_cost import expressions_of, is_affordable, require_room_to_enclose
 from lyapsos.conditions.extent import Extent
 from lyapsos.conditions.sectors import LiftedKink, Lifting, SectorFitter
-from lyapsos.expressions.syntax import functions_in
+from lyapsos.expressions.syntax import functions_in, may_divide
+from lyapsos.proof.claims import RegionClaim, polynomial_V
+from lyapsos.proof.enclosing import Source
 from lyapsos.proof.goals import Goals
 from lyapsos.proof.loops import ClosedLoop, Loop, WrittenLoop
+from lyapsos.proof.remainder import MAX_ENCLOSURE_DEGREE
 from lyapsos.proof.rules.coordinates import Coordinates
 from lyapsos.proof.rules.enclosure import MAX_LIFTED, Enclosures
 from lyapsos.sos.bases import count_between
 from lyapsos.systems.expansion import KINKS
-from lyapsos.systems.readers.source import Source
 
 # Solvers lose their accuracy on monomials of a higher degree than these; in one state, later.
 _DEGREES, _DEGREE_OF_ONE_STATE = (4, 6, 8, 10, 14), 20
@@ -28,7 +34,8 @@ _EXACT_DEGREES, _MOST_EXACT_TERMS = (12, 8, 6, 4, 2), 2_000
 class Way(NamedTuple):
     """`length` is the degree of a function's polynomial, which may leave room for its factors.
 
-    With no `lifting`, a kink is taken by cases and a function by its polynomial.
+    With no `lifting`, a kink is taken by cases and a function by its polynomial. One that
+    `is_dense` lifts and cancels nothing, and needs a V that falls quadratically.
     """
 
     degree: int
@@ -37,8 +44,7 @@ class Way(NamedTuple):
     clears: bool = True
     cancels: bool = False
     lifting: Lifting | None = None
-    decrease: Decrease | None = None
-    order: int = 3
+    is_dense: bool = False
 
 
 def degrees_from(least: int, size: int, largest_side: int) -> list[int]:
@@ -63,6 +69,26 @@ def ways_for(size: int, least: int, cancels: bool, liftings: Sequence[Lifting]) 
     ]
 
 
+def dense_ways(loop: ClosedLoop, V: Polynomial, degree: int) -> list[Way]:
+    """By the residual of a mass matrix, and then by Cramer's rule, which bears a wider change in
+    the matrix. Each works out as much of a product of two functions as is affordable.
+    """
+    kept, ways = degree + 1 - V.degree, []
+    for clears in (False, True):
+        fits = partial(is_affordable, loop, is_dense=True, clears=clears)
+        most = min(2 * kept + 3, MAX_ENCLOSURE_DEGREE + 1 - V.degree)
+        field = max(filter(fits, range(kept, most + 1, 2)), default=kept)
+        if not clears or (fits(kept) and _has_divisors(loop)):
+            ways.append(Way(degree, field + V.degree - 1, kept, clears, is_dense=True))
+    return ways
+
+
+def _has_divisors(loop: ClosedLoop) -> bool:
+    if not isinstance(loop, WrittenLoop):
+        return False
+    return bool(loop.mass) or any(may_divide(each.tree) for each in expressions_of(loop))
+
+
 def global_ways(size: int, cancels: Sequence[bool]) -> list[Way]:
     """Nothing may be left to a remainder, so the degree is as high as can be afforded."""
     degree = next((d for d in _EXACT_DEGREES if count_between(size, 0, d) <= _MOST_EXACT_TERMS), 2)
@@ -70,6 +96,12 @@ def global_ways(size: int, cancels: Sequence[bool]) -> list[Way]:
     return [
         Way(degree, degree, degree, cancels=c, lifting=each) for c in cancels for each in liftings
     ]
+
+
+def require_room_for_way(claim: RegionClaim, way: Way) -> None:
+    spared = polynomial_V(claim).degree - 1 if way.is_dense else 0
+    degree = way.working_degree - spared
+    require_room_to_enclose(claim.loop, degree, is_dense=way.is_dense, clears=way.clears)
 
 
 def most_cases(loop: Loop) -> int:
@@ -90,9 +122,17 @@ class Enclosed(NamedTuple):
 
 
 def enclosed_by(
-    way: Way, goals: Goals, ball: Coordinates, extent: Extent | None, is_degenerate: bool
+    way: Way,
+    goals: Goals,
+    ball: Coordinates,
+    extent: Extent | None,
+    is_degenerate: bool,
+    decay: Floats | None = None,
 ) -> Enclosed:
-    """The goals have a task. With no `extent`, it is enclosed for every state."""
+    """The goals have a task. With no `extent`, it is enclosed for every state.
+
+    A dense way needs the `decay`: about how fast V falls along each axis of the ball.
+    """
     loop, counted, goals = goals.claim.loop, copy(goals), copy(goals)
     room = 0 if way.lifting is None else most_lifted(loop)
     step = Enclosures(
@@ -105,11 +145,12 @@ def enclosed_by(
         cancels=way.cancels,
     )
     fitter = SectorFitter(extent, way.length, is_degenerate, way.lifting or Lifting())
-    counted.pieces = most_cases(loop) * (len(goals.task.loops) if goals.task else 1)
     source: Source = fitter
-    if way.decrease is not None:
-        step = replace(step, rates=way.decrease.rates)
-        source = DenseFitter(extent, way.length, way.order, way.decrease)
+    if way.is_dense:
+        assert decay is not None
+        source = dense = DenseFitter(extent, way.length, decay)
+        step = replace(step, rates=dense.rates)
+    counted.pieces = most_cases(loop) * (len(goals.task.loops) if goals.task else 1)
     (step := step.filled(counted, source)).apply(goals)
     return Enclosed(step, goals, fitter.lifted)
 
@@ -121,7 +162,5 @@ def may_saturate(loop: Loop) -> bool:
 
 def has_kinks(loop: ClosedLoop) -> bool:
     """In the equations or the law, that is, beside any input limits."""
-    if not isinstance(loop, WrittenLoop):
-        return False
-    tables = [loop.dynamics, loop.feedback, loop.definitions, *loop.mass.values()]
-    return any(KINKS & functions_in(each.tree) for table in tables for each in table.values())
+    written = expressions_of(loop) if isinstance(loop, WrittenLoop) else ()
+    return any(KINKS & functions_in(each.tree) for each in written)

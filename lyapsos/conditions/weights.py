@@ -37,8 +37,10 @@ def young_weights(terms: Sequence[Term], decrease: float) -> list[Weights]:
     ratios = _ratios(G * sizes[:, None, None], H * sizes[:, None, None])
     for k, (g, _, n), size, ratio in zip(slow, parts, sizes, ratios, strict=True):
         more = slow_cost(g, n) * _SPARE + _LEAST_COST * decrease * bool(slow[k])
-        a, b = size / 2 * ratio, size / 2 / ratio + more
-        weights[k] = Weights(*(significant_above(binary(each), 4) for each in (a, b)), slow[k])
+        a, b = (
+            significant_above(binary(x), 4) for x in (size / 2 * ratio, size / 2 / ratio + more)
+        )
+        weights[k] = Weights(a, b, slow[k])
     return weights
 
 

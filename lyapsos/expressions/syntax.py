@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Container, Mapping, Set
+from collections.abc import Container, Iterator, Mapping, Set
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import islice, pairwise
@@ -121,19 +121,34 @@ def form_of(node: Node) -> object:
     return node
 
 
-def functions_in(node: Node) -> set[str]:
-    """All that the tree calls, each by its usual name."""
-    found, waiting = set(), [node]
+def _nodes_in(node: Node) -> Iterator[Node]:
+    waiting = [node]
     while waiting:
-        node = waiting.pop()
+        yield (node := waiting.pop())
         if isinstance(node, Sum | Product):
             waiting += [*node[0], *node[1]]
         elif isinstance(node, Power):
             waiting += [node.base, node.exponent]
         elif isinstance(node, Call | MultiCall):
-            found.add(node.function)
             waiting += [node.argument] if isinstance(node, Call) else node.arguments
-    return found
+
+
+def functions_in(node: Node) -> set[str]:
+    """All that the tree calls, each by its usual name."""
+    return {each.function for each in _nodes_in(node) if isinstance(each, Call | MultiCall)}
+
+
+def operation_count(node: Node) -> int:
+    return sum(not isinstance(each, str | fmpq) for each in _nodes_in(node))
+
+
+def may_divide(node: Node) -> bool:
+    """By anything but a number."""
+    return any(
+        (isinstance(each, Product) and not all(isinstance(d, fmpq) for d in each.divisors))
+        or (isinstance(each, Power) and not (isinstance(each.exponent, fmpq) and each.exponent > 0))
+        for each in _nodes_in(node)
+    )
 
 
 def require_no_name_called(expression: Expression, defined: Set[str]) -> None:

@@ -8,6 +8,7 @@ from lyapsos.algebra.allowance import on_the_clock
 from lyapsos.algebra.matrices import jacobian
 from lyapsos.algebra.polynomial import Polynomial
 from lyapsos.algebra.transforms import squared_length
+from lyapsos.conditions.enclosure_cost import require_room_to_enclose
 from lyapsos.conditions.s_procedure import SIZE_REMEDY
 from lyapsos.conditions.sparsity import couplings
 from lyapsos.errors import RefutedError, TooLargeError
@@ -24,7 +25,6 @@ from lyapsos.regions.band_candidate import band_candidate, has_band
 from lyapsos.regions.best import Best
 from lyapsos.regions.candidate import linear_candidate, searched_candidate
 from lyapsos.regions.component_search import ComponentSearch
-from lyapsos.regions.enclosure_search import require_enclosable
 from lyapsos.regions.refutation import NotPlainError
 from lyapsos.regions.region import Region, certified_region, no_region, sublevel_of, with_ceiling
 from lyapsos.regions.region_search import Options, RegionSearch
@@ -175,7 +175,8 @@ class Attempt:
         # All that leads to the first region may go into overtime.
         with run.overtime():
             if isinstance(loop := loop_of(system), WrittenLoop):
-                require_enclosable(loop, 2)
+                _require_room(len(loop.states), 4, settings)
+                require_room_to_enclose(loop, 3, is_dense=True, clears=False)
             guide, self._given = guide_of(system), GivenReader(model_of(system), loop)
             self._V, self._as_given = None if V is None else self._given.height(V), V
             model, A = model_of(system), jacobian(guide.nominal, range(len(loop.states)))
@@ -241,6 +242,7 @@ class Attempt:
             # Rounding would keep the terms of an energy from cancelling.
             V = self._V = self._given.written(self._as_given)
             self._given.notes.clear()
+        require_room_to_enclose(loop, 4, is_dense=False)
         self.search = ComponentSearch(self._system, V, self._settings)
         return self.search.search()
 
@@ -248,7 +250,6 @@ class Attempt:
         loop, guide = loop_of(self._system), guide_of(self._system)
         size, degree = len(loop.states), guide.change_degree(V.degree)
         if isinstance(loop, WrittenLoop):
-            require_enclosable(loop, V.degree)
             sparse, degree = False, V.degree + 2
         if sparse is None:
             is_large = count_between(size, 1, (degree + 1) // 2) > _DENSE_UP_TO

@@ -7,17 +7,19 @@ from dataclasses import replace
 from lyapsos.algebra.numbers import binary
 from lyapsos.conditions.extent import Extent
 from lyapsos.conditions.frame import Frame, own_frame
-from lyapsos.conditions.ways import MOST_WORKING_TERMS, Way, degrees_from, enclosed_by
+from lyapsos.conditions.ways import (
+    MOST_WORKING_TERMS,
+    Way,
+    degrees_from,
+    dense_ways,
+    enclosed_by,
+    require_room_for_way,
+)
 from lyapsos.errors import ExpressionError, TooLargeError
-from lyapsos.expressions.evaluation import NotPolynomialError, evaluate
-from lyapsos.expressions.symbols import symbol
-from lyapsos.memory import require_room
 from lyapsos.proof.claims import RegionClaim, polynomial_V
 from lyapsos.proof.goals import BALL, DECREASE, RANGE, Goal
 from lyapsos.proof.kernel.witness import RejectedError
-from lyapsos.proof.loops import ClosedLoop, WrittenLoop
 from lyapsos.proof.region import region_goals
-from lyapsos.proof.rules.enclosure import MAX_ENCLOSURE_TERMS
 from lyapsos.proof.rules.uncertainty import Uncertainty
 from lyapsos.regions.goal_ceiling import Ceilings
 from lyapsos.regions.relaxation import Relaxation
@@ -29,47 +31,8 @@ _LARGEST_SIDE, _LARGEST_SIDE_OF_ONE_CASE = 130, 170
 # By the side of the Gram matrix that a higher degree would need, for a few cases: the loss
 # that is accepted instead.
 _LOSSES = ((35, 1e-3), (70, 5e-3), (math.inf, 0.04))
-_MOST_COUPLED = 8
 _PLANE_DEGREE, _PLANE_ENOUGH = 20, 0.85
 _MOST_LEVELS, _FEW_CASES = 12, 3
-_BYTES_OF_A_TERM = 600
-
-
-def require_enclosable(loop: WrittenLoop, degree: int) -> None:
-    """For a V of this degree. It is asked before any long work."""
-    size = len(loop.states)
-    if count_between(size, 0, degree + 2) > MAX_ENCLOSURE_TERMS:
-        cause = f"with {size} states, the enclosure of {_first_term(loop)} has"
-    elif _coupled(loop) > _MOST_COUPLED:
-        cause = "the determinant of [mass] has"
-    else:
-        return
-    raise TooLargeError(
-        f"{loop.name}: {cause} too many terms for an exact proof. Pass --taylor ORDER, or call "
-        "system.taylor(order), for a proof about the Taylor model."
-    )
-
-
-def _coupled(loop: WrittenLoop) -> int:
-    return sum(len(row) > 1 and any(e.names for e in row.values()) for row in loop.mass.values())
-
-
-def _first_term(loop: WrittenLoop) -> str:
-    for expression in [*loop.dynamics.values(), *loop.definitions.values()]:
-        try:
-            evaluate(expression, {x: symbol(x) for x in expression.names - {"pi"}})
-        except NotPolynomialError as error:
-            return f"'{error.term}'"
-    return "the equations"
-
-
-def _require_room(loop: ClosedLoop, degree: int) -> None:
-    """Every definition and every minor of the mass matrix is kept, at worst with all its terms."""
-    assert isinstance(loop, WrittenLoop)
-    minors = 2 ** (_coupled(loop) + 1)
-    kept = minors + len(loop.definitions) + len(loop.states) + sum(map(len, loop.mass.values()))
-    needed = kept * count_between(len(loop.states), 0, degree) * _BYTES_OF_A_TERM
-    require_room(needed, f"An enclosure of degree {degree}", "Pass --taylor ORDER.")
 
 
 def enclosed(
@@ -83,10 +46,12 @@ def enclosed(
     """On a ball about {V <= level}. Quotients of polynomials hold at any level."""
     settings.run.check_time()
     settings.run.say(f"enclosing the equations, degree {way.degree}, level {level:.4g}")
-    _require_room(claim.loop, way.working_degree)
+    require_room_for_way(claim, way)
     ball, goals = frame.ball(level, settings), region_goals(claim, settings.cone.name)
     extent = Extent(ball.of(polynomial_V(claim)) / binary(level))
-    step, goals, _ = enclosed_by(way, goals, ball, extent, frame.is_degenerate)
+    step, goals, _ = enclosed_by(
+        way, goals, ball, extent, frame.is_degenerate, frame.decay_in(ball)
+    )
     is_global = BALL not in goals and not step.approximations and not step.kinks
     return Relaxation(
         goals, (step,), Ceilings(choose, settings.run), math.inf if is_global else level
@@ -98,6 +63,7 @@ class EnclosureSearch:
 
     def __init__(self, claim: RegionClaim, frame: Frame, settings: Settings, below: float) -> None:
         self._claim, self._frame, self._settings, self._below = claim, frame, settings, below
+        self._is_dense = not frame.is_degenerate
         self._failure = "no enclosure of the equations is tight enough"
 
     def best(self, top: float) -> Iterator[Relaxation]:
@@ -119,7 +85,8 @@ class EnclosureSearch:
     def _better(self, top: float) -> Iterator[Relaxation]:
         """The best so far, after each try."""
         degrees, best, is_dear = self._degrees(), None, False
-        for way in [self._ways(degree)[0] for degree in degrees[:-1]] + self._ways(degrees[-1]):
+        first = [way for d in degrees[:-1] for way in self._ways(d)[: 1 + self._is_dense]]
+        for way in first + self._ways(degrees[-1]):
             side = self._side(min(way.degree + 2, degrees[-1]))
             if found := self._reaching(top, way):
                 cases = len({found.goals[k].where for k in found.goals.named(DECREASE)})
@@ -128,14 +95,18 @@ class EnclosureSearch:
                 yield (best := found if best is None or found.top > best.top else best)
                 if found.top >= top * (1 - loss):
                     return
-                if is_dear and way.degree == degrees[-1]:
+                if is_dear and way.degree == degrees[-1] and not way.is_dense:
                     break
-                if way == self._ways(degrees[-1])[0] and (found := self._in_plane(top, best)):
+                if (
+                    way == self._ways(degrees[-1])[0]
+                    and not way.is_dense
+                    and (found := self._in_plane(top, best))
+                ):
                     yield (best := found)
                     if found.top >= top * _PLANE_ENOUGH:
                         return
         low, high, ways = best.top if best else 0.0, top, self._ways(degrees[-1])
-        ways = ways[:1] if is_dear else ways
+        ways = ways[:1] if is_dear and not self._is_dense else ways
         for _ in range(_MOST_LEVELS):
             if low > high * 0.97:
                 return
@@ -167,6 +138,8 @@ class EnclosureSearch:
         return [least, *(degree for degree in higher if degree < self._below)]
 
     def _ways(self, degree: int) -> list[Way]:
+        if self._is_dense:
+            return dense_ways(self._claim.loop, polynomial_V(self._claim), degree)
         longest = degree + 1 - self._frame.goal.V.degree
         ways = [Way(degree, degree, longest)]
         for more in (2, 4):

@@ -16,7 +16,7 @@ from lyapsos.algebra.polynomial import sparse_terms
 from lyapsos.conditions.frame import Frame, frame_for, own_frame
 from lyapsos.conditions.ways import Way
 from lyapsos.errors import ExpressionError
-from lyapsos.proof.claims import RegionClaim
+from lyapsos.proof.claims import RegionClaim, polynomial_V
 from lyapsos.proof.goals import DECREASE, RANGE, Goal
 from lyapsos.proof.kernel.witness import RejectedError
 from lyapsos.proof.loops import WrittenLoop
@@ -64,8 +64,11 @@ def _guess(frame: Frame, slowest: float) -> float:
 
 def _linearised(claim: RegionClaim, frame: Frame, level: float, settings: Settings) -> Relaxation:
     if isinstance(claim.loop, WrittenLoop):
-        found = enclosed(claim, frame, level, Way(2, 2, 1), settings, frame_for)
-        return replace(found, top=level).split(Uncertainty()).within_ball()
+        degree = polynomial_V(claim).degree
+        way = Way(degree, degree, 1, clears=False, is_dense=True)
+        found = replace(enclosed(claim, frame, level, way, settings, frame_for), top=level)
+        found = found.split(Uncertainty()).within_ball()
+        return found.linearised() if degree > 2 else found
     goals = region_goals(claim, settings.cone.name)
     found = Relaxation(goals, (), Ceilings(own_frame, settings.run), level)
     found = found.split(Uncertainty()).moved(frame.ball(level, settings), RANGE, DECREASE)

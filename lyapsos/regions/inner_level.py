@@ -12,10 +12,11 @@ from flint import fmpq
 
 from lyapsos.algebra.numbers import binary, significant_above
 from lyapsos.algebra.polynomial import Polynomial
+from lyapsos.conditions.enclosure_cost import is_affordable
 from lyapsos.conditions.fixed_level import proof_of_goals
 from lyapsos.conditions.frame import own_frame
 from lyapsos.conditions.sectors import Lifting
-from lyapsos.conditions.ways import Way, has_kinks, ways_for
+from lyapsos.conditions.ways import Way, dense_ways, has_kinks, ways_for
 from lyapsos.lyapunov.search import refusing_too_many
 from lyapsos.proof.certificate import region_claim
 from lyapsos.proof.goals import DECREASE, RANGE, Goals, RegionStep
@@ -119,6 +120,9 @@ class InnerBands:
             return [partial(self._direct, linearises=each) for each in cuts]
         liftings = [Lifting(), Lifting(steep=True, kinks=has_kinks(loop))]
         ways = [Way(2, 4, 3), *ways_for(len(loop.states), V.degree + 2, False, liftings)[:5]]
+        if not (is_affordable(loop, 4, is_dense=False) or self._place(fmpq(1)).is_degenerate):
+            ways = [Way(V.degree, V.degree + 2, 3, False, is_dense=True)]
+            ways += dense_ways(loop, V, V.degree + 2)[:1]
         return [partial(self._trials.proves, way=way) for way in ways]
 
     def _holds(self, inner: fmpq, level: fmpq, ways: Sequence[Prover]) -> bool:

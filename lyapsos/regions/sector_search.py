@@ -3,10 +3,11 @@
 import math
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 
 from lyapsos.algebra.numbers import binary
 from lyapsos.algebra.polynomial import sparse_terms
+from lyapsos.conditions.enclosure_cost import is_affordable
 from lyapsos.conditions.frame import Frame
 from lyapsos.conditions.sectors import CUTS, Lifting
 from lyapsos.conditions.ways import Way, enclosed_by, global_ways, has_kinks, may_saturate, ways_for
@@ -44,20 +45,19 @@ class SectorSearch:
         else:
             ways = (
                 global_ways(size, [False] if loop.mass else [False, True])
-                if size <= _FEW_STATES
+                if size <= _FEW_STATES and self._is_affordable
                 else []
             )
         with suppress(InfeasibleError):
             return self._trials.everywhere(ways)
         return False
 
-    @property
+    @cached_property
     def _is_affordable(self) -> bool:
-        loop = self._loop
-        return (
-            isinstance(loop, WrittenLoop)
-            or sum(len(sparse_terms(f)) for f in loop.plant) <= _MOST_TERMS
-        )
+        """Sectors need exact enclosures."""
+        if isinstance(loop := self._loop, WrittenLoop):
+            return is_affordable(loop, 4, is_dense=False)
+        return sum(len(sparse_terms(f)) for f in loop.plant) <= _MOST_TERMS
 
     def climb(self, top: float) -> None:
         if (
@@ -98,7 +98,7 @@ class SectorSearch:
 
     def is_beyond_polynomials(self, level: float) -> bool:
         """Whether no polynomial that can be afforded follows some function over the region."""
-        is_written = isinstance(self._loop, WrittenLoop)
+        is_written = isinstance(self._loop, WrittenLoop) and self._is_affordable
         return (
             is_written and 0 < level < math.inf and self._lifts_a_function(level, _HOPELESS_DEGREE)
         )

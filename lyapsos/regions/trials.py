@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 from flint import fmpq
 
+from lyapsos.algebra.monomials import Floats
 from lyapsos.algebra.numbers import binary, significant
 from lyapsos.conditions.anchors import tuned_anchors
 from lyapsos.conditions.extent import Extent
@@ -46,6 +47,7 @@ class Placement(NamedTuple):
     extent: Extent | None
     is_degenerate: bool
     steps: tuple[RegionStep, ...] = ()
+    decay: Floats | None = None
 
 
 def plain_placement(best: Best, frame: Frame, settings: Settings, level: fmpq | None) -> Placement:
@@ -57,7 +59,7 @@ def plain_placement(best: Best, frame: Frame, settings: Settings, level: fmpq | 
         return Placement(claim, frame.step, None, True)
     ball = frame.ball(height, settings)
     extent = Extent(ball.of(polynomial_V(claim)) / level)
-    return Placement(claim, ball, extent, frame.is_degenerate)
+    return Placement(claim, ball, extent, frame.is_degenerate, decay=frame.decay_in(ball))
 
 
 class Trials:
@@ -133,6 +135,7 @@ class Trials:
             ball=placed.ball,
             extent=placed.extent,
             is_degenerate=placed.is_degenerate,
+            decay=placed.decay,
         )
         if placed.extent and way.lifting and way.lifting.kinks:
             # Up to degree 2, this has the very terms of the change.
