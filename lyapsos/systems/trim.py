@@ -19,7 +19,7 @@ from lyapsos.systems.model import Model
 
 Point = dict[str, fmpq]
 
-_DIGITS = 17
+_DIGITS, _ROUNDING = 17, 1e-16
 _NEWTON_STEPS = 120
 _CONVERGED = fmpq(1, 10**9)
 _SAME_INPUT, _SAME_POINT = fmpq(1, 10**5), fmpq(1, 10**12)
@@ -117,6 +117,15 @@ def _newton(model: Model, given: Point, start: Point, free: list[int]) -> Point 
     }
     if not evaluated(given | simple)[0].any():
         return changes(given | simple)
+    # Least-squares steps leave noise where the true value is zero. Each equation is judged by
+    # itself, since a tiny value may be a true one in small units.
+    tiny = [x for x, value in simple.items() if not value]
+    rounding = _ROUNDING * np.abs(slopes) @ [abs(as_float(point[names[k]])) for k in free]
+    for group in (tiny, *([x] for x in tiny)):
+        if any(point[x] for x in group):
+            trial = point | dict.fromkeys(group, fmpq(0))
+            if (np.abs(evaluated(trial)[0]) <= np.maximum(np.abs(residual), rounding)).all():
+                point = trial
     is_found = np.isfinite(residual).all() and is_at_rest(model, _linearised(model, changes(point)))
     return changes(point) if is_found and _is_on(invariants, [*point.values()][:size]) else None
 

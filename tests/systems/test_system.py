@@ -116,6 +116,17 @@ def test_trim_holds_the_pose_with_the_inputs_if_it_can():
     assert arm.equilibrium == pytest.approx({"q": 1, "w": 0, "u": math.sin(1)})
 
 
+def test_trim_leaves_no_noise_in_a_state_that_is_zero():
+    swings = {"a": "v", "v": "0.2 - v/2 - 2*sin(a) - sin(a - b)"}
+    swings |= {"b": "w", "w": "0.6 - w/2 - 2*sin(b) - sin(b - a)"}
+    found = System(swings).trim().equilibrium
+    assert (found["v"], found["w"]) == (0, 0)
+    assert math.sin(found["a"]) + math.sin(found["b"]) == pytest.approx(0.4, abs=1e-15)
+    found = System(swings | {"c": "1e-20 - c"}).trim().equilibrium
+    assert (found["v"], found["w"]) == (0, 0)
+    assert found["c"] == pytest.approx(1e-20, rel=1e-9, abs=0)
+
+
 def test_a_small_residual_is_not_noise_in_small_units():
     with pytest.raises(ls.LyapsosError, match="not an equilibrium"):
         ls.region_of_attraction(System({"x": "1e-10 - x + 1e19*x^3"}))
