@@ -5,19 +5,17 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from flint import fmpq
 
-from lyapsos.algebra.descent import normalised
 from lyapsos.algebra.monomials import Floats
 from lyapsos.conditions.frame import Frame
 from lyapsos.run import Run
 from lyapsos.simulation.ceiling import Ceiling, lowest_ceiling, sampled_crossing
 from lyapsos.simulation.flow import Flow, parameter_samples
+from lyapsos.simulation.pockets import Starts
 from lyapsos.simulation.rays import spread_rays
 from lyapsos.systems.system import System, loop_of
 
-# Where it is looked for, in units of a guess at it: for a few states, for many, and near a region.
-_WIDE, _NARROW = (np.geomspace(1e-3, 1e3, 140), 600), (np.geomspace(0.1, 10, 24), 100)
-NEARBY = np.geomspace(0.05, 2, 24), 200
-_FEW_STATES = 12
+# Where it is looked for, in units of a guess at it: anywhere, and near a region.
+_WIDE, NEARBY = (np.geomspace(1e-3, 1e3, 140), 100), (np.geomspace(0.05, 2, 24), 200)
 
 
 def sampled_ceiling(
@@ -30,13 +28,22 @@ def sampled_ceiling(
     saturating: int | None = None,
     grid: tuple[Floats, int] | None = None,
     above: float = 0.0,
+    only_seeds: bool = False,
 ) -> Ceiling | None:
-    """`frame` is fitted to the guess. `grid` has the radii, and the number of rays."""
-    radii, count = grid or (_WIDE if frame.goal.size <= _FEW_STATES else _NARROW)
+    """`frame` is fitted to the guess. `grid` has the radii, and the number of rays.
+
+    `seeds` are points of x - equilibrium near which V may rise. With `only_seeds`, the search
+    starts from nowhere else.
+    """
+    radii, count = grid or _WIDE
     flows = (flow_of(system, values) for values in parameter_samples(loop_of(system)))
     given = np.linalg.solve(frame.axes, np.array(seeds, float).reshape(-1, frame.goal.size).T)
-    rays = np.hstack([normalised(given), spread_rays(frame.rates, count)])
+    given = given[:, given.any(axis=0)]
+    if only_seeds and not given.size:
+        return None
+    spread = given[:, :0] if only_seeds else spread_rays(frame.rates, count)
+    starts = Starts(radii, spread, given)
     return lowest_ceiling(
-        sampled_crossing(frame.V, frame.axes, flow, saturating, (radii, rays), run, above)
+        sampled_crossing(frame.V, frame.axes, flow, saturating, starts, run, above)
         for flow in flows
     )

@@ -1,4 +1,4 @@
-"""The ceiling of a loop that is not one polynomial, from its values along rays."""
+"""The ceiling of a loop that is not one polynomial, from its values in floats."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -22,6 +22,7 @@ from lyapsos.proof.loops import ClosedLoop
 from lyapsos.run import Run
 from lyapsos.simulation.crossings import CrossingSearch
 from lyapsos.simulation.flow import Flow
+from lyapsos.simulation.pockets import PocketSearch, Starts
 
 _NUDGES = (1e-9, 1e-7, 1e-5, 1e-3)
 
@@ -44,31 +45,37 @@ def sampled_crossing(
     axes: Floats,
     flow: Flow,
     saturating: int | None,
-    grid: tuple[Floats, Floats],
+    starts: Starts,
     run: Run,
     above: float = 0.0,
 ) -> Ceiling | None:
     """V is in z, with x - equilibrium = axes @ z. Where the loop is not defined, V does not fall.
 
-    `grid` has radii and rays. With `saturating`, it looks instead for where the input of that
-    number reaches a limit. It does not look where V is not `above` that level.
+    With `saturating`, it looks instead for where the input of that number reaches a limit. It does
+    not look where V is not `above` that level.
     """
     height, inverse = NumericPolynomial(V), np.linalg.inv(axes)
 
     def change(z: Floats) -> Floats:
         with np.errstate(all="ignore"):
-            if saturating is not None:
-                law = flow.law(axes @ z)
-                return np.maximum(law - flow.high, flow.low - law)[saturating]
             moved = inverse @ flow(axes @ z)
-            here = height(z) if flow.is_discrete or flow.rate or above else 0.0
+            here = height(z) if flow.is_discrete or flow.rate else 0.0
             if flow.is_discrete:
-                rise = height(moved) - here
-            else:
-                rise = (height.gradient(z) * moved).sum(axis=0)
-            return np.where(here < above, -1.0, rise + flow.rate * here)
+                return height(moved) - here + flow.rate * here
+            rise: Floats = (height.gradient(z) * moved).sum(axis=0)
+            return rise + flow.rate * here
 
-    if (found := CrossingSearch(height, change, run).lowest(*grid)) is None:
+    def overshoot(z: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            law = flow.law(axes @ z)
+            beyond: Floats = np.maximum(law - flow.high, flow.low - law)[saturating]
+            return beyond
+
+    if saturating is None:
+        found = PocketSearch(height, change, above, run).lowest(starts)
+    else:
+        found = CrossingSearch(height, overshoot, run).lowest(starts.radii, starts.rays)
+    if found is None:
         return None
     return Ceiling(found.level, [*map(binary, (axes @ found.point).tolist())], flow.parameters)
 

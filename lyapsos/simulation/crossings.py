@@ -1,24 +1,37 @@
 """The lowest point at which a function that is only known by its values stops being negative."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Protocol
 
 import numpy as np
 
-from lyapsos.algebra.descent import descend
+from lyapsos.algebra.descent import descend, normalised
 from lyapsos.algebra.monomials import Floats
 from lyapsos.run import Run
+from lyapsos.simulation.decrease import Decrease, Turns
 from lyapsos.simulation.rays import Crossing
 
-_NEARBY = np.geomspace(0.5, 2.0, 11)
+# Multiples of a point's radius at which its neighbours cross. A pocket may be shallow.
+_NEARBY = np.array([1e-3, 0.1, 0.3, 0.5, 0.65, 0.8, 0.9, 0.97, 1.001, 1.03, 1.1, 1.25, 1.5, 2.0])
 _SECTIONS = np.linspace(0, 1, 9)[:, None]
-_ROUNDS = ((16, 12), (3, 30))
+# Starts kept, and steps taken, in each round of polishing.
+_ROUNDS = ((32, 12), (8, 30))
+_NUDGE = 1e-7
 
 
 class Smooth(Protocol):
     def __call__(self, points: Floats) -> Floats: ...
 
     def gradient(self, points: Floats) -> Floats: ...
+
+
+def with_slopes(function: Callable[[Floats], Floats], points: Floats) -> tuple[Floats, Floats]:
+    """Its values, and its gradients by forward differences."""
+    size, steps = len(points), _NUDGE * np.linalg.norm(points, axis=0)
+    nudges = np.eye(size, size + 1, k=1)[:, :, None] * steps
+    values = function((points[:, None] + nudges).reshape(size, -1)).reshape(size + 1, -1)
+    return values[0], (values[1:] - values[0]) / steps
 
 
 def first_crossings(
@@ -57,41 +70,51 @@ class CrossingSearch:
     """Minimises V over the points where the `excess` first reaches zero on a ray."""
 
     def __init__(self, V: Smooth, excess: Callable[[Floats], Floats], run: Run) -> None:
-        self._V, self._change, self._run = V, excess, run
-        self._radii: Floats = _NEARBY
+        self._V, self._excess, self._run = V, excess, run
 
     def lowest(self, radii: Floats, rays: Floats) -> Crossing | None:
-        self._radii = radii
-        levels, found = self._crossings(rays)
-        order = np.argsort(levels)[: np.isfinite(levels).sum()]
-        if not len(order):
-            return None
-        rays, best = rays[:, order], (levels[order[0]], rays[:, order[0]] * found[order[0]])
-        self._radii = np.concatenate([[radii[0]], found[order[0]] * _NEARBY])
-        self._radii.sort()
-        for kept, steps in _ROUNDS if len(rays) > 1 else ():
-            rays = descend(self._log_level, rays[:, :kept], steps, self._run)[0]
-        levels, found = self._crossings(rays[:, :1])
-        level, z = min(best, (levels[0], rays[:, 0] * found[0]), key=lambda each: each[0])
-        return Crossing(float(level), z)
+        return self.polished(self.crossings(radii, rays)[1], Decrease.even(len(rays)))
 
-    def _crossings(self, rays: Floats) -> tuple[Floats, Floats]:
+    def crossings(self, radii: Floats, rays: Floats) -> tuple[Floats, Floats]:
+        """The levels and the points at which the rays cross within these radii, lowest first."""
+        levels, found = self._levels(radii, rays)
+        order = np.argsort(levels)[: np.isfinite(levels).sum()]
+        return levels[order], rays[:, order] * found[order]
+
+    def polished(self, points: Floats, decrease: Decrease) -> Crossing | None:
+        """From the rays through the first few points, which are crossings."""
+        if not points.size:
+            return None
+        best = Crossing(float(self._V(points[:, :1])[0]), points[:, 0])
+        for kept, steps in _ROUNDS if len(points) > 1 else ():
+            points = points[:, :kept]
+            lengths, turns = np.linalg.norm(points, axis=0), Turns(decrease, points)
+            objective = partial(self._log_level, turns, lengths)
+            ends = descend(objective, turns.starts, steps, self._run, sort=False)[0]
+            levels, points = self.crossings(_NEARBY, normalised(turns.rays(ends)) * lengths)
+            if not points.size:
+                break
+            if not best.level <= levels[0]:
+                best = Crossing(float(levels[0]), points[:, 0])
+        return best
+
+    def _levels(self, radii: Floats, rays: Floats) -> tuple[Floats, Floats]:
         """On each ray, V at the crossing, or just before it if V ends there; and that radius."""
         self._run.check_time()
-        last, found = first_crossings(self._change, rays, self._radii)
+        last, found = first_crossings(self._excess, rays, radii)
         levels, crosses = np.full(len(found), np.inf), np.isfinite(found)
         if crosses.any():
             at = self._V(rays[:, crosses] * found[crosses])
-            levels[crosses] = (
-                at if np.isfinite(at).all() else self._V(rays[:, crosses] * last[crosses])
-            )
+            if not np.isfinite(at).all():
+                at, found = self._V(rays[:, crosses] * last[crosses]), last
+            levels[crosses] = at
         return levels, np.where(crosses, found, 0.0)
 
-    def _log_level(self, rays: Floats) -> tuple[Floats, Floats]:
-        levels, radii = self._crossings(rays)
-        points, size = rays * radii, len(rays)
-        nudges = np.hstack([np.zeros((size, 1)), np.eye(size)])[:, :, None] * 1e-7 * radii
-        changes = self._change((points[:, None] + nudges).reshape(size, -1)).reshape(size + 1, -1)
-        up, across = self._V.gradient(points), changes[1:] - changes[0]
+    def _log_level(self, turns: Turns, lengths: Floats, turned: Floats) -> tuple[Floats, Floats]:
+        rays = turns.rays(turned)
+        stretch = lengths / np.linalg.norm(rays, axis=0)
+        levels, radii = self._levels(_NEARBY, rays * stretch)
+        points = rays * stretch * radii
+        up, across = self._V.gradient(points), with_slopes(self._excess, points)[1]
         ratio = (up * rays).sum(axis=0) / (across * rays).sum(axis=0)
-        return np.log(levels), radii * (up - ratio * across) / levels
+        return np.log(levels), turns.pulled(stretch * radii * (up - ratio * across) / levels)
