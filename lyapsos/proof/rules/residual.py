@@ -1,10 +1,11 @@
 """Implicit equations M(z) v = f(z), by their residual. No inverse of M(z) is formed.
 
-For any constant matrix C and any polynomial a, let r = f - M a and E = I - M C. Then v = a + C w,
-where w = r + E w. Let e bound |E| entry by entry on the ball. If e u < u for some positive vector
-u, then I - E is invertible there, and so is M; and |w| <= |r| + e |w| bounds each row of w.
+For any constant matrices X and Y and any polynomial a, let r = f - M a and E = I - Y M X. Let e
+bound |E| entry by entry on the ball. If e u < u for some positive vector u, then I - E is
+invertible there, and so is M. Then v = a + X w, where w = Y r + E w; and |w| <= |Y r| + e |w|
+bounds each row of w.
 
-C and a are found in floats, and nothing about them is believed.
+X, Y and a are found in floats, and nothing about them is believed.
 """
 
 from collections.abc import Sequence
@@ -21,30 +22,35 @@ from lyapsos.proof.kernel.witness import RejectedError
 
 Row = Sequence[DenseEnclosure]
 NOT_INVERTIBLE = "the mass matrix is not shown to be invertible on the region"
-_MOST_CONTRACTION, _SWEEPS = 0.999, 200
+_MOST_CONTRACTION, _SWEEPS, _LEAST = 0.999, 200, 1e-30
 
 
 def solved_by_residual(mass: Sequence[Row], right: Row, highest: int) -> list[DenseEnclosure]:
-    """v, in which each row of w is a remainder of its own, of an order up to `highest`."""
+    """v, in which each row of r and of E w is a remainder, of an order up to `highest`."""
     space = right[0].space
-    inverse = _inverse_at_rest(mass)
-    spread = _spread(mass, inverse)
-    solution, residual = _approximated(mass, inverse, right)
+    X, Y = _inverse_roots(mass)
+    spread = _spread(mass, X, Y)
+    solution, residual = _approximated(mass, X @ Y, right)
     # What is left of r's terms is only rounding.
     residual = [space.of(r.cut_to(replace(space, degree=-1))) for r in residual]
-    feedback = _fed_back(spread, np.stack([r.sizes for r in residual]))
-    forces = [
-        r.with_errors(more).with_named_errors(highest)
-        for r, more in zip(residual, feedback, strict=True)
-    ]
-    return [a + b for a, b in zip(solution, space.combined(inverse, forces), strict=True)]
+    forces = space.combined(Y, [r.with_named_errors(highest) for r in residual])
+    feedback = _fed_back(spread, np.stack([force.sizes for force in forces]))
+    w = [f.with_errors(e).with_named_errors(highest) for f, e in zip(forces, feedback, strict=True)]
+    return [a + b for a, b in zip(solution, space.combined(X, w), strict=True)]
 
 
-def _inverse_at_rest(mass: Sequence[Row]) -> Floats:
-    try:
-        return np.linalg.inv([[float(entry.nominal) for entry in row] for row in mass])
-    except np.linalg.LinAlgError:
-        raise RejectedError("the mass matrix is singular at the equilibrium") from None
+def _inverse_roots(mass: Sequence[Row]) -> tuple[Floats, Floats]:
+    """X and Y, each about M(0)^(-1/2). With all of the inverse on one side, e would grow with the
+    ratio of the heaviest link to the lightest.
+    """
+    nominal = np.array([[float(entry.nominal) for entry in row] for row in mass])
+    diagonal = np.abs(nominal.diagonal())
+    units = 1 / np.sqrt(np.where(diagonal > _LEAST, diagonal, 1.0))
+    left, values, right = np.linalg.svd(nominal * np.outer(units, units))
+    if not values[-1] > _LEAST * values[0]:
+        raise RejectedError("the mass matrix is singular at the equilibrium")
+    root = right.T / np.sqrt(values)
+    return units[:, None] * (root @ right), root @ left.T * units
 
 
 def _approximated(mass: Sequence[Row], inverse: Floats, right: Row) -> tuple[Row, Row]:
@@ -64,18 +70,19 @@ def _approximated(mass: Sequence[Row], inverse: Floats, right: Row) -> tuple[Row
     return solution, residual
 
 
-def _spread(mass: Sequence[Row], inverse: Floats) -> Floats:
+def _spread(mass: Sequence[Row], X: Floats, Y: Floats) -> Floats:
     """e, which is a sum over the degrees, since |z| <= 1."""
-    space, spread = mass[0][0].space, np.zeros(inverse.shape)
-    for i, row in enumerate(mass):
-        entries = space.combined(inverse.T, row)
-        entries[i] += -1
-        spread[i] = [entry.sizes[0].sum() for entry in entries]
+    space, spread = mass[0][0].space, np.zeros(X.shape)
+    rows = [space.combined(X.T, row) for row in mass]
+    for j, column in enumerate(zip(*rows, strict=True)):
+        entries = space.combined(Y, column)
+        entries[j] += -1
+        spread[:, j] = [entry.sizes[0].sum() for entry in entries]
     return above(spread)
 
 
 def _fed_back(spread: Floats, sizes: Floats) -> Floats:
-    """The sizes of E w, from those of r. It rejects an e that is no contraction."""
+    """The sizes of E w, from those of Y r. It rejects an e that is no contraction."""
     try:
         u = np.linalg.solve(np.eye(len(spread)) - spread, np.ones(len(spread)))
     except np.linalg.LinAlgError:
