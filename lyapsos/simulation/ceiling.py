@@ -72,7 +72,7 @@ def sampled_crossing(
             return beyond
 
     if saturating is None:
-        found = PocketSearch(height, change, above, run).lowest(starts)
+        found = PocketSearch(height, change, starts, run, above).lowest()
     else:
         found = CrossingSearch(height, overshoot, run).lowest(starts.radii, starts.rays)
     if found is None:

@@ -17,7 +17,7 @@ _NEARBY = np.array([1e-3, 0.1, 0.3, 0.5, 0.65, 0.8, 0.9, 0.97, 1.001, 1.03, 1.1,
 _SECTIONS = np.linspace(0, 1, 9)[:, None]
 # Starts kept, and steps taken, in each round of polishing.
 _ROUNDS = ((32, 12), (8, 30))
-_NUDGE = 1e-7
+_NUDGE, _SAME = 1e-7, 1 + 1e-5
 
 
 class Smooth(Protocol):
@@ -73,7 +73,7 @@ class CrossingSearch:
         self._V, self._excess, self._run = V, excess, run
 
     def lowest(self, radii: Floats, rays: Floats) -> Crossing | None:
-        return self.polished(self.crossings(radii, rays)[1], Decrease.even(len(rays)))
+        return self.polished(self.crossings(radii, rays)[1], Decrease.even(len(rays)), radii[0])
 
     def crossings(self, radii: Floats, rays: Floats) -> tuple[Floats, Floats]:
         """The levels and the points at which the rays cross within these radii, lowest first."""
@@ -81,22 +81,24 @@ class CrossingSearch:
         order = np.argsort(levels)[: np.isfinite(levels).sum()]
         return levels[order], rays[:, order] * found[order]
 
-    def polished(self, points: Floats, decrease: Decrease) -> Crossing | None:
-        """From the rays through the first few points, which are crossings."""
+    def polished(self, points: Floats, decrease: Decrease, least: float = 0.0) -> Crossing | None:
+        """From the rays through the first few of these crossings, and beyond the `least` radius."""
         if not points.size:
             return None
-        best = Crossing(float(self._V(points[:, :1])[0]), points[:, 0])
-        for kept, steps in _ROUNDS if len(points) > 1 else ():
+        found = [Crossing(float(self._V(points[:, :1])[0]), points[:, 0])]
+        for kept, steps in _ROUNDS:
             points = points[:, :kept]
             lengths, turns = np.linalg.norm(points, axis=0), Turns(decrease, points)
-            objective = partial(self._log_level, turns, lengths)
+            nearby = _NEARBY.clip(min=least / lengths.min())
+            objective = partial(self._log_level, turns, lengths, nearby)
             ends = descend(objective, turns.starts, steps, self._run, sort=False)[0]
-            levels, points = self.crossings(_NEARBY, normalised(turns.rays(ends)) * lengths)
+            levels, points = self.crossings(nearby, normalised(turns.rays(ends)) * lengths)
             if not points.size:
                 break
-            if not best.level <= levels[0]:
-                best = Crossing(float(levels[0]), points[:, 0])
-        return best
+            found.append(Crossing(float(levels[0]), points[:, 0]))
+        # A later one is on a finer grid, so it is the better unless it has lost its pocket.
+        lowest = min(each.level for each in found)
+        return next((each for each in found[::-1] if each.level <= _SAME * lowest), found[0])
 
     def _levels(self, radii: Floats, rays: Floats) -> tuple[Floats, Floats]:
         """On each ray, V at the crossing, or just before it if V ends there; and that radius."""
@@ -110,10 +112,12 @@ class CrossingSearch:
             levels[crosses] = at
         return levels, np.where(crosses, found, 0.0)
 
-    def _log_level(self, turns: Turns, lengths: Floats, turned: Floats) -> tuple[Floats, Floats]:
+    def _log_level(
+        self, turns: Turns, lengths: Floats, nearby: Floats, turned: Floats
+    ) -> tuple[Floats, Floats]:
         rays = turns.rays(turned)
         stretch = lengths / np.linalg.norm(rays, axis=0)
-        levels, radii = self._levels(_NEARBY, rays * stretch)
+        levels, radii = self._levels(nearby, rays * stretch)
         points = rays * stretch * radii
         up, across = self._V.gradient(points), with_slopes(self._excess, points)[1]
         ratio = (up * rays).sum(axis=0) / (across * rays).sum(axis=0)

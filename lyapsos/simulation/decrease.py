@@ -12,7 +12,7 @@ import numpy as np
 from lyapsos.algebra.monomials import Floats
 
 # A rate below this share of the fastest cannot be told from none by differences.
-_SLOWEST = 1e-10
+_SLOWEST, _STEP = 1e-10, 1e-4
 
 
 @dataclass(frozen=True)
@@ -27,9 +27,12 @@ class Decrease:
         return cls(np.eye(size), np.ones(size))
 
     @classmethod
-    def of(cls, change: Callable[[Floats], Floats], size: int, step: float) -> "Decrease":
-        """The quadratic part of -change, by differences; an even one if that is not definite."""
-        rows, columns = np.triu_indices(size)
+    def of(cls, change: Callable[[Floats], Floats], size: int, radius: float = 1.0) -> "Decrease":
+        """The quadratic part of -change, by differences well within the `radius`.
+
+        If that is not definite, it is an even form of about that size.
+        """
+        (rows, columns), step = np.triu_indices(size), _STEP * radius
         points = step * (np.eye(size)[:, rows] + np.eye(size)[:, columns])
         values = change(np.hstack([points, -points, np.zeros((size, 1))]))
         along = np.zeros((size, size))

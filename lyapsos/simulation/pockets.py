@@ -20,7 +20,8 @@ from lyapsos.simulation.crossings import CrossingSearch, with_slopes
 from lyapsos.simulation.decrease import Decrease, Turns
 from lyapsos.simulation.rays import Crossing
 
-_LEADERS, _STEPS, _MOST_CLIMBS = 8, 25, 8
+# The steps of each climb. There is a second only if the rays have missed something.
+_STEPS, _LEADERS = (25, *[50] * 7), 8
 # With few states a step costs about the same for many starts as for one, so they get more.
 _STARTS, _FEW_STATES = 64, 6
 # Climbs keep below levels that go down to this share of the best. From just one, most would end
@@ -31,9 +32,9 @@ _DEPTH, _AROUND_SEEDS = 0.8, np.array([1 / 0.8, 4.0])
 # A climb ends at this share, which is well within a pocket.
 _INSIDE = 0.05
 # A crossing that is not below this share of the last is no reason to climb again.
-_GAIN = 0.9
-# Multiples of a climb's last point at which its ray is looked at, and of a radius for differences.
-_ALONG, _NEAR_CENTRE = np.r_[np.geomspace(1e-3, 0.3, 6), np.linspace(0.4, 1, 7), 1.1, 1.3], 1e-4
+_GAIN = 0.98
+# Multiples of a climb's last point at which its ray is looked at.
+_ALONG = np.r_[np.geomspace(1e-3, 0.3, 6), np.linspace(0.4, 1, 7), 1.1, 1.3]
 
 
 @dataclass(frozen=True)
@@ -53,34 +54,42 @@ class PocketSearch:
     """Minimises V, from the level `above` up, over the points where `change` is not negative."""
 
     def __init__(
-        self, V: NumericPolynomial, change: Callable[[Floats], Floats], above: float, run: Run
+        self,
+        V: NumericPolynomial,
+        change: Callable[[Floats], Floats],
+        starts: Starts,
+        run: Run,
+        above: float = 0.0,
     ) -> None:
-        self._V, self._change, self._above, self._run = V, change, above, run
+        self._V, self._change, self._starts, self._run = V, change, starts, run
+        nearest, self._farthest = (float(V(starts.rays * r).min()) for r in starts.radii[[0, -1]])
+        # A V that falls more slowly than quadratically would draw climbs in to where only
+        # rounding is left of its change.
+        self._above = max(above, nearest / 2)
         self._search = CrossingSearch(V, self._excess, run)
         self._generator = np.random.default_rng(0)
 
     def _excess(self, points: Floats) -> Floats:
-        change = self._change(points)
-        return np.where(self._V(points) < self._above, -1.0, change) if self._above else change
+        return np.where(self._V(points) < self._above, -1.0, self._change(points))
 
-    def lowest(self, starts: Starts) -> Crossing | None:
+    def lowest(self) -> Crossing | None:
         """Without spread rays, it climbs only from the seeds."""
+        starts = self._starts
         size, seeds = len(starts.seeds), starts.seeds
         levels, points = self._search.crossings(starts.radii, starts.rays)
         best = Crossing(float(levels[0]), points[:, 0]) if levels.size else None
         radius = min(1.0, float(np.linalg.norm(best.point))) if best else 1.0
-        decrease = Decrease.of(self._change, size, _NEAR_CENTRE * radius)
-        nearest, farthest = (float(self._V(starts.rays * r).min()) for r in starts.radii[[0, -1]])
+        decrease = Decrease.of(self._change, size, radius)
         count = _STARTS if size > _FEW_STATES else 2 * _STARTS
-        for _ in range(_MOST_CLIMBS):
-            top = best.level if best else farthest
+        for steps in _STEPS:
+            top = best.level if best else self._farthest
             rays = np.hstack([np.repeat(seeds, len(_AROUND_SEEDS), axis=1), points[:, :_LEADERS]])
             tops = np.r_[np.outer(self._V(seeds), _AROUND_SEEDS).ravel(), levels[:_LEADERS]]
-            if starts.spread.size and top > max(nearest, self._above):
-                least = max(_DEEPEST * top if best else nearest, self._above)
+            if starts.spread.size and top > self._above:
+                least = max(_DEEPEST * top if best else 0.0, self._above)
                 rays = np.hstack([rays, decrease.random_rays(count, self._generator)])
                 tops = np.r_[tops, top * (least / top) ** np.linspace(0, 1, count) ** 2]
-            ends = self._climbed(decrease, rays, tops.clip(max=top))
+            ends = self._climbed(decrease, rays, tops.clip(max=top), steps)
             levels, found = self._search.crossings(_ALONG, ends)
             order = np.argsort(np.r_[levels, self._V(points)])
             found = np.hstack([found, points])[:, order]
@@ -92,13 +101,13 @@ class PocketSearch:
             levels, points = np.array([best.level]), best.point[:, None]
         return best
 
-    def _climbed(self, decrease: Decrease, rays: Floats, tops: Floats) -> Floats:
+    def _climbed(self, decrease: Decrease, rays: Floats, tops: Floats, steps: int) -> Floats:
         """From each ray, a point below its top at which V rises, or else falls least."""
         turns = Turns(decrease, rays)
         depths = np.full(len(tops), math.sqrt(1 - _DEPTH))
         starts = np.vstack([normalised(turns.starts) * math.sqrt(_DEPTH), depths])
         objective = partial(self._shortfall, decrease, turns, tops)
-        ends = descend(objective, starts, _STEPS, self._run, sort=False)[0]
+        ends = descend(objective, starts, steps, self._run, sort=False)[0]
         points = self._placed(turns, tops, ends)[0]
         return points[:, points.any(axis=0)]
 
