@@ -9,10 +9,11 @@ from itertools import takewhile
 import numpy as np
 from flint import fmpq
 
-from lyapsos.algebra.descent import descend
+from lyapsos.algebra.descent import descend, normalised
 from lyapsos.algebra.monomials import Floats
 from lyapsos.run import Run
 from lyapsos.simulation.component import Component, paired_rays, slopes_of
+from lyapsos.simulation.decrease import Decrease, Turns
 from lyapsos.simulation.flow import Flow
 
 # The levels that are looked at first, as multiples of a typical one. No floor is below the least.
@@ -37,7 +38,10 @@ class BandSearch:
 
     def __init__(self, component: Component, flows: Sequence[Flow], scale: float, run: Run) -> None:
         self._component, self._flows, self._scale, self._run = component, flows, scale, run
-        self._rays = paired_rays(component.chart.size, _RAYS)
+        chart = component.chart
+        self._decrease = Decrease.of(lambda t: component.change(chart(t), flows[0])[0], chart.size)
+        leaning = normalised(self._decrease.random_rays(_RAYS // 4, np.random.default_rng(0)))
+        self._rays = np.hstack([paired_rays(chart.size, _RAYS), leaning, -leaning])
         self._leaders = self._rays[:, :0]
         self.worst: list[tuple[Floats, Sequence[fmpq]]] = []
 
@@ -87,7 +91,15 @@ class BandSearch:
         rays = rays[:, np.argsort(values)[:_LEADERS]]
         # Where V rises at a quarter of the samples, that settles it.
         if len(rays) > 1 and (values <= 0).mean() < 0.25:
-            rays = descend(lambda t: (falls(t), slopes_of(falls, t)), rays, _STEPS, self._run)[0]
+            turns = Turns(self._decrease, rays)
+
+            def objective(turned: Floats) -> tuple[Floats, Floats]:
+                lengths = np.linalg.norm(t := turns.rays(turned), axis=0)
+                t = t / lengths
+                return falls(t), turns.pulled(slopes_of(falls, t)) / lengths
+
+            ends, values = descend(objective, turns.starts, _STEPS, self._run, sort=False)
+            rays = normalised(turns.rays(ends))[:, np.argsort(values)]
         self._leaders = rays[:, : _LEADERS // 2]
         x, rises = self._rises(rays[:, :1], level)
         self.worst.append((x[:, 0], self._flows[int(rises.argmax())].parameters))

@@ -1,4 +1,4 @@
-"""Ceilings that lie in narrow pockets, against closed forms and scipy."""
+"""Ceilings and floors that lie in narrow pockets, against closed forms and scipy."""
 
 import math
 from dataclasses import replace
@@ -15,8 +15,12 @@ from lyapsos.proof.goals import Goal, in_z
 from lyapsos.regions.candidate import linear_candidate
 from lyapsos.regions.sampled_ceiling import sampled_ceiling
 from lyapsos.run import Run
-from lyapsos.simulation.flow import claimed_flow
-from lyapsos.systems.system import guide_of, model_of, wrapped
+from lyapsos.simulation.band import BandSearch
+from lyapsos.simulation.chart import Chart
+from lyapsos.simulation.component import Component
+from lyapsos.simulation.flow import claimed_flow, claimed_flows
+from lyapsos.simulation.heights import FloatHeight
+from lyapsos.systems.system import guide_of, loop_of, model_of, wrapped
 
 # x grows only where the bump passes 1, and V rises there only while y and z are all but zero.
 BUMP = "x^2/2*exp(-(x - 2)^2)"
@@ -82,3 +86,11 @@ def test_the_light_arm_has_its_ceiling_at_a_folded_elbow():
     least = minimize(lambda x: x @ P @ x, [0.9, -2.8, 1.2, -2.7], constraints=rises).fun
     assert least == pytest.approx(8.801, rel=1e-4)
     assert ceiling_of(system, V).level == pytest.approx(least, rel=1e-5)
+
+
+def test_the_floor_of_a_stiff_forced_loop_is_at_the_tip_of_its_thin_pocket():
+    system = tilted("d - x", disturbances={"d": (-0.2, 0.2)})
+    loop, V = loop_of(system), ls.Polynomial("a^2 + b^2 + c^2")
+    component = Component(FloatHeight(V, loop), Chart.of(loop))
+    band = BandSearch(component, claimed_flows(system), 1.0, Run()).lowest(math.inf)
+    assert band.floor == pytest.approx(0.2**2, rel=1e-3)
