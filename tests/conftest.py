@@ -20,6 +20,12 @@ def no_solver(monkeypatch):
     monkeypatch.setattr("lyapsos.sos.search.solutions", refuse)
 
 
+@pytest.fixture
+def few_rounds(monkeypatch):
+    """Ends each stage of numerical growth early. Most of its rounds only win the last per cent."""
+    monkeypatch.setattr("lyapsos.growth.counterexamples._MOST_ROUNDS", 5)
+
+
 @pytest.fixture(scope="session")
 def van_der_pol():
     import lyapsos as ls

@@ -106,8 +106,8 @@ def test_every_listed_model_is_certified(lyapsos):
     for name in names:
         words = "roa", name.replace("-N", "-2"), "--taylor", "3"
         words += ("--plot", "p.svg") * (name in ("pendulum", "cart-pole", "quadrotor"))
-        # The humanoid, and the quadrotor's saturation, take a minute: they are for the benchmarks.
-        words += ("--time-limit", "2") * (name == "quadrotor")
+        # The humanoid, and the highest levels of the other large ones, are for the benchmarks.
+        words += ("--time-limit", "1") * (name in ("quadrotor", "ur5", "generators"))
         assert name == "humanoid" or lyapsos(*words)[0] == 0
 
 

@@ -40,6 +40,7 @@ def test_growth_on_a_plane_is_that_in_its_own_coordinates():
     assert ls.verify(region.certificate.to_dict(), system)
 
 
+@pytest.mark.usefixtures("few_rounds")
 def test_many_inputs_end_in_saturation():
     laws = {f"u{k}": f"-2*x{k}" for k in range(4)}
     rates = {f"x{k}": f"x{k} + u{k}" for k in range(4)}

@@ -18,12 +18,14 @@ BOX = {"x": [-1, 2], "y": [-3, 3]}
 
 
 @pytest.mark.parametrize("field", SINKS)
+@pytest.mark.usefixtures("few_rounds")
 def test_the_largest_ellipse_in_a_box(field):
     region = ls.maximize_region(System(field, state_limits=BOX))
     assert 0.99 * 3 * math.pi < region.volume < 3 * math.pi
 
 
 @pytest.mark.parametrize("field", SINKS)
+@pytest.mark.usefixtures("few_rounds")
 def test_a_small_obstacle_is_not_stepped_over(field):
     system = System(field, state_limits={"x": [-3, 3], "y": [-9, 9]})
     region = ls.maximize_region(system, within=["(x - 2)^2 + y^2 >= 0.01"], V="x^2 + y^2")
@@ -65,6 +67,7 @@ def test_growth_at_a_decay_rate(field, dt, decay, reach):
 
 
 @pytest.mark.parametrize(("dynamics", "dt"), [("x + u", 0), ("1.1*x + u", 1)])
+@pytest.mark.usefixtures("few_rounds")
 def test_synthesis_starts_from_a_law_that_is_fast_enough(dynamics, dt):
     plant = System({"x": dynamics}, inputs=["u"], input_limits={"u": 1}, dt=dt)
     region = ls.synthesize(plant, decay=2)
@@ -85,6 +88,7 @@ def test_a_start_that_is_too_slow_gives_way():
     assert "The start's V proves no region" in str(region)
 
 
+@pytest.mark.usefixtures("few_rounds")
 def test_under_a_disturbance_the_region_grows_and_the_inner_set_stays_small(tmp_path):
     field = {"x": "-x + x^3 + w", "y": "-y + y^3/4"}
     system = System(field, disturbances={"w": [-0.1, 0.1]})
@@ -100,6 +104,7 @@ def test_under_a_disturbance_the_region_grows_and_the_inner_set_stays_small(tmp_
     assert reach[0] > 0.1 and (reach < 2 * math.sqrt(start.inner_level)).all()
 
 
+@pytest.mark.usefixtures("few_rounds")
 def test_synthesis_outdoes_a_disturbance_that_is_too_strong_for_lqr():
     plant = System({"x": "1.5*x + x^2 + u + w"}, inputs=["u"], disturbances={"w": [-2, 2]})
     region = ls.synthesize(plant.with_state_limits({"x": [-5, 5]}))

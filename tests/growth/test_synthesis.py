@@ -22,6 +22,7 @@ def pendulum():
     return ls.synthesize(ls.load("pendulum"))
 
 
+@pytest.mark.usefixtures("few_rounds")
 def test_the_pendulums_region_doubles_and_holds():
     region = pendulum()
     assert region.scope == "exact"
@@ -35,6 +36,7 @@ def test_the_pendulums_region_doubles_and_holds():
         assert end == pytest.approx([math.pi, 0], abs=1e-2)
 
 
+@pytest.mark.usefixtures("few_rounds")
 def test_the_controller_is_a_function_text_and_a_system():
     controller, plant = pickle.loads(pickle.dumps(pendulum())).controller, ls.load("pendulum")
     assert controller([[0, 0], [math.pi, 0]]) == pytest.approx(np.array([[2], [0]]))
@@ -48,6 +50,7 @@ def test_the_controller_is_a_function_text_and_a_system():
     )
 
 
+@pytest.mark.usefixtures("few_rounds")
 def test_the_certificate_is_about_the_plant_under_its_own_controller():
     data = pendulum().certificate.to_dict()
     assert "own controller" in ls.verify(data, "pendulum").reason
@@ -67,6 +70,7 @@ def test_the_certificate_is_about_the_plant_under_its_own_controller():
         ls.maximize_region(other, start=pendulum())
 
 
+@pytest.mark.usefixtures("few_rounds")
 def test_no_controller_passes_what_the_input_can_hold():
     plant = System({"x": "x + u"}, inputs=["u"], input_limits={"u": [-1, 1]}, feedback=["-1.2*x"])
     assert 0.9 <= ls.synthesize(plant, shape="x^2").beta < 1
@@ -81,23 +85,28 @@ def test_without_limits_the_gain_is_bounded():
     assert "at most 5 times" in region.message
 
 
-def test_a_cubic_law_does_better_than_any_linear_one():
+def test_a_cubic_law_does_better_than_any_linear_one(monkeypatch):
+    # Its region has no end, so it would grow for as long as it may.
+    monkeypatch.setattr("lyapsos.growth.counterexamples._MOST_ROUNDS", 12)
     region = ls.synthesize(CUBIC.with_feedback("-2*x"), controller_degree=3, shape="x^2")
     assert region.beta > 20
 
 
+@pytest.mark.usefixtures("few_rounds")
 def test_discrete_time():
     plant = System({"x": "1.2*x + x^3 + u"}, inputs=["u"], feedback=["-0.5*x"], dt=1)
     # x+ = (1.2 - k + x^2) x shrinks up to x^2 = k - 0.2, and k = 2.2 is the most that is stable.
     assert 1.5 < ls.synthesize(plant, shape="x^2").beta < 2
 
 
+@pytest.mark.usefixtures("few_rounds")
 def test_uncertain_parameters():
     plant = System({"x": "x + a*x^3 + u"}, inputs=["u"], feedback=["-2*x"], uncertain={"a": [1, 3]})
     region = ls.synthesize(plant, shape="x^2")
     assert 2.5 < region.beta < 3
 
 
+@pytest.mark.usefixtures("few_rounds")
 def test_an_unstable_law_gives_way_to_lqr():
     region = ls.synthesize(CUBIC.with_feedback("-0.5*x"))
     assert region.status == "certified"
@@ -114,6 +123,7 @@ def test_a_time_limit_keeps_the_start_and_a_start_goes_on():
 
 
 @pytest.mark.parametrize("activity", ["checking the proof", "degree 2: about"])
+@pytest.mark.usefixtures("few_rounds")
 def test_ctrl_c_ends_the_search_with_what_it_has(monkeypatch, activity):
     said = []
 

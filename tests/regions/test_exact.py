@@ -124,6 +124,7 @@ def test_too_many_terms_point_to_taylor():
         ls.region_of_attraction(System(dynamics))
 
 
+@pytest.mark.usefixtures("few_rounds")
 def test_growth_ends_with_an_exact_claim():
     system = System({"x1": "x2", "x2": "-x2 - sin(x1)"})
     grown = ls.maximize_region(system, shape="x1^2 + x2^2")

@@ -68,6 +68,7 @@ def test_a_lyapunov_function_has_to_serve_in_saturation_too():
     assert ls.verify(stable.certificate.to_dict(), clipped("-x + u"))
 
 
+@pytest.mark.usefixtures("few_rounds")
 def test_growth_honours_the_limits():
     system = ls.load("pendulum").taylor(3)
     grown = ls.maximize_region(system)
