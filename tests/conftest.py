@@ -23,7 +23,8 @@ def no_solver(monkeypatch):
 @pytest.fixture
 def few_rounds(monkeypatch):
     """Ends each stage of numerical growth early. Most of its rounds only win the last per cent."""
-    monkeypatch.setattr("lyapsos.growth.counterexamples._MOST_ROUNDS", 5)
+    for search in ("counterexamples", "surface_search"):
+        monkeypatch.setattr(f"lyapsos.growth.{search}._MOST_ROUNDS", 5)
 
 
 @pytest.fixture(scope="session")

@@ -25,7 +25,6 @@ def test_the_largest_ellipse_in_a_box(field):
 
 
 @pytest.mark.parametrize("field", SINKS)
-@pytest.mark.usefixtures("few_rounds")
 def test_a_small_obstacle_is_not_stepped_over(field):
     system = System(field, state_limits={"x": [-3, 3], "y": [-9, 9]})
     region = ls.maximize_region(system, within=["(x - 2)^2 + y^2 >= 0.01"], V="x^2 + y^2")
@@ -41,6 +40,7 @@ def test_a_quartic_v_goes_into_the_corners_and_no_further():
     assert x.min() >= -1 and 1.5 < x.max() <= 2 and abs(y).max() <= 3
 
 
+@pytest.mark.usefixtures("few_rounds")
 def test_limits_on_invariants():
     field = {"a": "-a", "b": "-b", "c": "a"}
     system = System(field, invariants=["a + c == 0"], state_limits={"c": [-1, 1], "b": [-3, 3]})
