@@ -18,6 +18,7 @@ BOX = {"x": [-1, 2], "y": [-3, 3]}
 
 
 @pytest.mark.parametrize("field", SINKS)
+@pytest.mark.usefixtures("few_rounds")
 def test_the_largest_ellipse_in_a_box(field):
     region = ls.maximize_region(System(field, state_limits=BOX))
     assert 0.99 * 3 * math.pi < region.volume < 3 * math.pi
@@ -39,6 +40,7 @@ def test_a_quartic_v_goes_into_the_corners_and_no_further():
     assert x.min() >= -1 and 1.5 < x.max() <= 2 and abs(y).max() <= 3
 
 
+@pytest.mark.usefixtures("few_rounds")
 def test_limits_on_invariants():
     field = {"a": "-a", "b": "-b", "c": "a"}
     system = System(field, invariants=["a + c == 0"], state_limits={"c": [-1, 1], "b": [-3, 3]})
@@ -65,6 +67,7 @@ def test_growth_at_a_decay_rate(field, dt, decay, reach):
 
 
 @pytest.mark.parametrize(("dynamics", "dt"), [("x + u", 0), ("1.1*x + u", 1)])
+@pytest.mark.usefixtures("few_rounds")
 def test_synthesis_starts_from_a_law_that_is_fast_enough(dynamics, dt):
     plant = System({"x": dynamics}, inputs=["u"], input_limits={"u": 1}, dt=dt)
     region = ls.synthesize(plant, decay=2)
@@ -85,6 +88,7 @@ def test_a_start_that_is_too_slow_gives_way():
     assert "The start's V proves no region" in str(region)
 
 
+@pytest.mark.usefixtures("few_rounds")
 def test_under_a_disturbance_the_region_grows_and_the_inner_set_stays_small(tmp_path):
     field = {"x": "-x + x^3 + w", "y": "-y + y^3/4"}
     system = System(field, disturbances={"w": [-0.1, 0.1]})
@@ -100,6 +104,7 @@ def test_under_a_disturbance_the_region_grows_and_the_inner_set_stays_small(tmp_
     assert reach[0] > 0.1 and (reach < 2 * math.sqrt(start.inner_level)).all()
 
 
+@pytest.mark.usefixtures("few_rounds")
 def test_synthesis_outdoes_a_disturbance_that_is_too_strong_for_lqr():
     plant = System({"x": "1.5*x + x^2 + u + w"}, inputs=["u"], disturbances={"w": [-2, 2]})
     region = ls.synthesize(plant.with_state_limits({"x": [-5, 5]}))
