@@ -31,6 +31,7 @@ from lyapsos.simulation.component import Component, paired_rays
 from lyapsos.simulation.crossings import CrossingSearch
 from lyapsos.simulation.flow import Flow
 from lyapsos.simulation.heights import FloatHeight
+from lyapsos.simulation.pockets import PocketSearch, Starts
 from lyapsos.sos.layout import InfeasibleError
 
 _RADII, _RAYS = np.geomspace(1e-2, 1e5, 140), 150
@@ -112,11 +113,13 @@ class Obstacles:
             raise InfeasibleError("V is not shown to be positive near the equilibrium")
         return 1e-2 * lowest
 
-    def _lowest(self, excess: Callable[[Floats], Floats]) -> Ceiling | None:
-        component = self.component
-        found = CrossingSearch(component, excess, self._run).lowest(
-            _RADII, paired_rays(component.chart.size, _RAYS)
-        )
+    def _lowest(self, excess: Callable[[Floats], Floats], is_rise: bool = False) -> Ceiling | None:
+        component, rays = self.component, paired_rays(self.component.chart.size, _RAYS)
+        if is_rise:
+            starts = Starts(_RADII, rays, rays[:, :0])
+            found = PocketSearch(component, excess, starts, self._run).lowest()
+        else:
+            found = CrossingSearch(component, excess, self._run).lowest(_RADII, rays)
         if found is None or not math.isfinite(found.level):
             return None
         if not component.chart.holds(point := component.chart(found.point[:, None]))[0]:
@@ -151,7 +154,7 @@ class Obstacles:
             counts = self.component.chart.holds(x) & ~(self.component.height(x) < above)
             return np.where(counts, change - _NOISE * size - math.ulp(0.0), -1.0)
 
-        found = ((self._lowest(partial(excess, flow)), flow) for flow in self._flows)
+        found = ((self._lowest(partial(excess, flow), is_rise=True), flow) for flow in self._flows)
         rise = lowest_ceiling(
             each and replace(each, parameters=flow.parameters) for each, flow in found
         )

@@ -13,7 +13,7 @@ from lyapsos.simulation.flow import Flow
 from lyapsos.simulation.heights import FloatHeight
 
 _ANY_SCALE, _NEAR_SCALE = np.geomspace(1e-9, 1e9, 300), np.geomspace(1e-3, 1e3, 70)
-_NUDGE = 1e-5
+_COARSE, _NUDGE = np.geomspace(1e-2, 1e3, 16), 1e-5
 
 
 def paired_rays(size: int, count: int) -> Floats:
@@ -73,6 +73,20 @@ class Component:
         """Negative while V rises along the ray."""
         with np.errstate(all="ignore"):
             return self(points * (1 - 1e3 * _NUDGE)) - self(points * (1 + 1e3 * _NUDGE))
+
+    def reach(self, rays: Floats, level: Floats) -> Floats:
+        """About the multiple of each ray at which V first has that ray's level; else infinite."""
+        radii = _COARSE[:, None] / np.linalg.norm(rays, axis=0)
+        columns, is_reached = np.arange(len(level)), np.ones(len(level), bool)
+        with np.errstate(all="ignore"):
+            for _ in range(2):
+                values = self((rays[:, None] * radii).reshape(len(rays), -1)).reshape(radii.shape)
+                is_reached &= (values >= level).any(axis=0)
+                ends = (values >= level).argmax(axis=0).clip(min=1) - np.array([[1], [0]]), columns
+                (near, far), (low, high) = radii[ends], np.sqrt(values[ends])
+                radii = np.linspace(near, far, 5)
+            found = near + (far - near) * (np.sqrt(level) - low) / (high - low)
+        return np.where(is_reached & (found > 0), found, np.inf)
 
     def edge(self, rays: Floats, level: float, grid: Floats = _NEAR_SCALE) -> Floats:
         """The radii at which the rays first reach the level, or else the top of a hill."""

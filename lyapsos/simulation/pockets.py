@@ -9,14 +9,14 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import Protocol
 
 import numpy as np
 
 from lyapsos.algebra.descent import descend, normalised
 from lyapsos.algebra.monomials import Floats
-from lyapsos.algebra.numeric import NumericPolynomial
 from lyapsos.run import Run
-from lyapsos.simulation.crossings import CrossingSearch, with_slopes
+from lyapsos.simulation.crossings import CrossingSearch, Smooth, with_slopes
 from lyapsos.simulation.decrease import Decrease, Turns
 from lyapsos.simulation.rays import Crossing
 
@@ -37,6 +37,10 @@ _GAIN = 0.98
 _ALONG = np.r_[np.geomspace(1e-3, 0.3, 6), np.linspace(0.4, 1, 7), 1.1, 1.3]
 
 
+class Bowl(Smooth, Protocol):
+    def reach(self, rays: Floats, level: Floats) -> Floats: ...
+
+
 @dataclass(frozen=True)
 class Starts:
     """The `spread` rays and those through the `seeds` are looked at on these `radii`."""
@@ -55,7 +59,7 @@ class PocketSearch:
 
     def __init__(
         self,
-        V: NumericPolynomial,
+        V: Bowl,
         change: Callable[[Floats], Floats],
         starts: Starts,
         run: Run,
