@@ -28,8 +28,9 @@ _RANGE_BITS = 6
 class DenseFitter(Fitter):
     """On the unit ball, V falls by about the sum of decay[i] z_i^2."""
 
-    def __init__(self, extent: Extent | None, degree: int, decay: Floats) -> None:
+    def __init__(self, extent: Extent | None, degree: int, order: int, decay: Floats) -> None:
         super().__init__(extent, degree, False)
+        self._order = order
         self._slowest, self.rates = (
             float(decay.min()),
             tuple(map(short_binary, decay / decay.min())),
@@ -54,5 +55,4 @@ class DenseFitter(Fitter):
         return -rounded_up(-low * room, _RANGE_BITS), rounded_up(high * room, _RANGE_BITS), widest
 
     def _order_for(self, degree: int, is_snug: bool, need: Need) -> int:
-        """With the fewest terms held to Taylor's, the fit is closest at the region's edge."""
-        return 1
+        return min(self._order, degree) if is_snug else 1

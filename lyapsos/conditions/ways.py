@@ -12,7 +12,7 @@ from lyapsos.conditions.dense_fitter import DenseFitter
 from lyapsos.conditions.enclosure_cost import expressions_of, is_affordable, require_room_to_enclose
 from lyapsos.conditions.extent import Extent
 from lyapsos.conditions.sectors import LiftedKink, Lifting, SectorFitter
-from lyapsos.expressions.syntax import functions_in, may_divide
+from lyapsos.expressions.syntax import functions_in
 from lyapsos.proof.claims import RegionClaim, polynomial_V
 from lyapsos.proof.enclosing import Source
 from lyapsos.proof.goals import Goals
@@ -36,6 +36,7 @@ class Way(NamedTuple):
 
     With no `lifting`, a kink is taken by cases and a function by its polynomial. One that
     `is_dense` lifts and cancels nothing, and needs a V that falls quadratically.
+    Its functions keep their Taylor terms below `order`: with fewer, they fit better far out.
     """
 
     degree: int
@@ -45,6 +46,7 @@ class Way(NamedTuple):
     cancels: bool = False
     lifting: Lifting | None = None
     is_dense: bool = False
+    order: int = 3
 
 
 def degrees_from(least: int, size: int, largest_side: int) -> list[int]:
@@ -69,24 +71,21 @@ def ways_for(size: int, least: int, cancels: bool, liftings: Sequence[Lifting]) 
     ]
 
 
-def dense_ways(loop: ClosedLoop, V: Polynomial, degree: int) -> list[Way]:
+def dense_ways(loop: ClosedLoop, V: Polynomial, degree: int, may_refit: bool = False) -> list[Way]:
     """By the residual of a mass matrix, and then by Cramer's rule, which bears a wider change in
     the matrix. Each works out as much of a product of two functions as is affordable.
+
+    If it `may_refit`, those that are cheap come again with remainders of first order.
     """
-    kept, ways = degree + 1 - V.degree, []
+    kept, ways, refitted = degree + 1 - V.degree, [], []
     for clears in (False, True):
         fits = partial(is_affordable, loop, is_dense=True, clears=clears)
         most = min(2 * kept + 3, MAX_ENCLOSURE_DEGREE + 1 - V.degree)
         field = max(filter(fits, range(kept, most + 1, 2)), default=kept)
-        if not clears or (fits(kept) and _has_divisors(loop)):
+        if not clears or fits(kept):
             ways.append(Way(degree, field + V.degree - 1, kept, clears, is_dense=True))
-    return ways
-
-
-def _has_divisors(loop: ClosedLoop) -> bool:
-    if not isinstance(loop, WrittenLoop):
-        return False
-    return bool(loop.mass) or any(may_divide(each.tree) for each in expressions_of(loop))
+            refitted += [ways[-1]._replace(order=1)] * (may_refit and field > kept)
+    return ways + refitted
 
 
 def global_ways(size: int, cancels: Sequence[bool]) -> list[Way]:
@@ -148,7 +147,7 @@ def enclosed_by(
     source: Source = fitter
     if way.is_dense:
         assert decay is not None
-        source = dense = DenseFitter(extent, way.length, decay)
+        source = dense = DenseFitter(extent, way.length, way.order, decay)
         step = replace(step, rates=dense.rates)
     counted.pieces = most_cases(loop) * (len(goals.task.loops) if goals.task else 1)
     (step := step.filled(counted, source)).apply(goals)

@@ -142,15 +142,6 @@ def operation_count(node: Node) -> int:
     return sum(not isinstance(each, str | fmpq) for each in _nodes_in(node))
 
 
-def may_divide(node: Node) -> bool:
-    """By anything but a number."""
-    return any(
-        (isinstance(each, Product) and not all(isinstance(d, fmpq) for d in each.divisors))
-        or (isinstance(each, Power) and not (isinstance(each.exponent, fmpq) and each.exponent > 0))
-        for each in _nodes_in(node)
-    )
-
-
 def require_no_name_called(expression: Expression, defined: Set[str]) -> None:
     """With a parameter sinh, the text sinh(x + 1) may be a product that lacks its sign."""
     if taken := {name for name in _YIELDING if name in defined}:

@@ -114,6 +114,22 @@ class Constraints:
         rates = (identity - A.T @ A if self.problem.is_discrete else -A - A.T for A in loops)
         return [rate - self.problem.rate * identity for rate in rates]
 
+    def scales(self, design: Design, rays: Array) -> Array:
+        """The rate at which V starts to fall along each ray."""
+        rate = self.linear_rates(design)[0]
+        return anp.maximum(anp.sum(rays * (rate @ rays), axis=0), self.problem.floor)
+
+    def field(self, design: Design, z: Array) -> Array:
+        """That of the first plant in z, with no input clipped."""
+        plant, size = self.problem.plants[0], self._size
+        points = anp.concatenate([design.L @ z, self._inputs(design, z)])
+        values = _applied(
+            points,
+            lambda at: plant(at[:size], at[size:]),
+            lambda at: plant.jacobians(at[:size], at[size:], self._steps),
+        )
+        return anp.linalg.solve(design.L, values)
+
     def rises(self, design: Design, z: Array, scales: Array) -> Array:
         """One row a plant: the relative change of V at the points, over their `scales`.
 

@@ -9,7 +9,7 @@ Nothing here is trusted: the design that comes out is proved afterwards.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -24,6 +24,7 @@ from lyapsos.growth.descent import least_step, newton_unit
 from lyapsos.growth.design import Array, Design, Designs
 from lyapsos.growth.design_steps import RateSteps, Steps
 from lyapsos.growth.pool import Pool
+from lyapsos.growth.remainder_cost import RemainderCost
 from lyapsos.run import Run
 from lyapsos.simulation.sublevel import log_ball_volume
 
@@ -46,6 +47,8 @@ _INNER_AIMED, _INNER_HELD = 0.88, 0.95
 _MOST_STRETCH = 1e4
 _LEAST_GAIN = 2e-3
 _MOST_IDLE = 4
+# An enclosure is dear, so the next waits until the logarithm of the level has gained this much.
+_ENCLOSE_AFTER = 0.15
 _MOST_MENDS, _INSIDE = 3, np.geomspace(0.08, 0.8, 14)
 
 
@@ -59,13 +62,16 @@ class _Kind:
 
 
 class CounterexampleSearch:
-    def __init__(self, problem: Problem, designs: Designs, run: Run) -> None:
-        self._problem, self._designs, self._run = problem, designs, run
+    def __init__(
+        self, problem: Problem, designs: Designs, remainder: RemainderCost | None, run: Run
+    ) -> None:
+        self._problem, self._designs, self._remainder, self._run = problem, designs, remainder, run
         self._generator, size = np.random.default_rng(0), designs.size
         self._count = min(60 * size, 300)
         self._depths = _DEPTHS if problem.inner_reach is None else (*_DEPTHS, 0.0, 0.0)
         # The way to a large region may lead through slow laws, so pace is free until growth stalls.
         self._pays = False
+        self._constraints: Constraints
         self._contacts: Floats = np.zeros((size, 0))
         self._even = self._random(min(100 * size, 600) if designs.degree > 2 else 1).rays
         self._narrow: Floats = np.zeros((size, 0))
@@ -83,7 +89,10 @@ class CounterexampleSearch:
     def rounds(self, design: Design) -> Iterator[tuple[Design, float, float]]:
         """Each better design that keeps the rules, about its beta or volume, and its slowness."""
         softness, idle, first = _FIRST_SOFTNESS, 0, design.L
+        offered, is_pending = -math.inf, False
         kinds = [_Kind(Steps), _Kind(RateSteps)]
+        if self._remainder is not None:
+            self._remainder.measured(Constraints(self._problem, self._designs, first), design)
         # Without a step, this only makes V fall as fast as it has to.
         design, _, best = self._tried(design, RateSteps, None)
         for _ in range(_MOST_ROUNDS if self._designs.size <= _SMALL else _MOST_LARGE_ROUNDS):
@@ -96,23 +105,54 @@ class CounterexampleSearch:
             kind.promise = max(min(gain, 1.0), kind.promise * (0.4 if overshot else 0.05))
             if gain > 0:
                 design, best = moved, size
-                price = float(self._constraints.slowness(design))
-                yield design, self._measure(size + self._pays * price), price
+                is_pending = self._remainder is not None and best < offered + _ENCLOSE_AFTER
+                if not is_pending:
+                    design, best = yield from self._offered(design, best)
+                    offered = best
                 if np.linalg.norm(np.linalg.solve(first, design.L), 2) > _MOST_STRETCH:
-                    return
+                    break
             elif math.isinf(best):
                 design = moved
             elif kind.steps is RateSteps:
                 self._pool = pool
             idle = 0 if gain > max(softness / 8, _LEAST_GAIN) else idle + 1
             if idle >= _MOST_IDLE and softness == _LAST_SOFTNESS:
-                return
+                break
             if idle >= 2 and softness > _LAST_SOFTNESS:
                 if self._pays or self._constraints.slowness(design) < softness / 2:
                     softness = max(softness / 1.8, _LAST_SOFTNESS)
                 if not self._pays:
                     best, self._pays = best - float(self._constraints.slowness(design)), True
                 idle = 0
+        if is_pending:
+            self._constraints = Constraints(self._problem, self._designs, design.L)
+            yield from self._offered(design, best)
+
+    def _offered(
+        self, design: Design, size: float
+    ) -> Generator[tuple[Design, float, float], None, tuple[Design, float]]:
+        """Yields as much of the design as can be enclosed, and returns the one to go on from."""
+        level, price = 1.0, float(self._constraints.slowness(design))
+        if self._remainder is not None:
+            factor = self._remainder.factor
+            level, failures = self._remainder.measured(self._constraints, design)
+            print(
+                "   measured",
+                round(size, 3),
+                round(level, 3),
+                "factor %.3g -> %.3g" % (factor, self._remainder.factor),
+                "share %.3g" % self._remainder.share(self._constraints, design),
+                round(self._run.seconds),
+                flush=True,
+            )
+            self._pool = Pool(normalised(failures), np.ones(failures.shape[1])) + self._pool
+        if level:
+            kept = design if level == 1 else self._designs.at_level(design, level)
+            yield kept, self._measure(size + math.log(level) + self._pays * price), price
+        if self._remainder is None or self._remainder.factor == factor:
+            return design, size
+        design, _, size = self._tried(design, Steps, None)
+        return design, size
 
     def _tried(
         self, design: Design, kind: type[Steps], options: tuple[float, float] | None
@@ -165,14 +205,12 @@ class CounterexampleSearch:
         self._narrow = np.hstack([rays[:, ::2], self._narrow])[:, :300]
         return float(values[0])
 
-    def _scales(self, design: Design, rays: Array) -> Array:
-        """The rate at which V starts to fall along each ray."""
-        rate = self._constraints.linear_rates(design)[0]
-        return anp.maximum(anp.sum(rays * (rate @ rays), axis=0), self._problem.floor)
-
     def _rises(self, design: Design, rays: Array, z: Array, depths: Floats) -> Array:
         margins = _INNER_MARGIN * np.maximum(1 - depths**2, 0)
-        return self._constraints.rises(design, z, self._scales(design, rays)) + margins
+        constraints = self._constraints
+        if self._remainder is not None:
+            margins = margins + self._remainder.share(constraints, design) * depths**2
+        return constraints.rises(design, z, constraints.scales(design, rays)) + margins
 
     def _points(self, design: Design, rays: Array, depths: Floats, inner_share: float) -> Array:
         """Those that lie in the inner set are moved out to its edge."""

@@ -223,7 +223,7 @@ class Growth:
         from lyapsos.growth.sampled_search import SampledDesign
 
         search = SampledDesign(
-            self.system, first, self.shape, self._inner_reach, self.law_degree, self._run
+            self.system, first, self.shape, self._inner_reach, self.law_degree, self.settings
         )
         return search if search.can_start else None
 

@@ -22,10 +22,10 @@ from lyapsos.growth.design import Array, Design, Designs
 from lyapsos.growth.limits import Limits, limit_gaps
 from lyapsos.growth.pace import log_time_constant
 from lyapsos.growth.proposal import Proposal, in_decimals
+from lyapsos.growth.remainder_cost import RemainderCost, kept_degree
 from lyapsos.growth.sector_plants import SectorPlants
 from lyapsos.growth.surface_search import SurfaceSearch
 from lyapsos.regions.region_search import Options
-from lyapsos.run import Run
 from lyapsos.simulation.flow import (
     inputs_at_rest,
     open_plant,
@@ -34,6 +34,7 @@ from lyapsos.simulation.flow import (
 )
 from lyapsos.simulation.general_sublevel import GeneralSublevel
 from lyapsos.simulation.sublevel import Sublevel, even_rays
+from lyapsos.sos.settings import Settings
 from lyapsos.systems.system import System, loop_of
 
 GAIN_FACTOR = 5
@@ -63,9 +64,10 @@ class SampledDesign:
         shape: Polynomial | None,
         inner_reach: Floats | None,
         law_degree: int,
-        run: Run,
+        settings: Settings,
     ) -> None:
-        self._system, self._law_degree, self._run = system, law_degree, run
+        self._system, self._law_degree, self._run = system, law_degree, settings.run
+        self._settings = settings
         self._first = first
         self._surface = first if isinstance(first, GeneralSublevel) else None
         flow, loop = true_flow(system), loop_of(system)
@@ -152,7 +154,10 @@ class SampledDesign:
             yield from SurfaceSearch(problem, designs, self._surface, self._run).rounds(design)
             return
         rays = even_rays(designs.size, _SAMPLES)
-        for found in CounterexampleSearch(problem, designs, self._run).rounds(design):
+        remainder = None
+        if kept := self._sectors and kept_degree(self._system, designs.degree):
+            remainder = RemainderCost(self._system, kept, self._exact, self._settings)
+        for found in CounterexampleSearch(problem, designs, remainder, self._run).rounds(design):
             design = found[0]
             if self._sectors and (
                 plants := self._sectors.over(design.L @ designs.edge(design, rays))
@@ -165,9 +170,14 @@ class SampledDesign:
                 return
             yield found
 
-    def _proposal(self, designs: Designs, design: Design, size: float, worth: float) -> Proposal:
+    def _exact(
+        self, designs: Designs, design: Design
+    ) -> tuple[Polynomial, Sequence[Polynomial] | None]:
         laws = self._laws(designs, design) if design.K.size else None
-        V = in_decimals(designs.V(design, self._system.states), design.L)
+        return in_decimals(designs.V(design, self._system.states), design.L), laws
+
+    def _proposal(self, designs: Designs, design: Design, size: float, worth: float) -> Proposal:
+        V, laws = self._exact(designs, design)
         return Proposal(V, size, Options(true_share=_TRUE_SHARE), laws, worth)
 
     def _first_design(self, V: Polynomial) -> Design:

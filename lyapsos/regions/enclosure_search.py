@@ -4,6 +4,10 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
+import numpy as np
+from flint import fmpq
+
+from lyapsos.algebra.monomials import Floats
 from lyapsos.algebra.numbers import binary
 from lyapsos.conditions.extent import Extent
 from lyapsos.conditions.frame import Frame, own_frame
@@ -16,13 +20,17 @@ from lyapsos.conditions.ways import (
     require_room_for_way,
 )
 from lyapsos.errors import ExpressionError, TooLargeError
-from lyapsos.proof.claims import RegionClaim, polynomial_V
-from lyapsos.proof.goals import BALL, DECREASE, RANGE, Goal
+from lyapsos.proof.claims import polynomial_V
+from lyapsos.proof.goals import BALL, DECREASE, RANGE, Goal, Goals, RegionStep
 from lyapsos.proof.kernel.witness import RejectedError
-from lyapsos.proof.region import region_goals
+from lyapsos.proof.loops import ClosedLoop, WrittenLoop
+from lyapsos.proof.remainder import function_name
+from lyapsos.proof.rules.coordinates import Coordinates
+from lyapsos.proof.rules.enclosure import Enclosures
 from lyapsos.proof.rules.uncertainty import Uncertainty
 from lyapsos.regions.goal_ceiling import Ceilings
 from lyapsos.regions.relaxation import Relaxation
+from lyapsos.simulation.sublevel import axes_of
 from lyapsos.sos.bases import count_between
 from lyapsos.sos.layout import InfeasibleError
 from lyapsos.sos.settings import Settings
@@ -33,22 +41,24 @@ _LARGEST_SIDE, _LARGEST_SIDE_OF_ONE_CASE = 130, 170
 _LOSSES = ((35, 1e-3), (70, 5e-3), (math.inf, 0.04))
 _PLANE_DEGREE, _PLANE_ENOUGH = 20, 0.85
 _MOST_LEVELS, _FEW_CASES = 12, 3
+# Lower balls are tried until the level is known this nearly, or one that fails gains this little.
+_RESOLUTION, _LEAST_GAIN = 1.03, 1.005
 
 
 def enclosed(
-    claim: RegionClaim,
+    goals: Goals,
     frame: Frame,
     level: float,
     way: Way,
     settings: Settings,
     choose: Callable[[Goal], Frame] = own_frame,
 ) -> Relaxation:
-    """On a ball about {V <= level}. Quotients of polynomials hold at any level."""
+    """On a ball about {V <= level}. Exact quotients of polynomials hold at any level."""
     settings.run.check_time()
     settings.run.say(f"enclosing the equations, degree {way.degree}, level {level:.4g}")
-    require_room_for_way(claim, way)
-    ball, goals = frame.ball(level, settings), region_goals(claim, settings.cone.name)
-    extent = Extent(ball.of(polynomial_V(claim)) / binary(level))
+    require_room_for_way(goals.claim, way)
+    ball = frame.ball(level, settings)
+    extent = Extent(ball.of(polynomial_V(goals.claim)) / binary(level))
     step, goals, _ = enclosed_by(
         way, goals, ball, extent, frame.is_degenerate, frame.decay_in(ball)
     )
@@ -58,88 +68,108 @@ def enclosed(
     )
 
 
-class EnclosureSearch:
-    """`frame` suits the claim's V. Degrees stay `below` that, if they can."""
+def enclosure_degrees(size: int, V_degree: int, has_cases: bool) -> list[int]:
+    largest = _LARGEST_SIDE if has_cases else _LARGEST_SIDE_OF_ONE_CASE
+    return degrees_from(V_degree + 2, size, largest)
 
-    def __init__(self, claim: RegionClaim, frame: Frame, settings: Settings, below: float) -> None:
-        self._claim, self._frame, self._settings, self._below = claim, frame, settings, below
-        self._is_dense = not frame.is_degenerate
+
+def failures_of(found: Relaxation) -> list[tuple[float, Floats]]:
+    """Where the enclosed decreases were seen to fail: each level, and its x - equilibrium."""
+    step, goals = found.steps[0], found.goals
+    assert isinstance(step, Enclosures)
+    axes = axes_of(Coordinates(step.coordinates, step.radius))
+    lowest = (found.ceilings[goals[name]].lowest for name in goals.named(DECREASE))
+    return [(level, axes @ np.array(z, float)) for level, z in filter(None, lowest)]
+
+
+class EnclosureSearch:
+    """`frame` suits the V of the goals, which have a task. Degrees stay `below` that, if they can.
+
+    Of all that was tried, the `safest` is the best whose remainders vanish to third order.
+    """
+
+    def __init__(
+        self, goals: Goals, frame: Frame, settings: Settings, below: float = math.inf
+    ) -> None:
+        self._goals, self._frame, self._settings, self._below = goals, frame, settings, below
         self._failure = "no enclosure of the equations is tight enough"
+        self._divides = True
+        self._best: Relaxation | None = None
+        self.safest: Relaxation | None = None
+        least, *higher = enclosure_degrees(
+            frame.goal.size, frame.goal.V.degree, bool(goals.claim.saturates)
+        )
+        self.degrees = [least, *(degree for degree in higher if degree < below)]
+
+    @property
+    def _reach(self) -> float:
+        return self._best.top if self._best else 0.0
 
     def best(self, top: float) -> Iterator[Relaxation]:
         """The lowest degree that nearly reaches `top`; or else the highest level that any does.
 
         Whenever a third of the time left has gone, the best so far comes first.
         """
-        run, given, best = self._settings.run, 0.0, None
+        run, given = self._settings.run, 0.0
         time_left = run.remaining
-        for best in self._better(top):
-            if best.top > given and run.remaining < time_left * 2 / 3:
-                yield best
-                given, time_left = best.top, run.remaining
-        if best is None or not best.top:
+        for _ in self._tries(top):
+            if self._best and self._reach > given and run.remaining < time_left * 2 / 3:
+                yield self._best
+                given, time_left = self._reach, run.remaining
+        if self._best is None or not self._reach:
             raise InfeasibleError(self._failure)
-        if best.top > given:
-            yield best
+        if self._reach > given:
+            yield self._best
 
-    def _better(self, top: float) -> Iterator[Relaxation]:
-        """The best so far, after each try."""
-        degrees, best, is_dear = self._degrees(), None, False
-        first = [way for d in degrees[:-1] for way in self._ways(d)[: 1 + self._is_dense]]
-        for way in first + self._ways(degrees[-1]):
-            side = self._side(min(way.degree + 2, degrees[-1]))
-            if found := self._reaching(top, way):
-                cases = len({found.goals[k].where for k in found.goals.named(DECREASE)})
-                work, is_dear = side * max(cases / _FEW_CASES, 1), cases > _FEW_CASES
-                loss = next(loss for largest, loss in _LOSSES if work <= largest)
-                yield (best := found if best is None or found.top > best.top else best)
-                if found.top >= top * (1 - loss):
-                    return
-                if is_dear and way.degree == degrees[-1] and not way.is_dense:
-                    break
-                if (
-                    way == self._ways(degrees[-1])[0]
-                    and not way.is_dense
-                    and (found := self._in_plane(top, best))
-                ):
-                    yield (best := found)
-                    if found.top >= top * _PLANE_ENOUGH:
-                        return
-        low, high, ways = best.top if best else 0.0, top, self._ways(degrees[-1])
-        ways = ways[:1] if is_dear and not self._is_dense else ways
+    def _tries(self, top: float) -> Iterator[None]:
+        last, is_dear = self.degrees[-1], False
+        first = [way for degree in self.degrees[:-1] for way in self.ways(degree, is_last=False)]
+        for way in first + self.ways(last):
+            if not (found := self.reaching(top, way)):
+                continue
+            yield
+            cases = len({found.goals[k].where for k in found.goals.named(DECREASE)})
+            side = count_between(self._frame.goal.size, 1, min(way.degree + 2, last) // 2)
+            work, is_dear = side * max(cases / _FEW_CASES, 1), cases > _FEW_CASES
+            if found.top >= top * (1 - next(loss for most, loss in _LOSSES if work <= most)):
+                return
+            if is_dear and way.degree == last:
+                last_ways = [way]
+                break
+        else:
+            last_ways = self.ways(last)
+        # Functions of several arguments over more than half a turn need a degree that only two
+        # states can afford. It is slow even there, so it is tried once, and only if much is lost.
+        is_open = self._frame.goal.size == 2 and last < _PLANE_DEGREE < self._below
+        if is_open and not is_dear and self._reach < top * _PLANE_ENOUGH:
+            any(self.reaching(top, way) for way in self.ways(_PLANE_DEGREE, is_last=False))
+            yield
+            if self._reach >= top * _PLANE_ENOUGH:
+                return
+        yield from self._lower_tries(top, last_ways)
+
+    def _lower_tries(self, high: float, ways: list[Way]) -> Iterator[None]:
+        """A smaller ball has smaller remainders."""
         for _ in range(_MOST_LEVELS):
-            if low > high * 0.97:
+            if (low := self._reach) * _RESOLUTION > high:
                 return
             level, reach = max(math.sqrt(low * high), high / 6), {}
             for way in ways:
-                if found := self._reaching(level, way):
+                if found := self.reaching(level, way):
                     reach[way] = found.top
-                    yield (best := found if best is None or found.top > best.top else best)
-            if best and best.top > low:
-                low, ways = best.top, sorted(reach, key=lambda way: -reach[way])[:2]
-            high = high if low >= level * 0.995 else level
+                    yield
+            if self._reach > low:
+                ways = sorted(reach, key=lambda way: -reach[way])[:2]
+            if self._reach < level * 0.995:
+                high = level
+                if low < self._reach < low * _LEAST_GAIN:
+                    return
 
-    def _in_plane(self, top: float, best: Relaxation) -> Relaxation | None:
-        """A product of functions over more than half a turn needs a degree that only two states
-        can afford. It is slow even there, so it is tried once, and only where much is lost.
-        """
-        is_open = self._frame.goal.size == 2 and self._degrees()[-1] < _PLANE_DEGREE < self._below
-        if not (is_open and best.top < top * _PLANE_ENOUGH):
-            return None
-        found = self._reaching(top, self._ways(_PLANE_DEGREE)[0])
-        return found if found and found.top > best.top else None
-
-    def _side(self, degree: int) -> int:
-        return count_between(self._frame.goal.size, 1, degree // 2)
-
-    def _degrees(self) -> list[int]:
-        largest = _LARGEST_SIDE if self._claim.saturates else _LARGEST_SIDE_OF_ONE_CASE
-        least, *higher = degrees_from(self._frame.goal.V.degree + 2, self._frame.goal.size, largest)
-        return [least, *(degree for degree in higher if degree < self._below)]
-
-    def _ways(self, degree: int) -> list[Way]:
-        if self._is_dense:
-            return dense_ways(self._claim.loop, polynomial_V(self._claim), degree)
+    def ways(self, degree: int, is_last: bool = True) -> list[Way]:
+        """Only the last degree is worth the ways that seldom gain much."""
+        claim = self._goals.claim
+        if not self._frame.is_degenerate:
+            return dense_ways(claim.loop, polynomial_V(claim), degree, is_last)
         longest = degree + 1 - self._frame.goal.V.degree
         ways = [Way(degree, degree, longest)]
         for more in (2, 4):
@@ -147,15 +177,19 @@ class EnclosureSearch:
                 ways.append(Way(degree, degree + more, longest + more))
         lengths = dict.fromkeys(k for k in (longest - 2, 7, 5) if 3 <= k < longest)
         ways += [Way(degree, degree, length) for length in lengths]
-        return [*ways, Way(degree, degree, longest, clears=False)]
+        return [*ways, Way(degree, degree, longest, clears=False)] if is_last else ways[:1]
 
-    def _reaching(self, level: float, way: Way) -> Relaxation | None:
+    def reaching(self, level: float, way: Way) -> Relaxation | None:
         """With the level up to which its goals seem to hold as its `top`."""
+        if way.is_dense and way.clears and not self._divides:
+            return None
         try:
-            found = enclosed(self._claim, self._frame, level, way, self._settings)
+            found = enclosed(self._goals, self._frame, level, way, self._settings)
         except (RejectedError, ExpressionError, TooLargeError) as error:
             self._failure = str(error).rstrip(".")
             return None
+        if not way.clears:
+            self._divides = _divides(self._goals.claim.loop, found.steps[0])
         if BALL in found.goals:
             found = found.split(Uncertainty()).within_ball()
         else:
@@ -163,4 +197,16 @@ class EnclosureSearch:
         top, goals = found.top, found.goals
         for name in (*goals.named(DECREASE), *goals.named(RANGE)) if math.isfinite(top) else ():
             top = top and min(top, found.ceilings[goals[name]].suspected)
-        return replace(found, top=top)
+        found = replace(found, top=top)
+        if self._best is None or top > self._reach:
+            self._best = found
+        if way.order > 1 and (self.safest is None or top > self.safest.top):
+            self.safest = found
+        return found
+
+
+def _divides(loop: ClosedLoop, step: RegionStep) -> bool:
+    """Whether a step that clears nothing has met anything to clear."""
+    assert isinstance(loop, WrittenLoop) and isinstance(step, Enclosures)
+    inverse = function_name(fmpq(-1))
+    return bool(loop.mass) or any(each and each.function == inverse for each in step.approximations)

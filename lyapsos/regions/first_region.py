@@ -63,13 +63,13 @@ def _guess(frame: Frame, slowest: float) -> float:
 
 
 def _linearised(claim: RegionClaim, frame: Frame, level: float, settings: Settings) -> Relaxation:
+    goals = region_goals(claim, settings.cone.name)
     if isinstance(claim.loop, WrittenLoop):
         degree = polynomial_V(claim).degree
         way = Way(degree, degree, 1, clears=False, is_dense=True)
-        found = replace(enclosed(claim, frame, level, way, settings, frame_for), top=level)
+        found = replace(enclosed(goals, frame, level, way, settings, frame_for), top=level)
         found = found.split(Uncertainty()).within_ball()
         return found.linearised() if degree > 2 else found
-    goals = region_goals(claim, settings.cone.name)
     found = Relaxation(goals, (), Ceilings(own_frame, settings.run), level)
     found = found.split(Uncertainty()).moved(frame.ball(level, settings), RANGE, DECREASE)
     return found.linearised().within_ball()

@@ -79,6 +79,11 @@ class GoalCeiling:
                     self._note(self._lowest())
         return min((level for level, _ in self._crossings), default=math.inf)
 
+    @property
+    def lowest(self) -> tuple[float, list[fmpq]] | None:
+        """The lowest level at which it has been seen to fail so far, and the point."""
+        return min(self._crossings or (), default=None)
+
     def _at_inner_level(self) -> Crossing | None:
         """A goal that fails where its band begins need not change its sign in the band."""
         frame = self.frame

@@ -12,6 +12,8 @@ from functools import cache, partial
 
 from flint import fmpq
 
+from lyapsos.algebra.monomials import Floats
+from lyapsos.algebra.numbers import binary
 from lyapsos.algebra.polynomial import Polynomial
 from lyapsos.conditions.frame import Frame, frame_for, own_frame
 from lyapsos.conditions.s_procedure import Proved, positivity
@@ -27,7 +29,7 @@ from lyapsos.proof.rules.uncertainty import Uncertainty
 from lyapsos.proof.statement import corner_text
 from lyapsos.proof.steps import Proof
 from lyapsos.regions.best import Best
-from lyapsos.regions.enclosure_search import EnclosureSearch
+from lyapsos.regions.enclosure_search import EnclosureSearch, failures_of
 from lyapsos.regions.first_region import first_region
 from lyapsos.regions.goal_ceiling import Ceilings, GoalCeiling
 from lyapsos.regions.inner_level import InnerBands, lowest_band
@@ -39,7 +41,7 @@ from lyapsos.regions.sampled_ceiling import sampled_ceiling
 from lyapsos.regions.sector_search import SectorSearch
 from lyapsos.regions.trials import plain_placement
 from lyapsos.simulation.band import BandSearch, LevelBand
-from lyapsos.simulation.ceiling import confirmed
+from lyapsos.simulation.ceiling import Ceiling, confirmed
 from lyapsos.simulation.chart import Chart
 from lyapsos.simulation.component import Component
 from lyapsos.simulation.flow import claimed_flow, true_flow
@@ -52,6 +54,8 @@ from lyapsos.systems.system import System, guide_of
 _BELOW = 1 - 1e-5
 # A level below this share of the one aimed at shows that the program was too hard.
 _FAR_SHORT = 0.5
+# And one below this share is worth another try.
+_SHORT = 0.95
 # Without a ceiling, this many times the level at which the nonlinear terms matter is aimed at.
 _BEYOND = 100.0
 
@@ -81,6 +85,7 @@ class RegionSearch(Best):
         super().__init__(system, V, settings)
         self.options = options
         self._failure: Exception = InfeasibleError("no level could be proved")
+        self._pockets: list[Ceiling | None] = []
         self._ceilings = Ceilings(self._frame_for, self._run)
 
     def _frame_for(self, goal: Goal) -> Frame:
@@ -154,14 +159,14 @@ class RegionSearch(Best):
         above = band.middle if band else 0.0
         self._typical = max(self._typical, above)
         frame = self._frame.fitted(max(min(self._typical, 100 * first), above))
-        sampled = partial(
+        sampled = self._sampled = partial(
             sampled_ceiling, self._system, frame=frame, run=self._run, seeds=seeds, above=above
         )
         found = sampled(claimed_flow)
         if found and not (self.best or band) and (refuted := rise_near(self.claim, found.point)):
             raise refuted  # On one side of a kink, which the guide does not show.
         sure = self._sure = cache(lambda: found and confirmed(self.claim, found))
-        self._found = lambda: [self._limit, sure()]
+        self._found = lambda: [self._limit, sure(), *self._pockets]
         top = min(found.level * _BELOW if found else math.inf, self._top)
         if options.true_share and self.loop.scope == "taylor" and (true := sampled(true_flow)):
             top = min(top, true.level * options.true_share)
@@ -190,6 +195,7 @@ class RegionSearch(Best):
             others = (reach for u, reach in reached.items() if u not in saturates)
             self._raise_to(replace(claim, saturates=saturates), min(top, *others, math.inf))
         if math.isfinite(self.level) and not (options.sparse or sectors_first):
+            top = min([top, *(each.level * _BELOW for each in self._pockets if each)])
             sectors.climb(top if math.isfinite(top) else _BEYOND * self._typical)
 
     def _band(self) -> LevelBand:
@@ -210,26 +216,42 @@ class RegionSearch(Best):
         frames = (Frame(Goal(frame.goal.V, None, gap), frame.step) for gap in gaps)
         return min((GoalCeiling(each, self._run).suspected for each in frames), default=math.inf)
 
-    def _raise_to(self, claim: RegionClaim, top: float, below: float = math.inf) -> float:
+    def _raise_to(self, claim: RegionClaim, top: float) -> float:
         if isinstance(self.loop, PolynomialLoop):
             found = self._relaxation(claim, top)
             found = found.split(self._ceilings.tight_split(found.goals))
             if math.isfinite(top) and found.goals.named(RANGE):
                 found = found.moved(self._frame.ball(top, self._settings), RANGE).within_ball()
             return self._prove(found)
+        return self._enclose_to(claim, top)
+
+    def _enclose_to(self, claim: RegionClaim, top: float, below: float = math.inf) -> float:
         level, aim = 0.0, top if math.isfinite(top) else _BEYOND * self._typical
+        goals = region_goals(claim, self._settings.cone.name)
+        search = EnclosureSearch(goals, self._frame, self._settings, below)
         try:
-            for found in EnclosureSearch(claim, self._frame, self._settings, below).best(aim):
+            for found in search.best(aim):
                 level = max(level, self._prove(replace(found, top=min(found.top, top))))
         except InfeasibleError as failure:
             self._failure = failure
             return 0.0
+        # Rays may miss that a remainder of first order spoils the decrease near the equilibrium.
+        if (safest := search.safest) and safest is not found and level < _SHORT * safest.top:
+            level = max(level, self._prove(replace(safest, top=min(safest.top, top))))
+        if level < _SHORT * top:
+            self._look_from([point for _, point in failures_of(found)])
         top, step = min(found.top, top), found.steps[0]
         # A high degree encloses well, but its programs may be too hard for the solver or the cone.
         is_high = isinstance(step, Enclosures) and (degree := step.degree) > self.V.degree + 4
         if is_high and math.isinf(below) and level < _FAR_SHORT * top:
-            return max(level, self._raise_to(claim, top, degree - 2))
+            return max(level, self._enclose_to(claim, top, degree - 2))
         return level
+
+    def _look_from(self, points: Sequence[Floats]) -> None:
+        """Where a proof fails, V may really stop falling."""
+        seeds = [[*map(binary, point.tolist())] for point in points]
+        if found := self._sampled(claimed_flow, seeds=seeds, only_seeds=True):
+            self._pockets.append(confirmed(self.claim, found))
 
     def _prove(self, relaxation: Relaxation, may_bisect: bool = True) -> float:
         """The level that the relaxation proves, or 0."""

@@ -1,0 +1,141 @@
+"""What the remainders of an enclosure will take of V's decrease, as a search for a design sees it.
+
+In many states a proof can afford only a low degree. All that the loop has above it is then bounded
+by norms, which lose every sign and cancellation that a search would make use of. The estimate is a
+mean square of that part along a few rays, which autograd can differentiate. Its factor is set by
+enclosing a design in earnest, and looking at the point where that enclosure first fails.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import autograd.numpy as anp
+import numpy as np
+from flint import fmpq
+from scipy.linalg import null_space
+
+from lyapsos.algebra.descent import normalised
+from lyapsos.algebra.matrices import from_floats, linear_forms
+from lyapsos.algebra.monomials import Floats
+from lyapsos.algebra.polynomial import Polynomial
+from lyapsos.algebra.sets import BasicSet
+from lyapsos.conditions.frame import Frame
+from lyapsos.conditions.ways import may_saturate
+from lyapsos.expressions.inputs import as_expression
+from lyapsos.growth.constraints import Constraints
+from lyapsos.growth.design import Array, Design, Designs
+from lyapsos.proof.claims import RegionClaim
+from lyapsos.proof.goals import Goal, Goals, Task, in_z
+from lyapsos.proof.loops import WrittenLoop
+from lyapsos.proof.rules.coordinates import Coordinates
+from lyapsos.regions.enclosure_search import EnclosureSearch, enclosure_degrees, failures_of
+from lyapsos.sos.settings import Settings
+from lyapsos.systems.system import System, loop_of, model_of
+from lyapsos.systems.written_loop import law_texts
+
+# With a field of a higher degree than this, the proof loses little.
+_HIGHEST_KEPT = 5
+_RAYS = 24
+# The factor is raised by this where nothing can be enclosed, and lowered by no more.
+_LEAP = 3.0
+
+Asked = Callable[[Designs, Design], tuple[Polynomial, Sequence[Polynomial] | None]]
+
+
+def kept_degree(system: System, V_degree: int) -> int | None:
+    """That of the field in the best enclosure; None if the remainders need no heed."""
+    loop = loop_of(system)
+    if not isinstance(loop, WrittenLoop) or loop.is_forced or loop.invariants:
+        return None
+    has_cases = bool(loop.limits) and may_saturate(loop)
+    kept = enclosure_degrees(len(loop.states), V_degree, has_cases)[-1] + 1 - V_degree
+    return kept if kept <= _HIGHEST_KEPT else None
+
+
+class RemainderCost:
+    """For a field that is `kept` to this degree."""
+
+    def __init__(self, system: System, kept: int, asked: Asked, settings: Settings) -> None:
+        self._system, self._asked, self._settings = system, asked, settings
+        count = (kept + 3) // 2
+        self._radii = np.delete(np.linspace(-1, 1, 2 * count + 1), count)
+        powers = self._radii[:, None] ** np.arange(1, kept + 1)
+        self._beyond = null_space(powers.T)
+        self._generator = np.random.default_rng(0)
+        self._rays = self._generator.standard_normal((3, len(system.states), _RAYS))
+        self.factor = 1.0
+        self._last: tuple[Design, Array] | None = None
+
+    def share(self, constraints: Constraints, design: Design) -> Array:
+        """At the region's edge."""
+        if self._last is None or self._last[0] is not design:
+            self._last = design, self._estimate(constraints, design)
+        return self.factor * self._last[1]
+
+    def _estimate(self, constraints: Constraints, design: Design) -> Array:
+        """Its rays lean toward the slow axes not at all, half and fully."""
+        size, problem = len(self._rays[0]), constraints.problem
+        rate = constraints.linear_rates(design)[0] + problem.floor * np.eye(size)
+        slowest = 1 / anp.trace(anp.linalg.inv(rate))
+        shifts = (anp.trace(rate), anp.sqrt(anp.trace(rate) * slowest), 0.0)
+        groups = []
+        for shift, rays in zip(shifts, self._rays, strict=True):
+            rays = anp.linalg.solve(anp.linalg.cholesky(rate + shift * np.eye(size)).T, rays)
+            groups.append(rays / anp.sqrt(anp.sum(rays**2, axis=0)))
+        edge = constraints.designs.edge(design, anp.concatenate(groups, axis=1))
+        z = anp.reshape(edge[:, :, None] * self._radii, (size, -1))
+        field = anp.reshape(constraints.field(design, z), (size, 3, _RAYS, -1))
+        total = 0.0
+        for k, rays in enumerate(groups):
+            falls = anp.sum(rays * (rate @ rays), axis=0)
+            rest = anp.dot(field[:, k], self._beyond) / anp.sqrt(falls)[:, None]
+            rest = anp.reshape(rest, (size, -1))
+            # A remainder in a slow state costs no more than V falls at the point itself.
+            weighed = anp.linalg.solve(rate + anp.mean(falls) * np.eye(size), rest)
+            total = total + anp.sum(rest * weighed) / _RAYS
+        return anp.sqrt(total + 1e-30)
+
+    def measured(self, constraints: Constraints, design: Design) -> tuple[float, Floats]:
+        """About the level that can be proved, up to 1, and the points z at which that fails.
+
+        It sets the factor so that the search sees the lowest of them fail too.
+        """
+        # A search soon learns to hide a remainder from the rays that it is shown.
+        self._rays, self._last = self._generator.standard_normal(self._rays.shape), None
+        failures, share = self._failures(constraints, design), self.share(constraints, design)
+        if failures is None:
+            self.factor *= max(_LEAP, _LEAP / float(share))
+            return 0.0, np.zeros((len(design.L), 0))
+        levels = np.array([level for level, _ in failures] or [math.inf])
+        points = np.array([x for _, x in failures]).reshape(-1, len(design.L))
+        z, level, change = np.linalg.solve(design.L, points.T), float(levels.min()), 0.0
+        if failures:
+            worst = z[:, [levels.argmin()]]
+            rise = constraints.rises(design, worst, constraints.scales(design, normalised(worst)))
+            change = -float(rise[0, 0] / (share * level))
+        self.factor *= max(change, 1.0 if level < 1 else 1 / _LEAP)
+        return min(level, 1.0), z[:, levels[: len(failures)] < 1]
+
+    def _failures(
+        self, constraints: Constraints, design: Design
+    ) -> list[tuple[float, Floats]] | None:
+        """None if even the equilibrium's neighbourhood is lost."""
+        system, (V, laws) = self._system, self._asked(constraints.designs, design)
+        loop, saturate = loop_of(system), constraints.problem.saturate
+        assert isinstance(loop, WrittenLoop)
+        if laws is not None:
+            texts = law_texts(model_of(system), dict(zip(system.inputs, laws, strict=True)))
+            loop = replace(loop, feedback={u: as_expression(text, u) for u, text in texts.items()})
+        loop = loop if saturate else replace(loop, limits={})
+        # Nothing is proved here, so the checks of a whole claim are left out.
+        task = Task((loop,), V, BasicSet(), model_of(system).rate, True)
+        goals = Goals(RegionClaim(loop, V, None, saturates=tuple(loop.limits)), "sos", task=task)
+        rates, axes = np.linalg.eigh(constraints.linear_rates(design)[0])
+        own = Goal(in_z(V), None, in_z(V))
+        forms = linear_forms(from_floats(design.L @ axes), own.V.variables)
+        frame = Frame(own, Coordinates(tuple(forms), fmpq(1)), tuple(rates))
+        search = EnclosureSearch(goals, frame, self._settings)
+        tried = (search.reaching(1.0, way) for way in search.ways(search.degrees[-1], False))
+        found = next((each for each in tried if each and each.top), None)
+        return None if found is None else failures_of(found)
