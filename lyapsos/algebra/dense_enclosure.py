@@ -11,7 +11,11 @@ Rounding. In any order and rounding mode, a float sum of n products is off by at
 times the sum of their absolute values. For a product of polynomials that sum is the product of
 the two with absolute coefficients, at |z|; and taking those changes no size. So each operation
 adds such a multiple of the product of its operands' sizes to its errors. Sizes themselves are
-sums of positive terms, which `sizes.above` rounds up.
+sums of positive terms, which `sizes.above` rounds up. This takes IEEE doubles, and a BLAS that
+multiplies matrices entry by entry, as opposed to by Strassen's method.
+
+Every bound is about one point at a time. So it holds wherever those of the operands do, which may
+be less than the whole ball.
 """
 
 import math
@@ -27,6 +31,7 @@ from lyapsos.algebra.allowance import spend
 from lyapsos.algebra.balls import middle, size_bound
 from lyapsos.algebra.dense_forms import (
     ENTRIES_OF_A_TERM,
+    Room,
     all_monomials,
     form_product,
     inverse_weights,
@@ -78,6 +83,7 @@ class DenseSpace:
     rates: tuple[float, ...]
     degree: int
     _named: _Named = field(default_factory=_Named)
+    room: Room = field(default_factory=Room)
 
     @property
     def remainders(self) -> Sequence[Remainder]:
@@ -103,7 +109,7 @@ class DenseSpace:
         return self._of_terms({(): value} if value else {})
 
     def _of_terms(self, terms: Mapping[tuple[int, ...], fmpq]) -> "DenseEnclosure":
-        """They are affine in the parameters."""
+        """They have to be affine in the parameters."""
         size, groups = self.exact.size, dict[tuple[int, int], dict[tuple[int, ...], float]]()
         spend(len(terms))
         for monomial, value in terms.items():
@@ -113,7 +119,9 @@ class DenseSpace:
             groups.setdefault((len(own), row), {})[own] = nearest_float(value)
         if max((k for k, _ in groups), default=0) > self.exact.degree:
             raise UndefinedError("has a degree above that of its enclosure. Lower its degree.")
-        parts = {k: np.zeros((self.rows, len(all_monomials(size, k)))) for k, _ in groups}
+        counts = {k: len(all_monomials(size, k)) for k, _ in groups}
+        self.room.take(self.rows * sum(counts.values()))
+        parts = {k: np.zeros((self.rows, count)) for k, count in counts.items()}
         for (k, row), group in groups.items():
             places = places_of(np.array([*group], np.intp).reshape(len(group), k), size)
             parts[k][row, places] = [*group.values()]
@@ -133,7 +141,9 @@ class DenseSpace:
     def sizes_of_shares(self, shares: Floats) -> Floats:
         if not len(shares):
             return self.no_sizes()
-        return above(above(shares) @ self._named.table[: len(shares)]).reshape(3, -1)
+        table = self._named.table[: len(shares)]
+        self.room.take(table.size)
+        return above(above(shares) @ table).reshape(3, -1)
 
     def combined(
         self, matrix: Floats, values: Sequence["DenseEnclosure"]
@@ -142,6 +152,7 @@ class DenseSpace:
         weights, parts = require_moderate(above(matrix)), dict[int, Floats]()
         for k in {k for value in values for k in value.parts}:
             used = [j for j, value in enumerate(values) if k in value.parts]
+            self.room.take((len(used) + len(matrix)) * values[used[0]].parts[k].size)
             stack = np.stack([values[j].parts[k] for j in used])
             spend(len(matrix) * stack.size / ENTRIES_OF_A_TERM / 10)
             parts[k] = np.tensordot(matrix[:, used], stack, 1)
@@ -175,12 +186,17 @@ class DenseEnclosure:
     errors: Floats
     shares: Floats = field(default_factory=lambda: _NO_SHARES)
 
+    @property
+    def _entries(self) -> int:
+        return sum(part.size for part in self.parts.values())
+
     @cached_property
     def _row_norms(self) -> Floats:
         """By Cauchy and Schwarz, as in `Space.norm`."""
         space = self.space
+        spend(_TERMS_OF_AN_OPERATION + self._entries / ENTRIES_OF_A_TERM)
+        space.room.take(space.rows * self.errors.size + self._entries)
         norms = np.zeros((space.rows, *self.errors.shape))
-        spend(_TERMS_OF_AN_OPERATION + sum(p.size for p in self.parts.values()) / ENTRIES_OF_A_TERM)
         for k, part in self.parts.items():
             with np.errstate(over="ignore", under="ignore"):
                 norms[:, :, k] = as_size(np.sqrt((part * part) @ inverse_weights(space.rates, k)))
@@ -290,6 +306,7 @@ class DenseEnclosure:
 
     @cached_property
     def exact(self) -> Enclosure:
+        """If its error of degree 0 depends on z, the result serves only for bounds."""
         space, errors = self.space.exact, self.doubt[0]
         require_moderate(self.sizes)
         parts = []
@@ -310,6 +327,7 @@ class DenseEnclosure:
         if not isinstance(other, DenseEnclosure):
             return self + self.space.of(fmpq(other)) if other else self
         errors = above(self.errors + other.errors + ULP * (self.sizes + other.sizes))
+        self.space.room.take(other._entries)
         parts = dict(self.parts)
         for k, part in other.parts.items():
             parts[k] = parts[k] + part if k in parts else part
@@ -325,6 +343,7 @@ class DenseEnclosure:
             return space.of(fmpq(0))
         factor = nearest_float(fmpq(other))
         errors = above(above(np.array(factor)) * (self.errors + 3 * ULP * self.sizes))
+        space.room.take(self._entries)
         parts = {k: part * factor for k, part in self.parts.items()}
         return DenseEnclosure(space, parts, errors, self.shares * factor)
 
@@ -335,6 +354,7 @@ class DenseEnclosure:
                 if i + j > self.space.degree:
                     continue
                 spend(a.size * b.shape[1] / ENTRIES_OF_A_TERM)
+                self.space.room.take(a.size * b.shape[1])
                 rows = [form_product(size, i, a[0], j, row) for row in b]
                 for number, row in enumerate(a[1:], 1):
                     rows[number] += form_product(size, i, row, j, b[0])
@@ -361,6 +381,7 @@ class DenseEnclosure:
     __rmul__ = __mul__
 
     def __neg__(self) -> "DenseEnclosure":
+        self.space.room.take(self._entries)
         return replace(self, parts={k: -p for k, p in self.parts.items()}, shares=-self.shares)
 
     def __pow__(self, power: int) -> "DenseEnclosure":

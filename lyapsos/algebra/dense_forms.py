@@ -13,6 +13,23 @@ from lyapsos.memory import require_room
 
 # numpy handles about this many entries while Python handles one exact term.
 ENTRIES_OF_A_TERM = 200
+# And this many, if it only passes over them once.
+_ENTRIES_OF_A_PASS = 2_000
+_ENTRIES_BETWEEN_LOOKS = 10_000_000
+
+
+class Room:
+    """Counts the entries of new arrays. Each may be small, and all together still fill memory."""
+
+    def __init__(self) -> None:
+        self._unseen = 0
+
+    def take(self, entries: int) -> None:
+        spend(entries / _ENTRIES_OF_A_PASS)
+        self._unseen += entries
+        if self._unseen > _ENTRIES_BETWEEN_LOOKS:
+            needed, self._unseen = 24 * self._unseen, 0
+            require_room(needed, "The next part of an enclosure", "Pass --taylor ORDER.")
 
 
 def term_count(size: int, degree: int) -> int:

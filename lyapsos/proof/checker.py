@@ -1,4 +1,6 @@
-"""The exact checker. It believes the claim's text and rational arithmetic, nothing else."""
+"""The exact checker. It believes the claim's text, rational arithmetic, and balls and floats whose
+rounding is bounded; nothing else.
+"""
 
 from dataclasses import dataclass
 

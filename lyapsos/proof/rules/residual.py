@@ -3,6 +3,7 @@
 For any constant matrix C and any polynomial a, let r = f - M a and E = I - M C. Then v = a + C w,
 where w = r + E w. Let e bound |E| entry by entry on the ball. If e u < u for some positive vector
 u, then I - E is invertible there, and so is M; and |w| <= |r| + e |w| bounds each row of w.
+That holds for each degree of r by itself, so w has sizes as r has.
 
 C and a are found in floats, and nothing about them is believed.
 """
