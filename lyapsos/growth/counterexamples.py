@@ -49,6 +49,8 @@ _LEAST_GAIN = 2e-3
 _MOST_IDLE = 4
 # An enclosure is dear, so the next waits until the logarithm of the level has gained this much.
 _ENCLOSE_AFTER = 0.15
+# After so many that show no gain, the search is only gaining on its estimate of them.
+_MOST_STALE = 4
 _MOST_MENDS, _INSIDE = 3, np.geomspace(0.08, 0.8, 14)
 
 
@@ -89,7 +91,7 @@ class CounterexampleSearch:
     def rounds(self, design: Design) -> Iterator[tuple[Design, float, float]]:
         """Each better design that keeps the rules, about its beta or volume, and its slowness."""
         softness, idle, first = _FIRST_SOFTNESS, 0, design.L
-        offered, is_pending = -math.inf, False
+        offered, is_pending, self._record, self._stale = -math.inf, False, -math.inf, 0
         kinds = [_Kind(Steps), _Kind(RateSteps)]
         if self._remainder is not None:
             self._remainder.measured(Constraints(self._problem, self._designs, first), design)
@@ -98,6 +100,7 @@ class CounterexampleSearch:
         for _ in range(_MOST_ROUNDS if self._designs.size <= _SMALL else _MOST_LARGE_ROUNDS):
             kind, pool = max(kinds, key=lambda each: each.promise), self._pool
             moved, aimed, size = self._tried(design, kind.steps, (softness, kind.caution))
+            print('      ',kind.steps.__name__,'%.3f %.3f %.3f'%(aimed,size,best),round(self._run.seconds),flush=True)
             gain = size - best if math.isfinite(size) else -math.inf
             # A design that had to shrink much went beyond what the pool knew.
             overshot = aimed - size > softness + max(gain, 0.0)
@@ -109,7 +112,8 @@ class CounterexampleSearch:
                 if not is_pending:
                     design, best = yield from self._offered(design, best)
                     offered = best
-                if np.linalg.norm(np.linalg.solve(first, design.L), 2) > _MOST_STRETCH:
+                stretch = np.linalg.norm(np.linalg.solve(first, design.L), 2)
+                if stretch > _MOST_STRETCH or self._stale >= _MOST_STALE:
                     break
             elif math.isinf(best):
                 design = moved
@@ -146,6 +150,9 @@ class CounterexampleSearch:
                 flush=True,
             )
             self._pool = Pool(normalised(failures), np.ones(failures.shape[1])) + self._pool
+            reached = size + math.log(level or math.ulp(0.0))
+            self._stale = 0 if reached > self._record + _ENCLOSE_AFTER / 4 else self._stale + 1
+            self._record = max(self._record, reached)
         if level:
             kept = design if level == 1 else self._designs.at_level(design, level)
             yield kept, self._measure(size + math.log(level) + self._pays * price), price

@@ -36,9 +36,10 @@ from lyapsos.systems.written_loop import law_texts
 
 # With a field of a higher degree than this, the proof loses little.
 _HIGHEST_KEPT = 5
-_RAYS = 24
-# The factor is raised by this where nothing can be enclosed, and lowered by no more.
-_LEAP = 3.0
+_RAYS = 16
+# An enclosure that collapses tells little, so it sets no higher share than this. The factor falls
+# by no more at a time.
+_LEAP = 4.0
 
 Asked = Callable[[Designs, Design], tuple[Polynomial, Sequence[Polynomial] | None]]
 
@@ -105,7 +106,7 @@ class RemainderCost:
         self._rays, self._last = self._generator.standard_normal(self._rays.shape), None
         failures, share = self._failures(constraints, design), self.share(constraints, design)
         if failures is None:
-            self.factor *= max(_LEAP, _LEAP / float(share))
+            self.factor *= max(_LEAP / float(share), 2.0)
             return 0.0, np.zeros((len(design.L), 0))
         levels = np.array([level for level, _ in failures] or [math.inf])
         points = np.array([x for _, x in failures]).reshape(-1, len(design.L))
@@ -114,7 +115,7 @@ class RemainderCost:
             worst = z[:, [levels.argmin()]]
             rise = constraints.rises(design, worst, constraints.scales(design, normalised(worst)))
             change = -float(rise[0, 0] / (share * level))
-        self.factor *= max(change, 1.0 if level < 1 else 1 / _LEAP)
+        self.factor *= max(min(change, _LEAP / float(share)), 1 / _LEAP)
         return min(level, 1.0), z[:, levels[: len(failures)] < 1]
 
     def _failures(

@@ -3,7 +3,7 @@
 For any constant matrices X and Y and any polynomial a, let r = f - M a and E = I - Y M X. Let e
 bound |E| entry by entry on the ball. If e u < u for some positive vector u, then I - E is
 invertible there, and so is M. Then v = a + X w, where w = Y r + E w; and |w| <= |Y r| + e |w|
-bounds each row of w.
+bounds each row of w. That holds for each degree of r by itself, so w has sizes as r has.
 
 X, Y and a are found in floats, and nothing about them is believed.
 """
