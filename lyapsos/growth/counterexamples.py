@@ -50,7 +50,7 @@ _MOST_IDLE = 4
 # An enclosure is dear, so the next waits until the logarithm of the level has gained this much.
 _ENCLOSE_AFTER = 0.15
 # After so many that show no gain, the search is only gaining on its estimate of them.
-_MOST_STALE = 4
+_MOST_STALE, _FELT = 4, 0.3
 _MOST_MENDS, _INSIDE = 3, np.geomspace(0.08, 0.8, 14)
 
 
@@ -151,7 +151,8 @@ class CounterexampleSearch:
             )
             self._pool = Pool(normalised(failures), np.ones(failures.shape[1])) + self._pool
             reached = size + math.log(level or math.ulp(0.0))
-            self._stale = 0 if reached > self._record + _ENCLOSE_AFTER / 4 else self._stale + 1
+            is_felt = self._remainder.share(self._constraints, design) > _FELT
+            self._stale = 0 if reached > self._record + _ENCLOSE_AFTER / 4 else self._stale + is_felt
             self._record = max(self._record, reached)
         if level:
             kept = design if level == 1 else self._designs.at_level(design, level)

@@ -36,7 +36,7 @@ from lyapsos.systems.written_loop import law_texts
 
 # With a field of a higher degree than this, the proof loses little.
 _HIGHEST_KEPT = 5
-_RAYS = 16
+_LEAST_RAYS = 20
 # An enclosure that collapses tells little, so it sets no higher share than this. The factor falls
 # by no more at a time.
 _LEAP = 4.0
@@ -63,8 +63,10 @@ class RemainderCost:
         self._radii = np.delete(np.linspace(-1, 1, 2 * count + 1), count)
         powers = self._radii[:, None] ** np.arange(1, kept + 1)
         self._beyond = null_space(powers.T)
-        self._generator = np.random.default_rng(0)
-        self._rays = self._generator.standard_normal((3, len(system.states), _RAYS))
+        size, generator = len(system.states), np.random.default_rng(0)
+        frames = generator.standard_normal((3, math.ceil(_LEAST_RAYS / size), size, size))
+        self._rays = [np.hstack(np.linalg.qr(each)[0]) for each in frames]
+        self._reference = np.eye(size)
         self.factor = 1.0
         self._last: tuple[Design, Array] | None = None
 
@@ -75,18 +77,22 @@ class RemainderCost:
         return self.factor * self._last[1]
 
     def _estimate(self, constraints: Constraints, design: Design) -> Array:
-        """Its rays lean toward the slow axes not at all, half and fully."""
+        """Its rays lean toward the slow axes not at all, half and fully.
+
+        They depend on V alone. If they turned with L, a search would turn them out of harm's way.
+        """
         size, problem = len(self._rays[0]), constraints.problem
         rate = constraints.linear_rates(design)[0] + problem.floor * np.eye(size)
         slowest = 1 / anp.trace(anp.linalg.inv(rate))
         shifts = (anp.trace(rate), anp.sqrt(anp.trace(rate) * slowest), 0.0)
-        groups = []
+        groups, axes = [], anp.linalg.solve(self._reference, design.L)
         for shift, rays in zip(shifts, self._rays, strict=True):
-            rays = anp.linalg.solve(anp.linalg.cholesky(rate + shift * np.eye(size)).T, rays)
+            spread = axes @ anp.linalg.solve(rate + shift * np.eye(size), axes.T)
+            rays = anp.linalg.solve(axes, anp.linalg.cholesky((spread + spread.T) / 2) @ rays)
             groups.append(rays / anp.sqrt(anp.sum(rays**2, axis=0)))
         edge = constraints.designs.edge(design, anp.concatenate(groups, axis=1))
         z = anp.reshape(edge[:, :, None] * self._radii, (size, -1))
-        field = anp.reshape(constraints.field(design, z), (size, 3, _RAYS, -1))
+        field = anp.reshape(constraints.field(design, z), (size, 3, -1, len(self._radii)))
         total = 0.0
         for k, rays in enumerate(groups):
             falls = anp.sum(rays * (rate @ rays), axis=0)
@@ -94,7 +100,7 @@ class RemainderCost:
             rest = anp.reshape(rest, (size, -1))
             # A remainder in a slow state costs no more than V falls at the point itself.
             weighed = anp.linalg.solve(rate + anp.mean(falls) * np.eye(size), rest)
-            total = total + anp.sum(rest * weighed) / _RAYS
+            total = total + anp.sum(rest * weighed) / rays.shape[1]
         return anp.sqrt(total + 1e-30)
 
     def measured(self, constraints: Constraints, design: Design) -> tuple[float, Floats]:
@@ -102,8 +108,9 @@ class RemainderCost:
 
         It sets the factor so that the search sees the lowest of them fail too.
         """
-        # A search soon learns to hide a remainder from the rays that it is shown.
-        self._rays, self._last = self._generator.standard_normal(self._rays.shape), None
+        # Any triangular reference gives the same rays. This one keeps them well conditioned.
+        upper = np.linalg.qr(design.L.T)[1]
+        self._reference, self._last = upper.T * np.sign(upper.diagonal()), None
         failures, share = self._failures(constraints, design), self.share(constraints, design)
         if failures is None:
             self.factor *= max(_LEAP / float(share), 2.0)

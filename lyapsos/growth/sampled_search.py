@@ -128,8 +128,9 @@ class SampledDesign:
         """In stages of rising degree, each of which goes on from the one before."""
         size, lowest = len(system.states), V.degree + V.degree % 2
         stages = [(each, self._law_degree) for each in range(lowest, degree + 1, 2)]
-        if self._law_degree and size <= _SMALL:
-            # A new law has to keep a pace that the first one need not, so that one is tried too.
+        if self._law_degree and size <= _SMALL and not kept_degree(system, lowest):
+            # A new law has to keep a pace that the first one need not, so that one is tried too,
+            # unless each round has to pay for enclosures.
             stages.insert(0, (lowest, 0))
         design, best = self._first_design(V), 0.0
         power = 1 if self._free.shape else (size - len(system.invariants)) / 2
