@@ -18,8 +18,8 @@ _GENERATED = re.compile(r"(ring|sphere)-([1-9][0-9]{0,3})")
 SUITES = {
     "quick": ("parrilo", "van-der-pol", "chain-2", "sphere-6"),
     "robots": (
-        *("pendulum", "cart-pole", "acrobot", "planar-quadrotor"),
-        *("quadrotor", "chain-3", "humanoid"),
+        *("pendulum", "cart-pole", "acrobot", "two-link-arm", "planar-quadrotor", "chain-3"),
+        *("quadrotor", "ur5", "generators", "humanoid"),
     ),
     "chain": tuple(f"chain-{links}" for links in (2, 3, 4, 6, 8, 11, 15)),
     "ring": ("ring-25", "ring-50", "ring-250"),
@@ -28,7 +28,8 @@ SUITES = {
 }
 # These would take SOS an hour. Naming one runs it all the same.
 _LEFT_OUT_OF_SUITES = {("sphere-50", "sos"), ("sphere-60", "sos")}
-_BUILT_IN_TAYLOR_ORDER = 3
+# The chains of these suites measure programs against known ceilings, which are the cubic models'.
+_CHAIN_ORDERS = {"quick": 3, "chain": 3}
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,8 @@ def cases_for(targets: Iterable[str], cones: Sequence[str], options: Case) -> li
         is_suite = target in SUITES and not os.path.isfile(target)
         for problem in SUITES[target] if is_suite else [target]:
             case = _case(problem, options)
+            if is_suite and case.family == "chain" and case.taylor is None:
+                case = replace(case, taylor=_CHAIN_ORDERS.get(target))
             cases += [
                 replace(case, cone=cone)
                 for cone in cones
@@ -86,10 +89,7 @@ def _case(problem: str, options: Case) -> Case:
             f"{problem}: there is no such suite, file or built-in model. "
             f"{suggestion(problem, [*SUITES, *RIVALS, *models])}"
         )
-    order = options.taylor
-    if order is None and not is_file and "--taylor" in models["chain-N" if is_chain else problem]:
-        order = _BUILT_IN_TAYLOR_ORDER
-    case = replace(options, problem=problem, family="chain" if is_chain else "model", taylor=order)
+    case = replace(options, problem=problem, family="chain" if is_chain else "model")
     try:
         system, note = closed_if_urdf(problem, load(problem))
     except ModelError:

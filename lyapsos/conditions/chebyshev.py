@@ -27,13 +27,13 @@ from lyapsos.algebra.polynomial import (
     total,
 )
 from lyapsos.conditions.extent import Extent
-from lyapsos.proof.case import Case, StoredBound
+from lyapsos.proof.case import Case, StoredBound, Weights
 from lyapsos.proof.enclosing import Need
 from lyapsos.proof.kernel.witness import RejectedError
 from lyapsos.proof.remainder import Approximation, function_name, remainder_of
 from lyapsos.proof.rules.kink import WITHIN, Gaps, Kink
 from lyapsos.proof.rules.sector import Sector
-from lyapsos.proof.rules.young import Term, Weights
+from lyapsos.proof.rules.young import Term
 
 _NODES = 80
 _NEAR_TERMS = 6

@@ -12,11 +12,11 @@ from lyapsos.algebra.polynomial import Polynomial
 from lyapsos.conditions.chebyshev import Fitter
 from lyapsos.conditions.extent import Extent
 from lyapsos.conditions.weights import young_weights
-from lyapsos.proof.case import Case
+from lyapsos.proof.case import Case, Weights
 from lyapsos.proof.enclosing import Need
 from lyapsos.proof.remainder import Approximation
 from lyapsos.proof.rules.sector import Sector
-from lyapsos.proof.rules.young import Term, Weights
+from lyapsos.proof.rules.young import Term
 
 # The share of V's slowest decrease that each stored error has to spare. Floats differ from one
 # machine to another, and this also keeps the stored numbers short.

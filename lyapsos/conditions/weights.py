@@ -13,7 +13,8 @@ from flint import fmpq
 from lyapsos.algebra.dense_enclosure import DenseEnclosure
 from lyapsos.algebra.monomials import Floats
 from lyapsos.algebra.numbers import binary, significant, significant_above
-from lyapsos.proof.rules.young import Term, Weights, halves, slow_cost
+from lyapsos.proof.case import Weights
+from lyapsos.proof.rules.young import Term, halves, slow_cost
 
 _ROUNDS, _LEAST_GAIN = 40, 2.0
 # Another arithmetic may round otherwise, so each remainder is taken to be this much larger, and

@@ -100,7 +100,6 @@ class CounterexampleSearch:
         for _ in range(_MOST_ROUNDS if self._designs.size <= _SMALL else _MOST_LARGE_ROUNDS):
             kind, pool = max(kinds, key=lambda each: each.promise), self._pool
             moved, aimed, size = self._tried(design, kind.steps, (softness, kind.caution))
-            print('      ',kind.steps.__name__,'%.3f %.3f %.3f'%(aimed,size,best),round(self._run.seconds),flush=True)
             gain = size - best if math.isfinite(size) else -math.inf
             # A design that had to shrink much went beyond what the pool knew.
             overshot = aimed - size > softness + max(gain, 0.0)
@@ -140,19 +139,12 @@ class CounterexampleSearch:
         if self._remainder is not None:
             factor = self._remainder.factor
             level, failures = self._remainder.measured(self._constraints, design)
-            print(
-                "   measured",
-                round(size, 3),
-                round(level, 3),
-                "factor %.3g -> %.3g" % (factor, self._remainder.factor),
-                "share %.3g" % self._remainder.share(self._constraints, design),
-                round(self._run.seconds),
-                flush=True,
-            )
             self._pool = Pool(normalised(failures), np.ones(failures.shape[1])) + self._pool
             reached = size + math.log(level or math.ulp(0.0))
             is_felt = self._remainder.share(self._constraints, design) > _FELT
-            self._stale = 0 if reached > self._record + _ENCLOSE_AFTER / 4 else self._stale + is_felt
+            self._stale = (
+                0 if reached > self._record + _ENCLOSE_AFTER / 4 else self._stale + is_felt
+            )
             self._record = max(self._record, reached)
         if level:
             kept = design if level == 1 else self._designs.at_level(design, level)

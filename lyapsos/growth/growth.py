@@ -28,6 +28,7 @@ from lyapsos.regions.best import Best
 from lyapsos.regions.component_search import ComponentSearch
 from lyapsos.regions.region import Round
 from lyapsos.regions.region_search import RegionSearch
+from lyapsos.regions.sector_search import can_lift
 from lyapsos.simulation.general_sublevel import sublevel_set
 from lyapsos.simulation.sublevel import Sublevel
 from lyapsos.sos.layout import InfeasibleError
@@ -194,7 +195,8 @@ class Growth:
 
     def saturate(self) -> None:
         """Proves the last V and the first into saturation, if that could give a larger region."""
-        if self.best is None or may_saturate(loop_of(self.system)):
+        loop = loop_of(self.system)
+        if self.best is None or may_saturate(loop) or not can_lift(loop):
             return
         first = [self._start] if self._start and self._start.best is not self.best else []
         for _, size, source, system, worth in (self._present, *first):

@@ -65,7 +65,7 @@ class RemainderCost:
         self._beyond = null_space(powers.T)
         size, generator = len(system.states), np.random.default_rng(0)
         frames = generator.standard_normal((3, math.ceil(_LEAST_RAYS / size), size, size))
-        self._rays = [np.hstack(np.linalg.qr(each)[0]) for each in frames]
+        self._rays = [np.hstack([*np.linalg.qr(each)[0]]) for each in frames]
         self._reference = np.eye(size)
         self.factor = 1.0
         self._last: tuple[Design, Array] | None = None
@@ -143,7 +143,7 @@ class RemainderCost:
         own = Goal(in_z(V), None, in_z(V))
         forms = linear_forms(from_floats(design.L @ axes), own.V.variables)
         frame = Frame(own, Coordinates(tuple(forms), fmpq(1)), tuple(rates))
-        search = EnclosureSearch(goals, frame, self._settings)
+        search = EnclosureSearch(goals, frame, self._settings, is_dense=True)
         tried = (search.reaching(1.0, way) for way in search.ways(search.degrees[-1], False))
         found = next((each for each in tried if each and each.top), None)
         return None if found is None else failures_of(found)

@@ -3,15 +3,17 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import zip_longest
-from typing import Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from flint import fmpq
 
-from lyapsos.algebra.dense_enclosure import DenseEnclosure
 from lyapsos.algebra.enclosure import Enclosure, Space
 from lyapsos.algebra.polynomial import Polynomial, from_sparse, in_variables, used_indices
 from lyapsos.algebra.transforms import squared_length
 from lyapsos.proof.kernel.witness import RejectedError
+
+if TYPE_CHECKING:
+    from lyapsos.algebra.dense_enclosure import DenseEnclosure
 
 T = TypeVar("T")
 
@@ -25,6 +27,15 @@ class StoredBound:
     polynomial: Polynomial
     errors: tuple[fmpq, ...]
     lifted: tuple[fmpq, ...] = ()
+
+
+@dataclass(frozen=True)
+class Weights:
+    """The a and b of rules/young.py. A z whose rate is below `slow` is a slow state."""
+
+    direction: fmpq
+    remainder: fmpq
+    slow: fmpq
 
 
 class _Choice(NamedTuple):
@@ -91,7 +102,7 @@ class Case:
         self.needs_ball, self.holds_origin = False, True
         self._constraints: dict[int, list[Polynomial]] = {}
 
-    def bounds(self, value: Enclosure | DenseEnclosure) -> tuple[Polynomial, Polynomial]:
+    def bounds(self, value: "Enclosure | DenseEnclosure") -> tuple[Polynomial, Polynomial]:
         """Polynomials below and above. They depend on the stored bound, not on our arithmetic."""
         cut, lost = value.exact.truncated(self.degree)
         stored = self.tape.ask(lambda: self._stored(cut, lost))

@@ -10,14 +10,12 @@ from dataclasses import dataclass, replace
 from flint import fmpq, fmpq_mat
 
 from lyapsos.algebra.balls import precise
-from lyapsos.algebra.dense_enclosure import DenseSpace
 from lyapsos.algebra.enclosure import Space
 from lyapsos.algebra.polynomial import Polynomial, constant, in_variables, renamed
 from lyapsos.algebra.sets import BasicSet
 from lyapsos.algebra.transforms import degrees_in, squared_length
 from lyapsos.proof.case import Case, Statement, Tape
 from lyapsos.proof.changes import EnclosedLoop
-from lyapsos.proof.dense_changes import DenseEnclosing, DenseLoop
 from lyapsos.proof.enclosing import Enclosing, Need, Source
 from lyapsos.proof.goals import (
     BALL,
@@ -99,7 +97,7 @@ class EnclosedGoals:
         while True:
             case = Case(method.space, method.degree, tape, self._source.bound)
             if is_dense:
-                yield DenseLoop(loop, method.matrix, self._task.confined, self._dense(case))
+                yield self._dense(loop, case)
             else:
                 arithmetic = Enclosing(case, method.clears, self._source)
                 yield EnclosedLoop(loop, method.matrix, self._task.confined, arithmetic)
@@ -109,8 +107,11 @@ class EnclosedGoals:
             if len(self._lists[DECREASE]) >= (most := min(method.most_cases, MAX_PIECES)):
                 raise RejectedError(f"it has more cases than the {most} pieces that it may have")
 
-    def _dense(self, case: Case) -> DenseEnclosing:
-        """The field leaves room for the slopes of V."""
+    def _dense(self, loop: ClosedLoop, case: Case) -> EnclosedLoop:
+        """The field leaves room for the slopes of V. No other proof needs numpy to be checked."""
+        from lyapsos.algebra.dense_enclosure import DenseSpace
+        from lyapsos.proof.dense_changes import DenseEnclosing, DenseLoop
+
         method, V = self._method, self._task.V
         if method.cancels or method.space.lifted or not isinstance(V, Polynomial):
             raise RejectedError(
@@ -119,7 +120,8 @@ class EnclosedGoals:
         if (kept := method.degree - V.degree + 1) not in range(1, method.degree):
             raise RejectedError("the degree of a dense enclosure does not suit that of V")
         space = DenseSpace(method.space, method.rates, method.space.degree - V.degree + 1)
-        return DenseEnclosing(case, method.clears, self._source, space, kept)
+        arithmetic = DenseEnclosing(case, method.clears, self._source, space, kept)
+        return DenseLoop(loop, method.matrix, self._task.confined, arithmetic)
 
     def _add_set(self) -> None:
         """They come first. Their ranges hold at any level, since the level rests on them."""

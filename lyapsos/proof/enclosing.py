@@ -8,7 +8,7 @@ import math
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from enum import Enum
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 from flint import arb, fmpq, fmpq_mat
 
@@ -20,13 +20,15 @@ from lyapsos.algebra.terms import balanced_sum
 from lyapsos.expressions.evaluation import Arithmetic
 from lyapsos.expressions.quotients import Quotient
 from lyapsos.expressions.syntax import Node, form_of
-from lyapsos.proof.case import Case, StoredBound
+from lyapsos.proof.case import Case, StoredBound, Weights
 from lyapsos.proof.cramer import Mass, solved
 from lyapsos.proof.kernel.witness import RejectedError
 from lyapsos.proof.remainder import Approximation, require_approximation
 from lyapsos.proof.rules.kink import HIGH, LOW, WITHIN, Gaps, Kink, chosen_piece, in_sector
 from lyapsos.proof.rules.sector import Sector, sector_value
-from lyapsos.proof.rules.young import Term, Weights
+
+if TYPE_CHECKING:
+    from lyapsos.proof.rules.young import Term
 
 # A divisor is scaled to be 1 at the equilibrium, and must stay above this.
 _FLOOR = fmpq(1, 10**6)
@@ -59,7 +61,7 @@ class Source(Protocol):
     def bound(self, value: Enclosure, lost: Sequence[fmpq]) -> StoredBound | None:
         """For what `Enclosure.truncated` gives. None if that is exactly a polynomial."""
 
-    def weights(self, terms: Sequence[Term]) -> Sequence[Weights]: ...
+    def weights(self, terms: Sequence["Term"]) -> Sequence[Weights]: ...
 
 
 class Enclosing(Arithmetic):

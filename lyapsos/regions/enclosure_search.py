@@ -9,6 +9,7 @@ from flint import fmpq
 
 from lyapsos.algebra.monomials import Floats
 from lyapsos.algebra.numbers import binary
+from lyapsos.conditions.enclosure_cost import expressions_of, is_affordable
 from lyapsos.conditions.extent import Extent
 from lyapsos.conditions.frame import Frame, own_frame
 from lyapsos.conditions.ways import (
@@ -20,6 +21,7 @@ from lyapsos.conditions.ways import (
     require_room_for_way,
 )
 from lyapsos.errors import ExpressionError, TooLargeError
+from lyapsos.expressions.syntax import functions_in
 from lyapsos.proof.claims import polynomial_V
 from lyapsos.proof.goals import BALL, DECREASE, RANGE, Goal, Goals, RegionStep
 from lyapsos.proof.kernel.witness import RejectedError
@@ -34,6 +36,7 @@ from lyapsos.simulation.sublevel import axes_of
 from lyapsos.sos.bases import count_between
 from lyapsos.sos.layout import InfeasibleError
 from lyapsos.sos.settings import Settings
+from lyapsos.systems.expansion import KINKS
 
 _LARGEST_SIDE, _LARGEST_SIDE_OF_ONE_CASE = 130, 170
 # By the side of the Gram matrix that a higher degree would need, for a few cases: the loss
@@ -73,6 +76,20 @@ def enclosure_degrees(size: int, V_degree: int, has_cases: bool) -> list[int]:
     return degrees_from(V_degree + 2, size, largest)
 
 
+def arithmetics(loop: WrittenLoop, frame: Frame) -> list[bool]:
+    """Whether to be dense, in the order in which to try.
+
+    Exact enclosures keep zeros, quotients and powers of parameters as they are. They cost more, and
+    bound all remainders at once.
+    """
+    if frame.is_degenerate:
+        return [False]
+    if not is_affordable(loop, 4, is_dense=False):
+        return [True]
+    has_functions = any(functions_in(each.tree) - KINKS for each in expressions_of(loop))
+    return [True, False] if has_functions and not loop.parameters else [False, True]
+
+
 def failures_of(found: Relaxation) -> list[tuple[float, Floats]]:
     """Where the enclosed decreases were seen to fail: each level, and its x - equilibrium."""
     step, goals = found.steps[0], found.goals
@@ -89,8 +106,14 @@ class EnclosureSearch:
     """
 
     def __init__(
-        self, goals: Goals, frame: Frame, settings: Settings, below: float = math.inf
+        self,
+        goals: Goals,
+        frame: Frame,
+        settings: Settings,
+        is_dense: bool,
+        below: float = math.inf,
     ) -> None:
+        self._is_dense = is_dense
         self._goals, self._frame, self._settings, self._below = goals, frame, settings, below
         self._failure = "no enclosure of the equations is tight enough"
         self._divides = True
@@ -120,6 +143,11 @@ class EnclosureSearch:
             raise InfeasibleError(self._failure)
         if self._reach > given:
             yield self._best
+
+    def may_pass(self, level: float) -> bool:
+        """By the two ways that are most often the best."""
+        tried = (self.reaching(level, way) for way in self.ways(self.degrees[-1])[:3:2])
+        return any(found and found.top >= level for found in tried)
 
     def _tries(self, top: float) -> Iterator[None]:
         last, is_dear = self.degrees[-1], False
@@ -168,7 +196,7 @@ class EnclosureSearch:
     def ways(self, degree: int, is_last: bool = True) -> list[Way]:
         """Only the last degree is worth the ways that seldom gain much."""
         claim = self._goals.claim
-        if not self._frame.is_degenerate:
+        if self._is_dense:
             return dense_ways(claim.loop, polynomial_V(claim), degree, is_last)
         longest = degree + 1 - self._frame.goal.V.degree
         ways = [Way(degree, degree, longest)]

@@ -5,7 +5,7 @@ within its limits, and the last lets them saturate. Where those fall short, sect
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from functools import cache, partial
@@ -29,7 +29,7 @@ from lyapsos.proof.rules.uncertainty import Uncertainty
 from lyapsos.proof.statement import corner_text
 from lyapsos.proof.steps import Proof
 from lyapsos.regions.best import Best
-from lyapsos.regions.enclosure_search import EnclosureSearch, failures_of
+from lyapsos.regions.enclosure_search import EnclosureSearch, arithmetics, failures_of
 from lyapsos.regions.first_region import first_region
 from lyapsos.regions.goal_ceiling import Ceilings, GoalCeiling
 from lyapsos.regions.inner_level import InnerBands, lowest_band
@@ -54,8 +54,8 @@ from lyapsos.systems.system import System, guide_of
 _BELOW = 1 - 1e-5
 # A level below this share of the one aimed at shows that the program was too hard.
 _FAR_SHORT = 0.5
-# And one below this share is worth another try.
-_SHORT = 0.95
+# And one below this share is worth another try, if that is likely to gain this factor.
+_SHORT, _GAIN = 0.95, 1.01
 # Without a ceiling, this many times the level at which the nonlinear terms matter is aimed at.
 _BEYOND = 100.0
 
@@ -223,12 +223,22 @@ class RegionSearch(Best):
             if math.isfinite(top) and found.goals.named(RANGE):
                 found = found.moved(self._frame.ball(top, self._settings), RANGE).within_ball()
             return self._prove(found)
-        return self._enclose_to(claim, top)
+        goals, level = region_goals(claim, self._settings.cone.name), 0.0
+        aim = top if math.isfinite(top) else _BEYOND * self._typical
+        for is_dense in arithmetics(self.loop, self._frame):
+            search = partial(EnclosureSearch, goals, self._frame, self._settings, is_dense)
+            if not level or (level * _GAIN < aim and search().may_pass(level * _GAIN)):
+                level = max(level, self._enclose_to(search, aim, top))
+        return level
 
-    def _enclose_to(self, claim: RegionClaim, top: float, below: float = math.inf) -> float:
-        level, aim = 0.0, top if math.isfinite(top) else _BEYOND * self._typical
-        goals = region_goals(claim, self._settings.cone.name)
-        search = EnclosureSearch(goals, self._frame, self._settings, below)
+    def _enclose_to(
+        self,
+        searches: Callable[[float], EnclosureSearch],
+        aim: float,
+        top: float,
+        below: float = math.inf,
+    ) -> float:
+        level, search = 0.0, searches(below)
         try:
             for found in search.best(aim):
                 level = max(level, self._prove(replace(found, top=min(found.top, top))))
@@ -244,7 +254,7 @@ class RegionSearch(Best):
         # A high degree encloses well, but its programs may be too hard for the solver or the cone.
         is_high = isinstance(step, Enclosures) and (degree := step.degree) > self.V.degree + 4
         if is_high and math.isinf(below) and level < _FAR_SHORT * top:
-            return max(level, self._enclose_to(claim, top, degree - 2))
+            return max(level, self._enclose_to(searches, min(aim, top), top, degree - 2))
         return level
 
     def _look_from(self, points: Sequence[Floats]) -> None:

@@ -3,7 +3,7 @@
 import math
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 
 from lyapsos.algebra.numbers import binary
 from lyapsos.algebra.polynomial import sparse_terms
@@ -31,10 +31,18 @@ _MOST_TERMS, _FEW_STATES = 3_000, 12
 _LARGEST_SIDE, _LARGEST_CHEAP_SIDE = 250, 50
 
 
+def can_lift(loop: ClosedLoop) -> bool:
+    """Sectors need exact enclosures."""
+    if isinstance(loop, WrittenLoop):
+        return is_affordable(loop, 4, is_dense=False)
+    return sum(len(sparse_terms(f)) for f in loop.plant) <= _MOST_TERMS
+
+
 class SectorSearch:
     def __init__(self, best: Best, frame: Frame, settings: Settings) -> None:
         self._best, self._frame, self._reached, self._settings = best, frame, best.reached, settings
         self._placement = partial(plain_placement, best, frame, settings)
+        self._is_affordable = can_lift(best.loop)
         self._loop, self._trials = best.loop, Trials(best, self._placement, settings)
 
     def everywhere(self) -> bool:
@@ -51,13 +59,6 @@ class SectorSearch:
         with suppress(InfeasibleError):
             return self._trials.everywhere(ways)
         return False
-
-    @cached_property
-    def _is_affordable(self) -> bool:
-        """Sectors need exact enclosures."""
-        if isinstance(loop := self._loop, WrittenLoop):
-            return is_affordable(loop, 4, is_dense=False)
-        return sum(len(sparse_terms(f)) for f in loop.plant) <= _MOST_TERMS
 
     def climb(self, top: float) -> None:
         if (

@@ -28,9 +28,7 @@ def built_in_models() -> dict[str, str]:
         name: path.read_text(encoding="utf-8").partition("\n")[0].lstrip("# ")
         for name, path in built_in_files().items()
     }
-    return files | {
-        "chain-N": "An inverted chain of N links under LQR, 2N states. Best with --taylor."
-    }
+    return files | {"chain-N": "An inverted chain of N links under LQR, 2N states."}
 
 
 def load(name_or_path: PathLike) -> System:

@@ -24,10 +24,11 @@ from lyapsos.algebra.limits import UndefinedError
 from lyapsos.algebra.numbers import binary
 from lyapsos.algebra.polynomial import from_sparse, sparse_terms, variables_of
 from lyapsos.errors import TooLargeError
+from lyapsos.proof.case import Weights
 from lyapsos.proof.goals import proof_variables
 from lyapsos.proof.kernel.witness import RejectedError
 from lyapsos.proof.rules.residual import solved_by_residual
-from lyapsos.proof.rules.young import Term, Weights, young_bound
+from lyapsos.proof.rules.young import Term, young_bound
 
 # Bounds are evaluated in floats, so an operand stays this far inside its own.
 INSIDE = 1 - 1e-12
@@ -223,7 +224,8 @@ def test_a_mass_matrix_need_not_be_symmetric():
     space = DenseSpace(Space(("z1",), 1, 2), (1.0,), 2)
     mass = [[space.of(fmpq(m)) for m in row] for row in ([1, 8], [0, 1])]
     found = solved_by_residual(mass, [space.of(fmpq(1))] * 2, 1)
-    assert [v.nominal for v in found] == [-7, 1] and max(v.doubt.max() for v in found) < 1e-11
+    assert all(v.at_origin().contains(x) for v, x in zip(found, (-7, 1), strict=True))
+    assert max(v.doubt.max() for v in found) < 1e-11
 
 
 @pytest.mark.parametrize("size", [1, 2])

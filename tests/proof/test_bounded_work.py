@@ -120,5 +120,10 @@ def test_a_long_mass_matrix():
         "mass": {x: {x: "2"} for x in states},
         "V": "x0^2",
     }
-    step |= {"coordinates": [f"z{k + 1}" for k in range(101)], "degree": 2, "working_degree": 2}
+    step |= {
+        "coordinates": [f"z{k + 1}" for k in range(101)],
+        "degree": 2,
+        "working_degree": 2,
+        "rates": [],
+    }
     assert "limit of 100 rows" in ls.verify(data).reason

@@ -60,7 +60,7 @@ def test_a_shrunken_remainder():
 def test_a_shrunken_range(end):
     data, _, proof = made("lies")
     ends = proof["steps"][0]["approximations"][0]["range"]
-    ends[end] = times(ends[end], "0.99")
+    ends[end] = times(ends[end], "0.96")  # It was rounded outward, by up to 3%.
     assert "'range" in ls.verify(data).reason
 
 

@@ -118,10 +118,10 @@ def test_an_undamped_pendulum_is_neither_certified_nor_called_unstable():
     assert region.status == "infeasible"
 
 
-def test_too_many_terms_point_to_taylor():
-    dynamics = {f"x{k}": f"-sin(x{k})" for k in range(40)}
-    with pytest.raises(ls.LyapsosError, match=r"'sin\(x0\)'.*--taylor"):
-        ls.region_of_attraction(System(dynamics))
+def test_memory_alone_decides_what_is_too_large(monkeypatch):
+    monkeypatch.setattr("lyapsos.memory.available_bytes", lambda: 1e9)
+    with pytest.raises(ls.LyapsosError, match=r"needs about .* GB of memory, and 1 GB"):
+        ls.region_of_attraction(System({f"x{k}": f"-sin(x{k})" for k in range(200)}))
 
 
 @pytest.mark.usefixtures("few_rounds")

@@ -10,7 +10,7 @@ import math
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
 
 from flint import arb, fmpq
@@ -18,7 +18,7 @@ from flint import arb, fmpq
 from lyapsos.algebra.balls import Function
 from lyapsos.algebra.enclosure import Enclosure, Space
 from lyapsos.algebra.polynomial import Polynomial
-from lyapsos.proof.case import Case, StoredBound
+from lyapsos.proof.case import Case, StoredBound, Weights
 from lyapsos.proof.enclosed_goals import EnclosedGoals, Method
 from lyapsos.proof.enclosing import Need, Source
 from lyapsos.proof.goals import Goals, RegionStep, Task, proof_variables
@@ -27,7 +27,9 @@ from lyapsos.proof.remainder import MAX_ENCLOSURE_DEGREE, Approximation
 from lyapsos.proof.rules.coordinates import Coordinates
 from lyapsos.proof.rules.kink import Gaps, Kink
 from lyapsos.proof.rules.sector import Sector
-from lyapsos.proof.rules.young import Term, Weights
+
+if TYPE_CHECKING:
+    from lyapsos.proof.rules.young import Term
 
 MAX_ENCLOSURE_TERMS, MAX_LIFTED = 60_000, 128
 _STORED = ("approximations", "bounds", "sectors", "kinks", "weights")
@@ -133,7 +135,7 @@ class _Stored:
     def bound(self, value: Enclosure, lost: Sequence[fmpq]) -> Any:
         return self._next("bounds", "stored bound")
 
-    def weights(self, terms: Sequence[Term]) -> Any:
+    def weights(self, terms: Sequence["Term"]) -> Any:
         return self._next("weights", "weights")
 
 
@@ -161,5 +163,5 @@ class _Record:
     def bound(self, value: Enclosure, lost: Sequence[fmpq]) -> Any:
         return self._kept("bounds", self.source.bound(value, lost))
 
-    def weights(self, terms: Sequence[Term]) -> Any:
+    def weights(self, terms: Sequence["Term"]) -> Any:
         return self._kept("weights", tuple(self.source.weights(terms)))

@@ -14,7 +14,6 @@ states, which come to at most h |z|, then only add h d to b.
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 from flint import fmpq
@@ -24,16 +23,8 @@ from lyapsos.algebra.numbers import binary
 from lyapsos.algebra.polynomial import from_sparse
 from lyapsos.algebra.sizes import above, nearest_float
 from lyapsos.algebra.terms import balanced_sum
+from lyapsos.proof.case import Weights
 from lyapsos.proof.kernel.witness import RejectedError
-
-
-@dataclass(frozen=True)
-class Weights:
-    """a is on the `direction`, and b on the `remainder`. A z of a rate below `slow` is slow."""
-
-    direction: fmpq
-    remainder: fmpq
-    slow: fmpq
 
 
 class Term(NamedTuple):
