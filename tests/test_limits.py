@@ -127,6 +127,7 @@ def written():
 def test_definitions_that_square_each_other(first, step, monkeypatch):
     data = copy.deepcopy(written())
     data["claim"]["definitions"] = chain(first, step)
+    data["proof"]["steps"][0]["clears"] = True
     assert not ls.verify(data)
     # A stored bound may stop it before any limit does. So here each is made to fit.
     monkeypatch.setattr(

@@ -147,7 +147,7 @@ def _add_synthesize(commands: Any) -> None:
         "search for the feedback that has the largest region",
         "cart-pole --plot region.png --save proof.json",
         "acrobot --taylor 3 --controller-degree 3",
-        "humanoid --taylor 3 --cone sdsos --json",
+        "humanoid --cone sdsos --json",
     )
     _add_growing(parser)
     parser.add_argument(

@@ -78,9 +78,10 @@ def dense_ways(loop: ClosedLoop, V: Polynomial, degree: int, may_refit: bool = F
     If it `may_refit`, those that are cheap come again with remainders of first order.
     """
     kept, ways, refitted = degree + 1 - V.degree, [], []
+    # Where a cubic serves, terms above the fifth degree are too small to be worth their time.
+    most = min(5 if kept <= 3 else 2 * kept + 1, MAX_ENCLOSURE_DEGREE + 1 - V.degree)
     for clears in (False, True):
         fits = partial(is_affordable, loop, is_dense=True, clears=clears)
-        most = min(2 * kept + 3, MAX_ENCLOSURE_DEGREE + 1 - V.degree)
         field = max(filter(fits, range(kept, most + 1, 2)), default=kept)
         if not clears or fits(kept):
             ways.append(Way(degree, field + V.degree - 1, kept, clears, is_dense=True))

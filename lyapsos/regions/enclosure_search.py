@@ -79,15 +79,15 @@ def enclosure_degrees(size: int, V_degree: int, has_cases: bool) -> list[int]:
 def arithmetics(loop: WrittenLoop, frame: Frame) -> list[bool]:
     """Whether to be dense, in the order in which to try.
 
-    Exact enclosures keep zeros, quotients and powers of parameters as they are. They cost more, and
-    bound all remainders at once.
+    Exact enclosures keep zeros, quotients and powers of parameters as they are, and work out more
+    of V at the next state. They cost more, and bound all remainders at once.
     """
     if frame.is_degenerate:
         return [False]
     if not is_affordable(loop, 4, is_dense=False):
         return [True]
     has_functions = any(functions_in(each.tree) - KINKS for each in expressions_of(loop))
-    return [True, False] if has_functions and not loop.parameters else [False, True]
+    return [True, False] if has_functions and not (loop.parameters or loop.dt) else [False, True]
 
 
 def failures_of(found: Relaxation) -> list[tuple[float, Floats]]:
@@ -103,6 +103,7 @@ class EnclosureSearch:
     """`frame` suits the V of the goals, which have a task. Degrees stay `below` that, if they can.
 
     Of all that was tried, the `safest` is the best whose remainders vanish to third order.
+    The best `is_near` if it loses too little for another to be worth its cost.
     """
 
     def __init__(
@@ -116,7 +117,7 @@ class EnclosureSearch:
         self._is_dense = is_dense
         self._goals, self._frame, self._settings, self._below = goals, frame, settings, below
         self._failure = "no enclosure of the equations is tight enough"
-        self._divides = True
+        self._may_clear, self.is_near = True, False
         self._best: Relaxation | None = None
         self.safest: Relaxation | None = None
         least, *higher = enclosure_degrees(
@@ -159,7 +160,8 @@ class EnclosureSearch:
             cases = len({found.goals[k].where for k in found.goals.named(DECREASE)})
             side = count_between(self._frame.goal.size, 1, min(way.degree + 2, last) // 2)
             work, is_dear = side * max(cases / _FEW_CASES, 1), cases > _FEW_CASES
-            if found.top >= top * (1 - next(loss for most, loss in _LOSSES if work <= most)):
+            self.is_near = found.top >= top * (1 - next(x for most, x in _LOSSES if work <= most))
+            if self.is_near:
                 return
             if is_dear and way.degree == last:
                 last_ways = [way]
@@ -209,15 +211,13 @@ class EnclosureSearch:
 
     def reaching(self, level: float, way: Way) -> Relaxation | None:
         """With the level up to which its goals seem to hold as its `top`."""
-        if way.is_dense and way.clears and not self._divides:
+        if way.is_dense and way.clears and not self._may_clear:
             return None
         try:
             found = enclosed(self._goals, self._frame, level, way, self._settings)
         except (RejectedError, ExpressionError, TooLargeError) as error:
             self._failure = str(error).rstrip(".")
             return None
-        if not way.clears:
-            self._divides = _divides(self._goals.claim.loop, found.steps[0])
         if BALL in found.goals:
             found = found.split(Uncertainty()).within_ball()
         else:
@@ -226,6 +226,12 @@ class EnclosureSearch:
         for name in (*goals.named(DECREASE), *goals.named(RANGE)) if math.isfinite(top) else ():
             top = top and min(top, found.ceilings[goals[name]].suspected)
         found = replace(found, top=top)
+        # Clearing is given up if there is nothing to clear, or once it has only done harm.
+        if way.is_dense:
+            is_better = top >= self._reach or not way.clears
+            self._may_clear &= is_better and (
+                way.clears or _divides(goals.claim.loop, found.steps[0])
+            )
         if self._best is None or top > self._reach:
             self._best = found
         if way.order > 1 and (self.safest is None or top > self.safest.top):

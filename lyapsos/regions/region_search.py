@@ -5,7 +5,7 @@ within its limits, and the last lets them saturate. Where those fall short, sect
 """
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from functools import cache, partial
@@ -223,39 +223,47 @@ class RegionSearch(Best):
             if math.isfinite(top) and found.goals.named(RANGE):
                 found = found.moved(self._frame.ball(top, self._settings), RANGE).within_ball()
             return self._prove(found)
+        return self._raise_as_written(claim, self.loop, top)
+
+    def _raise_as_written(self, claim: RegionClaim, loop: WrittenLoop, top: float) -> float:
+        """In one arithmetic, and then in the other if that shows promise."""
         goals, level = region_goals(claim, self._settings.cone.name), 0.0
         aim = top if math.isfinite(top) else _BEYOND * self._typical
-        for is_dense in arithmetics(self.loop, self._frame):
-            search = partial(EnclosureSearch, goals, self._frame, self._settings, is_dense)
-            if not level or (level * _GAIN < aim and search().may_pass(level * _GAIN)):
-                level = max(level, self._enclose_to(search, aim, top))
+        for is_dense in arithmetics(loop, self._frame):
+            searches = partial(EnclosureSearch, goals, self._frame, self._settings, is_dense)
+            if level and not (level * _GAIN < aim and searches().may_pass(level * _GAIN)):
+                break
+            proved, found = self._enclose_to(search := searches(), aim, top)
+            level = max(level, proved)
+            if found is None:
+                continue
+            reach, step = min(found.top, top), found.steps[0]
+            assert isinstance(step, Enclosures)
+            # A high degree encloses well, but may be too hard for the solver or the cone.
+            if step.degree > self.V.degree + 4 and proved < _FAR_SHORT * reach:
+                lower = searches(step.degree - 2)
+                level = max(level, self._enclose_to(lower, min(aim, reach), reach)[0])
+            if search.is_near and level * _GAIN > reach:
+                break
         return level
 
     def _enclose_to(
-        self,
-        searches: Callable[[float], EnclosureSearch],
-        aim: float,
-        top: float,
-        below: float = math.inf,
-    ) -> float:
-        level, search = 0.0, searches(below)
+        self, search: EnclosureSearch, aim: float, top: float
+    ) -> tuple[float, Relaxation | None]:
+        """The level proved, and the best enclosure."""
+        level = 0.0
         try:
             for found in search.best(aim):
                 level = max(level, self._prove(replace(found, top=min(found.top, top))))
         except InfeasibleError as failure:
             self._failure = failure
-            return 0.0
+            return 0.0, None
         # Rays may miss that a remainder of first order spoils the decrease near the equilibrium.
         if (safest := search.safest) and safest is not found and level < _SHORT * safest.top:
             level = max(level, self._prove(replace(safest, top=min(safest.top, top))))
         if level < _SHORT * top:
             self._look_from([point for _, point in failures_of(found)])
-        top, step = min(found.top, top), found.steps[0]
-        # A high degree encloses well, but its programs may be too hard for the solver or the cone.
-        is_high = isinstance(step, Enclosures) and (degree := step.degree) > self.V.degree + 4
-        if is_high and math.isinf(below) and level < _FAR_SHORT * top:
-            return max(level, self._enclose_to(searches, min(aim, top), top, degree - 2))
-        return level
+        return level, found
 
     def _look_from(self, points: Sequence[Floats]) -> None:
         """Where a proof fails, V may really stop falling."""

@@ -17,12 +17,17 @@ def python(code, seconds=30, gigabytes=1):
 
 
 def test_a_row_records_the_answer_the_phases_the_memory_and_the_versions():
-    row = runner.run_case(*cases_for(["chain-2"], ["sos"], Case()))
+    row = runner.run_case(*cases_for(["chain"], ["sos"], Case())[:1])
     assert (row["status"], row["size"], row["taylor"]) == ("certified", 4, 3)
     assert (row["level"], row["ceiling"]) == pytest.approx((0.166983, 0.166983), rel=1e-3)
     assert sorted(row["phases"]) == ["build", "prove", "solve"]
     assert row["peak_bytes"] > 1e7
     assert row["versions"]["lyapsos"] == ls.__version__
+
+
+def test_only_the_chains_of_a_suite_are_cubic():
+    cases = cases_for(["quick", "two-link-arm", "chain-3", "quadrotor"], ["sos"], Case())
+    assert [case.problem for case in cases if case.taylor] == ["chain-2"]
 
 
 def test_limits_and_crashes_become_statuses():
