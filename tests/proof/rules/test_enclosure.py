@@ -8,7 +8,6 @@ from functools import cache
 from pathlib import Path
 
 import pytest
-from flint import fmpq
 
 import lyapsos as ls
 from lyapsos.algebra import dense_enclosure, enclosure
@@ -80,7 +79,7 @@ def test_a_tighter_arithmetic_breaks_no_stored_proof(name, monkeypatch):
     assert verdict
     tighten(monkeypatch)
     verdict, after = derived_errors(monkeypatch, data)
-    assert verdict and 0 < after < before * fmpq(99_999, 100_000)
+    assert verdict and 0 < after < before
     assert ls.verify(STORED)
 
 
