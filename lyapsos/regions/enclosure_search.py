@@ -118,6 +118,7 @@ class EnclosureSearch:
         self._goals, self._frame, self._settings, self._below = goals, frame, settings, below
         self._failure = "no enclosure of the equations is tight enough"
         self._may_clear, self.is_near = True, False
+        self._uncleared: dict[tuple[float, int, int], float] = {}
         self._best: Relaxation | None = None
         self.safest: Relaxation | None = None
         least, *higher = enclosure_degrees(
@@ -227,11 +228,11 @@ class EnclosureSearch:
             top = top and min(top, found.ceilings[goals[name]].suspected)
         found = replace(found, top=top)
         # Clearing is given up if there is nothing to clear, or once it has only done harm.
-        if way.is_dense:
-            is_better = top >= self._reach or not way.clears
-            self._may_clear &= is_better and (
-                way.clears or _divides(goals.claim.loop, found.steps[0])
-            )
+        if way.is_dense and way.clears:
+            self._may_clear = top >= self._uncleared.get((level, way.degree, way.order), 0.0)
+        elif way.is_dense:
+            self._uncleared[level, way.degree, way.order] = top
+            self._may_clear &= _divides(goals.claim.loop, found.steps[0])
         if self._best is None or top > self._reach:
             self._best = found
         if way.order > 1 and (self.safest is None or top > self.safest.top):

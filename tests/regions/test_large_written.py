@@ -26,3 +26,10 @@ def test_more_coupled_rows_than_a_determinant_could_bear():
     region = ls.region_of_attraction(system, " + ".join(f"{x}^2" for x in states))
     # At 1 on an axis the loop rests, so no region reaches that.
     assert region.status == "certified" and 0.9 < region.level < 1
+
+
+def test_an_arm_whose_mass_matrix_changes_too_much_for_its_residual():
+    """Its elbow turns by over two radians. Ray search puts the ceiling at 8.801."""
+    region = ls.region_of_attraction(ls.load("two-link-arm"))
+    assert region.upper_bound == pytest.approx(8.801, rel=1e-3)
+    assert 0.7 * 8.801 < region.level < 8.801
