@@ -48,8 +48,9 @@ _MOST_STRETCH = 1e4
 _LEAST_GAIN = 2e-3
 _MOST_IDLE = 4
 # An enclosure is dear, so the next waits until the logarithm of the level has gained this much.
-_ENCLOSE_AFTER = 0.15
-# After so many that show no gain, the search is only gaining on its estimate of them.
+_ENCLOSE_AFTER, _FAR_SHORT = 0.15, 0.5
+# After so many that show no gain, while the remainders take this share of the decrease, the search
+# is only gaining on its estimate of them.
 _MOST_STALE, _FELT = 4, 0.3
 _MOST_MENDS, _INSIDE = 3, np.geomspace(0.08, 0.8, 14)
 
@@ -74,6 +75,7 @@ class CounterexampleSearch:
         # The way to a large region may lead through slow laws, so pace is free until growth stalls.
         self._pays = False
         self._constraints: Constraints
+        self._record, self._stale = -math.inf, 0
         self._contacts: Floats = np.zeros((size, 0))
         self._even = self._random(min(100 * size, 600) if designs.degree > 2 else 1).rays
         self._narrow: Floats = np.zeros((size, 0))
@@ -91,10 +93,14 @@ class CounterexampleSearch:
     def rounds(self, design: Design) -> Iterator[tuple[Design, float, float]]:
         """Each better design that keeps the rules, about its beta or volume, and its slowness."""
         softness, idle, first = _FIRST_SOFTNESS, 0, design.L
-        offered, is_pending, self._record, self._stale = -math.inf, False, -math.inf, 0
+        offered, is_pending = -math.inf, False
         kinds = [_Kind(Steps), _Kind(RateSteps)]
         if self._remainder is not None:
-            self._remainder.measured(Constraints(self._problem, self._designs, first), design)
+            level, _ = self._remainder.measured(
+                Constraints(self._problem, self._designs, first), design
+            )
+            # The start is proved. If enclosures fall far short of it, the proof goes by sectors.
+            self._remainder = self._remainder if level > _FAR_SHORT else None
         # Without a step, this only makes V fall as fast as it has to.
         design, _, best = self._tried(design, RateSteps, None)
         for _ in range(_MOST_ROUNDS if self._designs.size <= _SMALL else _MOST_LARGE_ROUNDS):

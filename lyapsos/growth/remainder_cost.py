@@ -29,7 +29,12 @@ from lyapsos.proof.claims import RegionClaim
 from lyapsos.proof.goals import Goal, Goals, Task, in_z
 from lyapsos.proof.loops import WrittenLoop
 from lyapsos.proof.rules.coordinates import Coordinates
-from lyapsos.regions.enclosure_search import EnclosureSearch, enclosure_degrees, failures_of
+from lyapsos.regions.enclosure_search import (
+    EnclosureSearch,
+    arithmetics,
+    enclosure_degrees,
+    failures_of,
+)
 from lyapsos.sos.settings import Settings
 from lyapsos.systems.system import System, loop_of, model_of
 from lyapsos.systems.written_loop import law_texts
@@ -140,10 +145,12 @@ class RemainderCost:
         task = Task((loop,), V, BasicSet(), model_of(system).rate, True)
         goals = Goals(RegionClaim(loop, V, None, saturates=tuple(loop.limits)), "sos", task=task)
         rates, axes = np.linalg.eigh(constraints.linear_rates(design)[0])
+        if rates[0] <= 0:
+            return None
         own = Goal(in_z(V), None, in_z(V))
         forms = linear_forms(from_floats(design.L @ axes), own.V.variables)
         frame = Frame(own, Coordinates(tuple(forms), fmpq(1)), tuple(rates))
-        search = EnclosureSearch(goals, frame, self._settings, is_dense=True)
+        search = EnclosureSearch(goals, frame, self._settings, arithmetics(loop, frame)[0])
         tried = (search.reaching(1.0, way) for way in search.ways(search.degrees[-1], False))
         found = next((each for each in tried if each and each.top), None)
         return None if found is None else failures_of(found)
