@@ -150,7 +150,9 @@ class RemainderCost:
         own = Goal(in_z(V), None, in_z(V))
         forms = linear_forms(from_floats(design.L @ axes), own.V.variables)
         frame = Frame(own, Coordinates(tuple(forms), fmpq(1)), tuple(rates))
-        search = EnclosureSearch(goals, frame, self._settings, arithmetics(loop, frame)[0])
+        search = EnclosureSearch(
+            goals, frame, self._settings, arithmetics(loop, frame, self._settings.cone)[0]
+        )
         tried = (search.reaching(1.0, way) for way in search.ways(search.degrees[-1], False))
         found = next((each for each in tried if each and each.top), None)
         return None if found is None else failures_of(found)

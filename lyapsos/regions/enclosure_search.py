@@ -34,6 +34,7 @@ from lyapsos.regions.goal_ceiling import Ceilings
 from lyapsos.regions.relaxation import Relaxation
 from lyapsos.simulation.sublevel import axes_of
 from lyapsos.sos.bases import count_between
+from lyapsos.sos.cones import Cone
 from lyapsos.sos.layout import InfeasibleError
 from lyapsos.sos.settings import Settings
 from lyapsos.systems.expansion import KINKS
@@ -76,18 +77,20 @@ def enclosure_degrees(size: int, V_degree: int, has_cases: bool) -> list[int]:
     return degrees_from(V_degree + 2, size, largest)
 
 
-def arithmetics(loop: WrittenLoop, frame: Frame) -> list[bool]:
+def arithmetics(loop: WrittenLoop, frame: Frame, cone: Cone) -> list[bool]:
     """Whether to be dense, in the order in which to try.
 
     Exact enclosures keep zeros, quotients and powers of parameters as they are, and work out more
-    of V at the next state. They cost more, and bound all remainders at once.
+    of V at the next state. Their goals also suit the cheaper cones. But they cost more, and bound
+    all remainders at once.
     """
     if frame.is_degenerate:
         return [False]
     if not is_affordable(loop, 4, is_dense=False):
         return [True]
     has_functions = any(functions_in(each.tree) - KINKS for each in expressions_of(loop))
-    return [True, False] if has_functions and not (loop.parameters or loop.dt) else [False, True]
+    prefers_exact = loop.parameters or loop.dt or cone.depends_on_basis or not has_functions
+    return [False, True] if prefers_exact else [True, False]
 
 
 def failures_of(found: Relaxation) -> list[tuple[float, Floats]]:

@@ -229,7 +229,7 @@ class RegionSearch(Best):
         """In one arithmetic, and then in the other if that shows promise."""
         goals, level = region_goals(claim, self._settings.cone.name), 0.0
         aim = top if math.isfinite(top) else _BEYOND * self._typical
-        for is_dense in arithmetics(loop, self._frame):
+        for is_dense in arithmetics(loop, self._frame, self._settings.cone):
             searches = partial(EnclosureSearch, goals, self._frame, self._settings, is_dense)
             if level and not (level * _GAIN < aim and searches().may_pass(level * _GAIN)):
                 break
@@ -243,7 +243,9 @@ class RegionSearch(Best):
             if step.degree > self.V.degree + 4 and proved < _FAR_SHORT * reach:
                 lower = searches(step.degree - 2)
                 level = max(level, self._enclose_to(lower, min(aim, reach), reach)[0])
-            if search.is_near and level * _GAIN > reach:
+            # In the cheaper cones, a level below its enclosure's is the cone's doing.
+            is_cheap = self._settings.cone.depends_on_basis
+            if search.is_near and level and (is_cheap or level * _GAIN > reach):
                 break
         return level
 
