@@ -151,7 +151,8 @@ class EnclosureSearch:
 
     def may_pass(self, level: float) -> bool:
         """By the two ways that are most often the best."""
-        tried = (self.reaching(level, way) for way in self.ways(self.degrees[-1])[:3:2])
+        ways = self.ways(self.degrees[-1])
+        tried = (self.reaching(level, way) for way in (ways[:2] if self._is_dense else ways[:3:2]))
         return any(found and found.top >= level for found in tried)
 
     def _tries(self, top: float) -> Iterator[None]:
