@@ -121,25 +121,31 @@ def form_of(node: Node) -> object:
     return node
 
 
-def _nodes_in(node: Node) -> Iterator[Node]:
+def nodes_in(node: Node) -> Iterator[Node]:
+    """Each before its parts, and those from left to right."""
     waiting = [node]
     while waiting:
         yield (node := waiting.pop())
-        if isinstance(node, Sum | Product):
-            waiting += [*node[0], *node[1]]
-        elif isinstance(node, Power):
-            waiting += [node.base, node.exponent]
-        elif isinstance(node, Call | MultiCall):
-            waiting += [node.argument] if isinstance(node, Call) else node.arguments
+        waiting += reversed(parts_of(node))
+
+
+def parts_of(node: Node) -> list[Node]:
+    if isinstance(node, Sum | Product):
+        return [*node[0], *node[1]]
+    if isinstance(node, Power):
+        return [node.base, node.exponent]
+    if isinstance(node, Call):
+        return [node.argument]
+    return node.arguments if isinstance(node, MultiCall) else []
 
 
 def functions_in(node: Node) -> set[str]:
     """All that the tree calls, each by its usual name."""
-    return {each.function for each in _nodes_in(node) if isinstance(each, Call | MultiCall)}
+    return {each.function for each in nodes_in(node) if isinstance(each, Call | MultiCall)}
 
 
 def operation_count(node: Node) -> int:
-    return sum(not isinstance(each, str | fmpq) for each in _nodes_in(node))
+    return sum(not isinstance(each, str | fmpq) for each in nodes_in(node))
 
 
 def require_no_name_called(expression: Expression, defined: Set[str]) -> None:

@@ -13,7 +13,17 @@ import numpy as np
 
 from lyapsos.algebra.monomials import Floats
 from lyapsos.algebra.numbers import binary
-from lyapsos.expressions.syntax import Call, Expression, MultiCall, Node, Power, Product, Sum
+from lyapsos.expressions.syntax import (
+    Call,
+    Expression,
+    MultiCall,
+    Node,
+    Power,
+    Product,
+    Sum,
+    nodes_in,
+    parts_of,
+)
 from lyapsos.proof.loops import WrittenLoop
 from lyapsos.simulation.flow import parameter_samples
 from lyapsos.simulation.plant import Plant, TruePlant
@@ -35,7 +45,7 @@ class SectorPlants:
         model, is_written = self._model, isinstance(self._loop, WrittenLoop)
         others = {*model.inputs, *model.definitions, *model.uncertain}
         tables = [*model.dynamics.values(), *model.definitions.values()] * is_written
-        calls = (n for e in tables for n in _nodes(e.tree) if isinstance(n, Call))
+        calls = (n for e in tables for n in nodes_in(e.tree) if isinstance(n, Call))
         self._waves = {
             _key(call): call
             for call in calls
@@ -81,24 +91,8 @@ def _sides(call: Call, centre: float) -> list[Node]:
     return [MultiCall("sat", [line, binary(-1.0), binary(1.0)], call.span) for line in lines]
 
 
-def _nodes(node: Node) -> Iterator[Node]:
-    yield node
-    if isinstance(node, Call):
-        yield from _nodes(node.argument)
-    for part in _parts(node):
-        yield from _nodes(part)
-
-
-def _parts(node: Node) -> list[Node]:
-    if isinstance(node, Sum | Product):
-        return [*node[0], *node[1]]
-    if isinstance(node, Power):
-        return [node.base, node.exponent]
-    return node.arguments if isinstance(node, MultiCall) else []
-
-
 def _names(node: Node) -> list[str]:
-    return [each for each in _nodes(node) if isinstance(each, str)]
+    return [each for each in nodes_in(node) if isinstance(each, str)]
 
 
 def _key(node: Node) -> str:
@@ -108,7 +102,7 @@ def _key(node: Node) -> str:
     if not isinstance(node, tuple):
         return str(node)
     kind = len(node[0]) if isinstance(node, Sum | Product) else getattr(node, "function", "")
-    return f"{type(node).__name__}{kind}({', '.join(map(_key, _parts(node)))})"
+    return f"{type(node).__name__}{kind}({', '.join(map(_key, parts_of(node)))})"
 
 
 def _swapped(node: Node, corner: Mapping[str, Node]) -> Node:
