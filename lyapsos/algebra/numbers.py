@@ -177,10 +177,11 @@ def simplest_within(value: fmpq, tolerance: fmpq) -> fmpq:
 
 def common_denominator(values: list[fmpq]) -> tuple[list[int], int]:
     """Integers n and one d with values = n / d."""
-    denominator = 1
-    for each in {int(value.q) for value in values}:
-        if (denominator := math.lcm(denominator, each)).bit_length() > MAX_BITS:
+    common, bottoms = fmpz(1), [value.q for value in values]
+    for bottom in bottoms:
+        if common % bottom and (common := common.lcm(bottom)).bit_length() > MAX_BITS:
             raise ExpressionError(
                 "The coefficients' common denominator has too many digits. Round them."
             )
-    return [int((value * denominator).p) for value in values], denominator
+    pairs = zip(values, bottoms, strict=True)
+    return [int(value.p * (common // bottom)) for value, bottom in pairs], int(common)

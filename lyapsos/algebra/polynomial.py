@@ -20,7 +20,7 @@ from lyapsos.algebra.names import (
     merged_names,
     require_one_meaning,
 )
-from lyapsos.algebra.numbers import as_fraction, exact, is_number
+from lyapsos.algebra.numbers import as_fraction, common_denominator, exact, is_number
 from lyapsos.algebra.printing import terms_text
 from lyapsos.algebra.terms import Monomial, Terms, balanced_sum, context, generators, horner
 from lyapsos.errors import ExpressionError, suggestion
@@ -144,7 +144,7 @@ class Polynomial:
         return as_fraction(value_at(self, numbers))
 
     def _as_number(self) -> fmpq | None:
-        return constant_term(self) if self._flint.is_constant() else None
+        return None if self.degree else constant_term(self)
 
     def _operands(self, other: object) -> "tuple[Polynomial, Polynomial] | None":
         """Both in the same variables."""
@@ -188,7 +188,9 @@ class Polynomial:
     __rmul__ = __mul__
 
     def __neg__(self) -> "Polynomial":
-        return _wrap(self._variables, -self._flint, self._height)
+        if self._built is None:
+            return from_sparse(self._variables, {m: -c for m, c in sparse_terms(self).items()})
+        return _wrap(self._variables, -self._built, self._height)
 
     def __rsub__(self, other: object) -> "Polynomial":
         return (-self).__add__(other)
@@ -210,11 +212,16 @@ class Polynomial:
 
     def __eq__(self, other: object) -> bool:
         operands = self._matched_by_name(other)
-        return operands[0]._flint == operands[1]._flint if operands else NotImplemented
+        if not operands:
+            return NotImplemented
+        p, q = operands
+        if p._built is None or q._built is None:
+            return _count(p) == _count(q) and sparse_terms(p) == sparse_terms(q)
+        return bool(p._built == q._built)
 
     def __hash__(self) -> int:
         number = self._as_number()
-        return hash((len(self._flint), self.degree) if number is None else as_fraction(number))
+        return hash((_count(self), self.degree) if number is None else as_fraction(number))
 
     def __bool__(self) -> bool:
         return bool(self._terms) if self._built is None else not self._built.is_zero()
@@ -233,6 +240,10 @@ def _wrap(names: Names, flint: fmpq_mpoly | None, height: float = math.inf) -> P
     made = object.__new__(Polynomial)
     made._variables, made._built, made._terms, made._height = names, flint, None, height
     return made
+
+
+def _count(p: Polynomial) -> int:
+    return len(sparse_terms(p) if p._built is None else p._built)
 
 
 def _height(p: Polynomial, harmless: int) -> int:
@@ -357,7 +368,9 @@ def used_indices(p: Polynomial) -> set[int]:
 
 
 def constant_term(p: Polynomial) -> fmpq:
-    return sparse_terms(p).get((), fmpq(0))
+    if p._terms is None:  # Reading all the terms of a long polynomial takes far longer.
+        return p._flint[(0,) * max(len(p._variables), 1)]
+    return p._terms.get((), fmpq(0))
 
 
 def from_sparse(names: Names, terms: Mapping[Monomial, fmpq]) -> Polynomial:
@@ -378,7 +391,9 @@ def compose(p: Polynomial, images: Sequence[Polynomial], names: Names) -> Polyno
         return total(names, (images[m[0]] * c if m else constant(names, c) for m, c in linear))
     terms, parts = sparse_terms(p), [sparse_terms(image) for image in images]
     degrees = [image.degree for image in images]
-    degree = max((sum(map(degrees.__getitem__, monomial)) for monomial in terms), default=0)
+    degree = p.degree
+    if any(each != 1 for each in degrees):
+        degree = max((sum(map(degrees.__getitem__, monomial)) for monomial in terms), default=0)
     widest = max(map(len, parts), default=0)
     height = max((c.height_bits() for part in parts for c in part.values()), default=0)
     products = len(terms) * widest**p.degree // _SHARING
@@ -418,6 +433,17 @@ def linear_factors(p: Polynomial) -> list[Polynomial]:
 
 
 def value_at(p: Polynomial, point: Sequence[fmpq]) -> fmpq:
-    spend(len(sparse_terms(p)) * (1 + p.degree))
-    products = (math.prod(map(point.__getitem__, m), start=c) for m, c in sparse_terms(p).items())
-    return sum(products, fmpq(0))
+    return sum(values_by_degree(p, point), fmpq(0))
+
+
+def values_by_degree(p: Polynomial, point: Sequence[fmpq]) -> list[fmpq]:
+    """In integers, which need no common divisors."""
+    terms, sums = sparse_terms(p), [0] * (p.degree + 1)
+    spend(len(terms) * (1 + p.degree))
+    tops, bottom = derived(p, "whole", lambda: common_denominator(list(terms.values())))
+    used = derived(p, "used", lambda: sorted(used_indices(p)))
+    whole, scale = common_denominator([fmpq(point[index]) for index in used])
+    value_of = dict(zip(used, whole, strict=True)).__getitem__
+    for monomial, top in zip(terms, tops, strict=True):
+        sums[len(monomial)] += math.prod(map(value_of, monomial), start=top)
+    return [fmpq(part, bottom * scale**degree) for degree, part in enumerate(sums)]

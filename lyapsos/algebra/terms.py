@@ -15,12 +15,14 @@ from typing import Any, TypeVar
 from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx, fmpz, fmpz_mpoly, fmpz_mpoly_ctx
 
 from lyapsos.algebra.allowance import spend, spend_on_products
+from lyapsos.algebra.linear_substitution import form_after
 from lyapsos.algebra.numbers import common_denominator
 
 Monomial = tuple[int, ...]
 Terms = dict[Monomial, fmpq]
 T = TypeVar("T", bound=Any)
 
+_FEW_TERMS = 50
 _BETWEEN_TERMS = re.compile(r" [+-] ")
 
 
@@ -84,6 +86,9 @@ def substituted(
     terms: Mapping[Monomial, fmpq], images: Sequence[Mapping[Monomial, fmpq]], size: int
 ) -> Terms:
     """Variable i replaced by images[i]. It is done in integers, which need no common divisors."""
+    is_linear = all(len(monomial) == 1 for image in images for monomial in image)
+    if is_linear and len(terms) > _FEW_TERMS and 2 * sum(map(len, images)) > len(images) * size:
+        return _after_matrix(terms, images, size)
     ring = fmpz_mpoly_ctx.get(("x", max(size, 1)), "deglex")
     variables, zero = ring.gens(), ring.constant(0)
     top, bottom = common_denominator([c for image in images for c in image.values()])
@@ -95,6 +100,21 @@ def substituted(
     scaled = {m: c * padding[len(m)] for m, c in zip(terms, coefficients, strict=True)}
     divisor = fmpz(denominator * padding[0])
     return {m: fmpq(c, divisor) for m, c in read_terms(zero + horner(scaled, whole)).items()}
+
+
+def _after_matrix(
+    terms: Mapping[Monomial, fmpq], images: Sequence[Mapping[Monomial, fmpq]], size: int
+) -> Terms:
+    entries = [image.get((j,), fmpq(0)) for image in images for j in range(size)]
+    top, bottom = common_denominator(entries)
+    T, result = [top[start : start + size] for start in range(0, len(top), size)], {}
+    for degree in sorted({*map(len, terms)}, reverse=True):
+        form = {monomial: c for monomial, c in terms.items() if len(monomial) == degree}
+        whole, denominator = common_denominator(list(form.values()))
+        unit = fmpq(1, denominator * bottom**degree)
+        moved = form_after(dict(zip(form, whole, strict=True)), T)
+        result |= {monomial: unit * c for monomial, c in moved.items()}
+    return result
 
 
 def product(left: Mapping[Monomial, fmpq], right: Mapping[Monomial, fmpq]) -> Terms:

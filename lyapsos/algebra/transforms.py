@@ -20,6 +20,8 @@ def shifted(p: Polynomial, offset: Sequence[fmpq]) -> Polynomial:
 
 def dilated(p: Polynomial, factor: fmpq) -> Polynomial:
     """p(factor * x)."""
+    if factor == 1:
+        return p
     require_storable(0, len(sparse_terms(p)), bits := p.degree * factor.height_bits())
     spend(1 + len(sparse_terms(p)), bits)
     powers = [factor**k for k in range(p.degree + 1)]

@@ -1,5 +1,6 @@
 """Runs a command, and turns its end into an exit code."""
 
+import gc
 import io
 import sys
 from collections.abc import Sequence
@@ -10,11 +11,14 @@ from lyapsos.cli.arguments import parse_arguments
 from lyapsos.errors import LyapsosError
 
 _BAD_INPUT, _INTERRUPTED = 2, 130
+# A proof makes millions of tuples and no cycles. By default, Python walks them again and again.
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # A name may not fit the console.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     arguments = parse_arguments(sys.argv[1:] if argv is None else argv)
     arguments.stdout = sys.stdout
     try:

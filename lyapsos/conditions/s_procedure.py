@@ -12,13 +12,12 @@ import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 
-import numpy as np
 from flint import fmpq
 
 from lyapsos.algebra.matrices import quadratic_part
-from lyapsos.algebra.monomials import Floats, keys_of, monomials_between
+from lyapsos.algebra.monomials import monomials_between
 from lyapsos.algebra.names import Names
 from lyapsos.algebra.numbers import binary, short_binary, significant_below
 from lyapsos.algebra.polynomial import (
@@ -46,9 +45,10 @@ from lyapsos.sos.affine import Affine, unknown_sum, value_of
 from lyapsos.sos.bases import Candidate, count_between, nonnegative_identity, require_room_for
 from lyapsos.sos.cones import DSOS
 from lyapsos.sos.layout import Identity, InfeasibleError, Layout
+from lyapsos.sos.moments import Target
 from lyapsos.sos.putinar import with_cofactors
 from lyapsos.sos.rounding import Rounded
-from lyapsos.sos.search import Found, Search
+from lyapsos.sos.search import Search
 from lyapsos.sos.settings import Settings
 
 LEVEL_DIGITS = 7
@@ -238,7 +238,7 @@ class Programs:
 
         return search.prove(accept)
 
-    def largest_level(self, half: int, gap: float, scale: float) -> Search:
+    def largest_level(self, half: int, gap: float, scale: float, target: Target) -> Search:
         """The largest level of a decrease for a fixed s2, in one solve. `scale` is about its size.
 
         For an odd cubic field and s2 the quadratic part of -change, this loses nothing.
@@ -250,7 +250,8 @@ class Programs:
         identity = self._identity((Affine(V) - level) * weight, [change], candidates)
         layout = Layout([identity], 1, {0: fmpq(-1)})
         rescalings = 2 if self.side(half) <= _RESCALE_TWICE_UP_TO else 1
-        return Search(layout, self.settings, gap, hint={0: -scale}).rescaled(rescalings).refined()
+        search = Search(layout, self.settings, gap, hint={0: -scale}, target=target)
+        return search.rescaled(rescalings).refined()
 
     def certify_largest(self, half: int, search: Search, cap: fmpq) -> Proved | None:
         def accept(rounded: Rounded) -> Proved | None:
@@ -297,17 +298,3 @@ class Programs:
         if multiplies == 0 or not (monomial and self._is_decrease):
             return fmpq(1)
         return short_binary(math.sqrt(sum(self.frame.rates[i] for i in set(monomial))), bits=14)
-
-
-def obstacle_directions(search: Search, found: Found, size: int) -> Floats:
-    """Where the dual solution places the obstacle to a higher level: the leading eigenvectors of
-    the moments of z z' and of z z' |z|^2, with both signs.
-    """
-    if not len(found.moments):
-        return np.zeros((size, 0))
-    moments = partial(search.moments_of, found)
-    single = keys_of(np.arange(size)[:, None])
-    pairs = np.add.outer(single, single)
-    matrices = moments(pairs), moments(np.add.outer(pairs, 2 * single)).sum(axis=2)
-    leading = np.hstack([np.linalg.eigh(matrix)[1][:, -3:] for matrix in matrices])
-    return np.hstack([leading, -leading])

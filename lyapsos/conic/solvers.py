@@ -1,6 +1,6 @@
 """Choosing a solver by the shape of the program, and moving on to the next when one fails."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from importlib import import_module
 
@@ -40,10 +40,18 @@ def checked_solver(solver: object) -> str:
     return name
 
 
+def _clarabel_work(sides: Sequence[int]) -> float:
+    return sum(float(triangle(side)) ** 3 for side in sides)
+
+
+def is_small(sides: Sequence[int]) -> bool:
+    """Whether matrices of these sides take an interior-point solver next to no time."""
+    return _clarabel_work(sides) <= _CLARABEL_QUICK
+
+
 def ranked_solvers(program: ConicProgram, tolerance: float) -> list[str]:
     """The built-in solvers that can bear the program, the most promising first."""
-    work = sum(float(triangle(side)) ** 3 for side in program.semidefinite)
-    equations = len(program.b)
+    work, equations = _clarabel_work(program.semidefinite), len(program.b)
     is_crowded = program.A.nnz > max(_CROWDED_ENTRIES, _CROWDED_COLUMN * len(program.c))
     if work <= _CLARABEL_QUICK and not is_crowded:
         order = ["clarabel", "qics", "scs"]

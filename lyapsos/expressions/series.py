@@ -55,17 +55,18 @@ class Series:
 
     def __add__(self, other: "Series | Polynomial | fmpq") -> "Series":
         if isinstance(other, Series):
-            return Series(tuple(a + b for a, b in zip(self.parts, other.parts, strict=True)))
+            pairs = zip(self.parts, other.parts, strict=True)
+            return Series(tuple(a + b if a and b else a or b for a, b in pairs))
         return Series((self.parts[0] + other, *self.parts[1:]))
 
     def __mul__(self, other: "Series | fmpq") -> "Series":
         if not isinstance(other, Series):
-            return Series(tuple(part * other for part in self.parts))
+            return Series(tuple(part and part * other for part in self.parts))
         parts = [self.parts[0] * 0] * len(self.parts)
         for i, left in enumerate(self.parts):
             for j, right in enumerate(other.parts[: len(parts) - i] if left else ()):
                 if right:
-                    parts[i + j] += left * right
+                    parts[i + j] = left * right + parts[i + j]
         return Series(tuple(parts))
 
     __radd__ = __add__
@@ -84,6 +85,7 @@ class SeriesArithmetic(Arithmetic):
     def __init__(self, names: Names, order: int, averages: bool = False) -> None:
         self.names, self.order, self._averages = names, order, averages
         self.rounded = self.has_corner = False
+        self._expansions: dict[tuple[Function, fmpq, int, bool], list[fmpq]] = {}
 
     def series(self, value: Series | fmpq, slope: Polynomial | None = None) -> Series:
         if isinstance(value, Series):
@@ -200,6 +202,12 @@ class SeriesArithmetic(Arithmetic):
         return _compose(self._expansion(function, argument.value, self.order), argument)
 
     def _expansion(self, function: Function, at: fmpq, order: int) -> list[fmpq]:
+        """A model tends to call few functions at few points, many times over."""
+        if (key := (function, at, order, self.rounded)) not in self._expansions:
+            self._expansions[key] = self._new_expansion(function, at, order)
+        return self._expansions[key]
+
+    def _new_expansion(self, function: Function, at: fmpq, order: int) -> list[fmpq]:
         with precise():
             centre = arb(at)
             if self.rounded:

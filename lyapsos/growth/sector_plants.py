@@ -27,7 +27,7 @@ from lyapsos.expressions.syntax import (
 from lyapsos.proof.loops import WrittenLoop
 from lyapsos.simulation.flow import parameter_samples
 from lyapsos.simulation.plant import Plant, TruePlant
-from lyapsos.systems.floats import WrittenPlant
+from lyapsos.systems.floats import WrittenPlant, compiled, with_rows
 from lyapsos.systems.system import System, loop_of, model_of
 
 _WAVES = {"sin": np.sin, "cos": np.cos}
@@ -41,7 +41,6 @@ class SectorPlants:
     def __init__(self, system: System, rests: Floats) -> None:
         self._model, self._loop, self._rests = model_of(system), loop_of(system), rests
         self._centre = np.array(self._loop.equilibrium, float)[:, None]
-        self._written = WrittenPlant(self._model)
         model, is_written = self._model, isinstance(self._loop, WrittenLoop)
         others = {*model.inputs, *model.definitions, *model.uncertain}
         tables = [*model.dynamics.values(), *model.definitions.values()] * is_written
@@ -56,9 +55,8 @@ class SectorPlants:
         """One for each corner of the sectors that these points need; none if they need none."""
         sectors = {}
         for key, call in self._waves.items():
-            at = self._written.values(
-                [call.argument], self._centre + np.hstack([0 * self._centre, points])
-            )[0]
+            argument = compiled(self._model, [call.argument], self._model.states)
+            at = argument(self._centre + np.hstack([0 * self._centre, points]))[0]
             if np.abs(at - at[0]).max() > 2 * math.pi:
                 sectors[key] = _sides(call, float(at[0]))
         if not 0 < len(sectors) <= _MOST_WAVES:
@@ -72,12 +70,11 @@ class SectorPlants:
 
         model, loop, centre = self._model, self._loop, self._centre
         model = replace(model, dynamics=table(model.dynamics), definitions=table(model.definitions))
-        for values in parameter_samples(loop):
-            written = WrittenPlant(
-                model, dict(zip(loop.parameters, map(float, values), strict=True))
-            )
-            zero = centre * bool(loop.dt) if loop.is_forced else written.at(centre, self._rests)
-            yield TruePlant(written.at, centre, zero)
+        written = WrittenPlant(model, loop.parameters)
+        for values in np.array(parameter_samples(loop), float):
+            rest = with_rows(with_rows(centre, self._rests), values)
+            zero = centre * bool(loop.dt) if loop.is_forced else written(rest)
+            yield TruePlant(written, values, centre, zero)
 
 
 def _sides(call: Call, centre: float) -> list[Node]:

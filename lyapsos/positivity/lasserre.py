@@ -3,7 +3,7 @@
 import math
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from flint import fmpq, fmpq_mat
@@ -33,7 +33,7 @@ from lyapsos.expressions.quotients import (
     over_common_denominator,
 )
 from lyapsos.options import whole_number
-from lyapsos.positivity.extraction import atoms, polished
+from lyapsos.positivity.local_minima import LocalMinima
 from lyapsos.positivity.problem import with_set
 from lyapsos.positivity.quadratic import minimize_quadratic
 from lyapsos.positivity.results import Minimum, between
@@ -57,7 +57,6 @@ from lyapsos.status import Status
 
 _RAISES, _RAISE_UP_TO = 3, 130
 _MET = 1e-5
-_RANDOM_STARTS = 4
 
 
 def minimize(
@@ -173,11 +172,14 @@ class _Hierarchy:
         self.top, self.on, self.settings, self.names = top, on, settings, top.variables
         self.bottom, self._is_quotient = bottom or constant(self.names, 1), bottom is not None
         self._positive: tuple[Bound, Witness] | None = None
-        self._points: list[tuple[float, Floats]] = []
         self._estimate = -math.inf  # The best of the solver's bounds that would not round.
         self.result = Minimum(
             status=Status.UNKNOWN, message="", cone=settings.cone.name, variables=self.names
         )
+
+    @cached_property
+    def _least(self) -> LocalMinima:
+        return LocalMinima(self.top, self.bottom, self.on)
 
     def fail(self, failure: Exception) -> None:
         if self.result.order is None:
@@ -223,7 +225,9 @@ class _Hierarchy:
     def _solve(self, requirement: Requirement, order: int, sparse: bool) -> bool:
         with on_the_clock(self.settings.run):
             posed = Posed([requirement], [], 1, self.settings.cone, sparse)
-        search = Search(replace(posed.layout, cost={0: fmpq(-1)}), self.settings).refined()
+        layout, least = replace(posed.layout, cost={0: fmpq(-1)}), self._least
+        least.order = 1 if sparse else max(order, 1)
+        search = Search(layout, self.settings, target=least).refined()
         proved = search.prove(partial(self._certify, posed))
         best = self.result.lower_bound
         if proved and (best is None or float_below(proved[0]) > best):
@@ -237,16 +241,10 @@ class _Hierarchy:
         elif best is None:
             self._estimate = max(self._estimate, float(search.decisions(search.optimum)[0]))
             self.result = replace(self.result, status=Status.NUMERICAL, order=order)
-        size = len(self.names)
-        starts: Floats = np.random.default_rng(0).standard_normal((_RANDOM_STARTS, size))
-        is_flat = True
-        if size and len(search.optimum.moments):
-            moments = partial(search.moments_of, search.optimum)
-            points, is_flat = atoms(moments, size, 1 if sparse else max(order, 1))
-            starts = np.vstack([points, starts])
-        self._points += polished(self.top, self.bottom, self.on, starts) if size else []
+        if len(search.optimum.moments):
+            least.look_at(partial(search.moments_of, search.optimum.moments))
         self._report(10 * search.gap)
-        return bool(self.result.minimizers and self.result.certificate and is_flat)
+        return bool(self.result.minimizers and self.result.certificate and least.is_flat)
 
     def _certify(self, posed: Posed, rounded: Rounded) -> tuple[fmpq, Certificate] | None:
         value, (witness,) = rounded.decisions[0], posed.witnesses(rounded)
@@ -263,11 +261,11 @@ class _Hierarchy:
 
     def _report(self, gap: float) -> None:
         proved = self.result.lower_bound
-        upper = min((value for value, _ in self._points), default=math.inf)
+        upper = self._least.ceiling
         lower = min(self._estimate, upper) if proved is None else proved
         tolerance = max(gap, _MET) * max(abs(upper), 1.0)
         distinct: list[Floats] = []
-        for value, x in sorted(self._points, key=lambda pair: pair[0]):
+        for value, x in sorted(self._least.points, key=lambda pair: pair[0]):
             is_new = all(np.abs(x - y).max() > 1e-2 * (1 + np.abs(y).max()) for y in distinct)
             if is_new and value - lower <= 100 * tolerance and value - upper <= tolerance:
                 distinct.append(x)

@@ -1,5 +1,6 @@
 """The least value of a form on the unit sphere."""
 
+import math
 from dataclasses import replace
 from functools import partial
 
@@ -26,12 +27,15 @@ from lyapsos.sos.affine import Affine, unknown_sum
 from lyapsos.sos.bases import count_between, nonnegative_identity, require_room_for
 from lyapsos.sos.failure import FAILURES, explained
 from lyapsos.sos.layout import Layout
+from lyapsos.sos.moments import Moments, obstacle_directions
 from lyapsos.sos.rounding import Rounded
 from lyapsos.sos.search import Search
 from lyapsos.sos.settings import Settings, checked_settings
 from lyapsos.status import Status
 
-_STARTS, _STEPS = 16, 60
+# Local minima abound: 16 starts miss the least at 40 variables. Each round has its steps, and keeps
+# so many of its ends.
+_STARTS_OF_A_VARIABLE, _ROUNDS = 5, ((20, 16), (50, 1))
 _ATTAINED = 1e-3
 _SMALL_SIDE = 80
 
@@ -81,21 +85,21 @@ def _minimum(p: Polynomial, settings: Settings) -> Minimum:
     bound = unknown_sum(0, [constant(names, 1)], names)
     basis = monomials_between(range(len(names)), half, half)
     try:
-        value, point = _least_found(p, settings.run)
+        gap = 1e-5 if len(basis) <= _SMALL_SIDE else 1e-3
+        least = _LeastFound(p, settings.run)
         with on_the_clock(settings.run):
             expression = Affine(p) - bound * squared_length(names) ** half
             identity = nonnegative_identity(expression, [], [(basis, None)], cone)
         far_below = -2 * float(np.abs(coefficients_of(p)).sum()) or -1.0
         settings.run.say("solving")
-        gap = 1e-5 if len(basis) <= _SMALL_SIDE else 5e-4
-        search = Search(
-            Layout([identity], 1, {0: fmpq(-1)}), settings, gap, {0: far_below}
-        ).refined()
+        layout = Layout([identity], 1, {0: fmpq(-1)})
+        search = Search(layout, settings, gap, {0: far_below}, target=least).refined()
         proved = search.prove(partial(_certify, p, cone.name))
         lower = float_below(proved[0]) if proved else float(search.decisions(search.optimum)[0])
     except FAILURES as failure:
         status, message = explained(failure, cone)
         return result(status=status, message=message)
+    value, point = least.ceiling, least.point
     is_attained = value - lower <= _ATTAINED * max(abs(value), 1e-3 * abs(far_below) / len(basis))
     return result(
         status=Status.CERTIFIED if proved else Status.NUMERICAL,
@@ -107,11 +111,29 @@ def _minimum(p: Polynomial, settings: Settings) -> Minimum:
     )
 
 
-def _least_found(p: Polynomial, run: Run) -> tuple[float, Floats]:
-    numeric = NumericPolynomial(p)
-    starts = np.random.default_rng(0).standard_normal((len(p.variables), _STARTS))
-    points, values = descend(lambda x: (numeric(x), numeric.gradient(x)), starts, _STEPS, run)
-    return float(values[0]), points[:, 0]
+class _LeastFound:
+    """The least value that descents have reached is the `ceiling`, at this `point`."""
+
+    def __init__(self, p: Polynomial, run: Run) -> None:
+        self._numeric, self._run = NumericPolynomial(p), run
+        size = self._size = len(p.variables)
+        self.ceiling, self.point = math.inf, np.zeros(size)
+        self._descend(
+            np.random.default_rng(0).standard_normal((size, _STARTS_OF_A_VARIABLE * size))
+        )
+
+    def _descend(self, starts: Floats) -> None:
+        numeric = self._numeric
+        for steps, kept in _ROUNDS:
+            points, values = descend(
+                lambda x: (numeric(x), numeric.gradient(x)), starts, steps, self._run
+            )
+            starts = points[:, :kept]
+        if values[0] < self.ceiling:
+            self.ceiling, self.point = float(values[0]), points[:, 0]
+
+    def look_at(self, moments: Moments) -> None:
+        self._descend(obstacle_directions(moments, self._size))
 
 
 def _certify(p: Polynomial, cone: str, rounded: Rounded) -> tuple[fmpq, Certificate] | None:

@@ -11,7 +11,6 @@ import numpy as np
 from flint import fmpq
 
 from lyapsos.algebra.matrices import jacobian, quadratic_part, to_floats
-from lyapsos.algebra.monomials import Floats
 from lyapsos.algebra.numbers import as_float
 from lyapsos.algebra.numeric import NumericPolynomial
 from lyapsos.algebra.polynomial import constant_term, value_at
@@ -24,6 +23,7 @@ from lyapsos.regions.refutation import initial_rise, nonnegative_near
 from lyapsos.run import Run
 from lyapsos.simulation.ceiling import Ceiling
 from lyapsos.simulation.rays import Crossing, RaySearch
+from lyapsos.sos.moments import Moments, obstacle_directions
 
 # A box is split while a piece's ceiling is this share below the lowest corner's, and work allows.
 _NEAR = 3e-4
@@ -105,8 +105,8 @@ class GoalCeiling:
         length = -as_float(constant_term(rise)) / (slope @ ray)
         return Crossing(length**2 * (slope @ ray), length * ray)
 
-    def look_along(self, directions: Floats) -> None:
-        self._note(self._search.polished(directions))
+    def look_at(self, moments: Moments) -> None:
+        self._note(self._search.polished(obstacle_directions(moments, self.goal.size)))
 
     def _note(self, crossing: Crossing | None) -> None:
         if crossing is not None and self._crossings is not None:

@@ -10,7 +10,7 @@ import time
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 
 from flint import fmpq
 
@@ -18,7 +18,6 @@ from lyapsos.algebra.numbers import as_float
 from lyapsos.conditions.s_procedure import (
     Programs,
     Proved,
-    obstacle_directions,
     positivity_witness,
     short_level,
     without_solver,
@@ -28,6 +27,7 @@ from lyapsos.proof.goals import Sense
 from lyapsos.regions.goal_ceiling import GoalCeiling
 from lyapsos.sos.failure import FAILURES
 from lyapsos.sos.layout import InfeasibleError
+from lyapsos.sos.moments import Moments
 from lyapsos.sos.search import Found, Search, SolverError
 from lyapsos.sos.settings import Settings
 from lyapsos.status import Status
@@ -56,6 +56,22 @@ class Trial:
     status: Status
     degree: int
     seconds: float
+
+
+@dataclass(frozen=True)
+class _LevelTarget:
+    """The goal's ceiling, or one that leaves `enough` after the gap."""
+
+    goal: GoalCeiling
+    gap: float
+    enough: float
+
+    @property
+    def ceiling(self) -> float:
+        return min(self.goal.suspected, self.enough * (1 + self.gap))
+
+    def look_at(self, moments: Moments) -> None:
+        self.goal.look_at(moments)
 
 
 class LevelSearch:
@@ -168,7 +184,8 @@ class LevelSearch:
     def _solve_directly(self, half: int) -> None:
         self._run.say(f"largest level, degree {2 * half}")
         try:
-            search = self._programs.largest_level(half, self._gap(half), self._top)
+            target = _LevelTarget(self._ceiling, self._gap(half), self._enough)
+            search = self._programs.largest_level(half, self._gap(half), self._top, target)
             found = search.optimum
             self._run.say("checking the proof")
             cap = short_level(min(self._ceiling.suspected, 1e300) * (1 - _LEAST_GAP))
@@ -182,8 +199,8 @@ class LevelSearch:
 
     def _learn_from(self, search: Search, found: Found) -> None:
         """The level may be short only because the search for the ceiling missed a point."""
-        if not self._sparse:
-            self._ceiling.look_along(obstacle_directions(search, found, self._ceiling.goal.size))
+        if len(found.moments) and not self._sparse:
+            self._ceiling.look_at(partial(search.moments_of, found.moments))
 
     def _posed(self, level: fmpq | None, half: int, has_fallback: bool) -> Search:
         shown = "every state" if level is None else f"level {float(level):.6g}"

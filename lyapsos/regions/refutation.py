@@ -17,6 +17,7 @@ from lyapsos.algebra.polynomial import (
     sparse_terms,
     total,
     value_at,
+    values_by_degree,
     variables_of,
 )
 from lyapsos.algebra.sturm import negative_point, univariate
@@ -185,11 +186,11 @@ def _conserving(loop: PolynomialLoop, V: Polynomial, point: Sequence[fmpq]) -> l
 
 def nonnegative_near(p: Polynomial, point: Sequence[fmpq]) -> list[fmpq] | None:
     """A point on nearly the same spot of the same ray where p >= 0 exactly."""
+    parts = values_by_degree(p, point)
     for digits in (11, 8, 6):
-        for sign in (1, -1):
-            nudged = [value * (1 + fmpq(sign, 10**digits)) for value in point]
-            if value_at(p, nudged) >= 0:
-                return nudged
+        for factor in (1 + fmpq(sign, 10**digits) for sign in (1, -1)):
+            if sum(part * factor**degree for degree, part in enumerate(parts)) >= 0:
+                return [value * factor for value in point]
     # Where p only touches zero, nothing but the very point will do.
     simple = [simplest_within(value, max(map(abs, point)) / 10**6) for value in point]
     return simple if value_at(p, simple) >= 0 else None

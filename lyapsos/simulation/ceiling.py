@@ -25,6 +25,7 @@ from lyapsos.simulation.flow import Flow
 from lyapsos.simulation.pockets import PocketSearch, Starts
 
 _NUDGES = (1e-9, 1e-7, 1e-5, 1e-3)
+_COMPLEX_STEP = 1e-100
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,18 @@ def sampled_crossing(
             rise: Floats = (height.gradient(z) * moved).sum(axis=0)
             return rise + flow.rate * here
 
+    def sloped(z: Floats) -> tuple[Floats, Floats]:
+        with np.errstate(all="ignore"):
+            moved, here, up = inverse @ flow(axes @ z), height(z), height.gradient(z)
+            if flow.is_discrete:
+                rise, weights, own = height(moved) - here, height.gradient(moved), -up
+            else:
+                # A complex step gives V's Hessian times the rate, and loses no digits.
+                own = height.gradient(z + _COMPLEX_STEP * 1j * moved).imag / _COMPLEX_STEP
+                rise, weights = (up * moved).sum(axis=0), up
+            through = axes.T @ flow.pulled(axes @ z, inverse.T @ weights)
+            return rise + flow.rate * here, own + through + flow.rate * up
+
     def overshoot(z: Floats) -> Floats:
         with np.errstate(all="ignore"):
             law = flow.law(axes @ z)
@@ -72,7 +85,7 @@ def sampled_crossing(
             return beyond
 
     if saturating is None:
-        found = PocketSearch(height, change, starts, run, above).lowest()
+        found = PocketSearch(height, change, starts, run, above, sloped).lowest()
     else:
         found = CrossingSearch(height, overshoot, run).lowest(starts.radii, starts.rays)
     if found is None:

@@ -26,6 +26,10 @@ class Smooth(Protocol):
     def gradient(self, points: Floats) -> Floats: ...
 
 
+Sloped = Callable[[Floats], tuple[Floats, Floats]]
+"""A function's values and gradients."""
+
+
 def with_slopes(function: Callable[[Floats], Floats], points: Floats) -> tuple[Floats, Floats]:
     """Its values, and its gradients by forward differences."""
     size, steps = len(points), _NUDGE * np.linalg.norm(points, axis=0)
@@ -59,7 +63,7 @@ def first_crossings(
         (near, far), (below, above) = radii[ends], changes[ends]
         if remaining:
             radii = near + _SECTIONS * (far - near)
-            changes = along(rays, radii)
+            changes = np.vstack([below, along(rays, radii[1:-1]), above])
     with np.errstate(all="ignore"):
         share = np.nan_to_num(below / (below - above), nan=1.0).clip(0, 1)
     last[crosses], found[crosses] = near, near + share * (far - near)
@@ -69,8 +73,11 @@ def first_crossings(
 class CrossingSearch:
     """Minimises V over the points where the `excess` first reaches zero on a ray."""
 
-    def __init__(self, V: Smooth, excess: Callable[[Floats], Floats], run: Run) -> None:
+    def __init__(
+        self, V: Smooth, excess: Callable[[Floats], Floats], run: Run, sloped: Sloped | None = None
+    ) -> None:
         self._V, self._excess, self._run = V, excess, run
+        self._sloped = sloped or partial(with_slopes, excess)
 
     def lowest(self, radii: Floats, rays: Floats) -> Crossing | None:
         return self.polished(self.crossings(radii, rays)[1], Decrease.even(len(rays)), radii[0])
@@ -119,6 +126,6 @@ class CrossingSearch:
         stretch = lengths / np.linalg.norm(rays, axis=0)
         levels, radii = self._levels(nearby, rays * stretch)
         points = rays * stretch * radii
-        up, across = self._V.gradient(points), with_slopes(self._excess, points)[1]
+        up, across = self._V.gradient(points), self._sloped(points)[1]
         ratio = (up * rays).sum(axis=0) / (across * rays).sum(axis=0)
         return np.log(levels), turns.pulled(stretch * radii * (up - ratio * across) / levels)

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from importlib.util import find_spec
 from itertools import islice, product
 
@@ -16,9 +15,9 @@ from lyapsos.algebra.polynomial import Polynomial, constant_term
 from lyapsos.algebra.polynomial_map import PolynomialMap
 from lyapsos.expressions.syntax import Expression
 from lyapsos.proof.loops import ClosedLoop, WrittenLoop
-from lyapsos.simulation.plant import Plant, PolynomialPlant, TruePlant
+from lyapsos.simulation.plant import Law, Plant, PolynomialPlant, TrueLaw, TruePlant
 from lyapsos.systems.expansion import expand
-from lyapsos.systems.floats import WrittenPlant, limit_columns
+from lyapsos.systems.floats import WrittenPlant, compiled, limit_columns, with_rows
 from lyapsos.systems.polynomial_loop import plant_at
 from lyapsos.systems.system import System, guide_of, laws_of, loop_of, model_of
 
@@ -33,7 +32,7 @@ class Flow:
     """
 
     plant: Plant
-    law: Callable[[Floats], Floats]
+    law: Law
     low: Floats
     high: Floats
     is_discrete: bool
@@ -46,6 +45,15 @@ class Flow:
 
     def __call__(self, x: Floats) -> Floats:
         return self.plant(x, self.inputs(x))
+
+    def pulled(self, x: Floats, weights: Floats) -> Floats:
+        """At each point, the gradient of the weighted sum of its values."""
+        u = self.inputs(x)
+        by_states, by_inputs = np.split(self.plant.pulled(x, u, weights), [len(x)])
+        if not len(u):
+            return by_states
+        by_laws = by_inputs * ((self.low < u) & (u < self.high))
+        return np.asarray(by_states + np.einsum("ijk,ik->jk", self.law.jacobians(x), by_laws))
 
 
 def parameter_samples(loop: ClosedLoop) -> list[tuple[fmpq, ...]]:
@@ -80,24 +88,23 @@ def true_flows(system: System, at_rest: Floats | None = None) -> Callable[[Float
     polynomials = PolynomialMap([law for law in laws if isinstance(law, Polynomial)])
     limits, robot, zero = limit_columns(model), None, centre * bool(loop.dt)
 
-    def written_at(values: Floats) -> WrittenPlant:
-        return WrittenPlant(model, dict(zip(loop.parameters, values, strict=True)))
+    written = WrittenPlant(model, loop.parameters)
+    laws = compiled(model, trees, (*model.states, *loop.parameters))
 
-    def law(written: WrittenPlant, x: Floats) -> Floats:
-        return written.values(trees, centre + x) if trees else polynomials(x)
+    def law(values: Floats) -> Law:
+        return TrueLaw(laws, values, centre) if trees else polynomials
 
     if model.robot is not None and find_spec("pinocchio"):
         from lyapsos.simulation.pinocchio_plant import PinocchioPlant
 
         robot = PinocchioPlant(model.robot, centre)
     elif not loop.is_forced:
-        resting = written_at(np.array(loop.middle, float) if at_rest is None else at_rest)
-        zero = resting.at(centre, law(resting, 0 * centre))
+        resting = np.array(loop.middle, float) if at_rest is None else at_rest
+        zero = written(with_rows(with_rows(centre, law(resting)(0 * centre)), resting))
 
     def flow(values: Floats) -> Flow:
-        written = written_at(values)
-        plant = robot or TruePlant(written.at, centre, zero)
-        return Flow(plant, partial(law, written), *limits, bool(loop.dt), rate=float(model.rate))
+        plant = robot or TruePlant(written, values, centre, zero)
+        return Flow(plant, law(values), *limits, bool(loop.dt), rate=float(model.rate))
 
     return flow
 

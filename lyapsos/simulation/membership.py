@@ -20,7 +20,6 @@ from lyapsos.algebra.polynomial import Polynomial, value_at
 from lyapsos.errors import ExpressionError
 from lyapsos.expressions.balls import BALLS
 from lyapsos.expressions.evaluation import evaluate
-from lyapsos.expressions.floats import float_value
 from lyapsos.expressions.syntax import Call, MultiCall, Node, Power, Sum
 from lyapsos.proof.claims import Height, RegionClaim
 from lyapsos.proof.loop_values import centre_of
@@ -121,7 +120,7 @@ def _blurred(node: Node, values: Mapping[str, Any]) -> Blurred:
         return reduce(partial(_applied, operation), map(of, others), first)
 
     if isinstance(node, str | fmpq):
-        value = np.asarray(float_value(node, values))
+        value = np.asarray(values[node] if isinstance(node, str) else as_float(node))
         return Blurred(value, _ROUNDING * np.abs(value))
     if isinstance(node, Sum):
         return folded(np.subtract, folded(np.add, Blurred(0.0, 0.0), node.added), node.subtracted)

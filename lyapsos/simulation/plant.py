@@ -2,6 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 from flint import fmpq
@@ -9,6 +11,8 @@ from flint import fmpq
 from lyapsos.algebra.monomials import Floats
 from lyapsos.algebra.polynomial import Polynomial, constant_term
 from lyapsos.algebra.polynomial_map import PolynomialMap
+from lyapsos.expressions.floats import Compiled
+from lyapsos.systems.floats import WrittenPlant, with_rows
 
 
 class Plant(ABC):
@@ -20,6 +24,11 @@ class Plant(ABC):
     def jacobians(self, x: Floats, u: Floats, steps: Floats) -> Floats:
         """The slopes in the states and then the inputs, by differences over these steps."""
         return differences(lambda at: self(at[: len(x)], at[len(x) :]), np.vstack([x, u]), steps)
+
+    def pulled(self, x: Floats, u: Floats, weights: Floats) -> Floats:
+        """At each point, the gradient of the weighted sum of its values."""
+        steps = np.full(len(x) + len(u), 1e-7)
+        return np.einsum("ijk,ik->jk", self.jacobians(x, u, steps), weights)
 
 
 def differences(function: Callable[[Floats], Floats], points: Floats, steps: Floats) -> Floats:
@@ -50,7 +59,7 @@ class PolynomialPlant(Plant):
 
     def _points(self, x: Floats, u: Floats) -> Floats:
         inputs = u - self._rests if len(self._rests) else u[:0]
-        return np.vstack([x, inputs, np.repeat(self._parameters, x.shape[1], axis=1)])
+        return with_rows(with_rows(x, inputs), self._parameters)
 
     def __call__(self, x: Floats, u: Floats) -> Floats:
         return self._map(self._points(x, u))
@@ -60,13 +69,50 @@ class PolynomialPlant(Plant):
 
 
 class TruePlant(Plant):
-    """`at` takes the states themselves, and is measured from `zero`."""
+    """With these values of the free `parameters`, or one a point. It is measured from `zero`."""
 
     def __init__(
-        self, at: Callable[[Floats, Floats], Floats], centre: Floats, zero: Floats
+        self, written: WrittenPlant, parameters: Floats, centre: Floats, zero: Floats
     ) -> None:
-        self._at, self._centre, self._zero = at, centre, zero
+        self._written, self._parameters = written, parameters
+        self._centre, self._zero = centre, zero
+
+    def _points(self, x: Floats, u: Floats) -> Floats:
+        return with_rows(with_rows(self._centre + x, u), self._parameters)
 
     def __call__(self, x: Floats, u: Floats) -> Floats:
         with np.errstate(all="ignore"):
-            return self._at(self._centre + x, u) - self._zero
+            return self._written(self._points(x, u)) - self._zero
+
+    def _pulled(self, x: Floats, u: Floats, weights: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            return self._written.pulled(self._points(x, u), weights)[: len(x) + len(u)]
+
+    def jacobians(self, x: Floats, u: Floats, steps: Floats) -> Floats:
+        each = np.repeat(np.eye(len(x))[:, :, None], x.shape[1], axis=2)
+        return self._pulled(x, u, each).swapaxes(0, 1)
+
+    def pulled(self, x: Floats, u: Floats, weights: Floats) -> Floats:
+        return self._pulled(x, u, weights[:, None])[:, 0]
+
+
+class Law(Protocol):
+    def __call__(self, points: Floats) -> Floats: ...
+
+    def jacobians(self, points: Floats) -> Floats: ...
+
+
+@dataclass(frozen=True)
+class TrueLaw:
+    """The `laws` takes the states themselves, and then the `parameters`."""
+
+    laws: Compiled
+    parameters: Floats
+    centre: Floats
+
+    def __call__(self, points: Floats) -> Floats:
+        return self.laws(with_rows(self.centre + points, self.parameters))
+
+    def jacobians(self, points: Floats) -> Floats:
+        slopes = self.laws.jacobians(with_rows(self.centre + points, self.parameters))
+        return slopes[:, : len(points)]

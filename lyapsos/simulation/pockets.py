@@ -16,7 +16,7 @@ import numpy as np
 from lyapsos.algebra.descent import descend, normalised
 from lyapsos.algebra.monomials import Floats
 from lyapsos.run import Run
-from lyapsos.simulation.crossings import CrossingSearch, Smooth, with_slopes
+from lyapsos.simulation.crossings import CrossingSearch, Sloped, Smooth, with_slopes
 from lyapsos.simulation.decrease import Decrease, Turns
 from lyapsos.simulation.rays import Crossing
 
@@ -55,7 +55,10 @@ class Starts:
 
 
 class PocketSearch:
-    """Minimises V, from the level `above` up, over the points where `change` is not negative."""
+    """Minimises V, from the level `above` up, over the points where `change` is not negative.
+
+    Unless it is also given `sloped`, its gradients are taken by differences.
+    """
 
     def __init__(
         self,
@@ -64,13 +67,15 @@ class PocketSearch:
         starts: Starts,
         run: Run,
         above: float = 0.0,
+        sloped: Sloped | None = None,
     ) -> None:
+        self._sloped = sloped or partial(with_slopes, change)
         self._V, self._change, self._starts, self._run = V, change, starts, run
         nearest, self._farthest = (float(V(starts.rays * r).min()) for r in starts.radii[[0, -1]])
         # A V that falls more slowly than quadratically would draw climbs in to where only
         # rounding is left of its change.
         self._above = max(above, nearest / 2)
-        self._search = CrossingSearch(V, self._excess, run)
+        self._search = CrossingSearch(V, self._excess, run, self._sloped)
         self._generator = np.random.default_rng(0)
 
     def _excess(self, points: Floats) -> Floats:
@@ -129,7 +134,7 @@ class PocketSearch:
         self, decrease: Decrease, turns: Turns, tops: Floats, units: Floats
     ) -> tuple[Floats, Floats]:
         points, radii = self._placed(turns, tops, units)
-        (change, slopes), linear = with_slopes(self._change, points), decrease(points)
+        (change, slopes), linear = self._sloped(points), decrease(points)
         share = np.where(np.isnan(change), _INSIDE, change / linear)
         slopes = (slopes - share * decrease.gradient(points)) / linear * (share < _INSIDE)
         up = self._V.gradient(points)

@@ -21,7 +21,7 @@ from lyapsos.proof.kernel.witness import Block, Dominant, RejectedError, Squares
 from lyapsos.sos.layout import Mix
 from lyapsos.sos.products import upper_triangle
 
-_BITS = 48
+BITS = 48
 _ONE = fmpq(1)
 Basis = Sequence[Polynomial]
 
@@ -64,8 +64,8 @@ class Cone(ABC):
         """The largest t with gram - t*I in the cone."""
 
     @abstractmethod
-    def rounded(self, gram: Floats, basis: Basis, unit: fmpq) -> Block:
-        """unit * gram to about 48 bits, for a matrix with a positive margin."""
+    def rounded(self, gram: Floats, basis: Basis, unit: fmpq, bits: int = BITS) -> Block:
+        """unit * gram to about so many bits, for a matrix with a positive margin."""
 
     @abstractmethod
     def exact(self, gram: fmpq_mat, basis: Basis) -> list[Block] | None:
@@ -89,8 +89,8 @@ class Semidefinite(Cone):
     def margin(self, gram: Floats) -> float:
         return float(np.linalg.eigvalsh(gram)[0])
 
-    def rounded(self, gram: Floats, basis: Basis, unit: fmpq) -> Squares:
-        rows, step = _whole(np.linalg.cholesky(gram).T)
+    def rounded(self, gram: Floats, basis: Basis, unit: fmpq, bits: int = BITS) -> Squares:
+        rows, step = _whole(np.linalg.cholesky(gram).T, bits)
         return Squares(basis, unit * step**2, rows.tolist(), [1] * len(rows))
 
     def exact(self, gram: fmpq_mat, basis: Basis) -> list[Block] | None:
@@ -99,7 +99,7 @@ class Semidefinite(Cone):
         if len(basis) > 4 and margin > 1e-11 * len(basis) * np.abs(floats).max():
             # Rounded squares plus a dominant rest have far shorter numbers than an exact LDL'.
             squares = self.rounded(floats - margin / 2 * np.eye(len(basis)), basis, _ONE)
-            spend_on_products(len(basis) ** 3, _BITS)
+            spend_on_products(len(basis) ** 3, BITS)
             factor = fmpz_mat([list(row) for row in squares.rows])
             rest = DSOS.exact(gram - fmpq_mat(factor.transpose() * factor) * squares.unit, basis)
             if rest is not None:
@@ -114,8 +114,8 @@ class _Dominance(Cone):
     @abstractmethod
     def _scaling(self, gram: Floats) -> list[int] | None: ...
 
-    def rounded(self, gram: Floats, basis: Basis, unit: fmpq) -> Block:
-        whole, step = _whole(gram)
+    def rounded(self, gram: Floats, basis: Basis, unit: fmpq, bits: int = BITS) -> Block:
+        whole, step = _whole(gram, bits)
         i, j = np.nonzero(np.triu(whole))
         entries = list(zip(i.tolist(), j.tolist(), whole[i, j].tolist(), strict=True))
         return Dominant(basis, unit * step, entries, self._scaling(gram))
@@ -214,8 +214,8 @@ def _comparison(gram: Floats) -> Floats:
     return comparison
 
 
-def _whole(matrix: Floats) -> tuple[Indices, fmpq]:
-    exponent = math.frexp(np.abs(matrix).max())[1] - _BITS
+def _whole(matrix: Floats, bits: int) -> tuple[Indices, fmpq]:
+    exponent = math.frexp(np.abs(matrix).max())[1] - bits
     return np.rint(np.ldexp(matrix, -exponent)).astype(np.int64), fmpq(2) ** exponent
 
 

@@ -14,12 +14,14 @@ from lyapsos.algebra.numbers import as_float, binary, last_place, round_to, simp
 from lyapsos.algebra.polynomial import Polynomial, from_sparse, sparse_terms
 from lyapsos.algebra.terms import Monomial
 from lyapsos.proof.kernel.witness import Block, Witness
-from lyapsos.sos.cones import Cone
+from lyapsos.sos.cones import BITS, Cone
 from lyapsos.sos.equations import Equation, satisfy
 from lyapsos.sos.interior import margin_of, projected
 from lyapsos.sos.layout import Element
 from lyapsos.sos.lowering import Lowered, Placed
 from lyapsos.sos.products import upper_triangle
+
+_SPARE_BITS = 4
 
 
 @dataclass(frozen=True)
@@ -30,9 +32,14 @@ class Rounded:
     witnesses: Sequence[Witness]
 
 
-def rounded_inside(lowered: Lowered, cone: Cone, point: Floats) -> Rounded | None:
-    """Rounds a point that satisfies the equations and has a positive margin."""
-    values = _short_decisions(lowered, point, margin_of(lowered, cone, point))
+def rounded_inside(
+    lowered: Lowered, cone: Cone, point: Floats, is_short: bool = False
+) -> Rounded | None:
+    """Rounds a point that satisfies the equations and has a positive margin.
+
+    One that `is_short` keeps only the bits that the margin is likely to need.
+    """
+    values = _short_decisions(lowered, point, margin := margin_of(lowered, cone, point))
     exact = [block for block in lowered.blocks if block.is_exact]
     for column in np.flatnonzero(lowered.where(exact)).tolist():
         values[column] = binary(round(point[column] * 2**50) / 2**50 * lowered.units[column])
@@ -45,7 +52,7 @@ def rounded_inside(lowered: Lowered, cone: Cone, point: Floats) -> Rounded | Non
     made = [
         _exact_blocks(lowered, cone, block, values)
         if block.is_exact
-        else _rounded_blocks(lowered, cone, block, point)
+        else _rounded_blocks(lowered, cone, block, point, margin if is_short else None)
         for block in lowered.blocks
     ]
     return _collected(lowered, values, made)
@@ -82,21 +89,30 @@ def _polynomials(lowered: Lowered, block: Placed, elements: Sequence[Element]) -
 
 
 def _rounded_blocks(
-    lowered: Lowered, cone: Cone, block: Placed, point: Floats
+    lowered: Lowered, cone: Cone, block: Placed, point: Floats, least: float | None
 ) -> list[Block] | None:
+    """With the `least` margin of all blocks, it is rounded to suit that."""
     spend(block.side**2)
     gram, unit = block.matrix(point), binary(lowered.units[block.span.start])
     margin = cone.margin(gram)
     if not margin > 0:
         return None
-    ample = min(margin / 2, 2.0**-20 * float(np.abs(point).max(initial=1)))
+    ample = min(margin / 2, math.inf if least else 2.0**-20 * float(np.abs(point).max(initial=1)))
     slack = 2.0 ** math.floor(math.log2(ample)) if block.gram.can_hold_slack else 0.0
     basis = _polynomials(lowered, block, block.gram.elements)
+    bits = min(_bits_needed(block, gram, least), BITS) if least and slack else BITS
     try:
-        made = cone.rounded(gram - slack * np.eye(block.side), basis, unit)
+        made = cone.rounded(gram - slack * np.eye(block.side), basis, unit, bits)
     except np.linalg.LinAlgError:
         return None
     return [replace(made, slack=binary(slack) * unit)]
+
+
+def _bits_needed(block: Placed, gram: Floats, margin: float) -> int:
+    """A row's slack pays for about one error an entry, perhaps in the scale of another element."""
+    scales = [abs(as_float(c)) for element in block.gram.elements for c in element.values()]
+    errors = block.side * np.abs(gram).max() * max(scales) / min(scales)
+    return math.ceil(math.log2(max(errors / margin, 1))) + _SPARE_BITS
 
 
 def _exact_blocks(

@@ -15,11 +15,14 @@ from lyapsos.conic.program import Outcome, Solution
 from lyapsos.conic.solvers import solutions
 from lyapsos.errors import ExpressionError, TooLargeError
 from lyapsos.run import OutOfTimeError
+from lyapsos.sos.cones import SOS
 from lyapsos.sos.faces import faces
 from lyapsos.sos.interior import margin_needed, margin_of, projected, pulled_inside
 from lyapsos.sos.layout import InfeasibleError, Layout
 from lyapsos.sos.lifting import Lifted, lifted
 from lyapsos.sos.lowering import Lowered
+from lyapsos.sos.moments import Target
+from lyapsos.sos.projection import projection, suits_projection
 from lyapsos.sos.refinement import refined, rescaled
 from lyapsos.sos.rounding import Rounded, rounded_inside, rounded_on_boundary
 from lyapsos.sos.settings import Settings
@@ -32,6 +35,8 @@ _USABLE = 2e-5
 _SMALL_UNKNOWNS = 3_000
 _MOST_FACES = 16
 _BOUNDARY_UNKNOWNS = 20_000
+# The projection is too slow for a narrower gap, or one that is a share of a ceiling nearer to zero.
+_LEAST_GAP, _LEAST_CEILING = 1e-4, 0.1
 
 
 class SolverError(Exception):
@@ -44,7 +49,10 @@ class UnboundedError(SolverError):
 
 @dataclass(frozen=True)
 class Found:
-    """A point that satisfies the equations. It is inside the cone if `margin` is positive."""
+    """A point that satisfies the equations. It is inside the cone if `margin` is positive.
+
+    Where the margin is plainly negative, the point may be empty.
+    """
 
     point: Floats
     margin: float
@@ -57,7 +65,8 @@ class Search:
     positive at an accuracy of `floor` is given up.
 
     `hint` gives decisions at which the Gram matrices are far inside the cone with no multiplier.
-    It saves the solve that would find such a point.
+    It saves the solve that would find such a point. With a `target`, or with no decisions, large
+    Gram matrices are first sought by projection.
     """
 
     def __init__(
@@ -67,12 +76,13 @@ class Search:
         gap: float | None = None,
         hint: Mapping[int, float] | None = None,
         floor: float = 0.0,
+        target: Target | None = None,
     ) -> None:
         # With a hint there may be a proof that needs no solver, which is worth the overtime.
         with nullcontext() if hint is None else settings.run.overtime(), on_the_clock(settings.run):
             self.lowered = Lowered(layout)
         self.settings, self.cone, self.hint = settings, settings.cone, hint
-        self.floor = floor
+        self.floor, self._target = floor, target
         self.gap = gap or (1e-7 if self.lowered.size <= _SMALL_UNKNOWNS else 5e-4)
 
     def refined(self) -> "Search":
@@ -100,7 +110,7 @@ class Search:
         return best
 
     def _like(self, layout: Layout) -> "Search":
-        return Search(layout, self.settings, self.gap, self.hint, self.floor)
+        return Search(layout, self.settings, self.gap, self.hint, self.floor, self._target)
 
     @property
     def score(self) -> float:
@@ -113,11 +123,11 @@ class Search:
     def decisions(self, found: Found) -> Floats:
         return (found.point * self.lowered.units)[: self.lowered.layout.decisions]
 
-    def moments_of(self, found: Found, keys: Keys) -> Floats:
+    def moments_of(self, moments: Floats, keys: Keys) -> Floats:
         """The dual values of these monomials in the first identity; zero for those it lacks."""
         rows = self.lowered.keys[0]
         places = np.minimum(np.searchsorted(rows, keys), len(rows) - 1)
-        return np.where(rows[places] == keys, found.moments[places], 0.0)
+        return np.where(rows[places] == keys, moments[places], 0.0)
 
     def is_inside(self, found: Found) -> bool:
         return found.margin > margin_needed(self.lowered, found.point)
@@ -130,9 +140,38 @@ class Search:
         raise SolverError("no solution is accurate enough")
 
     @cached_property
+    def _projected(self) -> Found | None:
+        """An answer that needs no solver. With a target, it is half the gap below the ceiling."""
+        lowered, settings, target = self.lowered, self.settings, self._target
+        is_wanted = settings.solver == "auto" and self.cone is SOS and not settings.is_precise
+        if not (is_wanted and suits_projection(lowered)):
+            return None
+        if target is None:
+            if lowered.layout.decisions:
+                return None
+            found = self._by_projection({}, max(self.gap, _LEAST_GAP) / 2)
+            # Only a caller that sets a floor can do with a rough answer.
+            return found if found.margin > 0 or (self.floor and found.margin < 0) else None
+        missed, pace = math.inf, abs(lowered.matrix[:, [0]]).max() / lowered.units[0]
+        while self.gap >= _LEAST_GAP and (ceiling := target.ceiling) < missed:
+            below = self.gap / 2 * max(abs(ceiling), _LEAST_CEILING / pace)
+            found = self._by_projection({0: ceiling - below}, below * pace)
+            if found.margin > 0:
+                return found
+            target.look_at(partial(self.moments_of, found.moments))
+            missed = ceiling - below / 2
+        return None
+
+    def _by_projection(self, fixed: Mapping[int, float], room: float) -> Found:
+        """Unless its margin is positive, it has no point."""
+        point, margin, moments = projection(self.lowered, fixed, room, self.settings.run)
+        point = np.zeros(0) if point is None else projected(self.lowered, SOS, point)
+        return Found(point, margin, 0.0, moments)
+
+    @cached_property
     def centre(self) -> Found:
         """The point of largest margin, resolved just far enough to know the margin's sign."""
-        return self._central(cost_weight=0.0)
+        return self._projected or self._central(cost_weight=0.0)
 
     def _central(self, cost_weight: float) -> Found:
         found = None
@@ -149,6 +188,8 @@ class Search:
     @cached_property
     def anchor(self) -> Found:
         """A point inside the cone, if there is one, whose cost is not too far from the least."""
+        if self._target and self._projected:
+            return self._projected
         if self.hint is not None:
             point: Floats = np.zeros(self.lowered.size)
             for column, value in self.hint.items():
@@ -166,6 +207,8 @@ class Search:
     @cached_property
     def optimum(self) -> Found:
         """The point of least cost; moved inside the cone, if the program has an inside."""
+        if self._target and self._projected:
+            return self._projected
         cost, best = self.lowered.cost, None
         has_inside = self.is_inside(self.anchor)
         try:
@@ -186,6 +229,8 @@ class Search:
         return best
 
     def _inside(self, found: Found, safety: float) -> Found:
+        if found is self.anchor:
+            return found
         point = pulled_inside(self.lowered, self.cone, found.point, self.anchor.point, safety)
         return replace(found, point=point, margin=margin_needed(self.lowered, point) * safety)
 
@@ -225,7 +270,8 @@ class Search:
 
     def require_feasible(self) -> None:
         found = self.anchor
-        if found.margin < -max(10 * found.accuracy, 1e-7) * np.abs(found.point).max(initial=1):
+        doubt = max(10 * found.accuracy, 1e-7) * np.abs(found.point).max(initial=1)
+        if found.margin < (-doubt if len(found.point) else 0):
             raise InfeasibleError("the solver finds no Gram matrices in the cone")
 
     def prove(self, accept: Callable[[Rounded], T | None]) -> T | None:
@@ -255,6 +301,8 @@ class Search:
         if self.is_inside(self.anchor):
             for safety in (1.0, 1e3, 1e6) if has_cost else (math.inf,):
                 found = self._inside(self.optimum, safety) if has_cost else self.anchor
+                if found is self._projected and lowered.size > _SMALL_UNKNOWNS:
+                    yield partial(rounded_inside, lowered, self.cone, found.point, is_short=True)
                 yield partial(rounded_inside, lowered, self.cone, found.point)
         if lowered.size > _BOUNDARY_UNKNOWNS:
             return

@@ -7,7 +7,7 @@ import numpy as np
 
 from lyapsos.algebra.monomials import Floats
 from lyapsos.expressions.inputs import as_expression
-from lyapsos.systems.floats import WrittenPlant, limit_columns, state_rows
+from lyapsos.systems.floats import compiled, limit_columns, state_rows
 from lyapsos.systems.system import System, model_of
 
 if TYPE_CHECKING:
@@ -22,12 +22,13 @@ class Controller(Mapping[str, str]):
 
     def __init__(self, system: System) -> None:
         self._model, self._texts = model_of(system), system.feedback
-        self._trees = [as_expression(self._texts[u], u).tree for u in system.inputs]
+        trees = [as_expression(self._texts[u], u).tree for u in system.inputs]
+        self._laws = compiled(self._model, trees, system.states)
 
     def __call__(self, state: Any) -> Floats:
         """The inputs, in order, at a state; for one row a state, one row each."""
         points = state_rows(state, self._model.states)
-        laws = WrittenPlant(self._model).values(self._trees, np.atleast_2d(points).T)
+        laws = self._laws(np.atleast_2d(points).T)
         inputs = np.clip(laws, *limit_columns(self._model)).T
         return inputs if points.ndim == 2 else inputs[0]
 

@@ -1,60 +1,90 @@
 """A model's equations as functions of floats, at many points at once. Points are columns."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
+from flint import fmpq
 
 from lyapsos.algebra.monomials import Floats
 from lyapsos.algebra.names import Names
 from lyapsos.algebra.numbers import as_float
 from lyapsos.errors import OptionError
-from lyapsos.expressions.floats import float_value
+from lyapsos.expressions.floats import Compiled
 from lyapsos.expressions.inputs import as_expression
 from lyapsos.expressions.syntax import Node
 from lyapsos.proof.statement import shortened
 from lyapsos.systems.model import Model
 
 
-class WrittenPlant:
-    """The open loop as written. `parameters` replace the model's own values."""
+def compiled(model: Model, trees: Sequence[Node], variables: Names) -> Compiled:
+    """Any parameter that is none of the `variables` has the model's value."""
+    names = (name for name in model.parameter_order() if name not in variables)
+    return Compiled(trees, variables, {name: model.parameters[name].tree for name in names})
 
-    def __init__(self, model: Model, parameters: Mapping[str, float] | None = None) -> None:
-        self._model = model
-        self._constants: dict[str, Any] = {"pi": math.pi, **(parameters or {})}
-        for name in model.parameter_order():
-            if name not in (parameters or {}):
-                self._constants[name] = float_value(model.parameters[name].tree, self._constants)
+
+def with_rows(points: Floats, values: Floats) -> Floats:
+    """`values` has a number, or a row of them, for each further variable."""
+    if not len(values):
+        return points
+    rows = np.broadcast_to(values.reshape(len(values), -1), (len(values), points.shape[1]))
+    return np.vstack([points, rows])
+
+
+class WrittenPlant:
+    """The open loop as written. A point lists the states, the inputs and the `free` parameters."""
+
+    def __init__(self, model: Model, free: Names = ()) -> None:
+        self._model, self._free, self._size = model, free, len(model.states)
         used = {*model.mass, *(x for row in model.mass.values() for x in row)}
         self._coupled = [x for x in model.states if x in used]
+        self._rows = [model.states.index(state) for state in self._coupled]
 
-    def values(self, trees: list[Node], x: Floats) -> Floats:
-        """Expressions in the states and the parameters."""
-        values = self._constants | dict(zip(self._model.states, x, strict=True))
-        return _stacked([float_value(tree, values) for tree in trees], x)
+    @cached_property
+    def _compiled(self) -> Compiled:
+        """The right sides, and then the mass matrix of the coupled states by rows."""
+        model, trees = self._model, [f.tree for f in self._model.dynamics.values()]
+        for state, other in product(self._coupled, repeat=2):
+            entry = model.mass.get(state, {}).get(other)
+            trees.append(entry.tree if entry else fmpq(state == other and state not in model.mass))
+        names = (name for name in model.parameter_order() if name not in self._free)
+        known = {name: model.parameters[name] for name in names} | dict(model.definitions)
+        variables = (*model.states, *model.inputs, *self._free)
+        return Compiled(trees, variables, {name: each.tree for name, each in known.items()})
 
     def at(self, x: Floats, u: Floats) -> Floats:
-        """The rate or the next state. It is NaN where an equation is not defined."""
-        model = self._model
-        values = self._constants | dict(zip(model.states, x, strict=True))
-        values |= dict(zip(model.inputs, u, strict=True))
-        for name, definition in model.definitions.items():
-            values[name] = float_value(definition.tree, values)
-        field = _stacked([float_value(f.tree, values) for f in model.dynamics.values()], x)
-        if self._coupled:
-            rows = [model.states.index(state) for state in self._coupled]
-            field[rows] = _solved(self._mass(values, x.shape[1]), field[rows])
-        return field
+        """Without free parameters."""
+        return self(with_rows(x, u))
 
-    def _mass(self, values: Mapping[str, Any], count: int) -> Floats:
-        index = {state: k for k, state in enumerate(self._coupled)}
-        mass = np.tile(np.eye(len(index)), (count, 1, 1))
-        for state, row in self._model.mass.items():
-            mass[:, index[state], index[state]] = 0
-            for other, entry in row.items():
-                mass[:, index[state], index[other]] = float_value(entry.tree, values)
-        return mass
+    def __call__(self, points: Floats) -> Floats:
+        """The rate or the next state. It is NaN where an equation is not defined."""
+        batches = self._compiled.batches(points.shape[1])
+        parts = [self._field(self._compiled.linearised(points[:, each])[0])[0] for each in batches]
+        return parts[0] if len(parts) == 1 else np.hstack(parts)
+
+    def _field(self, values: Floats) -> tuple[Floats, Floats]:
+        """With the mass matrix at each point."""
+        field, side = values[: self._size], len(self._rows)
+        mass = values[self._size :].T.reshape(values.shape[1], side, side)
+        if side:
+            field[self._rows] = _solved(mass, field[self._rows, None])[:, 0]
+        return field, mass
+
+    def pulled(self, points: Floats, weights: Floats) -> Floats:
+        """As for a `Compiled`. From M a = f, a changes by M^-1 (df - dM a)."""
+        parts, rows = [], self._rows
+        for batch in self._compiled.batches(points.shape[1], weights.shape[1]):
+            values, pulled = self._compiled.linearised(points[:, batch])
+            (field, mass), owed = self._field(values), weights[:, :, batch].copy()
+            if rows:
+                owed[rows] = _solved(mass.swapaxes(1, 2), owed[rows])
+                by_mass = -owed[rows, None] * field[rows, None]
+                owed = np.concatenate([owed, by_mass.reshape(len(rows) ** 2, *owed.shape[1:])])
+            parts.append(np.where(np.isnan(field).any(axis=0), np.nan, pulled(owed)))
+        return np.concatenate(parts, axis=2)
 
 
 class UpdateFunction:
@@ -62,12 +92,13 @@ class UpdateFunction:
 
     def __init__(self, model: Model, laws: Mapping[str, str]) -> None:
         self._model, self._plant = model, WrittenPlant(model)
-        self._laws = [as_expression(laws[u], u).tree for u in model.inputs if laws]
+        trees = [as_expression(laws[u], u).tree for u in model.inputs if laws]
+        self._laws = compiled(model, trees, model.states) if laws else None
 
     def __call__(self, time: float, x: Any, u: Any, params: object = None) -> Floats:
         state = np.asarray(x, float).reshape(-1, 1)
         if self._laws:
-            inputs = np.clip(self._plant.values(self._laws, state), *limit_columns(self._model))
+            inputs = np.clip(self._laws(state), *limit_columns(self._model))
         else:
             inputs = np.asarray(u, float).reshape(-1, 1)[: len(self._model.inputs)]
         return self._plant.at(state, inputs)[:, 0]
@@ -96,16 +127,10 @@ def limit_columns(model: Model) -> tuple[Floats, Floats]:
     return np.array(low).reshape(-1, 1), np.array(high).reshape(-1, 1)
 
 
-def _stacked(rows: list[Any], like: Floats) -> Floats:
-    stacked = np.empty((len(rows), like.shape[1]))
-    for k, row in enumerate(rows):
-        stacked[k] = row
-    return stacked
-
-
 def _solved(matrices: Floats, right: Floats) -> Floats:
+    """A matrix's first index is the point, and the right side's last."""
     try:
-        return np.linalg.solve(matrices, right.T[:, :, None])[:, :, 0].T
+        return np.linalg.solve(matrices, right.transpose(2, 0, 1)).transpose(1, 2, 0)
     except np.linalg.LinAlgError:
-        matrices[np.linalg.slogdet(matrices)[0] == 0] = np.nan
-        return np.linalg.solve(matrices, right.T[:, :, None])[:, :, 0].T
+        is_singular = np.linalg.slogdet(matrices)[0] == 0
+        return _solved(np.where(is_singular[:, None, None], np.nan, matrices), right)

@@ -11,7 +11,6 @@ import lyapsos as ls
 from lyapsos.algebra.balls import precise, taylor_coefficients
 from lyapsos.algebra.functions import FUNCTIONS
 from lyapsos.algebra.limits import UndefinedError
-from lyapsos.expressions.floats import float_value
 from lyapsos.expressions.syntax import parse
 
 x = sympy.Symbol("x", positive=True)

@@ -9,7 +9,6 @@ import lyapsos as ls
 from lyapsos.algebra.balls import between, precise
 from lyapsos.expressions.balls import BALLS
 from lyapsos.expressions.evaluation import evaluate
-from lyapsos.expressions.floats import float_value
 from lyapsos.expressions.inputs import as_expression
 from lyapsos.expressions.jets import JETS, Jet
 from lyapsos.expressions.symbols import Symbols, symbol

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 from lyapsos.errors import CertificateError
@@ -21,6 +22,8 @@ def load_json(path: PathLike) -> object:
     needed = len(text) + sum(text.count(mark) * size for mark, size in _BYTES_OF_A_MARK.items())
     require_room(needed, f"{path}: reading it", "Check it on a larger machine.")
     try:
+        with suppress(ValueError):  # The hook is slow, and serves only to name a fault.
+            return json.loads(text, object_pairs_hook=_without_repeats)
         return json.loads(text, object_pairs_hook=_without_repeats, parse_int=_whole_number)
     except RecursionError:
         raise _too_deep(str(path)) from None
@@ -63,6 +66,8 @@ def written_length(data: object, place: str, depth: int = 0) -> int:
     if depth >= MAX_NESTING:
         raise _too_deep(place)
     items = data.values() if isinstance(data, Mapping) else data
+    if {*map(type, items)} == {int}:  # Nearly all of a large proof.
+        return 2 + 2 * len(items) + sum(map(int.bit_length, items)) // 4
     return 2 + sum(written_length(item, place, depth + 1) for item in items)
 
 

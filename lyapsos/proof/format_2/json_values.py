@@ -1,6 +1,6 @@
 """Values of a certificate's JSON. Anything unexpected is rejected, with its place."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from functools import cache
 from typing import Any, TypeVar
 
@@ -8,7 +8,8 @@ from flint import fmpq
 
 from lyapsos.algebra.names import Names, checked_names
 from lyapsos.algebra.numbers import read_number
-from lyapsos.algebra.polynomial import Polynomial, lifted, variables_of
+from lyapsos.algebra.polynomial import Polynomial, from_sparse, lifted, variables_of
+from lyapsos.algebra.printing import printed_terms
 from lyapsos.errors import ExpressionError
 from lyapsos.expressions.evaluation import evaluate
 from lyapsos.expressions.syntax import parse
@@ -27,8 +28,12 @@ def reader(names: Names, centre: tuple[fmpq, ...] = ()) -> Reader:
     values = variables_of(names)
     values |= {x: values[x] + c for x, c in zip(names, centre, strict=False) if c}
 
+    quickly = printed_reader(names, centre)
+
     @cache
     def read(text: str) -> Polynomial:
+        if (known := quickly(text)) is not None:
+            return known
         return lifted(evaluate(parse(text, "the expression"), values), names)
 
     def polynomial(text: object, place: str) -> Polynomial:
@@ -38,6 +43,18 @@ def reader(names: Names, centre: tuple[fmpq, ...] = ()) -> Reader:
             raise RejectedError(f"{place}, {error}") from None
 
     return polynomial
+
+
+def printed_reader(names: Names, centre: Sequence[fmpq]) -> Callable[[str], Polynomial | None]:
+    """For text as we print it, in those names that are their own differences from the centre."""
+    moved = {name for name, value in zip(names, centre, strict=False) if value}
+    indices = {name: index for index, name in enumerate(names) if name not in moved}
+
+    def read(text: str) -> Polynomial | None:
+        terms = printed_terms(text, indices)
+        return None if terms is None else from_sparse(names, terms)
+
+    return read
 
 
 def typed(value: object, kind: type[T], place: str) -> T:

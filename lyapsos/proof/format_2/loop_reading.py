@@ -24,6 +24,7 @@ from lyapsos.proof.format_2.json_values import (
     keyed,
     names_in,
     number_in,
+    printed_reader,
     reader,
     rows_in,
     step_in,
@@ -148,9 +149,16 @@ def _field(
     source: object, place: str, states: Names, names: Names, centre: Mapping[str, fmpq]
 ) -> tuple[tuple[Polynomial, ...], Polynomial | None]:
     values = {x: Quotient(step + centre.get(x, 0)) for x, step in variables_of(names).items()}
-    parsed = _table(keyed(source, place, states), place)
-    quotients = [as_quotient(evaluate(parsed[x], values, QUOTIENTS), names) for x in states]
-    return over_common_denominator(quotients, names)
+    texts = keyed(source, place, states)
+    quickly = printed_reader(names, [centre.get(name, fmpq(0)) for name in names])
+
+    def read(state: str) -> Quotient:
+        text = typed(texts[state], str, here := f"{place}.{state}")
+        if (known := quickly(text)) is not None:
+            return Quotient(known)
+        return as_quotient(evaluate(parse(text, here), values, QUOTIENTS), names)
+
+    return over_common_denominator([*map(read, states)], names)
 
 
 def _table(texts: Json, place: str) -> dict[str, Expression]:

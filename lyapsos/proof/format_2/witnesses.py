@@ -52,7 +52,9 @@ def _block(source: object, place: str, polynomial: Reader) -> Block:
 
 
 def _integers(items: object, place: str) -> list[int]:
-    return [v if type(v) is int else _long_integer(v, place) for v in typed(items, list, place)]
+    if {*map(type, listed := typed(items, list, place))} == {int}:
+        return listed.copy()
+    return [v if type(v) is int else _long_integer(v, place) for v in listed]
 
 
 def _long_integer(text: object, place: str) -> int:

@@ -9,11 +9,12 @@ from lyapsos.algebra.allowance import spend, spend_on_products
 from lyapsos.algebra.limits import require_storable
 from lyapsos.algebra.names import Names
 from lyapsos.algebra.numbers import common_denominator
-from lyapsos.algebra.polynomial import Polynomial, from_sparse, sparse_terms, total
-from lyapsos.algebra.terms import Monomial, Terms
+from lyapsos.algebra.polynomial import Polynomial, from_sparse, sparse_terms, total, used_indices
+from lyapsos.algebra.prime_codes import Coded, code_of, decoded
+from lyapsos.algebra.terms import Terms
 from lyapsos.proof.kernel.witness import Block, Dominant, Entry, RejectedError, Squares
 
-_MOST_PRODUCTS = 16_000_000
+_MOST_PRODUCTS, _DIVISIONS_OF_A_TERM = 16_000_000, 20
 # Longer numbers cost more than the term that they are in, and Python multiplies them slowly.
 _SHORT_BITS, _PYTHON_OVER_FLINT = 1_000, 4
 
@@ -88,29 +89,32 @@ def _gram_entries(block: Block) -> Iterable[Entry]:
     longest = max(max(map(abs, row)) for row in block.rows).bit_length()
     require_storable(0, len(block.basis) ** 2 // 2, 4 * longest + max(block.weights).bit_length())
     spend_on_products(len(block.rows) * len(block.basis) ** 2, 2 * longest)
-    weighted = [[w * c for c in row] for w, row in zip(block.weights, block.rows, strict=True)]
-    gram = (fmpz_mat([list(row) for row in block.rows]).transpose() * fmpz_mat(weighted)).tolist()
+    weighted = rows = fmpz_mat([list(row) for row in block.rows])
+    if any(weight != 1 for weight in block.weights):
+        pairs = zip(block.weights, block.rows, strict=True)
+        weighted = fmpz_mat([[weight * c for c in row] for weight, row in pairs])
+    gram = (rows.transpose() * weighted).tolist()
     return ((i, j, int(row[j])) for i, row in enumerate(gram) for j in range(i, len(row)))
 
 
-def quadratic_terms(basis: Sequence[Polynomial], entries: Iterable[Entry], unit: fmpq) -> Terms:
+def quadratic_terms(basis: Sequence[Polynomial], entries: Iterable[Entry], unit: fmpq) -> Coded:
     """The terms of unit * b'Gb, for the symmetric G with the given upper triangle."""
     terms = [sparse_terms(b) for b in basis]
     whole, denominator = common_denominator([c for b in terms for c in b.values()])
     numerators = iter(whole)
-    scaled = [[(monomial, next(numerators)) for monomial in b] for b in terms]
+    scaled = [[(code_of(monomial), next(numerators)) for monomial in b] for b in terms]
     bits = max((c.bit_length() for c in whole), default=0)
     is_costly = bits > _SHORT_BITS
-    sums: dict[Monomial, int] = defaultdict(int)
+    sums: dict[int, int] = defaultdict(int)
     for i, j, value in entries:
         if is_costly:
             spend_on_products(_PYTHON_OVER_FLINT * len(scaled[i]) * len(scaled[j]), bits)
         both_triangles = value if i == j else 2 * value
         for left, a in scaled[i]:
             for right, c in scaled[j]:
-                sums[tuple(sorted(left + right))] += both_triangles * a * c
+                sums[left * right] += both_triangles * a * c
     unit = unit / denominator**2
-    return {monomial: unit * value for monomial, value in sums.items() if value}
+    return {code: unit * value for code, value in sums.items() if value}
 
 
 def require_affordable(products: int) -> None:
@@ -127,10 +131,16 @@ def products_in(block: Block) -> int:
     return sum(sizes.get(i, 0) * sizes.get(j, 0) for i, j, _ in block.entries)
 
 
-def block_terms(block: Block) -> Terms:
+def block_codes(block: Block) -> Coded:
     """The block's polynomial, without its slack."""
     require_affordable(products_in(block))
     return quadratic_terms(block.basis, _gram_entries(block), block.unit)
+
+
+def block_terms(block: Block) -> Terms:
+    variables, terms = set().union(*map(used_indices, block.basis)), block_codes(block)
+    spend(len(terms) * len(variables) / _DIVISIONS_OF_A_TERM)
+    return decoded(terms, variables)
 
 
 def sum_of_blocks(blocks: Iterable[Block], names: Names) -> Polynomial:

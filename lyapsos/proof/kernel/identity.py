@@ -12,10 +12,13 @@ from itertools import product as choices
 from flint import fmpq, fmpq_mat
 
 from lyapsos.algebra.allowance import spend, spend_on_products
+from lyapsos.algebra.limits import height_of
 from lyapsos.algebra.polynomial import Polynomial, sparse_terms
+from lyapsos.algebra.prime_codes import Coded, code_of, coded
 from lyapsos.algebra.sets import BasicSet
 from lyapsos.algebra.terms import Monomial, Terms, product
 from lyapsos.proof.kernel.cones import (
+    block_codes,
     block_terms,
     quadratic_terms,
     require_affordable,
@@ -25,6 +28,8 @@ from lyapsos.proof.kernel.cones import (
 from lyapsos.proof.kernel.witness import Block, RejectedError, Witness
 
 _ZERO = fmpq(0)
+# A long number times a short one costs about as much as two that are this many times shorter.
+_SHORT_OF_A_LONG = 16
 
 
 @dataclass(frozen=True)
@@ -66,18 +71,18 @@ def require_proved(condition: Condition, witness: Witness, cone: str) -> None:
             raise RejectedError("it does not show that the inequality is strict")
 
 
-def _remainder(condition: Condition, witness: Witness) -> Terms:
+def _remainder(condition: Condition, witness: Witness) -> Coded:
     inequalities, equalities = condition.on
     # Each of these products is nonnegative on the set, so there  polynomial >= what is left.
-    remainder = dict(sparse_terms(condition.polynomial))
+    remainder = coded(sparse_terms(condition.polynomial))
     for multiplier, g in zip(witness.multipliers, inequalities, strict=True):
         for block in multiplier:
-            _subtract(remainder, _times(block_terms(block), g))
+            _subtract_product(remainder, block_codes(block), g)
     for cofactor, h in zip(witness.cofactors, equalities, strict=True):
-        _subtract(remainder, _times(sparse_terms(cofactor), h))
+        _subtract_product(remainder, coded(sparse_terms(cofactor)), h)
 
     for block in witness.blocks:
-        _subtract(remainder, block_terms(block))
+        _subtract(remainder, block_codes(block))
         if block.slack:
             diagonal = [(i, i, 1) for i in range(len(block.basis))]
             _subtract(remainder, quadratic_terms(block.basis, diagonal, block.slack))
@@ -108,7 +113,7 @@ def all_squares(condition: Condition, witness: Witness) -> list[tuple[fmpq, Poly
         left = [block.slack] * len(block.basis)
         for (i, a), (j, b) in combinations_with_replacement(enumerate(block.basis), 2):
             ((monomial, size),) = product(sparse_terms(a), sparse_terms(b)).items()
-            share = remainder.pop(monomial, _ZERO) / size / 2
+            share = remainder.pop(code_of(monomial), _ZERO) / size / 2
             squares.append((abs(share), a + b if share > 0 else a - b))
             left[i] -= abs(share)
             left[j] -= abs(share)
@@ -121,39 +126,37 @@ def _times(terms: Mapping[Monomial, fmpq], p: Polynomial) -> Terms:
     return product(terms, sparse_terms(p))
 
 
-def _subtract(remainder: Terms, terms: Terms) -> None:
-    for monomial, coefficient in terms.items():
-        remainder[monomial] = remainder.get(monomial, _ZERO) - coefficient
+def _subtract(remainder: Coded, terms: Coded) -> None:
+    for code, coefficient in terms.items():
+        remainder[code] = remainder.get(code, _ZERO) - coefficient
 
 
-def _pay(remainder: Terms, doubt: Terms, blocks: Sequence[Block]) -> list[Polynomial]:
+def _subtract_product(remainder: Coded, terms: Coded, p: Polynomial) -> None:
+    require_affordable(len(terms) * len(others := coded(sparse_terms(p))))
+    bits = max((c.height_bits() for part in (terms, others) for c in part.values()), default=0)
+    spend_on_products(len(terms) * len(others), bits)
+    for left, a in terms.items():
+        _subtract(remainder, {left * right: a * c for right, c in others.items()})
+
+
+def _pay(remainder: Coded, doubt: Terms, blocks: Sequence[Block]) -> list[Polynomial]:
     """Cover each term c*a*b of the remainder by |c|/2 (a^2 + b^2), taken from the slack.
 
     Returns the basis elements whose slack is not used up. What is covered in this way is
     diagonally dominant in the blocks' bases, so it belongs to all three cones.
     """
-    unpaid = {monomial: abs(c) for monomial, c in remainder.items() if c}
+    unpaid = {code: abs(c) for code, c in remainder.items() if c}
     elements: list[Polynomial] = []
     basis: list[tuple[Monomial, fmpq]] = []
     left_over: list[fmpq] = []
-
-    def charge(size: fmpq, i: int, j: int) -> None:
-        half = size / (2 * basis[i][1] * basis[j][1])
-        left_over[i] -= half
-        left_over[j] -= half
-
     for block in (block for block in blocks if block.slack):
         if any(len(sparse_terms(b)) != 1 for b in block.basis):
             raise RejectedError("a block with slack has a basis element that is not one term")
         require_affordable(len(block.basis) ** 2)
-        start = len(basis)
+        own = [(m, abs(c)) for b in block.basis for m, c in sparse_terms(b).items()]
         elements += block.basis
-        basis += [(m, abs(c)) for b in block.basis for m, c in sparse_terms(b).items()]
-        left_over += [block.slack] * len(block.basis)
-        for i, (left, _) in enumerate(basis[start:] if unpaid else (), start):
-            for j, (right, _) in enumerate(basis[i:], i):
-                if (size := unpaid.pop(tuple(sorted(left + right)), None)) is not None:
-                    charge(size, i, j)
+        basis += own
+        left_over += [block.slack - charge for charge in _charges(unpaid, own)]
     if unpaid:
         raise RejectedError("its two sides are different polynomials")
     # An error need not keep the symmetry that made the blocks, so a and b may be in different ones.
@@ -164,10 +167,29 @@ def _pay(remainder: Terms, doubt: Terms, blocks: Sequence[Block]) -> list[Polyno
         )
         if (pair := next(pairs, None)) is None:
             raise RejectedError("it has no slack for where exactly the equilibrium is")
-        charge(size, *pair)
+        for k in pair:
+            left_over[k] -= size / (2 * basis[pair[0]][1] * basis[pair[1]][1])
     if any(rest < 0 for rest in left_over):
         raise RejectedError("its two sides differ by more than the slack can cover")
     return [b for b, rest in zip(elements, left_over, strict=True) if rest > 0]
+
+
+def _charges(unpaid: Coded, basis: Sequence[tuple[Monomial, fmpq]]) -> list[fmpq]:
+    """What the square of each c_i m_i pays for the products m_i m_j, which leave `unpaid`.
+
+    With their sizes in the upper triangle of S, and w_i = 1/c_i, it is w_i ((S + S') w)_i / 2.
+    """
+    if not (unpaid and basis):
+        return [_ZERO] * len(basis)
+    codes, S = [code_of(monomial) for monomial, _ in basis], fmpq_mat(len(basis), len(basis))
+    for i, left in enumerate(codes):
+        for j, right in enumerate(codes[i:], i):
+            if left * right in unpaid:
+                S[i, j] = unpaid.pop(left * right)
+    w = fmpq_mat([[1 / c] for _, c in basis])
+    spend_on_products(len(basis) ** 2, height_of(w.entries()) // _SHORT_OF_A_LONG)
+    sums = S * w + (w.transpose() * S).transpose()
+    return [a * total / 2 for a, total in zip(w.entries(), sums.entries(), strict=True)]
 
 
 def _factorings(monomial: Monomial) -> Iterator[tuple[Monomial, Monomial]]:

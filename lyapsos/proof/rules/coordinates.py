@@ -3,7 +3,9 @@
 It decides how well a program is conditioned, and what DSOS and SDSOS can prove.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import lru_cache, partial
 
 from flint import fmpq, fmpq_mat
 
@@ -16,6 +18,7 @@ from lyapsos.proof.kernel.witness import RejectedError
 
 # Each lengthens the numbers, so a short file could otherwise ask for endless work.
 _MOST_MOVES = 4
+_Dilations = Callable[[fmpq], Polynomial]
 
 
 @dataclass(frozen=True)
@@ -49,12 +52,12 @@ class Coordinates(RegionStep):
 
     def of(self, p: Polynomial) -> Polynomial:
         # A search tries many radii, and the substitution is slow. So p remembers the last one.
-        known: dict[tuple[Polynomial, ...], Polynomial] = derived(p, "coordinates", dict)
+        known: dict[tuple[Polynomial, ...], _Dilations] = derived(p, "coordinates", dict)
         if self.coordinates not in known:
             known.clear()
-            names = proof_variables(len(self.coordinates))
-            known[self.coordinates] = compose(p, self.coordinates, names)
-        return dilated(known[self.coordinates], self.radius)
+            moved = compose(p, self.coordinates, proof_variables(len(self.coordinates)))
+            known[self.coordinates] = lru_cache(maxsize=2)(partial(dilated, moved))
+        return known[self.coordinates](self.radius)
 
     def moved(self, goal: Goal) -> Goal:
         goal.require_certain()
