@@ -22,7 +22,8 @@ from lyapsos.algebra.polynomial import (
     total,
     with_bits,
 )
-from lyapsos.algebra.terms import Monomial, Terms
+from lyapsos.algebra.terms import Terms
+from lyapsos.algebra.whole_terms import Monomial as Monomial
 
 _CONSTANT_BITS, _PART_BITS = 80, 100
 _TERMS_OF_A_NORM = 8

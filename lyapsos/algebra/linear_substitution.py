@@ -11,67 +11,66 @@ A row is one long integer, the sum of entry k times 2^(k width), so that Python 
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from itertools import accumulate, pairwise
+from itertools import accumulate, chain, combinations
 
 from flint import fmpz, fmpz_mat
 
 from lyapsos.algebra.allowance import spend, spend_on_products
+from lyapsos.algebra.whole_terms import Monomial, symmetry
 from lyapsos.memory import require_room
 
 # A long number times a short one runs at full speed, and a matrix of such numbers does not.
 _SHORT_PRODUCTS_OF_ONE = 8
+_BANDS = 4
 
 
-def form_after(
-    form: Mapping[tuple[int, ...], int], T: Sequence[Sequence[int]]
-) -> dict[tuple[int, ...], int]:
+def form_after(form: Mapping[Monomial, int], T: Sequence[Sequence[int]]) -> dict[Monomial, int]:
     """`form` has terms, all of one degree. T has a row for each x."""
     degree, size = len(next(iter(form))), len(T[0])
-    tensor = {monomial: c * _symmetry(monomial) for monomial, c in form.items()}
+    tensor = {monomial: c * symmetry(monomial) for monomial, c in form.items()}
     # Each index multiplies the largest entry by at most this. One more bit holds the sign.
     growth = max(1, *(sum(map(abs, column)) for column in zip(*T, strict=True)))
     width = 8 * ((max(map(abs, tensor.values())) * growth**degree).bit_length() // 8 + 1)
-    transposed = fmpz_mat([list(row) for row in T]).transpose()
-    rows: dict[tuple[int, ...], fmpz | int] = dict(tensor)
-    done: list[tuple[int, ...]] = [()]  # In the order of their last factors.
+    # The early z's keep only the start of a row, so a band of them is given no more than that.
+    step = -(-size // _BANDS)
+    bands = [range(size)[start : start + step] for start in range(0, size, step)]
+    parts = [fmpz_mat([[row[j] for row in T] for j in band]) for band in bands]
+    rows: dict[Monomial, fmpz | int] = dict(tensor)
+    done: list[Monomial] = [()]  # In the order of their last factors.
     for count in range(degree):
         # So many of them have no factor after z_j.
         ends = [math.comb(j + count, count) for j in range(size)]
-        columns = _by_rest(rows, len(T))
+        columns = _by_rest(rows, len(T), degree - count)
         require_room(len(columns) * sum(ends) * width / 2, "A substitution", "Lower the degree.")
         joined, rows = _Joiner([end * width for end in ends]), {}
         words = len(done) * (1 + width // 64) * (1 + growth.bit_length() // 64)
         spend_on_products(len(columns) * len(T) * size * words / _SHORT_PRODUCTS_OF_ONE, 0)
         if count:
+            masks = [(fmpz(1) << ends[band[-1]] * width) - 1 for band in bands]
             for rest, column in columns.items():
                 spend(size)
-                rows[rest] = joined((transposed * fmpz_mat(len(T), 1, column)).entries())
+                products = (
+                    (part * fmpz_mat(len(T), 1, [row & mask for row in column])).entries()
+                    for part, mask in zip(parts, masks, strict=True)
+                )
+                rows[rest] = joined([*chain.from_iterable(products)])
         else:  # Nothing is cut off yet, so T's own rows may be joined instead, which are far fewer.
             product = fmpz_mat([*columns.values()]) * fmpz_mat([[joined(row)] for row in T])
             rows.update(zip(columns, product.entries(), strict=True))
         done = [(*monomial, j) for j, end in enumerate(ends) for monomial in done[:end]]
     entries = zip(done, _entries(rows[()], len(done), width // 8), strict=True)
-    return {monomial: entry // _symmetry(monomial) for monomial, entry in entries if entry}
-
-
-def _symmetry(monomial: tuple[int, ...]) -> int:
-    if len(set(monomial)) == len(monomial):
-        return 1
-    product = run = 1
-    for before, factor in pairwise(monomial):
-        run = run + 1 if factor == before else 1
-        product *= run
-    return product
+    return {monomial: entry // symmetry(monomial) for monomial, entry in entries if entry}
 
 
 def _by_rest(
-    rows: Mapping[tuple[int, ...], fmpz | int], size: int
-) -> dict[tuple[int, ...], list[fmpz | int]]:
+    rows: Mapping[Monomial, fmpz | int], size: int, degree: int
+) -> dict[Monomial, list[fmpz | int]]:
     """For each monomial with one factor less, the rows of its products with each x."""
-    columns: dict[tuple[int, ...], list[fmpz | int]] = defaultdict(lambda: [0] * size)
+    columns: dict[Monomial, list[fmpz | int]] = defaultdict(lambda: [0] * size)
     for monomial, row in rows.items():
-        for k, i in enumerate(monomial):
-            columns[monomial[:k] + monomial[k + 1 :]][i] = row
+        # The combinations leave out the last factor first.
+        for rest, i in zip(combinations(monomial, degree - 1), reversed(monomial), strict=True):
+            columns[rest][i] = row
     return columns
 
 

@@ -44,10 +44,9 @@ def linear_forms(matrix: fmpq_mat, names: Names) -> list[Polynomial]:
 def quadratic_part(p: Polynomial) -> fmpq_mat:
     """The symmetric M such that x'Mx is the part of p of degree two."""
     matrix = fmpq_mat(len(p.variables), len(p.variables))
-    for monomial, coefficient in sparse_terms(p).items():
-        if len(monomial) == 2:
-            i, j = monomial
-            matrix[i, j] = matrix[j, i] = coefficient if i == j else coefficient / 2
+    terms = sparse_terms(p)
+    for i, j in (monomial for monomial in terms if len(monomial) == 2):
+        matrix[i, j] = matrix[j, i] = terms[i, j] if i == j else terms[i, j] / 2
     return matrix
 
 

@@ -1,6 +1,7 @@
 """Monomials as index arrays, for assembling programs without a loop over terms."""
 
 from collections.abc import Collection, Iterable
+from contextlib import suppress
 from functools import cache
 from itertools import chain, combinations_with_replacement
 from typing import Any
@@ -11,7 +12,8 @@ from numpy.typing import NDArray
 from lyapsos.algebra.limits import MAX_VARIABLES
 from lyapsos.algebra.numbers import as_float
 from lyapsos.algebra.polynomial import Polynomial, derived, sparse_terms
-from lyapsos.algebra.terms import Monomial
+from lyapsos.algebra.whole_terms import Monomial as Monomial
+from lyapsos.algebra.whole_terms import WholeTerms
 
 Floats = NDArray[np.floating[Any]]
 Indices = NDArray[np.intp]
@@ -29,7 +31,7 @@ def padded(monomials: Collection[Monomial]) -> Indices:
 
 
 def support_of(p: Polynomial) -> Indices:
-    return derived(p, "support", lambda: padded(sparse_terms(p).keys()))
+    return derived(p, "support", lambda: padded(sparse_terms(p)))
 
 
 @cache
@@ -50,8 +52,13 @@ def keys_of(monomials: Indices) -> Keys:
 
 
 def coefficients_of(p: Polynomial) -> Floats:
-    values = sparse_terms(p).values()
-    return derived(p, "floats", lambda: np.fromiter(map(as_float, values), float, len(values)))
+    def floats() -> Floats:
+        if isinstance(terms := sparse_terms(p), WholeTerms):
+            with suppress(OverflowError):
+                return np.array([top / terms.bottom for top in terms.tops.values()], float)
+        return np.fromiter(map(as_float, terms.values()), float, len(terms))
+
+    return derived(p, "floats", floats)
 
 
 def monomials_between(variables: Iterable[int], least: int, most: int) -> list[Monomial]:

@@ -22,7 +22,9 @@ from lyapsos.algebra.names import (
 )
 from lyapsos.algebra.numbers import as_fraction, common_denominator, exact, is_number
 from lyapsos.algebra.printing import terms_text
-from lyapsos.algebra.terms import Monomial, Terms, balanced_sum, context, generators, horner
+from lyapsos.algebra.terms import balanced_sum, context, generators, horner
+from lyapsos.algebra.whole_terms import Monomial as Monomial
+from lyapsos.algebra.whole_terms import WholeTerms, in_integers
 from lyapsos.errors import ExpressionError, suggestion
 
 T = TypeVar("T")
@@ -59,7 +61,7 @@ class Polynomial:
     _height: float  # An upper bound on `limits.height_of` its coefficients.
     # At least one of the two forms is there, and the other is made from it on demand.
     _built: fmpq_mpoly | None
-    _terms: Terms | None
+    _terms: Mapping[Monomial, fmpq] | None
     _variables: Names
 
     def __init__(self, expression: object = 0, variables: Iterable[object] | None = None) -> None:
@@ -188,6 +190,9 @@ class Polynomial:
     __rmul__ = __mul__
 
     def __neg__(self) -> "Polynomial":
+        if isinstance(terms := self._terms, WholeTerms):
+            tops = {monomial: -top for monomial, top in terms.tops.items()}
+            return from_sparse(self._variables, WholeTerms(tops, terms.bottom))
         if self._built is None:
             return from_sparse(self._variables, {m: -c for m, c in sparse_terms(self).items()})
         return _wrap(self._variables, -self._built, self._height)
@@ -233,7 +238,7 @@ class Polynomial:
         return f"Polynomial({str(self)!r})"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return from_sparse, (self._variables, sparse_terms(self))
+        return from_sparse, (self._variables, dict(sparse_terms(self).items()))
 
 
 def _wrap(names: Names, flint: fmpq_mpoly | None, height: float = math.inf) -> Polynomial:
@@ -353,6 +358,10 @@ def sparse_terms(p: Polynomial) -> Mapping[Monomial, fmpq]:
     return p._terms
 
 
+def whole_terms(p: Polynomial) -> WholeTerms:
+    return derived(p, "whole", lambda: in_integers(sparse_terms(p)))
+
+
 def derived(p: Polynomial, name: str, compute: Callable[[], T]) -> T:
     """Something computed from p alone, and kept with it, since a search asks many times."""
     if not hasattr(p, "_derived"):
@@ -375,7 +384,8 @@ def constant_term(p: Polynomial) -> fmpq:
 
 def from_sparse(names: Names, terms: Mapping[Monomial, fmpq]) -> Polynomial:
     made = _wrap(names, None)
-    made._terms = {monomial: coefficient for monomial, coefficient in terms.items() if coefficient}
+    is_clean = isinstance(terms, WholeTerms)
+    made._terms = terms if is_clean else {monomial: c for monomial, c in terms.items() if c}
     return made
 
 
@@ -433,17 +443,17 @@ def linear_factors(p: Polynomial) -> list[Polynomial]:
 
 
 def value_at(p: Polynomial, point: Sequence[fmpq]) -> fmpq:
-    return sum(values_by_degree(p, point), fmpq(0))
+    spend(len(sparse_terms(p)) * (1 + p.degree))
+    products = (math.prod(map(point.__getitem__, m), start=c) for m, c in sparse_terms(p).items())
+    return sum(products, fmpq(0))
 
 
 def values_by_degree(p: Polynomial, point: Sequence[fmpq]) -> list[fmpq]:
     """In integers, which need no common divisors."""
     terms, sums = sparse_terms(p), [0] * (p.degree + 1)
     spend(len(terms) * (1 + p.degree))
-    tops, bottom = derived(p, "whole", lambda: common_denominator(list(terms.values())))
-    used = derived(p, "used", lambda: sorted(used_indices(p)))
-    whole, scale = common_denominator([fmpq(point[index]) for index in used])
-    value_of = dict(zip(used, whole, strict=True)).__getitem__
-    for monomial, top in zip(terms, tops, strict=True):
-        sums[len(monomial)] += math.prod(map(value_of, monomial), start=top)
+    tops, bottom = whole_terms(p).tops, whole_terms(p).bottom
+    whole, scale = common_denominator(list(point))
+    for monomial, top in tops.items():
+        sums[len(monomial)] += math.prod(map(whole.__getitem__, monomial), start=top)
     return [fmpq(part, bottom * scale**degree) for degree, part in enumerate(sums)]

@@ -5,15 +5,23 @@ product of the codes, which is far quicker to make and to look up than a sorted 
 """
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import count
 
 from flint import fmpq, fmpz
 
-from lyapsos.algebra.terms import Monomial
+from lyapsos.algebra.allowance import spend, spend_on_products
+from lyapsos.algebra.limits import require_storable
+from lyapsos.algebra.polynomial import Polynomial, whole_terms
+from lyapsos.algebra.whole_terms import Monomial as Monomial
 
-Coded = dict[int, fmpq]
-"""Coefficients, by the codes of their monomials."""
+# Only a longer denominator is worth the search for a common divisor.
+_SHORT_BITS = 2_000
+# Python multiplies long numbers more slowly than FLINT, and divides so often in the time of a term.
+_PYTHON_OVER_FLINT, _DIVISIONS_OF_A_TERM = 4, 20
 
 
 class _Primes(dict[int, int]):
@@ -30,19 +38,73 @@ def code_of(monomial: Monomial) -> int:
     return math.prod(map(_prime, monomial))
 
 
-def coded(terms: Mapping[Monomial, fmpq]) -> Coded:
-    return dict(zip(map(code_of, terms), terms.values(), strict=True))
+@dataclass(frozen=True)
+class Coded:
+    """A polynomial with the coefficients unit * tops[code]."""
+
+    tops: Mapping[int, int]
+    unit: fmpq
+
+    @cached_property
+    def bits(self) -> int:
+        return max(map(int.bit_length, self.tops.values()), default=0)
+
+    def spend_on(self, factor: int) -> None:
+        """On multiplying each of its numbers by this one."""
+        require_storable(0, len(self.tops), self.bits + factor.bit_length())
+        words = (1 + self.bits // 64) * (1 + factor.bit_length() // 64)
+        spend_on_products(_PYTHON_OVER_FLINT * len(self.tops) * words, 0)
+
+    def __neg__(self) -> "Coded":
+        return Coded(self.tops, -self.unit)
+
+    def __mul__(self, other: "Coded") -> "Coded":
+        if self.tops.keys() == {code_of(())}:
+            return Coded(other.tops, self.unit * self.tops[code_of(())] * other.unit)
+        tops: dict[int, int] = defaultdict(int)
+        for left, a in self.tops.items():
+            other.spend_on(a)
+            for right, b in other.tops.items():
+                tops[left * right] += a * b
+        return Coded(tops, self.unit * other.unit)
+
+    def terms(self, variables: Iterable[int]) -> dict[Monomial, fmpq]:
+        """It has no other variables than these."""
+        primes = [(index, _prime(index)) for index in sorted(variables)]
+        spend(len(self.tops) * (1 + len(primes) / _DIVISIONS_OF_A_TERM), self.bits)
+
+        def factors(code: int) -> Iterator[int]:
+            for index, prime in primes:
+                while not code % prime:
+                    code //= prime
+                    yield index
+            assert code == 1
+
+        return {tuple(factors(c)): self.unit * top for c, top in self.tops.items() if top}
 
 
-def decoded(terms: Coded, variables: Iterable[int]) -> dict[Monomial, fmpq]:
-    """For terms in only these variables."""
-    primes = [(index, _prime(index)) for index in sorted(variables)]
+def coded(p: Polynomial) -> Coded:
+    whole = whole_terms(p)
+    return Coded(
+        dict(zip(map(code_of, whole.tops), whole.tops.values(), strict=True)), fmpq(1, whole.bottom)
+    )
 
-    def factors(code: int) -> Iterator[int]:
-        for index, prime in primes:
-            while not code % prime:
-                code //= prime
-                yield index
-        assert code == 1
 
-    return {tuple(factors(code)): coefficient for code, coefficient in terms.items()}
+def coded_sum(parts: Sequence[Coded]) -> Coded:
+    """Long denominators, as of an exact factorisation, cancel among neighbours. So if they have
+    a long common multiple, the parts are added in halves, and each sum is reduced.
+    """
+    bottom = fmpz(1)
+    for part in parts:
+        bottom = bottom.lcm(part.unit.q)
+        if bottom.bit_length() > _SHORT_BITS and len(parts) > 2:
+            half = len(parts) // 2
+            return coded_sum([coded_sum(parts[:half]), coded_sum(parts[half:])])
+    tops: dict[int, int] = defaultdict(int)
+    for part in parts:
+        part.spend_on(factor := int((part.unit * bottom).p))
+        for code, top in part.tops.items():
+            tops[code] += top * factor
+    if bottom.bit_length() > _SHORT_BITS and (common := math.gcd(int(bottom), *tops.values())) > 1:
+        return Coded({code: top // common for code, top in tops.items()}, fmpq(common, bottom))
+    return Coded(tops, fmpq(1, bottom))

@@ -17,8 +17,9 @@ from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx, fmpz, fmpz_mpoly, fmpz_mpoly
 from lyapsos.algebra.allowance import spend, spend_on_products
 from lyapsos.algebra.linear_substitution import form_after
 from lyapsos.algebra.numbers import common_denominator
+from lyapsos.algebra.whole_terms import Monomial as Monomial
+from lyapsos.algebra.whole_terms import WholeTerms, in_integers
 
-Monomial = tuple[int, ...]
 Terms = dict[Monomial, fmpq]
 T = TypeVar("T", bound=Any)
 
@@ -84,7 +85,7 @@ def horner(terms: Mapping[Monomial, Any], images: Sequence[Any]) -> Any:
 
 def substituted(
     terms: Mapping[Monomial, fmpq], images: Sequence[Mapping[Monomial, fmpq]], size: int
-) -> Terms:
+) -> Mapping[Monomial, fmpq]:
     """Variable i replaced by images[i]. It is done in integers, which need no common divisors."""
     is_linear = all(len(monomial) == 1 for image in images for monomial in image)
     if is_linear and len(terms) > _FEW_TERMS and 2 * sum(map(len, images)) > len(images) * size:
@@ -104,17 +105,17 @@ def substituted(
 
 def _after_matrix(
     terms: Mapping[Monomial, fmpq], images: Sequence[Mapping[Monomial, fmpq]], size: int
-) -> Terms:
+) -> WholeTerms:
     entries = [image.get((j,), fmpq(0)) for image in images for j in range(size)]
-    top, bottom = common_denominator(entries)
-    T, result = [top[start : start + size] for start in range(0, len(top), size)], {}
-    for degree in sorted({*map(len, terms)}, reverse=True):
-        form = {monomial: c for monomial, c in terms.items() if len(monomial) == degree}
-        whole, denominator = common_denominator(list(form.values()))
-        unit = fmpq(1, denominator * bottom**degree)
-        moved = form_after(dict(zip(form, whole, strict=True)), T)
-        result |= {monomial: unit * c for monomial, c in moved.items()}
-    return result
+    (top, bottom), given = common_denominator(entries), in_integers(terms)
+    T = [top[start : start + size] for start in range(0, len(top), size)]
+    tops: dict[Monomial, int] = {}
+    degrees = sorted({*map(len, terms)}, reverse=True)
+    for degree in degrees:
+        moved = form_after({m: c for m, c in given.tops.items() if len(m) == degree}, T)
+        padding = bottom ** (degrees[0] - degree)
+        tops |= moved if padding == 1 else {m: c * padding for m, c in moved.items()}
+    return WholeTerms(tops, given.bottom * bottom ** degrees[0])
 
 
 def product(left: Mapping[Monomial, fmpq], right: Mapping[Monomial, fmpq]) -> Terms:

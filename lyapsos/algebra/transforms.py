@@ -8,6 +8,7 @@ from lyapsos.algebra.allowance import spend
 from lyapsos.algebra.limits import require_storable
 from lyapsos.algebra.names import Names
 from lyapsos.algebra.polynomial import Polynomial, compose, from_sparse, sparse_terms, variables_of
+from lyapsos.algebra.whole_terms import WholeTerms
 
 
 def shifted(p: Polynomial, offset: Sequence[fmpq]) -> Polynomial:
@@ -24,12 +25,17 @@ def dilated(p: Polynomial, factor: fmpq) -> Polynomial:
         return p
     require_storable(0, len(sparse_terms(p)), bits := p.degree * factor.height_bits())
     spend(1 + len(sparse_terms(p)), bits)
+    if isinstance(terms := sparse_terms(p), WholeTerms):
+        whole = [int(factor.p**k * factor.q ** (p.degree - k)) for k in range(p.degree + 1)]
+        tops = {m: top * whole[len(m)] for m, top in terms.tops.items() if whole[len(m)]}
+        return from_sparse(p.variables, WholeTerms(tops, terms.bottom * whole[0]))
     powers = [factor**k for k in range(p.degree + 1)]
     return from_sparse(p.variables, {m: c * powers[len(m)] for m, c in sparse_terms(p).items()})
 
 
 def part_of_degree(p: Polynomial, degree: int) -> Polynomial:
-    return from_sparse(p.variables, {m: c for m, c in sparse_terms(p).items() if len(m) == degree})
+    terms = sparse_terms(p)
+    return from_sparse(p.variables, {m: terms[m] for m in terms if len(m) == degree})
 
 
 def absolute(p: Polynomial) -> Polynomial:

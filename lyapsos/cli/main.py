@@ -1,5 +1,6 @@
 """Runs a command, and turns its end into an exit code."""
 
+import atexit
 import gc
 import io
 import sys
@@ -19,6 +20,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # A name may not fit the console.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)  # Spares a last walk over all that is about to be dropped.
     arguments = parse_arguments(sys.argv[1:] if argv is None else argv)
     arguments.stdout = sys.stdout
     try:

@@ -23,7 +23,7 @@ from lyapsos.algebra.monomials import Floats, monomials_between
 from lyapsos.algebra.names import Names
 from lyapsos.algebra.numbers import binary
 from lyapsos.algebra.polynomial import Polynomial, compose, from_sparse, total
-from lyapsos.algebra.terms import Monomial
+from lyapsos.algebra.whole_terms import Monomial as Monomial
 
 Array = Any
 """A numpy array, or autograd's stand-in for one."""

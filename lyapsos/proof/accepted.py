@@ -5,7 +5,6 @@ Witnesses and polynomials never change, so the second check of the very same pai
 
 from weakref import WeakKeyDictionary
 
-from lyapsos.algebra.polynomial import sparse_terms
 from lyapsos.proof.kernel.identity import Condition, require_proved
 from lyapsos.proof.kernel.witness import RejectedError, Witness
 
@@ -14,7 +13,7 @@ _ACCEPTED: WeakKeyDictionary[Witness, object] = WeakKeyDictionary()
 
 def require_witness(name: str, condition: Condition, witness: Witness, cone: str) -> None:
     groups = [condition.polynomial], *condition.on, condition.errors
-    terms = [[p is not None and (p.variables, sparse_terms(p)) for p in group] for group in groups]
+    terms = [[p is not None and (p.variables, p) for p in group] for group in groups]
     if _ACCEPTED.get(witness) != (question := (cone, condition.definite, terms)):
         try:
             require_proved(condition, witness, cone)

@@ -10,7 +10,6 @@ times as many steps here, since it has to hold on to its starting point.
 """
 
 import math
-import os
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -64,20 +63,6 @@ def projection(lowered: Lowered, fixed: Mapping[int, float], room: float, run: R
             distance = _Distance(lowered, fixed, depth, run)
             start = distance.identity if start is None else start
             minimize(distance, start, jac=True, method="L-BFGS-B", options=options)
-        if os.environ.get("PLOG"):
-            print(
-                "PROJ",
-                sorted(((b.side, b.gram.multiplies or 0) for b in lowered.blocks), reverse=True)[
-                    :3
-                ],
-                len(lowered.blocks),
-                "%.2g %.2g %.2g" % (depth, distance.margin, distance.most),
-                len(distance._lengths),
-                distance.point is not None,
-                ["%.1g" % e for e in distance._lengths[:: len(distance._lengths) // 8 + 1]],
-                "%.1f" % run.seconds,
-                flush=True,
-            )
         if distance.margin or distance.most <= 0:
             break
         depth, start = _DEPTH * distance.most, distance.v

@@ -1,6 +1,7 @@
 """Better bases for DSOS and SDSOS, from the last solution."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from flint import fmpq
@@ -10,6 +11,7 @@ from lyapsos.algebra.numbers import short_binary
 from lyapsos.sos.faces import with_grams
 from lyapsos.sos.layout import Gram, Layout
 from lyapsos.sos.lowering import Lowered, Placed
+from lyapsos.sos.products import upper_triangle
 
 # A block of side N whose elements have k terms brings (N k)^2 / 2 coefficients.
 _MOST_TERMS = 600
@@ -23,16 +25,41 @@ def rescaled(lowered: Lowered, moments: Floats) -> Layout:
     DSOS pays for a product b_i b_j with equal shares of b_i^2 and b_j^2, which is the best
     bargain when they cost the same.
     """
-    prices = lowered.matrix.T @ (moments / lowered.row_scales)
-    replacements = []
-    for block in lowered.blocks:
-        gram, price = block.gram, prices[block.span][block.is_diagonal]
-        if gram.can_hold_slack and price.mean() > 0:
+    factors = []
+    for block, price in zip(lowered.blocks, _prices(lowered, moments), strict=True):
+        factors.append([fmpq(1)] * block.side)
+        if block.gram.can_hold_slack and price.mean() > 0:
             logarithms = np.log(np.maximum(price, 1e-3 * price.mean()))
-            factors = map(short_binary, np.exp(_DAMPING * (logarithms.mean() - logarithms)))
-            pairs = zip(gram.basis, factors, strict=True)
-            gram = Gram([{m: c * factor for m, c in element.items()} for element, factor in pairs])
-        replacements.append([gram])
+            factors[-1] = [*map(short_binary, np.exp(_DAMPING * (logarithms.mean() - logarithms)))]
+    return _with_factors(lowered, factors)
+
+
+def balanced(lowered: Lowered, point: Floats, moments: Floats) -> tuple[Layout, Floats]:
+    """The basis in which a solution in SDSOS is one in DSOS, and there its true unknowns.
+
+    The prices have to be positive, and to be those that it was scaled by.
+    """
+    unknowns, factors = point * lowered.units, []
+    for block, price in zip(lowered.blocks, _prices(lowered, moments), strict=True):
+        exact = np.sqrt(price.mean() / price) if block.gram.can_hold_slack else np.ones(block.side)
+        factors.append([short_binary(factor, bits=16) for factor in exact])
+        sizes, (i, j) = np.array(factors[-1], float), upper_triangle(block.side)
+        unknowns[block.span] /= sizes[i] * sizes[j]
+    return _with_factors(lowered, factors), unknowns
+
+
+def _prices(lowered: Lowered, moments: Floats) -> list[Floats]:
+    """Of each block's diagonal."""
+    prices = lowered.matrix.T @ (moments / lowered.row_scales)
+    return [prices[block.span][block.is_diagonal] for block in lowered.blocks]
+
+
+def _with_factors(lowered: Lowered, factors: Sequence[Sequence[fmpq]]) -> Layout:
+    replacements = []
+    for gram, own in zip((block.gram for block in lowered.blocks), factors, strict=True):
+        pairs = zip(gram.basis, own, strict=False)
+        basis = [{m: c * factor for m, c in element.items()} for element, factor in pairs]
+        replacements.append([Gram(basis) if gram.can_hold_slack else gram])
     return with_grams(lowered, replacements)
 
 

@@ -15,15 +15,17 @@ from lyapsos.conic.program import Outcome, Solution
 from lyapsos.conic.solvers import solutions
 from lyapsos.errors import ExpressionError, TooLargeError
 from lyapsos.run import OutOfTimeError
-from lyapsos.sos.cones import SOS
+from lyapsos.sos.cones import SDSOS, SOS, Cone
+from lyapsos.sos.contested import priced_optimum
 from lyapsos.sos.faces import faces
 from lyapsos.sos.interior import margin_needed, margin_of, projected, pulled_inside
 from lyapsos.sos.layout import InfeasibleError, Layout
 from lyapsos.sos.lifting import Lifted, lifted
 from lyapsos.sos.lowering import Lowered
 from lyapsos.sos.moments import Target
+from lyapsos.sos.offers import has_offers
 from lyapsos.sos.projection import projection, suits_projection
-from lyapsos.sos.refinement import refined, rescaled
+from lyapsos.sos.refinement import balanced, refined, rescaled
 from lyapsos.sos.rounding import Rounded, rounded_inside, rounded_on_boundary
 from lyapsos.sos.settings import Settings
 
@@ -83,6 +85,7 @@ class Search:
             self.lowered = Lowered(layout)
         self.settings, self.cone, self.hint = settings, settings.cone, hint
         self.floor, self._target = floor, target
+        self._given: tuple[Floats, Floats] | None = None
         self.gap = gap or (1e-7 if self.lowered.size <= _SMALL_UNKNOWNS else 5e-4)
 
     def refined(self) -> "Search":
@@ -92,6 +95,11 @@ class Search:
     def rescaled(self, most_rounds: int) -> "Search":
         """The search in a basis whose elements are scaled to suit the cone, if that matters."""
         rounds = most_rounds if self.cone.depends_on_scale else 0
+        if rounds and (priced := self._priced(SDSOS)):
+            layout, unknowns = balanced(self.lowered, *priced)
+            search = self._like(layout)
+            search._given = unknowns / search.lowered.units, priced[1]
+            return search
         return self._improved(lambda lowered, at: rescaled(lowered, at.moments), rounds)
 
     def _improved(self, change: Callable[[Lowered, Found], Layout], rounds: int) -> "Search":
@@ -138,6 +146,13 @@ class Search:
             if solution.accuracy <= _USABLE:
                 return self.decisions(Found(program.point(solution), 0.0))
         raise SolverError("no solution is accurate enough")
+
+    def _priced(self, cone: Cone) -> tuple[Floats, Floats] | None:
+        """A point of least cost on the edge of a cheaper cone, and moments, with no large solve."""
+        is_wanted = self.settings.solver == "auto" and cone.depends_on_basis
+        if is_wanted and self.hint and self.gap >= _LEAST_GAP and has_offers(self.lowered):
+            return priced_optimum(self.lowered, cone, self.gap, self.settings.run)
+        return None
 
     @cached_property
     def _projected(self) -> Found | None:
@@ -211,6 +226,9 @@ class Search:
             return self._projected
         cost, best = self.lowered.cost, None
         has_inside = self.is_inside(self.anchor)
+        if has_inside and (priced := self._given or self._priced(self.cone)):
+            point = projected(self.lowered, self.cone, priced[0])
+            return self._inside(Found(point, 0.0, self.gap, priced[1]), safety=1.0)
         try:
             for program, solution in self._solutions(1.0, seeks_margin=False):
                 found = self._found(program, solution)

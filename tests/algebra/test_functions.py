@@ -11,6 +11,7 @@ import lyapsos as ls
 from lyapsos.algebra.balls import precise, taylor_coefficients
 from lyapsos.algebra.functions import FUNCTIONS
 from lyapsos.algebra.limits import UndefinedError
+from lyapsos.expressions.floats import Compiled
 from lyapsos.expressions.syntax import parse
 
 x = sympy.Symbol("x", positive=True)
@@ -55,7 +56,7 @@ def test_its_derivative(name):
     tree = parse(FUNCTIONS[name].derivative, name).tree
     for at in samples(name):
         expected = float(in_sympy(name).diff(t).subs(t, at))
-        assert float_value(tree, {"t": float(at)}) == pytest.approx(expected)
+        assert Compiled([tree], ["t"])(np.array([[float(at)]]))[0, 0] == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("name", FUNCTIONS)

@@ -9,6 +9,7 @@ import lyapsos as ls
 from lyapsos.algebra.balls import between, precise
 from lyapsos.expressions.balls import BALLS
 from lyapsos.expressions.evaluation import evaluate
+from lyapsos.expressions.floats import Compiled
 from lyapsos.expressions.inputs import as_expression
 from lyapsos.expressions.jets import JETS, Jet
 from lyapsos.expressions.symbols import Symbols, symbol
@@ -22,6 +23,10 @@ KINKED = {
     "sat(0.5, x, abs(y))": lambda x, y: np.clip(0.5, x, abs(y)),
     "abs(max(x, 0) - sin(y))": lambda x, y: abs(max(x, 0) - np.sin(y)),
 }
+
+
+def float_value(tree, point):
+    return Compiled([tree], list(point))(np.array([*point.values()], float)[:, None])[0, 0]
 
 
 def value(text, arithmetic, **values):

@@ -1,5 +1,7 @@
 """A witness as JSON, and back."""
 
+from collections.abc import Sequence
+
 from flint import fmpz
 
 from lyapsos.algebra.allowance import spend
@@ -17,6 +19,8 @@ from lyapsos.proof.kernel.witness import Block, Dominant, RejectedError, Squares
 
 # A real proof may need many products of terms, but they merge, and take no room.
 _PRODUCTS_OF_A_TERM = 64
+# Many JSON tools hold numbers as doubles, and would round a longer one.
+_EXACT_IN_A_DOUBLE = 2**53
 
 
 def read_witness(source: object, place: str, polynomial: Reader) -> Witness:
@@ -75,7 +79,7 @@ def witness_json(witness: Witness) -> Json:
 def _block_json(block: Block) -> Json:
     data: Json = {"basis": [str(b) for b in block.basis], "unit": number_text(block.unit)}
     if isinstance(block, Squares):
-        data["squares"] = [[_integer(c) for c in row] for row in block.rows]
+        data["squares"] = [*map(_integer_row, block.rows)]
         data["weights"] = [_integer(weight) for weight in block.weights]
     else:
         data["gram"] = [[i, j, _integer(value)] for i, j, value in block.entries]
@@ -86,6 +90,10 @@ def _block_json(block: Block) -> Json:
     return data
 
 
+def _integer_row(row: Sequence[int]) -> list[int | str]:
+    is_short = max(map(abs, row), default=0) < _EXACT_IN_A_DOUBLE
+    return list(row) if is_short else [*map(_integer, row)]
+
+
 def _integer(value: int) -> int | str:
-    # Many JSON tools hold numbers as doubles, and would round a longer one.
-    return value if abs(value) < 2**53 else str(fmpz(value))
+    return value if abs(value) < _EXACT_IN_A_DOUBLE else str(fmpz(value))

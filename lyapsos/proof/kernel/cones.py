@@ -2,6 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import groupby
+from operator import itemgetter
 
 from flint import fmpq, fmpz_mat
 
@@ -10,13 +12,18 @@ from lyapsos.algebra.limits import require_storable
 from lyapsos.algebra.names import Names
 from lyapsos.algebra.numbers import common_denominator
 from lyapsos.algebra.polynomial import Polynomial, from_sparse, sparse_terms, total, used_indices
-from lyapsos.algebra.prime_codes import Coded, code_of, decoded
+from lyapsos.algebra.prime_codes import Coded, code_of
 from lyapsos.algebra.terms import Terms
-from lyapsos.proof.kernel.witness import Block, Dominant, Entry, RejectedError, Squares
+from lyapsos.proof.kernel.witness import Block, Dominant, RejectedError, Squares
 
-_MOST_PRODUCTS, _DIVISIONS_OF_A_TERM = 16_000_000, 20
+_MOST_PRODUCTS = 16_000_000
+_BANDS, _LEAST_BAND = 5, 32
 # Longer numbers cost more than the term that they are in, and Python multiplies them slowly.
 _SHORT_BITS, _PYTHON_OVER_FLINT = 1_000, 4
+
+
+Row = tuple[int, Iterable[tuple[int, int]]]
+"""A row's number, and some of its columns with their entries."""
 
 
 def require_in_cone(block: Block, cone: str) -> None:
@@ -81,40 +88,45 @@ def weighted_squares(block: Block, names: Names) -> Iterator[tuple[fmpq, Polynom
             )
 
 
-def _gram_entries(block: Block) -> Iterable[Entry]:
+def _gram_rows(block: Block) -> Iterator[Row]:
     if isinstance(block, Dominant):
-        return block.entries
-    if not block.rows or not block.basis:
-        return []
-    longest = max(max(map(abs, row)) for row in block.rows).bit_length()
-    require_storable(0, len(block.basis) ** 2 // 2, 4 * longest + max(block.weights).bit_length())
-    spend_on_products(len(block.rows) * len(block.basis) ** 2, 2 * longest)
-    weighted = rows = fmpz_mat([list(row) for row in block.rows])
-    if any(weight != 1 for weight in block.weights):
-        pairs = zip(block.weights, block.rows, strict=True)
-        weighted = fmpz_mat([[weight * c for c in row] for weight, row in pairs])
-    gram = (rows.transpose() * weighted).tolist()
-    return ((i, j, int(row[j])) for i, row in enumerate(gram) for j in range(i, len(row)))
+        for i, entries in groupby(block.entries, itemgetter(0)):
+            yield i, [(j, value) for _, j, value in entries]
+        return
+    if not block.rows or not (size := len(block.basis)):
+        return
+    longest = max(max(max(row), -min(row)) for row in block.rows).bit_length()
+    require_storable(0, size**2 // 2, 4 * longest + max(block.weights).bit_length())
+    spend_on_products(len(block.rows) * size**2, 2 * longest)
+    # A band of rows needs only the squares that reach into it: a third, of a triangular factor.
+    for start in range(0, size, step := max(-(-size // _BANDS), _LEAST_BAND)):
+        band, squares = slice(start, start + step), zip(block.weights, block.rows, strict=True)
+        if kept := [(weight, row) for weight, row in squares if any(row[band])]:
+            left = fmpz_mat([[weight * c for c in row[band]] for weight, row in kept])
+            right = fmpz_mat([list(row[start:]) for _, row in kept])
+            for k, row in enumerate((left.transpose() * right).tolist()):
+                yield start + k, enumerate(map(int, row[k:]), start + k)
 
 
-def quadratic_terms(basis: Sequence[Polynomial], entries: Iterable[Entry], unit: fmpq) -> Coded:
+def quadratic_terms(basis: Sequence[Polynomial], rows: Iterable[Row], unit: fmpq) -> Coded:
     """The terms of unit * b'Gb, for the symmetric G with the given upper triangle."""
     terms = [sparse_terms(b) for b in basis]
     whole, denominator = common_denominator([c for b in terms for c in b.values()])
     numerators = iter(whole)
     scaled = [[(code_of(monomial), next(numerators)) for monomial in b] for b in terms]
     bits = max((c.bit_length() for c in whole), default=0)
-    is_costly = bits > _SHORT_BITS
     sums: dict[int, int] = defaultdict(int)
-    for i, j, value in entries:
-        if is_costly:
-            spend_on_products(_PYTHON_OVER_FLINT * len(scaled[i]) * len(scaled[j]), bits)
-        both_triangles = value if i == j else 2 * value
+    for i, row in rows:
+        entries = list(row)
+        if bits > _SHORT_BITS:
+            products = len(scaled[i]) * sum(len(scaled[j]) for j, _ in entries)
+            spend_on_products(_PYTHON_OVER_FLINT * products, bits)
         for left, a in scaled[i]:
-            for right, c in scaled[j]:
-                sums[left * right] += both_triangles * a * c
-    unit = unit / denominator**2
-    return {code: unit * value for code, value in sums.items() if value}
+            both_triangles = 2 * a
+            for j, value in entries:
+                for right, c in scaled[j]:
+                    sums[left * right] += (a if i == j else both_triangles) * c * value
+    return Coded(sums, unit / denominator**2)
 
 
 def require_affordable(products: int) -> None:
@@ -134,13 +146,11 @@ def products_in(block: Block) -> int:
 def block_codes(block: Block) -> Coded:
     """The block's polynomial, without its slack."""
     require_affordable(products_in(block))
-    return quadratic_terms(block.basis, _gram_entries(block), block.unit)
+    return quadratic_terms(block.basis, _gram_rows(block), block.unit)
 
 
 def block_terms(block: Block) -> Terms:
-    variables, terms = set().union(*map(used_indices, block.basis)), block_codes(block)
-    spend(len(terms) * len(variables) / _DIVISIONS_OF_A_TERM)
-    return decoded(terms, variables)
+    return block_codes(block).terms(set().union(*map(used_indices, block.basis)))
 
 
 def sum_of_blocks(blocks: Iterable[Block], names: Names) -> Polynomial:

@@ -6,17 +6,18 @@ p = s0 + sum of s_k g_k + sum of l_k h_k,  with every s a sum of squares.
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import chain, combinations_with_replacement
+from itertools import chain, combinations_with_replacement, compress
 from itertools import product as choices
 
 from flint import fmpq, fmpq_mat
 
 from lyapsos.algebra.allowance import spend, spend_on_products
-from lyapsos.algebra.limits import height_of
+from lyapsos.algebra.numbers import common_denominator
 from lyapsos.algebra.polynomial import Polynomial, sparse_terms
-from lyapsos.algebra.prime_codes import Coded, code_of, coded
+from lyapsos.algebra.prime_codes import Coded, code_of, coded, coded_sum
 from lyapsos.algebra.sets import BasicSet
-from lyapsos.algebra.terms import Monomial, Terms, product
+from lyapsos.algebra.terms import Terms, product
+from lyapsos.algebra.whole_terms import Monomial as Monomial
 from lyapsos.proof.kernel.cones import (
     block_codes,
     block_terms,
@@ -28,8 +29,7 @@ from lyapsos.proof.kernel.cones import (
 from lyapsos.proof.kernel.witness import Block, RejectedError, Witness
 
 _ZERO = fmpq(0)
-# A long number times a short one costs about as much as two that are this many times shorter.
-_SHORT_OF_A_LONG = 16
+_KEPT_BITS = 128
 
 
 @dataclass(frozen=True)
@@ -72,21 +72,28 @@ def require_proved(condition: Condition, witness: Witness, cone: str) -> None:
 
 
 def _remainder(condition: Condition, witness: Witness) -> Coded:
-    inequalities, equalities = condition.on
-    # Each of these products is nonnegative on the set, so there  polynomial >= what is left.
-    remainder = coded(sparse_terms(condition.polynomial))
-    for multiplier, g in zip(witness.multipliers, inequalities, strict=True):
-        for block in multiplier:
-            _subtract_product(remainder, block_codes(block), g)
-    for cofactor, h in zip(witness.cofactors, equalities, strict=True):
-        _subtract_product(remainder, coded(sparse_terms(cofactor)), h)
+    """Each part is nonnegative on the set, so there  polynomial >= what is left."""
+    return coded_sum([coded(condition.polynomial), *(-part for part in _parts(condition, witness))])
 
+
+def _parts(condition: Condition, witness: Witness) -> Iterator[Coded]:
+    inequalities, equalities = condition.on
+    for multiplier, g in zip(witness.multipliers, inequalities, strict=True):
+        if multiplier:
+            factor = coded(g)
+            yield from (_product(block_codes(block), factor) for block in multiplier)
+    for cofactor, h in zip(witness.cofactors, equalities, strict=True):
+        yield _product(coded(cofactor), coded(h))
     for block in witness.blocks:
-        _subtract(remainder, block_codes(block))
+        yield block_codes(block)
         if block.slack:
-            diagonal = [(i, i, 1) for i in range(len(block.basis))]
-            _subtract(remainder, quadratic_terms(block.basis, diagonal, block.slack))
-    return remainder
+            diagonal = [(i, [(i, 1)]) for i in range(len(block.basis))]
+            yield quadratic_terms(block.basis, diagonal, block.slack)
+
+
+def _product(left: Coded, right: Coded) -> Coded:
+    require_affordable(len(left.tops) * len(right.tops))
+    return left * right
 
 
 def _doubt(condition: Condition, witness: Witness) -> Terms:
@@ -107,13 +114,14 @@ def _doubt(condition: Condition, witness: Witness) -> Terms:
 
 def all_squares(condition: Condition, witness: Witness) -> list[tuple[fmpq, Polynomial]]:
     """For an accepted witness: s0 with its slack and the remainder, as weighted squares."""
-    names, remainder = condition.polynomial.variables, _remainder(condition, witness)
+    names = condition.polynomial.variables
+    remainder = _remainder(condition, witness).terms(range(len(names)))
     squares = [pair for block in witness.blocks for pair in weighted_squares(block, names)]
     for block in (block for block in witness.blocks if block.slack):
         left = [block.slack] * len(block.basis)
         for (i, a), (j, b) in combinations_with_replacement(enumerate(block.basis), 2):
             ((monomial, size),) = product(sparse_terms(a), sparse_terms(b)).items()
-            share = remainder.pop(code_of(monomial), _ZERO) / size / 2
+            share = remainder.pop(monomial, _ZERO) / size / 2
             squares.append((abs(share), a + b if share > 0 else a - b))
             left[i] -= abs(share)
             left[j] -= abs(share)
@@ -126,26 +134,14 @@ def _times(terms: Mapping[Monomial, fmpq], p: Polynomial) -> Terms:
     return product(terms, sparse_terms(p))
 
 
-def _subtract(remainder: Coded, terms: Coded) -> None:
-    for code, coefficient in terms.items():
-        remainder[code] = remainder.get(code, _ZERO) - coefficient
-
-
-def _subtract_product(remainder: Coded, terms: Coded, p: Polynomial) -> None:
-    require_affordable(len(terms) * len(others := coded(sparse_terms(p))))
-    bits = max((c.height_bits() for part in (terms, others) for c in part.values()), default=0)
-    spend_on_products(len(terms) * len(others), bits)
-    for left, a in terms.items():
-        _subtract(remainder, {left * right: a * c for right, c in others.items()})
-
-
 def _pay(remainder: Coded, doubt: Terms, blocks: Sequence[Block]) -> list[Polynomial]:
     """Cover each term c*a*b of the remainder by |c|/2 (a^2 + b^2), taken from the slack.
 
     Returns the basis elements whose slack is not used up. What is covered in this way is
     diagonally dominant in the blocks' bases, so it belongs to all three cones.
     """
-    unpaid = {code: abs(c) for code, c in remainder.items() if c}
+    sizes, unit = _bounds(list(remainder.tops.values()), remainder.unit)
+    unpaid = dict(compress(zip(remainder.tops, sizes, strict=True), sizes))
     elements: list[Polynomial] = []
     basis: list[tuple[Monomial, fmpq]] = []
     left_over: list[fmpq] = []
@@ -156,7 +152,7 @@ def _pay(remainder: Coded, doubt: Terms, blocks: Sequence[Block]) -> list[Polyno
         own = [(m, abs(c)) for b in block.basis for m, c in sparse_terms(b).items()]
         elements += block.basis
         basis += own
-        left_over += [block.slack - charge for charge in _charges(unpaid, own)]
+        left_over += [block.slack - charge * unit for charge in _charges(unpaid, own)]
     if unpaid:
         raise RejectedError("its two sides are different polynomials")
     # An error need not keep the symmetry that made the blocks, so a and b may be in different ones.
@@ -174,22 +170,27 @@ def _pay(remainder: Coded, doubt: Terms, blocks: Sequence[Block]) -> list[Polyno
     return [b for b, rest in zip(elements, left_over, strict=True) if rest > 0]
 
 
-def _charges(unpaid: Coded, basis: Sequence[tuple[Monomial, fmpq]]) -> list[fmpq]:
-    """What the square of each c_i m_i pays for the products m_i m_j, which leave `unpaid`.
+def _bounds(tops: Sequence[int], unit: fmpq) -> tuple[list[int], fmpq]:
+    """Integers n and one u, with |top * unit| <= n * u. Only long ones are rounded up."""
+    longest = max(map(int.bit_length, tops), default=0)
+    shift = longest - _KEPT_BITS if longest > 2 * _KEPT_BITS else 0
+    return [-(-abs(top) >> shift) for top in tops], abs(unit) * (1 << shift)
 
-    With their sizes in the upper triangle of S, and w_i = 1/c_i, it is w_i ((S + S') w)_i / 2.
+
+def _charges(unpaid: dict[int, int], basis: Sequence[tuple[Monomial, fmpq]]) -> list[fmpq]:
+    """At least what the square of each c_i m_i pays for the products m_i m_j. They leave `unpaid`.
+
+    One of size s costs each of its two s / (2 c_i c_j).
     """
-    if not (unpaid and basis):
-        return [_ZERO] * len(basis)
-    codes, S = [code_of(monomial) for monomial, _ in basis], fmpq_mat(len(basis), len(basis))
-    for i, left in enumerate(codes):
+    codes, sums = [code_of(monomial) for monomial, _ in basis], [0] * len(basis)
+    tops, bottom = common_denominator([1 / c for _, c in basis])
+    inverses, unit = _bounds(tops, fmpq(1, bottom))
+    for i, left in enumerate(codes if unpaid else ()):
         for j, right in enumerate(codes[i:], i):
-            if left * right in unpaid:
-                S[i, j] = unpaid.pop(left * right)
-    w = fmpq_mat([[1 / c] for _, c in basis])
-    spend_on_products(len(basis) ** 2, height_of(w.entries()) // _SHORT_OF_A_LONG)
-    sums = S * w + (w.transpose() * S).transpose()
-    return [a * total / 2 for a, total in zip(w.entries(), sums.entries(), strict=True)]
+            if size := unpaid.pop(left * right, 0):
+                sums[i] += size * inverses[j]
+                sums[j] += size * inverses[i]
+    return [unit * each / (2 * c) for (_, c), each in zip(basis, sums, strict=True)]
 
 
 def _factorings(monomial: Monomial) -> Iterator[tuple[Monomial, Monomial]]:

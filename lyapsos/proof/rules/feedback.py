@@ -18,7 +18,8 @@ from lyapsos.algebra.polynomial import (
     sparse_terms,
     total,
 )
-from lyapsos.algebra.terms import Monomial, Terms
+from lyapsos.algebra.terms import Terms
+from lyapsos.algebra.whole_terms import Monomial as Monomial
 
 
 def closed(

@@ -2,13 +2,16 @@
 times |z|^2. So the change of V is at most its terms up to degree 2, plus remainder * |z|^2.
 """
 
+import math
 from dataclasses import dataclass, replace
 
-from flint import fmpq
+from flint import arb, fmpq
 
-from lyapsos.algebra.enclosure import Space
-from lyapsos.algebra.polynomial import derived, from_sparse, sparse_terms
+from lyapsos.algebra.allowance import spend
+from lyapsos.algebra.balls import precise, size_bound
+from lyapsos.algebra.polynomial import Polynomial, derived, from_sparse, sparse_terms, whole_terms
 from lyapsos.algebra.transforms import squared_length
+from lyapsos.algebra.whole_terms import symmetry
 from lyapsos.proof.goals import Goal, Goals, RegionStep, Sense
 from lyapsos.proof.kernel.witness import RejectedError
 
@@ -28,7 +31,7 @@ class Linearisation(RegionStep):
 
     def linearised(self, goal: Goal) -> Goal:
         names, terms = goal.V.variables, sparse_terms(goal.polynomial)
-        kept = from_sparse(names, {m: c for m, c in terms.items() if len(m) <= 2})
+        kept = from_sparse(names, {m: terms[m] for m in terms if len(m) <= 2})
         errors = (None, *goal.errors[1:]) if goal.errors else ()
         return replace(
             goal, polynomial=kept + squared_length(names) * self.remainder, errors=errors
@@ -40,5 +43,15 @@ def beyond_quadratic(goal: Goal) -> fmpq:
     goal.require_certain()
     if goal.error and min(map(len, sparse_terms(goal.error))) < 2:
         raise RejectedError("a linearised condition has an error of a degree below 2")
-    p, space = goal.polynomial, Space(goal.V.variables, goal.size, 0)
-    return goal.doubt + derived(p, "cubic norm", lambda: sum(map(space.norm, space.split(p)[3:])))
+    return goal.doubt + derived(goal.polynomial, "cubic norm", lambda: _norms(goal.polynomial))
+
+
+def _norms(p: Polynomial) -> fmpq:
+    """A form's squared norm is the sum of its squared coefficients, each over its multinomial."""
+    whole, squares = whole_terms(p), [0] * (p.degree + 1)
+    spend(len(whole), whole.bottom.bit_length())
+    for monomial, top in whole.tops.items():
+        squares[len(monomial)] += top * top * symmetry(monomial)
+    with precise():
+        norms = (arb(fmpq(s, math.factorial(k))).sqrt() for k, s in enumerate(squares) if k > 2)
+        return sum((size_bound(norm / whole.bottom) for norm in norms), fmpq(0))
