@@ -14,6 +14,8 @@ from lyapsos.errors import ExpressionError
 
 MAX_DIGITS = 100_000
 MAX_BITS = 4 * MAX_DIGITS
+# The abstract class is slow to test for, so it comes last.
+_NUMBERS = (float, fmpq, int, fmpz, Decimal, Real)
 _MAX_DECIMAL_EXPONENT = 5_000
 # By a float's size in bytes. A rounded number can end in a zero or two by chance.
 _FULL_DIGITS = {2: 4, 4: 7, 8: 14}
@@ -45,18 +47,21 @@ def _read_decimal(text: str) -> fmpq:
         raise ExpressionError(f"'{text[:40]}' has too many digits to work with. Rescale it.")
     if power:
         spend(1, 4 * abs(power))
-    value = fmpq(fmpz(whole + fraction)) * fmpq(10) ** (power - len(fraction))
+    top, shift = fmpz(whole + fraction), power - len(fraction)
+    value = fmpq(top * 10**shift) if shift >= 0 else fmpq(top, 10**-shift)
     return -value if sign == "-" else value
 
 
 def is_number(value: object) -> bool:
-    return isinstance(value, Real | Decimal | fmpq | fmpz) and not isinstance(value, bool)
+    return isinstance(value, _NUMBERS) and not isinstance(value, bool)
 
 
 def exact(value: object) -> fmpq:
     """A Python or numpy number as a rational. A float means the decimal that it prints as."""
     if isinstance(value, fmpq | fmpz):
         return fmpq(value)
+    if isinstance(value, float):
+        return _read_decimal(repr(float(value)))
     if not is_number(value):
         raise ExpressionError(f"{value!r:.40} is not a real number. Give one such as 0.5.")
     if isinstance(value, Integral):

@@ -34,6 +34,8 @@ _SHARING = 24
 # A longer bound on a factor's numbers is replaced by their true length.
 _SHORT_BITS = 256
 _FEW_VARIABLES = 200
+# With more, it is not worth handing them to FLINT just to compare them.
+_MANY_TERMS = 1_000
 
 
 class Polynomial:
@@ -181,7 +183,9 @@ class Polynomial:
         return _sum(operands[0], -operands[1]) if operands else NotImplemented
 
     def __mul__(self, other: object) -> "Polynomial":
-        if isinstance(other, fmpq | int) and not isinstance(other, bool):
+        if isinstance(other, fmpq):
+            return _scaled(self, other)
+        if isinstance(other, int) and not isinstance(other, bool):
             return _scaled(self, fmpq(other))
         operands = self._operands(other)
         return _product(*operands) if operands else NotImplemented
@@ -220,9 +224,13 @@ class Polynomial:
         if not operands:
             return NotImplemented
         p, q = operands
-        if p._built is None or q._built is None:
-            return _count(p) == _count(q) and sparse_terms(p) == sparse_terms(q)
-        return bool(p._built == q._built)
+        if p is q or _count(p) != _count(q):
+            return p is q
+        if (p._built is None or q._built is None) and _count(p) > _MANY_TERMS:
+            ours, theirs = whole_terms(p), whole_terms(q)
+            pairs = ((top, theirs.tops.get(m, 0)) for m, top in ours.tops.items())
+            return all(a * theirs.bottom == b * ours.bottom for a, b in pairs)
+        return bool(p._flint == q._flint)
 
     def __hash__(self) -> int:
         number = self._as_number()
@@ -270,6 +278,8 @@ def _sum(p: Polynomial, q: Polynomial) -> Polynomial:
 
 def _scaled(p: Polynomial, factor: fmpq) -> Polynomial:
     terms, added = len(p._flint), factor.height_bits()
+    if terms <= 1 and p._height + added <= _SHORT_BITS:  # Nearly every one, and within all limits.
+        return _wrap(p._variables, p._flint * factor, p._height + added)
     bits = _height(p, limits.harmless_height(terms)) + added
     limits.require_storable(len(p._variables), terms, bits)
     spend(terms, added)
@@ -377,9 +387,12 @@ def used_indices(p: Polynomial) -> set[int]:
 
 
 def constant_term(p: Polynomial) -> fmpq:
-    if p._terms is None:  # Reading all the terms of a long polynomial takes far longer.
-        return p._flint[(0,) * max(len(p._variables), 1)]
-    return p._terms.get((), fmpq(0))
+    if p._terms is not None:
+        return p._terms.get((), fmpq(0))
+    # Reading all the terms takes far longer.
+    if p._flint.is_constant():
+        return p._flint.leading_coefficient()
+    return p._flint[(0,) * len(p._variables)]
 
 
 def from_sparse(names: Names, terms: Mapping[Monomial, fmpq]) -> Polynomial:

@@ -49,13 +49,28 @@ def is_small(sides: Sequence[int]) -> bool:
     return _clarabel_work(sides) <= _CLARABEL_QUICK
 
 
+def is_matrix_inequality(program: ConicProgram) -> bool:
+    """Large, and in few decisions: each entry of a matrix has an equation of its own.
+
+    SCS's linear system is then trivial, and it ends before QICS has started.
+    """
+    sides = program.semidefinite
+    is_plain = len(program.b) >= sum(map(triangle, sides)) and not is_small(sides)
+    return is_plain and program.free <= max(sides)
+
+
 def ranked_solvers(program: ConicProgram, tolerance: float) -> list[str]:
     """The built-in solvers that can bear the program, the most promising first."""
     work, equations = _clarabel_work(program.semidefinite), len(program.b)
     is_crowded = program.A.nnz > max(_CROWDED_ENTRIES, _CROWDED_COLUMN * len(program.c))
     if work <= _CLARABEL_QUICK and not is_crowded:
         order = ["clarabel", "qics", "scs"]
-    elif is_crowded or tolerance >= _FIRST_ORDER_TOLERANCE or equations > _QICS_QUICK:
+    elif (
+        is_matrix_inequality(program)
+        or is_crowded
+        or tolerance >= _FIRST_ORDER_TOLERANCE
+        or equations > _QICS_QUICK
+    ):
         order = ["scs", "qics", "clarabel"]
     else:
         order = ["qics", "clarabel", "scs"]

@@ -96,7 +96,7 @@ class _Recorder:
     def _sum(self, terms: Sequence[_Multiple]) -> _Multiple:
         weights, rows = zip(*terms, strict=True)
         if len(terms) == 1 or not any(rows):
-            return _Multiple(sum(weights), rows[0])
+            return _Multiple(np.float64(sum(weights)), rows[0])
         return _Multiple(np.float64(1), self._recorded(_Operation(_SUM, rows, weights)))
 
     def _applied(self, kind: str, *arguments: _Multiple) -> _Multiple:
@@ -149,7 +149,8 @@ class _Stage:
         if self._kind != _SUM:
             given = table[self._arguments]
             if self._kind in _OF_TWO:
-                slopes = np.array(_OF_TWO[self._kind][1](*given, table[self._span]), float)
+                pair = _OF_TWO[self._kind][1](given[0], given[1], table[self._span])
+                slopes: Floats = np.array(pair, np.float64)
             else:
                 slopes = _derivative(self._kind)(given.reshape(1, -1)).reshape(given.shape)
             # Else the slope of v*sqrt(abs(v)) at 0 would be zero times infinity.

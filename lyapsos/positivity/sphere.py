@@ -117,7 +117,8 @@ class _LeastFound:
     def __init__(self, p: Polynomial, run: Run) -> None:
         self._numeric, self._run = NumericPolynomial(p), run
         size = self._size = len(p.variables)
-        self.ceiling, self.point = math.inf, np.zeros(size)
+        self.ceiling = math.inf
+        self.point: Floats = np.zeros(size)
         self._descend(
             np.random.default_rng(0).standard_normal((size, _STARTS_OF_A_VARIABLE * size))
         )

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 from flint import arb, fmpq
@@ -73,7 +74,8 @@ def sampled_crossing(
                 rise, weights, own = height(moved) - here, height.gradient(moved), -up
             else:
                 # A complex step gives V's Hessian times the rate, and loses no digits.
-                own = height.gradient(z + _COMPLEX_STEP * 1j * moved).imag / _COMPLEX_STEP
+                stepped: Any = z + _COMPLEX_STEP * 1j * moved
+                own = height.gradient(stepped).imag / _COMPLEX_STEP
                 rise, weights = (up * moved).sum(axis=0), up
             through = axes.T @ flow.pulled(axes @ z, inverse.T @ weights)
             return rise + flow.rate * here, own + through + flow.rate * up

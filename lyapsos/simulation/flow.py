@@ -89,10 +89,10 @@ def true_flows(system: System, at_rest: Floats | None = None) -> Callable[[Float
     limits, robot, zero = limit_columns(model), None, centre * bool(loop.dt)
 
     written = WrittenPlant(model, loop.parameters)
-    laws = compiled(model, trees, (*model.states, *loop.parameters))
+    written_laws = compiled(model, trees, (*model.states, *loop.parameters))
 
     def law(values: Floats) -> Law:
-        return TrueLaw(laws, values, centre) if trees else polynomials
+        return TrueLaw(written_laws, values, centre) if trees else polynomials
 
     if model.robot is not None and find_spec("pinocchio"):
         from lyapsos.simulation.pinocchio_plant import PinocchioPlant

@@ -8,7 +8,7 @@ from flint import fmpq
 
 from lyapsos.algebra.limits import UndefinedError
 from lyapsos.algebra.names import Names, is_sympy, merged_names
-from lyapsos.algebra.numbers import is_number
+from lyapsos.algebra.numbers import exact, is_number
 from lyapsos.algebra.polynomial import (
     Polynomial,
     as_number,
@@ -20,7 +20,7 @@ from lyapsos.algebra.polynomial import (
 from lyapsos.errors import ExpressionError, OptionError
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Term:
     """factor * sum over k of decision[first + k] * basis[k]."""
 
@@ -57,14 +57,20 @@ class Affine:
         return None if self.terms else as_number(self.constant)
 
     def __add__(self, other: object) -> "Affine":
+        if type(other) is int and not other:  # As `sum` begins.
+            return self
         addend = _operand(other)
         if self.owner and addend.owner and self.owner != addend.owner:
             raise OptionError("These decisions belong to two programs. Make them all in one.")
-        return Affine(
-            self.constant + addend.constant, self.terms + addend.terms, self.owner or addend.owner
-        )
+        known = addend.constant
+        known = self.constant + known if known or known.variables else self.constant
+        return Affine(known, self.terms + addend.terms, self.owner or addend.owner)
 
     def __mul__(self, other: object) -> "Affine":
+        if is_number(other):  # As for each entry of a large matrix, so it has to be quick.
+            number = exact(other)
+            scaled = [Term(t.factor * number, t.first, t.basis) for t in self.terms if number]
+            return Affine(self.constant and self.constant * number, tuple(scaled), self.owner)
         factor = _operand(other)
         if self.terms and factor.terms:
             raise UndefinedError(
@@ -144,12 +150,3 @@ def value_of(expression: Affine, decisions: Sequence[fmpq]) -> Polynomial:
         for t in expression.terms
     ]
     return expression.constant + total(names, parts)
-
-
-def is_zero(expression: Affine) -> bool:
-    """Whatever the decisions are."""
-    by_decision: dict[int, Polynomial] = {}
-    for term in expression.terms:
-        for k, b in enumerate(term.basis, term.first):
-            by_decision[k] = term.factor * b + by_decision.get(k, 0)
-    return not (expression.constant or any(by_decision.values()))

@@ -34,7 +34,9 @@ def count_between(variables: int, least: int, most: int) -> int:
 
 def possible_terms(expression: Affine) -> list[Polynomial]:
     """Polynomials that between them have every monomial the expression can have."""
-    products = [term.factor * b for term in expression.terms for b in term.basis]
+    products = [
+        t.factor * b if b.degree else t.factor for t in expression.terms for b in t.basis if b
+    ]
     return [expression.constant, *products]
 
 

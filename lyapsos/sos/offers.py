@@ -38,7 +38,7 @@ class Entries(NamedTuple):
     right: Indices
 
     def picked(self, which: Indices | tuple[Indices, ...]) -> "Entries":
-        return Entries(*(part[which] for part in self))
+        return Entries._make(part[which] for part in self)
 
 
 class Offers:

@@ -12,7 +12,7 @@ import numpy as np
 from lyapsos.algebra.allowance import on_the_clock, proving
 from lyapsos.algebra.monomials import Floats, Keys
 from lyapsos.conic.program import Outcome, Solution
-from lyapsos.conic.solvers import solutions
+from lyapsos.conic.solvers import is_matrix_inequality, solutions
 from lyapsos.errors import ExpressionError, TooLargeError
 from lyapsos.run import OutOfTimeError
 from lyapsos.sos.cones import SDSOS, SOS, Cone
@@ -33,7 +33,7 @@ T = TypeVar("T")
 
 # No solver does better than this, so there is no point in asking the next.
 _ACCURATE = 2e-8
-_USABLE = 2e-5
+_USABLE, _ROUGH = 2e-5, 1e-3
 _SMALL_UNKNOWNS = 3_000
 _MOST_FACES = 16
 _BOUNDARY_UNKNOWNS = 20_000
@@ -211,7 +211,7 @@ class Search:
                 point[column] = value / self.lowered.units[column]
             point = projected(self.lowered, self.cone, point, diagonal_first=True)
             found = Found(point, margin_of(self.lowered, self.cone, point))
-            if found.margin > 1e-3:
+            if found.margin > 1e-3 or (self._given and self.is_inside(found)):
                 return found
         if self.lowered.layout.cost:
             with suppress(SolverError):
@@ -273,6 +273,8 @@ class Search:
             return
         reports, is_solved = [], False
         tolerance = _ACCURATE if self.settings.is_precise else self.gap / 10
+        if seeks_margin and cost_weight and is_matrix_inequality(conic):
+            tolerance = _ROUGH  # Any point inside will do.
         for solution in solutions(conic, self.settings.solver, tolerance, run):
             reports.append(solution.report)
             if solution.outcome is Outcome.SOLVED:

@@ -1,7 +1,9 @@
 """A model's equations as polynomials about its equilibrium: exact ones, or Taylor's."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 from flint import fmpq, fmpq_mat
@@ -211,12 +213,19 @@ def _inverse_mass(model: Model, value_of: Callable[[Expression], fmpq]) -> fmpq_
         for other, entry in row.items():
             matrix[position[state], position[other]] = value_of(entry)
     try:
-        return matrix.inv()
+        return _inverse(tuple(matrix.entries()))
     except ZeroDivisionError:
         raise ModelError(
             f"{model.source.at('[mass]')}: the matrix is singular at the equilibrium. "
             "Check its entries."
         ) from None
+
+
+# A robot is expanded to several orders, and its entries are long.
+@lru_cache(maxsize=2)
+def _inverse(entries: tuple[fmpq, ...]) -> fmpq_mat:
+    side = math.isqrt(len(entries))
+    return fmpq_mat(side, side, list(entries)).inv()
 
 
 def _combine(matrix: fmpq_mat, vector: Sequence[Polynomial], names: Names) -> list[Polynomial]:

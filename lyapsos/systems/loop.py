@@ -5,18 +5,20 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
 from flint import arb, fmpq
 
 from lyapsos.algebra.balls import middle, precise
 from lyapsos.algebra.polynomial import Polynomial, constant_term, from_sparse, sparse_terms
 from lyapsos.algebra.transforms import shifted
-from lyapsos.errors import ModelError
+from lyapsos.errors import LyapsosError, ModelError
 from lyapsos.expressions.evaluation import EXACT, Arithmetic
 from lyapsos.proof.loop_values import field_at
 from lyapsos.proof.loops import ClosedLoop, PolynomialLoop, WrittenLoop
 from lyapsos.proof.rules.equilibrium import imbalance, is_exact, moved_states
 from lyapsos.systems.equilibrium import Box, L, Point, box_about, corrected, corrections
 from lyapsos.systems.expansion import Laws, NotExpandableError, expand, rounded_point
+from lyapsos.systems.float_expansion import with_higher_terms
 from lyapsos.systems.loop_notes import offsets_of
 from lyapsos.systems.lqr import lqr_laws
 from lyapsos.systems.model import Model, read_table
@@ -27,6 +29,8 @@ from lyapsos.systems.written_loop import is_rational, written_loop
 # A robot's pose has 12 digits, and its Taylor model takes long to expand again for each new law.
 _POSE_ENOUGH = fmpq(1, 10**9)
 _MOST_CORRECTIONS = 3
+# From here on, exact terms of higher order are slow, and no search needs them to be exact.
+_MANY_STATES = 11
 
 
 def feedback_laws(model: Model) -> Laws:
@@ -114,6 +118,10 @@ def guide_loop(model: Model, laws: Laws, loop: ClosedLoop) -> PolynomialLoop:
     order = 7 if len(model.states) <= 2 else 3
     taylor, laws = _moved(model, laws, offsets_of(model, loop))
     taylor = replace(taylor, taylor_order=order, input_limits={}, invariants=())
+    if len(model.states) >= _MANY_STATES and not model.uncertain:
+        with suppress(LyapsosError, np.linalg.LinAlgError):
+            linear = _without_residual(averaged_loop(replace(taylor, taylor_order=1), laws))
+            return with_higher_terms(linear, taylor, laws, order)
     with suppress(ModelError):
         guide = averaged_loop(taylor, laws)
         guide = _unforced(guide) if loop.is_forced else _without_residual(guide)
