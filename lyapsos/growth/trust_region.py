@@ -41,7 +41,12 @@ _STARTING_LEVELS = (0.95, 0.8, 0.6, 0.35, 0.15, 0.04, 0.01)
 _SPARE_DEGREE_UP_TO = 30
 # DSOS and SDSOS depend on the coordinates, so for them those change only now and then.
 _ROUNDS_A_FRAME = 5
-_SLOW_SIDE = 40
+# Above this side an accurate round is slow. So rough ones come first, whose reach shrinks by a
+# factor whenever they gain little, until it is short. Their frame changes only after a large gain.
+_SLOW_SIDE, _ROUGH_SHRINKING, _ROUGH_REACH = 30, 1.5, 0.15
+_LITTLE, _LARGE = 0.01, 0.15
+# An accurate round that changes the size by less than this share ends a slow search.
+_SETTLED = 2e-3
 
 
 class TrustRegionSearch:
@@ -102,34 +107,42 @@ class TrustRegionSearch:
         # The rounds aim at level 1, and in a large program a little more is not worth a search.
         is_slow = self._side(self._half(degree)) > _SLOW_SIDE and not is_cheap
         step, iterate = self._started(_of_degree(V, degree))
-        reach, peak = _FIRST_REACH, 0.0
+        reach, peak, is_rough = _FIRST_REACH, 0.0, is_slow and self._settings.solver == "auto"
+        accurate = step, iterate
         for count in range(1, _MOST_ROUNDS + 1):
             if iterate is None or reach < _LAST_REACH:
                 return
             before, goal = self._measured(step, iterate.V)
             try:
-                iterate = step.moved(iterate, math.exp(reach), goal)
+                iterate = step.moved(iterate, math.exp(reach), goal, is_rough)
+                accurate = accurate if is_rough else (step, iterate)
             except (InfeasibleError, SolverError):
-                reach /= 3
+                # A rough iterate may be outside the cone, and then nothing is within its reach.
+                reach = reach / 3 if iterate is accurate[1] and not is_rough else _FIRST_REACH
+                (step, iterate), is_rough = accurate, False
                 continue
             size = self._measured(step, iterate.V)[0]
             if not 0 < size < 1e100:
                 return
             gain = math.log(size / before) * (1 if self._shape else 2 / len(step.names))
-            reach /= 1 if gain > 1e-3 * reach else 3
+            reach = _next_reach(reach, gain, is_rough, is_slow)
             plain = iterate.composed(step.from_states)
             restarts = is_cheap and (count % _ROUNDS_A_FRAME == 0 or reach < _LAST_REACH)
             forms = step.to_states if is_cheap else ()
             options = Options(coordinates=forms, enough=0.9998 if is_slow else math.inf)
             V = in_decimals(plain.V, step.axes)
-            yield Proposal(V, size, options, is_due=restarts, is_tight=not is_cheap)
+            yield Proposal(V, size, options, is_due=restarts, is_tight=not (is_cheap or is_rough))
+            if is_slow and not is_rough and abs(gain) < _SETTLED:
+                return
             if restarts:
                 if size < 1.01 * peak:
                     return
                 (step, iterate), reach, peak = self._started(plain.V), _FIRST_REACH, size
-            elif not is_cheap:
+            elif not is_cheap and (gain > _LARGE or not is_rough):
                 step = self._framed(plain.V, SOS)
                 iterate = plain.composed(step.to_states).shortened()
+                accurate = accurate if is_rough else (step, iterate)
+            is_rough &= reach > _ROUGH_REACH
 
     def _framed(self, V: Polynomial, cone: Cone) -> TrustRegionStep:
         pieces = branches(self._loop, V.degree, self._split)
@@ -162,6 +175,14 @@ class TrustRegionSearch:
         slopes = np.array([NumericPolynomial(b)(edge) @ weights for b in step.V_basis])
         stretch = math.exp(log_ball_volume(size) + np.linalg.slogdet(step.axes)[1])
         return stretch * (radii**size).mean(), slopes / weights.sum()
+
+
+def _next_reach(reach: float, gain: float, is_rough: bool, is_slow: bool) -> float:
+    if is_rough:
+        return reach if gain > _LITTLE else reach / _ROUGH_SHRINKING
+    if is_slow:
+        return min(3 * reach, _FIRST_REACH) if gain > -_LITTLE else reach / 3
+    return reach if gain > 1e-3 * reach else reach / 3
 
 
 def _paired(gaps: list[Polynomial]) -> list[Polynomial]:

@@ -31,6 +31,7 @@ from lyapsos.algebra.polynomial import (
 )
 from lyapsos.algebra.whole_terms import Monomial as Monomial
 from lyapsos.conditions.frame import Frame, diagonal_frame
+from lyapsos.conic.scs_adapter import Tracker
 from lyapsos.proof.goals import Goal, proof_variables
 from lyapsos.proof.lyapunov import Branch
 from lyapsos.proof.vector_field import VectorField
@@ -41,7 +42,7 @@ from lyapsos.sos.search import Search, SolverError
 from lyapsos.sos.settings import Settings
 from lyapsos.sos.symmetry import SignSymmetry
 
-_GAP = 1e-7
+_GAP, _START_GAP = 1e-7, 1e-4
 
 
 @dataclass(frozen=True)
@@ -94,7 +95,7 @@ class TrustRegionStep:
         self._rates = frame.rates if settings.cone.depends_on_scale else np.sqrt(frame.rates)
         self._V = shortened(frame.V)
         self._gaps = [shortened(compose(gap, self.to_states, self.names)) for gap in gaps]
-        self._rate = rate
+        self._rate, self._tracker = rate, Tracker()
         given = [self._V, *self._gaps, *([self.shape] if self.shape else [])]
         rows = enumerate(self._field.components)
         moves = [(i, *(k for k in m if k < size)) for i, f in rows for m in sparse_terms(f)]
@@ -153,7 +154,7 @@ class TrustRegionStep:
                 self._multiplier_in_cone(s),
             ]
             try:
-                search = Search(Layout(identities, len(basis)), self._settings, _GAP)
+                search = Search(Layout(identities, len(basis)), self._settings, _START_GAP)
                 if not search.is_inside(search.centre):
                     return None
             except (InfeasibleError, SolverError):
@@ -161,7 +162,7 @@ class TrustRegionStep:
             multipliers.append(_combination(basis, search.decisions(search.centre)))
         return Iterate(V, tuple(multipliers))
 
-    def moved(self, last: Iterate, reach: float, goal: float | Floats) -> Iterate:
+    def moved(self, last: Iterate, reach: float, goal: float | Floats, is_rough: bool) -> Iterate:
         """Lowers V on {shape <= goal}; or with no shape, lowers goal . (V's coefficients)."""
         names, V0, factor = self.names, last.V, short_binary(reach)
         count, each = len(self.V_basis), len(self._multiplier_basis)
@@ -184,7 +185,8 @@ class TrustRegionStep:
         else:
             top, cost = unknown_sum(end, [constant(names, 1)], names), {end: fmpq(1)}
             identities.append(self._above_on_shape(top - V, self.shape / binary(float(goal))))
-        found = Search(Layout(identities, end + 1, cost), self._settings, _GAP).estimate()
+        search = Search(Layout(identities, end + 1, cost), self._settings, _GAP)
+        found = search.tracked(self._tracker) if is_rough else search.estimate()
         parts = np.reshape(found[count:end], (-1, each))
         multipliers = tuple(_combination(self._multiplier_basis, part) for part in parts)
         return Iterate(_combination(self.V_basis, found[:count]), multipliers)

@@ -42,7 +42,7 @@ from lyapsos.systems.expansion import KINKS
 _LARGEST_SIDE, _LARGEST_SIDE_OF_ONE_CASE = 130, 170
 # By the side of the Gram matrix that a higher degree would need, for a few cases: the loss
 # that is accepted instead.
-_LOSSES = ((35, 1e-3), (70, 5e-3), (math.inf, 0.04))
+_LOSSES = ((35, 1e-3), (70, 5e-3), (130, 0.01), (math.inf, 0.04))
 _PLANE_DEGREE, _PLANE_ENOUGH = 20, 0.85
 _MOST_LEVELS, _FEW_CASES = 12, 3
 # Lower balls are tried until the level is known this nearly, or one that fails gains this little.

@@ -164,7 +164,9 @@ class LevelSearch:
     def _climb(self) -> None:
         programs, halves, frame = self._programs, self._halves(), self._programs.frame
         is_plain = programs.least and not (frame.is_degenerate or frame.goal.where)
-        if is_plain and not (self._bisects or self._sparse):
+        # A level that a search has made tight needs its own multiplier, not the fixed one.
+        is_tight = self._settings.is_precise and math.isfinite(self._enough)
+        if is_plain and not (self._bisects or self._sparse or is_tight):
             self._solve_directly(halves[0])
             if self._level and self._is_cheap and programs.side(halves[0]) > _REPEAT_UP_TO:
                 return

@@ -12,6 +12,7 @@ times as many steps here, since it has to hold on to its starting point.
 import math
 from collections.abc import Mapping
 from contextlib import suppress
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,7 +28,7 @@ from lyapsos.sos.products import upper_triangle
 _DEPTH, _KEPT = 0.3, 1 / 16
 # It has stalled once so many steps leave this share of its distance. It may then aim less deep.
 _PATIENCE, _STALLED, _MOST_DEPTHS = 30, 0.85, 3
-_MEMORY = 6
+_MEMORY, _HUGE = 6, 1e15
 # A target is given up once no point within so many times the length of the iterate can meet it.
 _REACH = 4.0
 # Single precision is half as quick again, and resolves a margin of this size.
@@ -59,7 +60,7 @@ def projection(lowered: Lowered, fixed: Mapping[int, float], room: float, run: R
 
     depth, start, options = _DEPTH * room, None, {"ftol": 0.0, "gtol": 0.0, "maxcor": _MEMORY}
     for _ in range(_MOST_DEPTHS):
-        with run.phase("solve"), suppress(_EndedError):
+        with run.phase("solve"), suppress(_EndedError, np.linalg.LinAlgError):
             distance = _Distance(lowered, fixed, depth, run)
             start = distance.identity if start is None else start
             minimize(distance, start, jac=True, method="L-BFGS-B", options=options)
@@ -87,17 +88,19 @@ class _Block:
         matrix[self._places] = v[self.span] * self.weights
         return matrix.reshape(self._side, -1).T
 
-    def lack(self, v: Floats) -> Floats:
-        """The least that makes it semidefinite. It notes the `negative` eigenvalues."""
+    def _spectrum(self, v: Floats) -> tuple[Floats, Floats]:
+        """With at least the negative eigenvalues."""
         from scipy.linalg import eigh
 
-        is_few = len(self.negative) < _FEW * self._side
-        values, vectors = eigh(
-            self._lower(v, self._precision),
-            overwrite_a=True,
-            check_finite=False,
-            **({"subset_by_value": (-np.inf, 0.0)} if is_few else {"driver": "evd"}),
-        )
+        decomposed = partial(eigh, self._lower(v, self._precision), check_finite=False)
+        if len(self.negative) < _FEW * self._side:
+            with suppress(np.linalg.LinAlgError):  # It may fail on a tight cluster.
+                return tuple(decomposed(subset_by_value=(-np.inf, 0.0)))
+        return tuple(decomposed(driver="evd"))
+
+    def lack(self, v: Floats) -> Floats:
+        """The least that makes it semidefinite. It notes the `negative` eigenvalues."""
+        values, vectors = self._spectrum(v)
         self.negative = values[values < 0]
         roots = vectors[:, values < 0] * np.sqrt(-self.negative, dtype=float)
         return np.asarray((roots @ roots.T).ravel()[self._places] / self.weights)
@@ -147,6 +150,8 @@ class _Distance:
     def __call__(self, unknowns: Floats) -> tuple[float, Floats]:
         self._run.check_time()
         v, lack = self._on_equations(unknowns), np.zeros(len(unknowns))
+        if not np.abs(v).max() < _HUGE:
+            raise _EndedError
         for block in self._blocks:
             lack[block.span] = block.lack(v)
         y = self._A @ (lack * self._is_plain)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
@@ -28,6 +28,9 @@ from lyapsos.sos.projection import projection, suits_projection
 from lyapsos.sos.refinement import balanced, refined, rescaled
 from lyapsos.sos.rounding import Rounded, rounded_inside, rounded_on_boundary
 from lyapsos.sos.settings import Settings
+
+if TYPE_CHECKING:
+    from lyapsos.conic.scs_adapter import Tracker
 
 T = TypeVar("T")
 
@@ -153,6 +156,16 @@ class Search:
         if is_wanted and self.hint and self.gap >= _LEAST_GAP and has_offers(self.lowered):
             return priced_optimum(self.lowered, cone, self.gap, self.settings.run)
         return None
+
+    def tracked(self, tracker: "Tracker") -> Floats:
+        """Rough decisions of least cost, from where the tracker stands."""
+        run, program = self.settings.run, lifted(self.lowered, self.cone, 1.0, seeks_margin=False)
+        with run.phase("solve"):
+            solution = tracker.solve(program.program, run)
+        run.check_time()
+        if solution.outcome is not Outcome.SOLVED:
+            raise SolverError(solution.report)
+        return self.decisions(Found(program.point(solution), 0.0))
 
     @cached_property
     def _projected(self) -> Found | None:
