@@ -21,13 +21,11 @@ SUITES = {
         *("pendulum", "cart-pole", "acrobot", "two-link-arm", "planar-quadrotor", "chain-3"),
         *("quadrotor", "ur5", "generators", "humanoid"),
     ),
-    "chain": tuple(f"chain-{links}" for links in (2, 3, 4, 6, 8, 11, 15)),
+    "chain": tuple(f"chain-{links}" for links in (2, 3, 4, 6, 8, 11, 15, 22, 30)),
     "ring": ("ring-25", "ring-50", "ring-250"),
     "sphere": tuple(f"sphere-{size}" for size in (10, 15, 20, 30, 40, 50, 60)),
     "rivals": tuple(RIVALS),
 }
-# These would take SOS an hour. Naming one runs it all the same.
-_LEFT_OUT_OF_SUITES = {("sphere-50", "sos"), ("sphere-60", "sos")}
 # The chains of these suites measure programs against known ceilings, which are the cubic models'.
 _CHAIN_ORDERS = {"quick": 3, "chain": 3}
 
@@ -65,11 +63,7 @@ def cases_for(targets: Iterable[str], cones: Sequence[str], options: Case) -> li
             case = _case(problem, options)
             if is_suite and case.family == "chain" and case.taylor is None:
                 case = replace(case, taylor=_CHAIN_ORDERS.get(target))
-            cases += [
-                replace(case, cone=cone)
-                for cone in cones
-                if not (is_suite and (problem, cone) in _LEFT_OUT_OF_SUITES)
-            ]
+            cases += [replace(case, cone=cone) for cone in cones]
     return list(dict.fromkeys(cases))
 
 

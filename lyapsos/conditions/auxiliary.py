@@ -6,7 +6,6 @@ the stalls fill a subspace, and its worst direction is added to the samples unti
 
 import numpy as np
 from flint import fmpq
-from scipy.optimize import linprog
 
 from lyapsos.algebra.monomials import Floats, monomials_between
 from lyapsos.algebra.names import Names
@@ -75,6 +74,8 @@ def _subspace(z: Floats, moves: Floats) -> tuple[Floats, Floats]:
 
 
 def _falling(rows: Floats) -> Floats | None:
+    from scipy.optimize import linprog
+
     size = rows.shape[1]
     found = linprog(
         np.ones(2 * size), np.hstack([rows, -rows]), -np.ones(len(rows)), bounds=(0, _LARGEST)

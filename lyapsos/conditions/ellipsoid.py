@@ -6,7 +6,6 @@ from collections.abc import Sequence
 
 import numpy as np
 from flint import fmpq
-from scipy.optimize import linprog
 
 from lyapsos.algebra.matrices import from_floats, linear_forms
 from lyapsos.algebra.monomials import Floats, monomials_between
@@ -34,6 +33,8 @@ def other_parts(component: Component, edge: Floats, level: float) -> Floats:
 
 def separating(inside: Floats, outside: Floats, axes: Floats, states: Names) -> Polynomial | None:
     """Below 1 inside and above it outside, with few terms. Points are about axes @ (the ball)."""
+    from scipy.optimize import linprog
+
     inside, outside = (np.linalg.solve(axes, points) for points in (inside, outside))
     lengths, size = np.linalg.norm(inside, axis=0), len(axes)
     far = np.hstack([inside / lengths, np.eye(size), -np.eye(size)]) * 2.5 * lengths.max()

@@ -56,7 +56,6 @@ SIZE_REMEDY = (
     "Lower the Taylor order, or give a V that couples only the states that the dynamics couple."
 )
 _POSITIVITY_REFINEMENTS = 5
-_RESCALE_TWICE_UP_TO = 300
 
 
 @dataclass(frozen=True)
@@ -249,9 +248,8 @@ class Programs:
         candidates = [*self._squares(half), self._multiplier(0, range(len(names)), 0, half, change)]
         identity = self._identity((Affine(V) - level) * weight, [change], candidates)
         layout = Layout([identity], 1, {0: fmpq(-1)})
-        rescalings = 2 if self.side(half) <= _RESCALE_TWICE_UP_TO else 1
         search = Search(layout, self.settings, gap, hint={0: -scale}, target=target)
-        return search.rescaled(rescalings).refined()
+        return search.rescaled(2).refined()
 
     def certify_largest(self, half: int, search: Search, cap: fmpq) -> Proved | None:
         def accept(rounded: Rounded) -> Proved | None:

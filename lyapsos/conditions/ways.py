@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 from lyapsos.algebra.monomials import Floats
 from lyapsos.algebra.polynomial import Polynomial
-from lyapsos.conditions.dense_fitter import DenseFitter
 from lyapsos.conditions.enclosure_cost import expressions_of, is_affordable, require_room_to_enclose
 from lyapsos.conditions.extent import Extent
 from lyapsos.conditions.sectors import LiftedKink, Lifting, SectorFitter
@@ -148,6 +147,8 @@ def enclosed_by(
     source: Source = fitter
     if way.is_dense:
         assert decay is not None
+        from lyapsos.conditions.dense_fitter import DenseFitter
+
         source = dense = DenseFitter(extent, way.length, way.order, decay)
         step = replace(step, rates=dense.rates)
     counted.pieces = most_cases(loop) * (len(goals.task.loops) if goals.task else 1)

@@ -21,10 +21,8 @@ from lyapsos.proof.loops import PolynomialLoop, WrittenLoop
 from lyapsos.proof.result import timed
 from lyapsos.regions.auto import auto_candidate, is_auto
 from lyapsos.regions.auto_hint import with_auto_hint
-from lyapsos.regions.band_candidate import band_candidate, has_band
 from lyapsos.regions.best import Best
 from lyapsos.regions.candidate import linear_candidate, searched_candidate
-from lyapsos.regions.component_search import ComponentSearch
 from lyapsos.regions.refutation import NotPlainError
 from lyapsos.regions.region import Region, certified_region, no_region, sublevel_of, with_ceiling
 from lyapsos.regions.region_search import Options, RegionSearch
@@ -200,11 +198,15 @@ class Attempt:
         if loop.invariants:
             return None if self._V is None else self._find_level(self._V, sparse, bisects)
         if loop.is_forced and V is None and isinstance(self._V, Polynomial) and not wants_auto:
+            from lyapsos.regions.band_candidate import has_band
+
             with run.overtime():
                 wants_auto = not has_band(system, self._V, run)
         if wants_auto:
             self._V = auto_candidate(system, settings) or self._V
             if loop.is_forced and isinstance(self._V, Polynomial):
+                from lyapsos.regions.band_candidate import band_candidate
+
                 self._V = band_candidate(system, self._V, run)
         try:
             if self._V is not None:
@@ -243,6 +245,8 @@ class Attempt:
             V = self._V = self._given.written(self._as_given)
             self._given.notes.clear()
         require_room_to_enclose(loop, 4, is_dense=False)
+        from lyapsos.regions.component_search import ComponentSearch
+
         self.search = ComponentSearch(self._system, V, self._settings)
         return self.search.search()
 

@@ -25,7 +25,6 @@ from lyapsos.regions.reach_text import reach_table
 from lyapsos.regions.summary import limit_notes, rounded_up_text, summary_lines
 from lyapsos.simulation.claimed_sets import ClaimedSets
 from lyapsos.simulation.sublevel import Sublevel
-from lyapsos.simulation.trajectories import Simulation, simulated
 from lyapsos.sos.cones import Cone
 from lyapsos.status import Status
 from lyapsos.systems.controller import Controller
@@ -35,6 +34,8 @@ from lyapsos.systems.system import System, model_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from lyapsos.simulation.trajectories import Simulation
 
 _RUNS, _GLOBAL_START = 200, 25
 
@@ -149,7 +150,7 @@ class Region(LoopResult):
         generator = np.random.default_rng(seed)
         return self._set.sample(whole_number(count, "count"), boundary, generator).T
 
-    def simulate(self, count: int = _RUNS, *, seed: int | None = 0) -> Simulation:
+    def simulate(self, count: int = _RUNS, *, seed: int | None = 0) -> "Simulation":
         """Run the equations as written, with clipped inputs, from random states on the edge.
 
         Half the runs take the worst disturbance at each moment, and corners of the uncertain
@@ -162,10 +163,12 @@ class Region(LoopResult):
         if claim.level is None and claim.inner_level:
             start = self._sets.at(_GLOBAL_START * claim.inner_level)
         _require_bounded(start, "simulate")
+        from lyapsos.simulation.trajectories import simulated
+
         return simulated(self._system, claim, start, count, seed)
 
     @cached_property
-    def _simulation(self) -> Simulation | None:
+    def _simulation(self) -> "Simulation | None":
         """What a result about a Taylor model reports. It is run when it is first shown."""
         is_bounded = self.level is not None and math.isfinite(self.level)
         return self.simulate() if self.scope == "taylor" and is_bounded else None
@@ -238,7 +241,7 @@ def sublevel_of(region: Region) -> Sublevel:
     return region._set
 
 
-def reported_simulation(region: Region) -> Simulation | None:
+def reported_simulation(region: Region) -> "Simulation | None":
     return region._simulation
 
 

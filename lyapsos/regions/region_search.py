@@ -9,6 +9,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from functools import cache, partial
+from typing import TYPE_CHECKING
 
 from flint import fmpq
 
@@ -32,24 +33,21 @@ from lyapsos.regions.best import Best
 from lyapsos.regions.enclosure_search import EnclosureSearch, arithmetics, failures_of
 from lyapsos.regions.first_region import first_region
 from lyapsos.regions.goal_ceiling import Ceilings, GoalCeiling
-from lyapsos.regions.inner_level import InnerBands, lowest_band
 from lyapsos.regions.level_search import LevelSearch
 from lyapsos.regions.limit_ceiling import limit_ceiling
 from lyapsos.regions.refutation import NotPlainError, require_positive, rise_failure, rise_near
 from lyapsos.regions.relaxation import Relaxation
 from lyapsos.regions.sampled_ceiling import sampled_ceiling
-from lyapsos.regions.sector_search import SectorSearch
-from lyapsos.regions.trials import plain_placement
-from lyapsos.simulation.band import BandSearch, LevelBand
 from lyapsos.simulation.ceiling import Ceiling, confirmed
 from lyapsos.simulation.chart import Chart
-from lyapsos.simulation.component import Component
 from lyapsos.simulation.flow import claimed_flow, true_flow
-from lyapsos.simulation.heights import FloatHeight
 from lyapsos.sos.layout import InfeasibleError
 from lyapsos.sos.search import SolverError
 from lyapsos.sos.settings import Settings
 from lyapsos.systems.system import System, guide_of
+
+if TYPE_CHECKING:
+    from lyapsos.simulation.band import LevelBand
 
 _BELOW = 1 - 1e-5
 # A level below this share of the one aimed at shows that the program was too hard.
@@ -171,9 +169,13 @@ class RegionSearch(Best):
         if options.true_share and self.loop.scope == "taylor" and (true := sampled(true_flow)):
             top = min(top, true.level * options.true_share)
         if band:
+            from lyapsos.regions.trials import plain_placement
+
             place = partial(plain_placement, self, frame, self._settings)
             aim = top if math.isfinite(top) else _BEYOND * self._typical
             aim = aim if may_saturate(self.loop) else min(aim, first)
+            from lyapsos.regions.inner_level import InnerBands
+
             InnerBands(self, place, self._settings).climb(band, aim)
             self._first = self.best
         return frame, top
@@ -181,6 +183,8 @@ class RegionSearch(Best):
     def _clip_and_enclose(self, frame: Frame, top: float) -> None:
         reached, options, claim = self.reached, self.options, self.claim
         first = min(reached.values(), default=math.inf)
+        from lyapsos.regions.sector_search import SectorSearch
+
         sectors = SectorSearch(self, frame, self._settings)
         if math.isinf(self._top) and not self._sure() and sectors.everywhere():
             return
@@ -198,10 +202,17 @@ class RegionSearch(Best):
             top = min([top, *(each.level * _BELOW for each in self._pockets if each)])
             sectors.climb(top if math.isfinite(top) else _BEYOND * self._typical)
 
-    def _band(self) -> LevelBand:
+    def _band(self) -> "LevelBand":
         axes = self._frame.fitted(self._typical).axes
+        from lyapsos.simulation.component import Component
+        from lyapsos.simulation.heights import FloatHeight
+
         component = Component(FloatHeight(self.V, self.loop), Chart(self.loop, axes))
+        from lyapsos.simulation.band import BandSearch
+
         bands = BandSearch(component, self.flows, self._typical, self._run)
+        from lyapsos.regions.inner_level import lowest_band
+
         return lowest_band(self, bands, self._limit)
 
     def _limit_level(self, name: str) -> float:

@@ -12,7 +12,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import roots_legendre
 
 from lyapsos.algebra.descent import normalised
 from lyapsos.algebra.monomials import Floats, Indices, Mask
@@ -165,6 +164,8 @@ class Survey:
 
     @cached_property
     def measure(self) -> float:
+        from scipy.special import roots_legendre
+
         nodes, weights = roots_legendre(max(self.chart.size // 2 + 2, 64 // self.chart.size**2))
         shares = (nodes[:, None] + 1) / 2
         return float(self._quadrature(self._seen, shares, weights[:, None] / 2)[1].sum())

@@ -51,7 +51,8 @@ def _lift(kind: str, *parts: tuple[Indices, float | Floats, int], width: int = 1
 class Cone(ABC):
     name: ClassVar[str]
     bytes_per_entry: ClassVar[float]
-    """Peak memory of a whole solve and proof, for each entry of a Gram matrix's triangle."""
+    """Peak memory of a proof that needs no solver, for each entry of a Gram matrix's triangle."""
+    bytes_with_solver: ClassVar[float]
     depends_on_basis: ClassVar[bool] = True
     depends_on_scale: ClassVar[bool] = False
 
@@ -78,7 +79,7 @@ class Cone(ABC):
 
 class Semidefinite(Cone):
     name = "sos"
-    bytes_per_entry = 2_000
+    bytes_per_entry, bytes_with_solver = 1_500, 2_000
     depends_on_basis = False
 
     def lifts(self, side: int, may_rise: Mask, may_fall: Mask) -> list[Lift]:
@@ -139,7 +140,7 @@ class _Dominance(Cone):
 
 class ScaledDominant(_Dominance):
     name = "sdsos"
-    bytes_per_entry = 5_000
+    bytes_per_entry, bytes_with_solver = 1_500, 5_000
 
     def lifts(self, side: int, may_rise: Mask, may_fall: Mask) -> list[Lift]:
         """A pair's triple (t, u, v) is the matrix [[t + u, v], [v, t - u]]."""
@@ -170,7 +171,7 @@ class ScaledDominant(_Dominance):
 
 class DiagonallyDominant(_Dominance):
     name = "dsos"
-    bytes_per_entry = 4_000
+    bytes_per_entry, bytes_with_solver = 1_700, 4_000
     depends_on_scale = True
 
     def lifts(self, side: int, may_rise: Mask, may_fall: Mask) -> list[Lift]:

@@ -81,7 +81,8 @@ class _Block:
         self.span, self.is_plain, self._side = placed.span, placed.gram.can_hold_slack, placed.side
         i, j = upper_triangle(placed.side)
         self._places, self.weights = i * placed.side + j, np.where(i == j, 1.0, math.sqrt(0.5))
-        self._precision, self.negative = precision, np.zeros(0)
+        self._precision = precision
+        self.negative: Floats = np.zeros(0)
 
     def _lower(self, v: Floats, precision: type[np.floating[Any]]) -> Floats:
         matrix = np.zeros(self._side**2, precision)

@@ -14,9 +14,9 @@ from lyapsos.algebra.monomials import Floats, Keys
 from lyapsos.conic.program import Outcome, Solution
 from lyapsos.conic.solvers import is_matrix_inequality, solutions
 from lyapsos.errors import ExpressionError, TooLargeError
+from lyapsos.memory import require_room
 from lyapsos.run import OutOfTimeError
 from lyapsos.sos.cones import SDSOS, SOS, Cone
-from lyapsos.sos.contested import priced_optimum
 from lyapsos.sos.faces import faces
 from lyapsos.sos.interior import margin_needed, margin_of, projected, pulled_inside
 from lyapsos.sos.layout import InfeasibleError, Layout
@@ -154,6 +154,8 @@ class Search:
         """A point of least cost on the edge of a cheaper cone, and moments, with no large solve."""
         is_wanted = self.settings.solver == "auto" and cone.depends_on_basis
         if is_wanted and self.hint and self.gap >= _LEAST_GAP and has_offers(self.lowered):
+            from lyapsos.sos.contested import priced_optimum
+
             return priced_optimum(self.lowered, cone, self.gap, self.settings.run)
         return None
 
@@ -276,6 +278,8 @@ class Search:
         """At least one usable solution, or an error."""
         run = self.settings.run
         run.check_time()
+        needed = self.lowered.size * self.cone.bytes_with_solver
+        require_room(needed, "A solver for this program", "Lower the degree.")
         program = lifted(self.lowered, self.cone, cost_weight, seeks_margin)
         conic = program.program
         if not len(conic.b):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from flint import fmpq
 
@@ -9,8 +10,10 @@ from lyapsos.algebra.numbers import number_text, significant
 from lyapsos.systems.equilibrium import is_near
 from lyapsos.systems.expansion import rounded_point
 from lyapsos.systems.model import Model
-from lyapsos.systems.readers.urdf.joint_limits import JointLimit
 from lyapsos.systems.readers.urdf.remarks import listed
+
+if TYPE_CHECKING:
+    from lyapsos.systems.readers.urdf.joint_limits import JointLimit
 
 _AT_POSE = "The pose is at or beyond these limits of the URDF file, so they are left out: {}."
 
@@ -52,7 +55,7 @@ def joint_limit_notes(model: Model) -> list[str]:
     return [sentence.format(listed(names, len(names))) for sentence, names in items.items()]
 
 
-def _at_pose(model: Model) -> Iterator[tuple[JointLimit, bool]]:
+def _at_pose(model: Model) -> Iterator[tuple["JointLimit", bool]]:
     """Each limit in force, and whether it is further from the pose than the true one may be."""
     assert model.robot is not None
     pose = dict(zip(model.states, rounded_point(model), strict=True))

@@ -18,7 +18,6 @@ from lyapsos.proof.loops import ClosedLoop, PolynomialLoop, WrittenLoop
 from lyapsos.proof.rules.equilibrium import imbalance, is_exact, moved_states
 from lyapsos.systems.equilibrium import Box, L, Point, box_about, corrected, corrections
 from lyapsos.systems.expansion import Laws, NotExpandableError, expand, rounded_point
-from lyapsos.systems.float_expansion import with_higher_terms
 from lyapsos.systems.loop_notes import offsets_of
 from lyapsos.systems.lqr import lqr_laws
 from lyapsos.systems.model import Model, read_table
@@ -121,6 +120,8 @@ def guide_loop(model: Model, laws: Laws, loop: ClosedLoop) -> PolynomialLoop:
     if len(model.states) >= _MANY_STATES and not model.uncertain:
         with suppress(LyapsosError, np.linalg.LinAlgError):
             linear = _without_residual(averaged_loop(replace(taylor, taylor_order=1), laws))
+            from lyapsos.systems.float_expansion import with_higher_terms
+
             return with_higher_terms(linear, taylor, laws, order)
     with suppress(ModelError):
         guide = averaged_loop(taylor, laws)

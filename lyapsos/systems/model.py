@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from graphlib import CycleError, TopologicalSorter
 from itertools import chain
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from flint import fmpq
 
@@ -23,7 +23,9 @@ from lyapsos.expressions.syntax import Expression, require_no_name_called, with_
 from lyapsos.proof.claims import Inequality, Rows
 from lyapsos.proof.loops import Limits, Table
 from lyapsos.systems.readers.source import NO_FILE, Source
-from lyapsos.systems.readers.urdf.robot import Robot
+
+if TYPE_CHECKING:
+    from lyapsos.systems.readers.urdf.robot import Robot
 
 _LARGEST_SETTING = fmpq(10) ** 100
 _PI_AS_SYMBOL = "The symbol pi is not defined in the model, and counts as the constant."
@@ -71,7 +73,7 @@ class Model:
     disturbances: Names = ()
     within: tuple[Inequality, ...] = ()
     rate: fmpq = field(default_factory=fmpq)
-    robot: Robot | None = field(default=None, compare=False)
+    robot: "Robot | None" = field(default=None, compare=False)
     source: Source = field(default=NO_FILE, compare=False)
     caveats: tuple[str, ...] = field(default=(), compare=False)
     notes: tuple[str, ...] = field(default=(), compare=False)

@@ -27,7 +27,6 @@ from lyapsos.systems.model import Model, checked_keys, read_dt, read_table
 from lyapsos.systems.ranges import given_ranges, with_ranges
 from lyapsos.systems.readers.source import Lines, Source
 from lyapsos.systems.readers.toml_text import read_toml, without_comments
-from lyapsos.systems.robot_model import URDF_KEYS, robot_model
 
 _MAX_BYTES = 64 << 20
 _SETTINGS = ("name", "inputs", "dt", "taylor", "invariants")
@@ -59,6 +58,8 @@ def model_from_text(
     data, found = read_toml(text, place)
     lines = dict(found)
     data = _folded(data, [*_SETTINGS, *_TABLES], (), place, lines)
+    from lyapsos.systems.robot_model import URDF_KEYS
+
     for title, keys in (("urdf", URDF_KEYS), ("lqr", ("Q", "R"))):
         if isinstance(data.get(title), Mapping):
             data[title] = _folded(data[title], keys, (title,), place, lines)
@@ -112,6 +113,8 @@ def model_from(
     if not isinstance(name := data["name"], str):
         raise ModelError(f'{source.at("name")}: {name!r:.40} is not text. Write name = "...".')
     is_robot = "urdf" in data
+    from lyapsos.systems.robot_model import robot_model
+
     model = robot_model(data, source, folder, urdf) if is_robot else _written_model(data, source)
     order = data.get("taylor")
     model = with_state_limits(model, _table(data, "state_limits"))

@@ -19,11 +19,9 @@ from lyapsos.proof.loops import ClosedLoop, Limits, PolynomialLoop
 from lyapsos.proof.statement import loop_text, shifted_text, shortened
 from lyapsos.systems.expansion import Laws, expand
 from lyapsos.systems.floats import UpdateFunction
-from lyapsos.systems.from_control import traced_model
 from lyapsos.systems.joint_limits import with_joint_limits
 from lyapsos.systems.kinks import linearisation, with_ends_checked
 from lyapsos.systems.limits import with_state_limits
-from lyapsos.systems.linear import with_unrounded
 from lyapsos.systems.loop import feedback_laws, guide_loop, region_loop
 from lyapsos.systems.lqr import linear_part, read_weights
 from lyapsos.systems.model import Model, read_table
@@ -31,7 +29,6 @@ from lyapsos.systems.model_file import checked_order, model_from, model_text
 from lyapsos.systems.projection import onto_invariants
 from lyapsos.systems.ranges import with_ranges_kept
 from lyapsos.systems.readers.realisation import is_control
-from lyapsos.systems.static_pose import with_holding_efforts
 from lyapsos.systems.trim import moved_to, nearest_equilibrium
 from lyapsos.systems.written_loop import law_texts
 
@@ -136,6 +133,8 @@ class System:
             Overrides the system's own parameters.
         name : str, optional
         """
+        from lyapsos.systems.from_control import traced_model
+
         return wrapped(traced_model(sys, equilibrium, u0, params, name))
 
     @staticmethod
@@ -289,6 +288,8 @@ class System:
             )
         moved = onto_invariants(moved_to(self._model, point))
         if moved.robot and moved.feedback:  # A closed loop's trim leaves the inputs as they were.
+            from lyapsos.systems.static_pose import with_holding_efforts
+
             moved = with_holding_efforts(moved)
         return wrapped(with_ends_checked(with_joint_limits(moved)))
 
@@ -309,6 +310,8 @@ class System:
             B = np.zeros((1, 1))  # python-control has no system of one state and no input.
         labels = {"states": self.states, "outputs": self.states, "inputs": self.inputs or len(B.T)}
         linear = control.ss(A, B, np.eye(len(A)), np.zeros(B.shape), self.dt, **labels)
+        from lyapsos.systems.linear import with_unrounded
+
         return linear if expansion.is_rounded else with_unrounded(linear, exact[0])
 
     def to_control(self) -> "control.NonlinearIOSystem":
