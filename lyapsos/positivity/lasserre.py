@@ -242,7 +242,7 @@ class _Hierarchy:
             self._estimate = max(self._estimate, float(search.decisions(search.optimum)[0]))
             self.result = replace(self.result, status=Status.NUMERICAL, order=order)
         if len(search.optimum.moments):
-            least.look_at(partial(search.moments_of, search.optimum.moments))
+            least.look_at(partial(search.lowered.moments_of, search.optimum.moments))
         self._report(10 * search.gap)
         return bool(self.result.minimizers and self.result.certificate and least.is_flat)
 

@@ -202,7 +202,7 @@ class LevelSearch:
     def _learn_from(self, search: Search, found: Found) -> None:
         """The level may be short only because the search for the ceiling missed a point."""
         if len(found.moments) and not self._sparse:
-            self._ceiling.look_at(partial(search.moments_of, found.moments))
+            self._ceiling.look_at(partial(search.lowered.moments_of, found.moments))
 
     def _posed(self, level: fmpq | None, half: int, has_fallback: bool) -> Search:
         shown = "every state" if level is None else f"level {float(level):.6g}"

@@ -146,6 +146,12 @@ class Lowered:
         widest = _largest(sizes.row, sizes.data * self.units[sizes.col], len(target))
         return np.where(reach > 0, weights / unit, 1 / np.where(widest > 0, widest, 1.0))
 
+    def moments_of(self, moments: Floats, keys: Keys) -> Floats:
+        """The dual values of these monomials in the first identity; zero for those it lacks."""
+        rows = self.keys[0]
+        places = np.minimum(np.searchsorted(rows, keys), len(rows) - 1)
+        return np.where(rows[places] == keys, moments[places], 0.0)
+
     def where(self, blocks: list[Placed], diagonal_only: bool = False) -> Mask:
         mask = np.zeros(self.size, bool)
         for block in blocks:

@@ -22,10 +22,13 @@ from lyapsos.algebra.monomials import Floats
 from lyapsos.conic.solvers import is_small
 from lyapsos.run import Run
 from lyapsos.sos.lowering import Lowered, Placed
+from lyapsos.sos.moments import Target
 from lyapsos.sos.products import upper_triangle
 
 # The share of the room that is aimed at, and the share of that which has to be left for rounding.
 _DEPTH, _KEPT = 0.3, 1 / 16
+# A gap is a share of the ceiling, or of this much of the largest coefficient.
+_LEAST_CEILING = 0.1
 # It has stalled once so many steps leave this share of its distance. It may then aim less deep.
 _PATIENCE, _STALLED, _MOST_DEPTHS = 30, 0.85, 3
 _MEMORY, _HUGE = 6, 1e15
@@ -52,6 +55,21 @@ def suits_projection(lowered: Lowered) -> bool:
     """It is large, and no equation has to be met exactly."""
     is_exact = lowered.hard.any() or any(block.is_exact for block in lowered.blocks)
     return not (is_exact or is_small([block.side for block in lowered.blocks]))
+
+
+def below_ceiling(lowered: Lowered, target: Target, gap: float, run: Run) -> Projection:
+    """With decision 0 half the gap below the ceiling, for as long as each miss lowers that."""
+    found, missed = Projection(None, 0.0, np.zeros(0)), math.inf
+    pace = abs(lowered.matrix[:, [0]]).max() / lowered.units[0]
+    while found.point is None and (ceiling := target.ceiling) < missed:
+        below = gap / 2 * max(abs(ceiling), _LEAST_CEILING / pace)
+        found, missed = (
+            projection(lowered, {0: ceiling - below}, below * pace, run),
+            ceiling - below / 2,
+        )
+        if found.point is None and len(found.moments):
+            target.look_at(partial(lowered.moments_of, found.moments))
+    return found
 
 
 def projection(lowered: Lowered, fixed: Mapping[int, float], room: float, run: Run) -> Projection:

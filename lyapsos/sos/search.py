@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, TypeVar
 import numpy as np
 
 from lyapsos.algebra.allowance import on_the_clock, proving
-from lyapsos.algebra.monomials import Floats, Keys
+from lyapsos.algebra.monomials import Floats
 from lyapsos.conic.program import Outcome, Solution
 from lyapsos.conic.solvers import is_matrix_inequality, solutions
 from lyapsos.errors import ExpressionError, TooLargeError
@@ -24,7 +24,7 @@ from lyapsos.sos.lifting import Lifted, lifted
 from lyapsos.sos.lowering import Lowered
 from lyapsos.sos.moments import Target
 from lyapsos.sos.offers import has_offers
-from lyapsos.sos.projection import projection, suits_projection
+from lyapsos.sos.projection import below_ceiling, projection, suits_projection
 from lyapsos.sos.refinement import balanced, refined, rescaled
 from lyapsos.sos.rounding import Rounded, rounded_inside, rounded_on_boundary
 from lyapsos.sos.settings import Settings
@@ -40,8 +40,8 @@ _USABLE, _ROUGH = 2e-5, 1e-3
 _SMALL_UNKNOWNS = 3_000
 _MOST_FACES = 16
 _BOUNDARY_UNKNOWNS = 20_000
-# The projection is too slow for a narrower gap, or one that is a share of a ceiling nearer to zero.
-_LEAST_GAP, _LEAST_CEILING = 1e-4, 0.1
+# A narrower gap takes a solver.
+_LEAST_GAP = 1e-4
 
 
 class SolverError(Exception):
@@ -134,12 +134,6 @@ class Search:
     def decisions(self, found: Found) -> Floats:
         return (found.point * self.lowered.units)[: self.lowered.layout.decisions]
 
-    def moments_of(self, moments: Floats, keys: Keys) -> Floats:
-        """The dual values of these monomials in the first identity; zero for those it lacks."""
-        rows = self.lowered.keys[0]
-        places = np.minimum(np.searchsorted(rows, keys), len(rows) - 1)
-        return np.where(rows[places] == keys, moments[places], 0.0)
-
     def is_inside(self, found: Found) -> bool:
         return found.margin > margin_needed(self.lowered, found.point)
 
@@ -171,32 +165,22 @@ class Search:
 
     @cached_property
     def _projected(self) -> Found | None:
-        """An answer that needs no solver. With a target, it is half the gap below the ceiling."""
-        lowered, settings, target = self.lowered, self.settings, self._target
+        """An answer that needs no solver."""
+        lowered, settings = self.lowered, self.settings
         is_wanted = settings.solver == "auto" and self.cone is SOS and not settings.is_precise
         if not (is_wanted and suits_projection(lowered)):
             return None
-        if target is None:
-            if lowered.layout.decisions:
-                return None
-            found = self._by_projection({}, max(self.gap, _LEAST_GAP) / 2)
-            # Only a caller that sets a floor can do with a rough answer.
-            return found if found.margin > 0 or (self.floor and found.margin < 0) else None
-        missed, pace = math.inf, abs(lowered.matrix[:, [0]]).max() / lowered.units[0]
-        while self.gap >= _LEAST_GAP and (ceiling := target.ceiling) < missed:
-            below = self.gap / 2 * max(abs(ceiling), _LEAST_CEILING / pace)
-            found = self._by_projection({0: ceiling - below}, below * pace)
-            if found.margin > 0:
-                return found
-            target.look_at(partial(self.moments_of, found.moments))
-            missed = ceiling - below / 2
-        return None
-
-    def _by_projection(self, fixed: Mapping[int, float], room: float) -> Found:
-        """Unless its margin is positive, it has no point."""
-        point, margin, moments = projection(self.lowered, fixed, room, self.settings.run)
-        point = np.zeros(0) if point is None else projected(self.lowered, SOS, point)
-        return Found(point, margin, 0.0, moments)
+        if self._target and self.gap >= _LEAST_GAP:
+            found = below_ceiling(lowered, self._target, self.gap, settings.run)
+        elif not lowered.layout.decisions:
+            found = projection(lowered, {}, max(self.gap, _LEAST_GAP) / 2, settings.run)
+        else:
+            return None
+        if found.point is not None:
+            return Found(projected(lowered, SOS, found.point), found.margin, 0.0, found.moments)
+        # Only a caller that sets a floor can do with a rough "no".
+        is_refuted = found.margin < 0 and self.floor and not self._target
+        return Found(np.zeros(0), found.margin, 0.0, found.moments) if is_refuted else None
 
     @cached_property
     def centre(self) -> Found:
