@@ -12,6 +12,8 @@ from lyapsos.run import OutOfTimeError, Run
 _BITS_OF_A_TERM = 512
 # FLINT does about this many products of machine words while Python handles one term.
 WORD_PRODUCTS_OF_A_TERM = 200
+# Python multiplies long numbers more slowly.
+_PYTHON_OVER_FLINT = 4
 # No term takes less.
 _SECONDS_OF_A_TERM = 3e-7
 
@@ -73,3 +75,14 @@ def require_time_for(terms: float) -> None:
 def spend_on_products(products: float, bits: int) -> None:
     """Counts products of numbers of this length, at Karatsuba's cost."""
     spend(products * (1 + bits // 64) ** 1.6 / WORD_PRODUCTS_OF_A_TERM)
+
+
+def spend_on_long_products(products: float, bits: int, other_bits: int) -> None:
+    """Counts products of Python's own integers, of these two lengths."""
+    short, long = sorted((bits, other_bits))
+    spend_on_products(_PYTHON_OVER_FLINT * products * (1 + long // 64) / (1 + short // 64), short)
+
+
+def spend_on_room(terms: int, bits: int) -> None:
+    """Counts only the length of their numbers, for terms that are counted already."""
+    spend(terms * (bits // _BITS_OF_A_TERM))

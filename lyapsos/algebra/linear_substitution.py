@@ -42,9 +42,9 @@ def form_after(form: Mapping[Monomial, int], T: Sequence[Sequence[int]]) -> dict
         ends = [math.comb(j + count, count) for j in range(size)]
         columns = _by_rest(rows, len(T), degree - count)
         require_room(len(columns) * sum(ends) * width / 2, "A substitution", "Lower the degree.")
-        joined, rows = _Joiner([end * width for end in ends]), {}
         words = len(done) * (1 + width // 64) * (1 + growth.bit_length() // 64)
         spend_on_products(len(columns) * len(T) * size * words / _SHORT_PRODUCTS_OF_ONE, 0)
+        joined, rows = _Joiner([end * width for end in ends]), {}
         if count:
             masks = [(fmpz(1) << ends[band[-1]] * width) - 1 for band in bands]
             for rest, column in columns.items():

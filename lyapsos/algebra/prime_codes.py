@@ -13,15 +13,15 @@ from itertools import count
 
 from flint import fmpq, fmpz
 
-from lyapsos.algebra.allowance import spend, spend_on_products
+from lyapsos.algebra.allowance import spend, spend_on_long_products, spend_on_room
 from lyapsos.algebra.limits import require_storable
 from lyapsos.algebra.polynomial import Polynomial, whole_terms
 from lyapsos.algebra.whole_terms import Monomial as Monomial
 
 # Only a longer denominator is worth the search for a common divisor.
 _SHORT_BITS = 2_000
-# Python multiplies long numbers more slowly than FLINT, and divides so often in the time of a term.
-_PYTHON_OVER_FLINT, _DIVISIONS_OF_A_TERM = 4, 20
+# Python divides so often in the time of a term.
+_DIVISIONS_OF_A_TERM = 20
 
 
 class _Primes(dict[int, int]):
@@ -52,8 +52,7 @@ class Coded:
     def spend_on(self, factor: int) -> None:
         """On multiplying each of its numbers by this one."""
         require_storable(0, len(self.tops), self.bits + factor.bit_length())
-        words = (1 + self.bits // 64) * (1 + factor.bit_length() // 64)
-        spend_on_products(_PYTHON_OVER_FLINT * len(self.tops) * words, 0)
+        spend_on_long_products(len(self.tops), self.bits, factor.bit_length())
 
     def __neg__(self) -> "Coded":
         return Coded(self.tops, -self.unit)
@@ -64,8 +63,11 @@ class Coded:
         tops: dict[int, int] = defaultdict(int)
         for left, a in self.tops.items():
             other.spend_on(a)
+            before = len(tops)
             for right, b in other.tops.items():
                 tops[left * right] += a * b
+            # A long number times a short one is quick to make, and as large to keep.
+            spend_on_room(len(tops) - before, self.bits + other.bits)
         return Coded(tops, self.unit * other.unit)
 
     def terms(self, variables: Iterable[int]) -> dict[Monomial, fmpq]:
@@ -103,8 +105,10 @@ def coded_sum(parts: Sequence[Coded]) -> Coded:
     tops: dict[int, int] = defaultdict(int)
     for part in parts:
         part.spend_on(factor := int((part.unit * bottom).p))
+        before = len(tops)
         for code, top in part.tops.items():
             tops[code] += top * factor
+        spend_on_room(len(tops) - before, factor.bit_length())
     if bottom.bit_length() > _SHORT_BITS and (common := math.gcd(int(bottom), *tops.values())) > 1:
         return Coded({code: top // common for code, top in tops.items()}, fmpq(common, bottom))
     return Coded(tops, fmpq(1, bottom))

@@ -88,7 +88,10 @@ def substituted(
 ) -> Mapping[Monomial, fmpq]:
     """Variable i replaced by images[i]. It is done in integers, which need no common divisors."""
     is_linear = all(len(monomial) == 1 for image in images for monomial in image)
-    if is_linear and len(terms) > _FEW_TERMS and 2 * sum(map(len, images)) > len(images) * size:
+    is_full = is_linear and 2 * sum(map(len, images)) > len(images) * size
+    degree = max(map(len, terms), default=0)
+    # With a high degree in few variables, Horner's scheme is the quicker by far.
+    if is_full and len(terms) > _FEW_TERMS and degree <= len(images):
         return _after_matrix(terms, images, size)
     ring = fmpz_mpoly_ctx.get(("x", max(size, 1)), "deglex")
     variables, zero = ring.gens(), ring.constant(0)
@@ -96,7 +99,6 @@ def substituted(
     numerators = iter(top)
     whole = [zero + horner({m: next(numerators) for m in image}, variables) for image in images]
     coefficients, denominator = common_denominator(list(terms.values()))
-    degree = max(map(len, terms), default=0)
     padding = [bottom ** (degree - k) for k in range(degree + 1)]
     scaled = {m: c * padding[len(m)] for m, c in zip(terms, coefficients, strict=True)}
     divisor = fmpz(denominator * padding[0])

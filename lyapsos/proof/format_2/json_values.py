@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 from flint import fmpq
 
+from lyapsos.algebra.limits import UndefinedError, height_of, require_storable
 from lyapsos.algebra.names import Names, checked_names
 from lyapsos.algebra.numbers import read_number
 from lyapsos.algebra.polynomial import Polynomial, from_sparse, lifted, variables_of
@@ -51,8 +52,15 @@ def printed_reader(names: Names, centre: Sequence[fmpq]) -> Callable[[str], Poly
     indices = {name: index for index, name in enumerate(names) if name not in moved}
 
     def read(text: str) -> Polynomial | None:
-        terms = printed_terms(text, indices)
-        return None if terms is None else from_sparse(names, terms)
+        if (terms := printed_terms(text, indices)) is None:
+            return None
+        # Short fractions can have a common denominator that fills memory.
+        bits = height_of(terms.values()) if "/" in text else 0
+        try:
+            require_storable(len(names), len(terms), bits)
+        except UndefinedError:
+            return None  # The parser refuses it, and names the place.
+        return from_sparse(names, terms)
 
     return read
 

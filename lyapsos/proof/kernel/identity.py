@@ -4,14 +4,14 @@ p = s0 + sum of s_k g_k + sum of l_k h_k,  with every s a sum of squares.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain, combinations_with_replacement, compress
 from itertools import product as choices
 
 from flint import fmpq, fmpq_mat
 
-from lyapsos.algebra.allowance import spend, spend_on_products
+from lyapsos.algebra.allowance import spend, spend_on_long_products, spend_on_products
 from lyapsos.algebra.numbers import common_denominator
 from lyapsos.algebra.polynomial import Polynomial, sparse_terms
 from lyapsos.algebra.prime_codes import Coded, code_of, coded, coded_sum
@@ -92,6 +92,8 @@ def _parts(condition: Condition, witness: Witness) -> Iterator[Coded]:
 
 
 def _product(left: Coded, right: Coded) -> Coded:
+    # A sparse Gram matrix leaves many zeros, which must not count towards the limit.
+    left = Coded({code: top for code, top in left.tops.items() if top}, left.unit)
     require_affordable(len(left.tops) * len(right.tops))
     return left * right
 
@@ -140,21 +142,17 @@ def _pay(remainder: Coded, doubt: Terms, blocks: Sequence[Block]) -> list[Polyno
     Returns the basis elements whose slack is not used up. What is covered in this way is
     diagonally dominant in the blocks' bases, so it belongs to all three cones.
     """
-    sizes, unit = _bounds(list(remainder.tops.values()), remainder.unit)
-    unpaid = dict(compress(zip(remainder.tops, sizes, strict=True), sizes))
     elements: list[Polynomial] = []
-    basis: list[tuple[Monomial, fmpq]] = []
-    left_over: list[fmpq] = []
+    bases: list[list[tuple[Monomial, fmpq]]] = []
+    slacks: list[fmpq] = []
     for block in (block for block in blocks if block.slack):
         if any(len(sparse_terms(b)) != 1 for b in block.basis):
             raise RejectedError("a block with slack has a basis element that is not one term")
         require_affordable(len(block.basis) ** 2)
-        own = [(m, abs(c)) for b in block.basis for m, c in sparse_terms(b).items()]
         elements += block.basis
-        basis += own
-        left_over += [block.slack - charge * unit for charge in _charges(unpaid, own)]
-    if unpaid:
-        raise RejectedError("its two sides are different polynomials")
+        bases.append([(m, abs(c)) for b in block.basis for m, c in sparse_terms(b).items()])
+        slacks += [block.slack] * len(block.basis)
+    basis, charges = [*chain.from_iterable(bases)], _charges(remainder, bases, is_exact=False)
     # An error need not keep the symmetry that made the blocks, so a and b may be in different ones.
     index = {monomial: k for k, (monomial, _) in enumerate(basis)}
     for monomial, size in doubt.items():
@@ -164,33 +162,50 @@ def _pay(remainder: Coded, doubt: Terms, blocks: Sequence[Block]) -> list[Polyno
         if (pair := next(pairs, None)) is None:
             raise RejectedError("it has no slack for where exactly the equilibrium is")
         for k in pair:
-            left_over[k] -= size / (2 * basis[pair[0]][1] * basis[pair[1]][1])
+            slacks[k] -= size / (2 * basis[pair[0]][1] * basis[pair[1]][1])
+    # Rounding swamps an element of a far smaller scale, so only exact charges may use up a slack.
+    if any(charge >= slack for slack, charge in zip(slacks, charges, strict=True)):
+        charges = _charges(remainder, bases, is_exact=True)
+    left_over = [slack - charge for slack, charge in zip(slacks, charges, strict=True)]
     if any(rest < 0 for rest in left_over):
         raise RejectedError("its two sides differ by more than the slack can cover")
     return [b for b, rest in zip(elements, left_over, strict=True) if rest > 0]
 
 
-def _bounds(tops: Sequence[int], unit: fmpq) -> tuple[list[int], fmpq]:
-    """Integers n and one u, with |top * unit| <= n * u. Only long ones are rounded up."""
+def _bounds(tops: Collection[int], unit: fmpq, is_exact: bool) -> tuple[list[int], fmpq, int]:
+    """Integers n and one u, with |top * unit| <= n * u, and about the bits of the longest n.
+
+    Only long ones are rounded up, and none if it `is_exact`.
+    """
     longest = max(map(int.bit_length, tops), default=0)
-    shift = longest - _KEPT_BITS if longest > 2 * _KEPT_BITS else 0
-    return [-(-abs(top) >> shift) for top in tops], abs(unit) * (1 << shift)
+    shift = 0 if is_exact or longest <= 2 * _KEPT_BITS else longest - _KEPT_BITS
+    return [-(-abs(top) >> shift) for top in tops], abs(unit) * (1 << shift), longest - shift
 
 
-def _charges(unpaid: dict[int, int], basis: Sequence[tuple[Monomial, fmpq]]) -> list[fmpq]:
-    """At least what the square of each c_i m_i pays for the products m_i m_j. They leave `unpaid`.
+def _charges(
+    remainder: Coded, bases: Sequence[Sequence[tuple[Monomial, fmpq]]], is_exact: bool
+) -> list[fmpq]:
+    """At least what the square of each c_i m_i pays for the terms m_i m_j within its basis.
 
     One of size s costs each of its two s / (2 c_i c_j).
     """
-    codes, sums = [code_of(monomial) for monomial, _ in basis], [0] * len(basis)
-    tops, bottom = common_denominator([1 / c for _, c in basis])
-    inverses, unit = _bounds(tops, fmpq(1, bottom))
-    for i, left in enumerate(codes if unpaid else ()):
-        for j, right in enumerate(codes[i:], i):
-            if size := unpaid.pop(left * right, 0):
-                sums[i] += size * inverses[j]
-                sums[j] += size * inverses[i]
-    return [unit * each / (2 * c) for (_, c), each in zip(basis, sums, strict=True)]
+    sizes, unit, bits = _bounds(remainder.tops.values(), remainder.unit, is_exact)
+    unpaid = dict(compress(zip(remainder.tops, sizes, strict=True), sizes))
+    charges: list[fmpq] = []
+    for basis in bases:
+        codes, sums = [code_of(monomial) for monomial, _ in basis], [0] * len(basis)
+        tops, bottom = common_denominator([1 / c for _, c in basis])
+        inverses, scale, more_bits = _bounds(tops, fmpq(1, bottom), is_exact)
+        spend_on_long_products(min(2 * len(unpaid), len(basis) ** 2), bits, more_bits)
+        for i, left in enumerate(codes if unpaid else ()):
+            for j, right in enumerate(codes[i:], i):
+                if size := unpaid.pop(left * right, 0):
+                    sums[i] += size * inverses[j]
+                    sums[j] += size * inverses[i]
+        charges += [scale * each / (2 * c) * unit for (_, c), each in zip(basis, sums, strict=True)]
+    if unpaid:
+        raise RejectedError("its two sides are different polynomials")
+    return charges
 
 
 def _factorings(monomial: Monomial) -> Iterator[tuple[Monomial, Monomial]]:

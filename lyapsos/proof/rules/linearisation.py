@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 from flint import arb, fmpq
 
-from lyapsos.algebra.allowance import spend
+from lyapsos.algebra.allowance import spend, spend_on_long_products
 from lyapsos.algebra.balls import precise, size_bound
 from lyapsos.algebra.polynomial import Polynomial, derived, from_sparse, sparse_terms, whole_terms
 from lyapsos.algebra.transforms import squared_length
@@ -49,7 +49,9 @@ def beyond_quadratic(goal: Goal) -> fmpq:
 def _norms(p: Polynomial) -> fmpq:
     """A form's squared norm is the sum of its squared coefficients, each over its multinomial."""
     whole, squares = whole_terms(p), [0] * (p.degree + 1)
-    spend(len(whole), whole.bottom.bit_length())
+    bits = max(map(int.bit_length, whole.tops.values()), default=0)
+    spend(len(whole))
+    spend_on_long_products(len(whole), bits, bits)
     for monomial, top in whole.tops.items():
         squares[len(monomial)] += top * top * symmetry(monomial)
     with precise():
