@@ -5,11 +5,12 @@ import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from numbers import Real
 from typing import Self
 
 from lyapsos.errors import OptionError
+from lyapsos.threads import one_thread
 
 _QUIET_SECONDS = 1.0
 # What may be added to a time limit, to prove what was found within it: a share, and seconds.
@@ -38,18 +39,20 @@ class Run:
         self._spent = {"solve": 0.0, "prove": 0.0}
         self._title = title
         self._activity = "building"
-        self._finished = threading.Event()
+        self._finished, self._threads = threading.Event(), ExitStack()
         self._display: threading.Thread | None = None
         if _is_watched() if progress is None else progress:
             delay = _QUIET_SECONDS if progress is None else 0.0
             self._display = threading.Thread(target=self._show, args=(delay,), daemon=True)
 
     def __enter__(self) -> Self:
+        self._threads.enter_context(one_thread())
         if self._display:
             self._display.start()
         return self
 
     def __exit__(self, *_: object) -> None:
+        self._threads.close()
         self._finished.set()
         if self._display:
             self._display.join()

@@ -13,6 +13,7 @@ from lyapsos.simulation.runner import GONE, Runner
 from lyapsos.simulation.signals import Signals
 from lyapsos.simulation.sublevel import Sublevel
 from lyapsos.systems.system import System
+from lyapsos.threads import one_thread
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -91,6 +92,7 @@ class Simulation:
         return f" None {' or '.join(counts)}." if is_worth_saying else ""
 
 
+@one_thread()
 def simulated(
     system: System, claim: RegionClaim, region: Sublevel, count: int, seed: int | None
 ) -> Simulation:

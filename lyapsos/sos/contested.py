@@ -5,7 +5,6 @@ entry loads its two elements. Near the best prices, either loses only in the sec
 """
 
 import math
-from itertools import islice
 
 import numpy as np
 from scipy import sparse
@@ -20,7 +19,6 @@ from lyapsos.sos.offers import Entries, Offers
 from lyapsos.sos.pricing import Prices
 
 _CONTESTED_OF_AN_ELEMENT = 4
-_ROUGH_ROUNDS = 1
 _ACCURACY = 1e-7
 
 
@@ -32,7 +30,7 @@ def priced_optimum(
     A sharper round has to gain next to nothing, and the prices have to bear the cost out.
     """
     prices, last = Prices(market := Offers(lowered), cone), math.inf
-    for doubt in islice(prices.rounds(run), _ROUGH_ROUNDS, None):
+    for doubt in prices.rounds(run):
         if (point := _settled(lowered, market, prices, cone, run)) is None:
             continue
         cost, unused = (

@@ -16,8 +16,12 @@ from lyapsos.run import Run
 from lyapsos.sos.cones import SDSOS, Cone
 from lyapsos.sos.offers import Entries, Offers
 
+# DSOS has a kink wherever two offers tie, and so loses its way if the power rises fast.
+_POWERS, _SCALED_POWERS = (8, 16, 32, 64, 128, 256, 512), (8, 32, 128, 256, 512)
 # Each power has some restarts, at which the unknowns are scaled anew, of so many steps.
-_POWERS, _RESTARTS, _STEPS = (8, 32, 128, 256, 512), 2, 20
+_RESTARTS, _STEPS = 2, 20
+# Prices at a lower power are only a start.
+_LEAST_POWER = 32
 _STIFFNESS, _FIRST_GIFT = 3.0, 0.1
 # In DSOS most prices tend to zero, and would then not balance the loads. A barrier keeps them up,
 # for about this share of the cost.
@@ -95,13 +99,15 @@ class Prices:
 
     def rounds(self, run: Run) -> Iterator[float]:
         """Each leaves better prices, and gives the share by which their bound may be too good."""
-        for self._power in _POWERS:
+        for power in _SCALED_POWERS if self._is_scaled else _POWERS:
+            self._power = power
             for _ in range(_RESTARTS):
                 run.check_time()
                 with run.phase("solve"):
                     self._descend()
                     self._update_multipliers()
-            yield self._barrier + 2 / self._power
+            if self._power >= _LEAST_POWER:
+                yield self._barrier + 2 / self._power
 
     def _descend(self) -> None:
         from scipy.optimize import minimize
