@@ -5,16 +5,17 @@ A constraint is a number that must be negative. Each is scaled so that 1 is a gr
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import NamedTuple
 
 import autograd.numpy as anp
 import numpy as np
-from autograd.extend import defvjp, primitive
 from autograd.tracer import getval
 
 from lyapsos.algebra.monomials import Floats
 from lyapsos.algebra.polynomial_map import PolynomialMap
-from lyapsos.growth.design import Array, Design, Designs
+from lyapsos.growth.derivatives import Array, applied, by_jacobians, dots, squares
+from lyapsos.growth.design import Design, Designs
 from lyapsos.growth.limits import Limits, feet
 from lyapsos.growth.pace import log_time_constant
 from lyapsos.simulation.plant import Plant, differences
@@ -27,18 +28,6 @@ _UNDEFINED = 1e3
 _MOST_INNER = 0.9
 # A law that is twice as slow has to reach 2^(this / 2) times as far, which is 7% in every state.
 _PRICE_OF_TIME, _GENTLENESS = 0.2, 0.1
-
-
-def _evaluated(points: Floats, values: Callable[[Floats], Floats], _: Any) -> Floats:
-    return np.nan_to_num(values(points), nan=0.0, posinf=0.0, neginf=0.0)
-
-
-def _pulled_back(_: Floats, points: Floats, __: Any, slopes: Callable[[Floats], Floats]) -> Any:
-    return lambda weights: np.einsum("ik,ijk->jk", weights, np.nan_to_num(slopes(points)))
-
-
-_applied = primitive(_evaluated)
-defvjp(_applied, _pulled_back)
 
 
 @dataclass(frozen=True)
@@ -76,6 +65,17 @@ class Problem:
     shape: PolynomialMap | None = None
     gain_bound: GainBound | None = None
     first_time: float | None = None
+    by_speed: bool = True
+
+
+class _Linear(NamedTuple):
+    """What the constraints on one design share."""
+
+    design: Design
+    inverse: Array
+    gain: Array
+    loops: list[Array]
+    rates: list[Array]
 
 
 class Constraints:
@@ -86,83 +86,91 @@ class Constraints:
         self._steps = _STEP * np.concatenate([np.linalg.norm(axes, axis=1), problem.units[:, 0]])
         rest = np.zeros((self._size, 1))
         slopes = [p.jacobians(rest, problem.rests, self._steps)[:, :, 0] for p in problem.plants]
-        self._slopes = [np.hsplit(each, [self._size]) for each in slopes]
+        self._slopes, self.open_linear = slopes, slopes[0]
         if problem.law is not None:
             self._gain = differences(problem.law, rest, self._steps[: self._size])[:, :, 0]
         self._is_limited = not problem.saturate and np.isfinite([problem.low, problem.high]).any()
+        self._last: _Linear | None = None
 
-    def _linear_gain(self, design: Design) -> Array:
-        if self.problem.law is not None:
-            return self._gain @ design.L
-        return self.problem.units * design.K[:, : self._size]
+    def _linear(self, design: Design) -> _Linear:
+        if self._last is not None and self._last.design is design:
+            return self._last
+        problem, inverse, identity = self.problem, anp.linalg.inv(design.L), np.eye(self._size)
+        if problem.law is None:
+            gain = problem.units * design.K[:, : self._size]
+        else:
+            gain = anp.dot(self._gain, design.L)
+        moves = anp.concatenate([design.L, gain])
+        loops = [anp.dot(inverse, anp.dot(slopes, moves)) for slopes in self._slopes]
+        asked = problem.rate * identity
+        rates = [
+            identity - asked - A.T @ A if problem.is_discrete else -asked - A - A.T for A in loops
+        ]
+        self._last = _Linear(design, inverse, gain, loops, rates)
+        return self._last
 
     def _inputs(self, design: Design, z: Array) -> Array:
         if (law := self.problem.law) is None:
-            return self.problem.rests + self.problem.units * (
-                design.K @ self.designs.law_basis.at(z)
-            )
-        steps = self._steps[: self._size]
-        return _applied(design.L @ z, law, lambda x: differences(law, x, steps))
+            laws = anp.dot(self.problem.units * design.K, self.designs.law_basis.at(z))
+            return self.problem.rests + laws
+        slopes = partial(differences, law, steps=self._steps[: self._size])
+        return applied(anp.dot(design.L, z), law, by_jacobians(slopes))
 
     def linear_loops(self, design: Design) -> list[Array]:
-        inverse, gain = anp.linalg.inv(design.L), self._linear_gain(design)
-        return [inverse @ (A @ design.L + B @ gain) for A, B in self._slopes]
+        return self._linear(design).loops
 
     def linear_rates(self, design: Design) -> list[Array]:
         """For each plant, the matrix of how much faster than asked V falls near the equilibrium."""
-        loops, identity = self.linear_loops(design), np.eye(self._size)
-        rates = (identity - A.T @ A if self.problem.is_discrete else -A - A.T for A in loops)
-        return [rate - self.problem.rate * identity for rate in rates]
+        return self._linear(design).rates
 
     def scales(self, design: Design, rays: Array) -> Array:
         """The rate at which V starts to fall along each ray."""
         rate = self.linear_rates(design)[0]
-        return anp.maximum(anp.sum(rays * (rate @ rays), axis=0), self.problem.floor)
+        return anp.maximum(dots(rays, anp.dot(rate, rays)), self.problem.floor)
 
     def field(self, design: Design, z: Array) -> Array:
         """That of the first plant in z, with no input clipped."""
-        plant, size = self.problem.plants[0], self._size
         points = anp.concatenate([design.L @ z, self._inputs(design, z)])
-        values = _applied(
-            points,
-            lambda at: plant(at[:size], at[size:]),
-            lambda at: plant.jacobians(at[:size], at[size:], self._steps),
-        )
-        return anp.linalg.solve(design.L, values)
+        return self._linear(design).inverse @ _field(self.problem.plants[0], points, self._size)[0]
+
+    def linear_map(self, design: Design) -> Array:
+        """From z to the states and then the inputs, each less its value at rest."""
+        return anp.concatenate([design.L, self._linear(design).gain])
+
+    def open_field(self, points: Array) -> Array:
+        """That of the first plant, at such states and inputs."""
+        rests = np.vstack([np.zeros((self._size, 1)), self.problem.rests])
+        return _field(self.problem.plants[0], points + rests, self._size)[0]
+
+    def open_slopes(self, points: Floats) -> Floats:
+        inputs = points[self._size :] + self.problem.rests
+        return self.problem.plants[0].jacobians(points[: self._size], inputs, self._steps)
 
     def rises(self, design: Design, z: Array, scales: Array) -> Array:
         """One row a plant: the relative change of V at the points, over their `scales`.
 
         Where the state moves more slowly than that, as it does once an input saturates, its speed
-        is the scale.
+        is the scale, if the problem goes `by_speed`.
         """
         problem, designs, size = self.problem, self.designs, self._size
-        u, inverse = self._inputs(design, z), anp.linalg.inv(design.L)
+        u, inverse = self._inputs(design, z), self._linear(design).inverse
         if problem.saturate:
-            u = anp.minimum(anp.maximum(u, problem.low), problem.high)
-        points, heights, rows = anp.concatenate([design.L @ z, u]), designs.height(design, z), []
+            u = anp.clip(u, problem.low, problem.high)
+        points, heights = anp.concatenate([anp.dot(design.L, z), u]), designs.height(design, z)
+        rows, lengths = [], squares(z) / 4
         for plant in problem.plants:
-            undefined = np.zeros(z.shape[1])
-
-            def field(at: Floats, plant: Plant = plant, undefined: Floats = undefined) -> Floats:
-                values = plant(at[:size], at[size:])
-                undefined[~np.isfinite(values).all(axis=0)] = _UNDEFINED
-                return values
-
-            def slopes(at: Floats, plant: Plant = plant) -> Floats:
-                return plant.jacobians(at[:size], at[size:], self._steps)
-
-            moved = inverse @ _applied(points, field, slopes)
+            field, undefined = _field(plant, points, size)
+            moved = anp.dot(inverse, field)
             if problem.is_discrete:
                 change = designs.height(design, moved) - heights
             else:
                 change = designs.change(design, z, moved)
-            steps = moved - z if problem.is_discrete else moved
-            speeds = anp.sqrt(
-                4 * anp.sum(steps**2, axis=0) / anp.sum(z**2, axis=0) + problem.floor**2
-            )
-            rows.append((change / heights + problem.rate) / anp.minimum(scales, speeds) + undefined)
-        return anp.stack(rows)
+            scale = scales
+            if problem.by_speed:
+                steps = moved - z if problem.is_discrete else moved
+                scale = anp.minimum(scale, anp.sqrt(squares(steps) / lengths + problem.floor**2))
+            rows.append((change / heights + problem.rate) / scale + undefined)
+        return anp.reshape(anp.concatenate(rows), (len(rows), -1))
 
     def excesses(self, design: Design, z: Array) -> Array:
         """One row an input that must stay within its limits."""
@@ -174,7 +182,9 @@ class Constraints:
 
     def trespasses(self, design: Design, contacts: Floats) -> Array:
         """How far, in the logarithm of V, the region passes the limits' planes and these points."""
-        z = [feet(design, self.problem.limits.normals), anp.linalg.solve(design.L, contacts)]
+        if not self.problem.limits:
+            return np.zeros(0)
+        z = [feet(design, self.problem.limits.normals), self._linear(design).inverse @ contacts]
         return -anp.log(self.designs.height(design, anp.concatenate(z, axis=1)))
 
     def inner_level(self, design: Design, share: float) -> Array:
@@ -186,8 +196,10 @@ class Constraints:
 
     def input_rays(self, design: Design) -> Array:
         """The rays along which each input grows fastest, if inputs have to stay within limits."""
-        gain = self._linear_gain(design).T[:, : len(self.problem.rests) * self._is_limited]
-        rays = (gain + 1e-100) / anp.sqrt(anp.sum(gain**2, axis=0) + 1e-190)
+        if not self._is_limited:
+            return np.zeros((self._size, 0))
+        gain = self._linear(design).gain.T
+        rays = (gain + 1e-100) / anp.sqrt(squares(gain) + 1e-190)
         return anp.concatenate([rays, -rays], axis=1)
 
     def others(self, design: Design, rays: Floats) -> Array:
@@ -206,8 +218,9 @@ class Constraints:
     def gain_rule(self, design: Design) -> list[Array]:
         if (bound := self.problem.gain_bound) is None:
             return []
-        laws = design.K @ self.designs.law_basis.at(anp.linalg.solve(design.L, bound.samples))
-        return [anp.reshape(anp.mean(laws**2) / bound.most - 1, (1,))]
+        z = anp.dot(self._linear(design).inverse, bound.samples)
+        laws = anp.reshape(anp.dot(design.K, self.designs.law_basis.at(z)), (-1, 1))
+        return [squares(laws) / (len(laws) * bound.most) - 1]
 
     def slowness(self, design: Design, tangents: Floats | None = None) -> Array:
         """What the law's pace costs, on the scale of the logarithm of a level.
@@ -228,7 +241,7 @@ class Constraints:
         shape = self.problem.shape
         assert shape is not None
         points = design.L @ self.designs.edge(design, rays)
-        return anp.log(_applied(points, shape, shape.jacobians)[0])
+        return anp.log(applied(points, shape, by_jacobians(shape.jacobians))[0])
 
     def shape_rays(self, design: Design) -> Floats:
         """The axes of the shape, as the region sees it."""
@@ -243,15 +256,17 @@ class Constraints:
         stretch = anp.linalg.slogdet(design.L)[1]
         if self.designs.degree == 2:
             return stretch
-        squares = anp.sum(self.designs.edge(design, rays) ** 2, axis=0)
-        return stretch + anp.log(anp.mean(squares ** (self._size / 2)))
+        return stretch + anp.log(
+            anp.mean(squares(self.designs.edge(design, rays)) ** (self._size / 2))
+        )
 
 
-def penalty(constraints: Array, softness: float) -> Array:
-    """Exponential while the constraints nearly hold, and then only quadratic."""
-    scaled = constraints / softness
-    over = anp.maximum(scaled, 0.0)
-    return softness * anp.sum(anp.exp(scaled - over) * (1 + over + over**2 / 2))
+def _field(plant: Plant, points: Array, size: int) -> tuple[Array, Floats]:
+    """At the states and inputs; and a gross violation wherever it is not defined."""
+    plain = getval(points)
+    values = plant(plain[:size], plain[size:])
+    field = applied(points, lambda _: values, lambda at, by: plant.pulled(at[:size], at[size:], by))
+    return field, np.where(np.isfinite(values).all(axis=0), 0.0, _UNDEFINED)
 
 
 def soft_least(values: Array, softness: float) -> Array:

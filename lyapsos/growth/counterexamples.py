@@ -9,7 +9,8 @@ Nothing here is trusted: the design that comes out is proved afterwards.
 """
 
 import math
-from collections.abc import Generator, Iterator
+from collections import deque
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -19,16 +20,23 @@ from autograd import make_vjp
 
 from lyapsos.algebra.descent import descend, normalised
 from lyapsos.algebra.monomials import Floats
-from lyapsos.growth.constraints import Constraints, Problem, penalty, soft_least
+from lyapsos.growth.constraints import Constraints, Problem, soft_least
+from lyapsos.growth.derivatives import Array, penalty
 from lyapsos.growth.descent import least_step, newton_unit
-from lyapsos.growth.design import Array, Design, Designs
+from lyapsos.growth.design import Design, Designs, stretch
 from lyapsos.growth.design_steps import RateSteps, Steps
 from lyapsos.growth.pool import Pool
 from lyapsos.growth.remainder_cost import RemainderCost
 from lyapsos.run import Run
 from lyapsos.simulation.sublevel import log_ball_volume
 
-_SMALL, _MOST_ROUNDS, _MOST_LARGE_ROUNDS = 12, 80, 32
+FEW_STATES = 12
+# In more states a pool never holds all the worst points, and there is always a little more to gain.
+# The search has then converged when so many rounds together gain less than this in the logarithm
+# of the level; or below `_MANY_STATES`, less by as much as a round is cheaper.
+_WINDOW, _LEAST_PROGRESS, _MANY_STATES = 6, 0.08, 30
+# This only guards against a search that never settles.
+_MOST_ROUNDS = 80
 _L_BFGS = {"maxiter": 30, "maxfun": 60, "maxcor": 30, "ftol": 1e-7, "gtol": 1e-7}
 _FIRST_CAUTION = 0.3
 _POOL = 1_200
@@ -49,10 +57,13 @@ _LEAST_GAIN = 2e-3
 _MOST_IDLE = 4
 # An enclosure is dear, so the next waits until the logarithm of the level has gained this much.
 _ENCLOSE_AFTER, _FAR_SHORT = 0.15, 0.5
-# After so many that show no gain, while the remainders take this share of the decrease, the search
-# is only gaining on its estimate of them.
-_MOST_STALE, _FELT = 4, 0.3
+# After so many that show no gain, while the remainders are felt, the search is only gaining on its
+# estimate of them.
+_MOST_STALE = 4
 _MOST_MENDS, _INSIDE = 3, np.geomspace(0.08, 0.8, 14)
+
+Offer = tuple[Design, float, float]
+"""A design that keeps the rules, about its beta or volume, and its slowness."""
 
 
 @dataclass
@@ -75,6 +86,7 @@ class CounterexampleSearch:
         # The way to a large region may lead through slow laws, so pace is free until growth stalls.
         self._pays = False
         self._constraints: Constraints
+        self._first: Design
         self._record, self._stale = -math.inf, 0
         self._contacts: Floats = np.zeros((size, 0))
         self._even = self._random(min(100 * size, 600) if designs.degree > 2 else 1).rays
@@ -90,20 +102,24 @@ class CounterexampleSearch:
         rays, depths = normalised(rays), self._generator.choice(self._depths, pairs)
         return Pool(np.hstack([rays, -rays]), np.tile(depths, 2))
 
-    def rounds(self, design: Design) -> Iterator[tuple[Design, float, float]]:
-        """Each better design that keeps the rules, about its beta or volume, and its slowness."""
-        softness, idle, first = _FIRST_SOFTNESS, 0, design.L
-        offered, is_pending = -math.inf, False
-        kinds = [_Kind(Steps), _Kind(RateSteps)]
+    def rounds(self, design: Design) -> Iterator[Offer]:
+        """Each better design, until the search has converged."""
+        self._first = design
         if self._remainder is not None:
             level, _ = self._remainder.measured(
-                Constraints(self._problem, self._designs, first), design
+                Constraints(self._problem, self._designs, design.L), design
             )
             # The start is proved. If enclosures fall far short of it, the proof goes by sectors.
             self._remainder = self._remainder if level > _FAR_SHORT else None
         # Without a step, this only makes V fall as fast as it has to.
         design, _, best = self._tried(design, RateSteps, None)
-        for _ in range(_MOST_ROUNDS if self._designs.size <= _SMALL else _MOST_LARGE_ROUNDS):
+        yield from self._exchanged(design, best)
+
+    def _exchanged(self, design: Design, best: float) -> Iterator[Offer]:
+        softness, idle = _FIRST_SOFTNESS, 0
+        offered, is_pending = -math.inf, False
+        kinds, sizes = [_Kind(Steps), _Kind(RateSteps)], deque([best], _WINDOW + 1)
+        for _ in range(_MOST_ROUNDS):
             kind, pool = max(kinds, key=lambda each: each.promise), self._pool
             moved, aimed, size = self._tried(design, kind.steps, (softness, kind.caution))
             gain = size - best if math.isfinite(size) else -math.inf
@@ -117,13 +133,15 @@ class CounterexampleSearch:
                 if not is_pending:
                     design, best = yield from self._offered(design, best)
                     offered = best
-                stretch = np.linalg.norm(np.linalg.solve(first, design.L), 2)
-                if stretch > _MOST_STRETCH or self._stale >= _MOST_STALE:
+                if self._is_unbounded(design) or self._stale >= _MOST_STALE:
                     break
             elif math.isinf(best):
                 design = moved
             elif kind.steps is RateSteps:
                 self._pool = pool
+            sizes.append(best + self._pays * float(self._constraints.slowness(design)))
+            if self._is_creeping(sizes):
+                break
             idle = 0 if gain > max(softness / 8, _LEAST_GAIN) else idle + 1
             if idle >= _MOST_IDLE and softness == _LAST_SOFTNESS:
                 break
@@ -137,17 +155,25 @@ class CounterexampleSearch:
             self._constraints = Constraints(self._problem, self._designs, design.L)
             yield from self._offered(design, best)
 
+    def _is_creeping(self, sizes: Sequence[float]) -> bool:
+        count = self._designs.size
+        least = _LEAST_PROGRESS * min(count / _MANY_STATES, 1) ** 3
+        return count > FEW_STATES and len(sizes) > _WINDOW and sizes[-1] < sizes[0] + least
+
+    def _is_unbounded(self, design: Design) -> bool:
+        return stretch(self._first, design) > _MOST_STRETCH
+
     def _offered(
-        self, design: Design, size: float
-    ) -> Generator[tuple[Design, float, float], None, tuple[Design, float]]:
+        self, design: Design, size: float, damping: float = 1.0
+    ) -> Generator[Offer, None, tuple[Design, float]]:
         """Yields as much of the design as can be enclosed, and returns the one to go on from."""
         level, price = 1.0, float(self._constraints.slowness(design))
         if self._remainder is not None:
             factor = self._remainder.factor
-            level, failures = self._remainder.measured(self._constraints, design)
+            level, failures = self._remainder.measured(self._constraints, design, damping)
             self._pool = Pool(normalised(failures), np.ones(failures.shape[1])) + self._pool
             reached = size + math.log(level or math.ulp(0.0))
-            is_felt = self._remainder.share(self._constraints, design) > _FELT
+            is_felt = self._remainder.is_felt
             self._stale = (
                 0 if reached > self._record + _ENCLOSE_AFTER / 4 else self._stale + is_felt
             )
@@ -179,7 +205,7 @@ class CounterexampleSearch:
 
     def _mended(self, design: Design, softness: float, caution: float) -> Design:
         """A long step may leave a small rise deep inside, which would cost all that it gained."""
-        for _ in range(_MOST_MENDS if self._designs.size <= _SMALL else 0):
+        for _ in range(_MOST_MENDS if self._designs.size <= FEW_STATES else 0):
             rays = np.hstack([self._pool.rays[:, : self._count], self._random(self._count).rays])
             grid = Pool(np.repeat(rays, len(_INSIDE), axis=1), np.tile(_INSIDE, rays.shape[1]))
             worst = self._worst(design, grid.rays, grid.depths)
@@ -229,14 +255,16 @@ class CounterexampleSearch:
     def _worst(self, design: Design, rays: Array, depths: Floats) -> Array:
         z = self._points(design, rays, depths, _INNER_HELD)
         rises = self._rises(design, rays, z, depths)
-        return anp.max(anp.concatenate([rises, self._constraints.excesses(design, z)]), axis=0)
+        rows = anp.concatenate([rises, self._constraints.excesses(design, z)])
+        return anp.max(rows, axis=0) if len(rows) > 1 else anp.ravel(rows)
 
     def _at_points(self, design: Design, rays: Array) -> Array:
         constraints, designs = self._constraints, self._designs
         z = self._points(design, rays, self._pool.depths, _INNER_AIMED)
-        fastest = designs.edge(design, constraints.input_rays(design))
         rises = self._rises(design, rays, z, self._pool.depths)
-        excesses = constraints.excesses(design, anp.concatenate([z, fastest], axis=1))
+        if (fastest := constraints.input_rays(design)).size:
+            z = anp.concatenate([z, designs.edge(design, fastest)], axis=1)
+        excesses = constraints.excesses(design, z)
         trespasses = constraints.trespasses(design, self._contacts)
         return anp.concatenate([anp.ravel(rises), anp.ravel(excesses), trespasses])
 
@@ -256,7 +284,7 @@ class CounterexampleSearch:
             rules = penalty(constraints.others(design, self._even) + softness, softness)
             points = penalty(self._at_points(design, rays) - crowd, softness)
             size = size - constraints.slowness(design) if self._pays else size
-            return points + rules - size + caution * anp.sum(step**2)
+            return points + rules - size + caution * anp.dot(step, step)
 
         def values(step: Floats) -> Floats:
             design, rays = steps.taken(step, pool.rays)

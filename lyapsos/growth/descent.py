@@ -8,7 +8,7 @@ from autograd import value_and_grad
 from scipy.optimize import minimize
 
 from lyapsos.algebra.monomials import Floats
-from lyapsos.growth.design import Array
+from lyapsos.growth.derivatives import Array
 from lyapsos.run import Run
 
 # Beyond this many unknowns, the differences would cost more than the round that they speed up.

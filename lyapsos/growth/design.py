@@ -11,7 +11,7 @@ degree 1. Everything here can be differentiated by autograd.
 import math
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import autograd.numpy as anp
 import numpy as np
@@ -23,10 +23,8 @@ from lyapsos.algebra.monomials import Floats, monomials_between
 from lyapsos.algebra.names import Names
 from lyapsos.algebra.numbers import binary
 from lyapsos.algebra.polynomial import Polynomial, compose, from_sparse, total
-from lyapsos.algebra.whole_terms import Monomial as Monomial
-
-Array = Any
-"""A numpy array, or autograd's stand-in for one."""
+from lyapsos.algebra.whole_terms import Monomial
+from lyapsos.growth.derivatives import Array, dots, squares
 
 # The region may reach well beyond |z| = 1, so each further degree weighs less at first.
 _LITTLE, _FIRST_WEIGHT, _FADING = 0.03, 0.1, 0.3
@@ -39,6 +37,11 @@ class Design(NamedTuple):
     G: Array
     H: Array
     K: Array
+
+
+def stretch(first: Design, later: Design) -> float:
+    """The most times that an axis has grown."""
+    return float(np.linalg.norm(np.linalg.solve(first.L, later.L), 2))
 
 
 class Basis:
@@ -89,14 +92,16 @@ class Designs:
         if self.degree == 2:
             return monomials
         z, m = monomials[: self.size], monomials[self.size :]
-        return anp.concatenate([z + design.G @ m, design.H @ m, _LITTLE * self._fading * m])
+        return anp.concatenate(
+            [z + anp.dot(design.G, m), anp.dot(design.H, m), _LITTLE * self._fading * m]
+        )
 
     def height(self, design: Design, z: Array) -> Array:
-        return anp.sum(self._roots(design, self.squared.at(z)) ** 2, axis=0)
+        return squares(self._roots(design, self.squared.at(z)))
 
     def change(self, design: Design, z: Array, rate: Array) -> Array:
         roots = self._roots(design, self.squared.at(z))
-        return 2 * anp.sum(roots * self._roots(design, self.squared.change(z, rate)), axis=0)
+        return 2 * dots(roots, self._roots(design, self.squared.change(z, rate)))
 
     def gradient(self, design: Design, z: Floats) -> Floats:
         axes = np.eye(self.size)[:, :, None] * np.ones(z.shape[1])
@@ -130,8 +135,8 @@ class Designs:
 
     def V(self, design: Design, states: Names) -> Polynomial:
         roots = self._roots(design, np.eye(len(self.squared.monomials)))
-        squares = (_combination(row, self.squared.monomials, states) ** 2 for row in roots)
-        return _in_states(total(states, squares), design)
+        parts = (_combination(row, self.squared.monomials, states) ** 2 for row in roots)
+        return _in_states(total(states, parts), design)
 
     def laws(self, design: Design, states: Names) -> list[Polynomial]:
         rows = (_combination(row, self.law_basis.monomials, states) for row in design.K)

@@ -1,13 +1,14 @@
 """Two ways to move a design. Each does well where the other is slow."""
 
+from itertools import pairwise
+
 import autograd.numpy as anp
 import numpy as np
-from autograd.misc import flatten
-from autograd.scipy.linalg import solve_sylvester
 
 from lyapsos.algebra.monomials import Floats
 from lyapsos.growth.constraints import Constraints
-from lyapsos.growth.design import Array, Design
+from lyapsos.growth.derivatives import Array, lyapunov, squares
+from lyapsos.growth.design import Design
 
 _LEAST_SPARE = 0.3
 
@@ -17,7 +18,14 @@ class Steps:
 
     def __init__(self, constraints: Constraints, start: Design) -> None:
         self._constraints, self._start = constraints, start
-        self.zero, self._unflatten = flatten([np.zeros(part.shape) for part in start])
+        self._ends = np.cumsum([0, *(part.size for part in start)])
+        self.zero = np.zeros(self._ends[-1])
+
+    def _unflatten(self, step: Array) -> list[Array]:
+        return [
+            anp.reshape(step[first:last], part.shape) if part.size else part
+            for part, (first, last) in zip(self._start, pairwise(self._ends), strict=True)
+        ]
 
     def taken(self, step: Array, rays: Floats) -> tuple[Design, Array]:
         """The design after a step, and where the rays are then."""
@@ -54,7 +62,7 @@ class RateSteps(Steps):
         A = self._constraints.linear_loops(start._replace(K=gain))[0]
         root = self._root @ (identity + turn)
         P = self._lyapunov(A, root @ root.T)
-        factor = anp.linalg.cholesky((P + P.T) / 2).T
+        factor = anp.linalg.cholesky(P).T
         back = anp.linalg.inv(factor)
         rate = self._axes.T @ (root @ root.T + self._floor * P) @ self._axes
         slow = anp.linalg.cholesky((rate + rate.T) / 2).T
@@ -65,15 +73,15 @@ class RateSteps(Steps):
         )
         law = anp.concatenate([gain @ back, higher], axis=1) if start.K.size else start.K
         design = Design(start.L @ back, start.G + G, start.H + H, law)
-        return design, moved / anp.sqrt(anp.sum(moved**2, axis=0))
+        return design, moved / anp.sqrt(squares(moved))
 
     def _lyapunov(self, A: Array, spare: Array) -> Array:
         """P such that x'Px falls at the least rate allowed, and by x' spare x more."""
         identity, rate = np.eye(self._size), self._constraints.problem.rate + self._floor
         if not self._constraints.problem.is_discrete:
             A = A + rate / 2 * identity
-            return solve_sylvester(A.T, A, -spare)
+            return lyapunov(A, spare)
         # Cayley's transform makes the equation one of continuous time.
         inverse = anp.linalg.inv(A / np.sqrt(1 - rate) + identity)
         A = identity - 2 * inverse
-        return solve_sylvester(A.T, A, -2 * inverse.T @ spare @ inverse / (1 - rate))
+        return lyapunov(A, 2 * inverse.T @ spare @ inverse / (1 - rate))

@@ -13,7 +13,8 @@ from lyapsos.algebra.monomials import Floats
 from lyapsos.algebra.numeric import NumericPolynomial
 from lyapsos.algebra.polynomial import Polynomial, constant_term
 from lyapsos.algebra.polynomial_map import PolynomialMap
-from lyapsos.growth.design import Array, Design, Designs
+from lyapsos.growth.derivatives import Array
+from lyapsos.growth.design import Design, Designs
 from lyapsos.proof.rules.state_limits import centred_limits
 from lyapsos.systems.requirements import requirements_of
 from lyapsos.systems.system import System, loop_of

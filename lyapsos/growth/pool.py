@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lyapsos.algebra.monomials import Floats, Mask
-from lyapsos.growth.design import Array
+from lyapsos.growth.derivatives import Array
 
 
 @dataclass(frozen=True)

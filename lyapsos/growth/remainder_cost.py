@@ -1,19 +1,17 @@
 """What the remainders of an enclosure will take of V's decrease, as a search for a design sees it.
 
 In many states a proof can afford only a low degree. All that the loop has above it is then bounded
-by norms, which lose every sign and cancellation that a search would make use of. The estimate is a
-mean square of that part along a few rays, which autograd can differentiate. Its factor is set by
-enclosing a design in earnest, and looking at the point where that enclosure first fails.
+by norms, which lose every sign and cancellation that a search would make use of. A search goes by
+an estimate of that part. Its factor is set by enclosing a design in earnest, and looking at the
+point where that enclosure first fails.
 """
 
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-import autograd.numpy as anp
 import numpy as np
 from flint import fmpq
-from scipy.linalg import null_space
 
 from lyapsos.algebra.descent import normalised
 from lyapsos.algebra.matrices import from_floats, linear_forms
@@ -24,7 +22,9 @@ from lyapsos.conditions.frame import Frame
 from lyapsos.conditions.ways import may_saturate
 from lyapsos.expressions.inputs import as_expression
 from lyapsos.growth.constraints import Constraints
-from lyapsos.growth.design import Array, Design, Designs
+from lyapsos.growth.derivatives import Array
+from lyapsos.growth.design import Design, Designs
+from lyapsos.growth.remainder_estimates import AlongRays, Estimate
 from lyapsos.proof.claims import RegionClaim
 from lyapsos.proof.goals import Goal, Goals, Task, in_z
 from lyapsos.proof.loops import WrittenLoop
@@ -41,10 +41,10 @@ from lyapsos.systems.written_loop import law_texts
 
 # With a field of a higher degree than this, the proof loses little.
 _HIGHEST_KEPT = 5
-_LEAST_RAYS = 20
 # An enclosure that collapses tells little, so it sets no higher share than this. The factor falls
 # by no more at a time.
 _LEAP = 4.0
+_FELT = 0.3
 
 Asked = Callable[[Designs, Design], tuple[Polynomial, Sequence[Polynomial] | None]]
 
@@ -64,58 +64,35 @@ class RemainderCost:
 
     def __init__(self, system: System, kept: int, asked: Asked, settings: Settings) -> None:
         self._system, self._asked, self._settings = system, asked, settings
-        count = (kept + 3) // 2
-        self._radii = np.delete(np.linspace(-1, 1, 2 * count + 1), count)
-        powers = self._radii[:, None] ** np.arange(1, kept + 1)
-        self._beyond = null_space(powers.T)
-        size, generator = len(system.states), np.random.default_rng(0)
-        frames = generator.standard_normal((3, math.ceil(_LEAST_RAYS / size), size, size))
-        self._rays = [np.hstack([*np.linalg.qr(each)[0]]) for each in frames]
-        self._reference = np.eye(size)
-        self.factor = 1.0
+        self.kept, self.factor = kept, 1.0
+        self.is_felt = False
+        """Whether the remainders are much of what limits the design last measured."""
+        self._estimate: Estimate | None = None
         self._last: tuple[Design, Array] | None = None
 
     def share(self, constraints: Constraints, design: Design) -> Array:
-        """At the region's edge."""
+        """At the region's edge. A design has to be `measured` first."""
+        assert self._estimate is not None
         if self._last is None or self._last[0] is not design:
             self._last = design, self._estimate(constraints, design)
         return self.factor * self._last[1]
 
-    def _estimate(self, constraints: Constraints, design: Design) -> Array:
-        """Its rays lean toward the slow axes not at all, half and fully.
+    def use(self, estimate: Estimate, constraints: Constraints, design: Design) -> None:
+        """From now on, with the factor that leaves this design's share as it is."""
+        share = self.share(constraints, design)
+        self._estimate, self._last = estimate, None
+        self.factor *= float(share / self.share(constraints, design))
 
-        They depend on V alone. If they turned with L, a search would turn them out of harm's way.
-        """
-        size, problem = len(self._rays[0]), constraints.problem
-        rate = constraints.linear_rates(design)[0] + problem.floor * np.eye(size)
-        slowest = 1 / anp.trace(anp.linalg.inv(rate))
-        shifts = (anp.trace(rate), anp.sqrt(anp.trace(rate) * slowest), 0.0)
-        groups, axes = [], anp.linalg.solve(self._reference, design.L)
-        for shift, rays in zip(shifts, self._rays, strict=True):
-            spread = axes @ anp.linalg.solve(rate + shift * np.eye(size), axes.T)
-            rays = anp.linalg.solve(axes, anp.linalg.cholesky((spread + spread.T) / 2) @ rays)
-            groups.append(rays / anp.sqrt(anp.sum(rays**2, axis=0)))
-        edge = constraints.designs.edge(design, anp.concatenate(groups, axis=1))
-        z = anp.reshape(edge[:, :, None] * self._radii, (size, -1))
-        field = anp.reshape(constraints.field(design, z), (size, 3, -1, len(self._radii)))
-        total = 0.0
-        for k, rays in enumerate(groups):
-            falls = anp.sum(rays * (rate @ rays), axis=0)
-            rest = anp.dot(field[:, k], self._beyond) / anp.sqrt(falls)[:, None]
-            rest = anp.reshape(rest, (size, -1))
-            # A remainder in a slow state costs no more than V falls at the point itself.
-            weighed = anp.linalg.solve(rate + anp.mean(falls) * np.eye(size), rest)
-            total = total + anp.sum(rest * weighed) / rays.shape[1]
-        return anp.sqrt(total + 1e-30)
-
-    def measured(self, constraints: Constraints, design: Design) -> tuple[float, Floats]:
+    def measured(
+        self, constraints: Constraints, design: Design, damping: float = 1.0
+    ) -> tuple[float, Floats]:
         """About the level that can be proved, up to 1, and the points z at which that fails.
 
-        It sets the factor so that the search sees the lowest of them fail too.
+        It sets the factor so that the search sees the lowest of them fail too; or changes it by
+        only this power, the `damping`, of what that would take.
         """
-        # Any triangular reference gives the same rays. This one keeps them well conditioned.
-        upper = np.linalg.qr(design.L.T)[1]
-        self._reference, self._last = upper.T * np.sign(upper.diagonal()), None
+        if self._estimate is None or isinstance(self._estimate, AlongRays):
+            self._estimate, self._last = AlongRays(self.kept, design), None
         failures, share = self._failures(constraints, design), self.share(constraints, design)
         if failures is None:
             self.factor *= max(_LEAP / float(share), 2.0)
@@ -126,8 +103,9 @@ class RemainderCost:
         if failures:
             worst = z[:, [levels.argmin()]]
             rise = constraints.rises(design, worst, constraints.scales(design, normalised(worst)))
-            change = -float(rise[0, 0] / (share * level))
+            change = max(-float(rise[0, 0] / (share * level)), 0.0) ** damping
         self.factor *= max(min(change, _LEAP / float(share)), 1 / _LEAP)
+        self.is_felt = bool(self.share(constraints, design) > _FELT)
         return min(level, 1.0), z[:, levels[: len(failures)] < 1]
 
     def _failures(

@@ -16,10 +16,12 @@ from lyapsos.algebra.polynomial_map import PolynomialMap
 from lyapsos.algebra.spectrum import slowest_mode
 from lyapsos.conditions.ways import may_saturate
 from lyapsos.growth.constraints import Constraints, GainBound, Problem
-from lyapsos.growth.counterexamples import CounterexampleSearch
+from lyapsos.growth.counterexamples import FEW_STATES, CounterexampleSearch
+from lyapsos.growth.derivatives import Array
 from lyapsos.growth.descent import least_step
-from lyapsos.growth.design import Array, Design, Designs
+from lyapsos.growth.design import Design, Designs
 from lyapsos.growth.limits import Limits, limit_gaps
+from lyapsos.growth.norm_search import NormSearch, suits_norms
 from lyapsos.growth.pace import log_time_constant
 from lyapsos.growth.proposal import Proposal, in_decimals
 from lyapsos.growth.remainder_cost import RemainderCost, kept_degree
@@ -43,7 +45,7 @@ PACE = 0.1
 """Near the equilibrium, V falls at this share of the first loop's slowest rate, or faster."""
 # Of what the slowest mode has beyond the rate asked, V keeps this share whatever the law.
 _LEAST_SPARE = 0.01
-_SAMPLES, _SMALL = 800, 12
+_SAMPLES = 800
 _FIT = {"maxiter": 300, "ftol": 1e-14, "gtol": 1e-12}
 # Of the true equations' ceiling, which a Taylor model's region stays below.
 _TRUE_SHARE = 0.99
@@ -68,7 +70,7 @@ class SampledDesign:
     ) -> None:
         self._system, self._law_degree, self._run = system, law_degree, settings.run
         self._settings = settings
-        self._first = first
+        self._first, self._enough = first, math.inf
         self._surface = first if isinstance(first, GeneralSublevel) else None
         flow, loop = true_flow(system), loop_of(system)
         samples = first.sample(_SAMPLES, False, np.random.default_rng(0)) - first.centre
@@ -128,7 +130,7 @@ class SampledDesign:
         """In stages of rising degree, each of which goes on from the one before."""
         size, lowest = len(system.states), V.degree + V.degree % 2
         stages = [(each, self._law_degree) for each in range(lowest, degree + 1, 2)]
-        if self._law_degree and size <= _SMALL and not kept_degree(system, lowest):
+        if self._law_degree and size <= FEW_STATES and not kept_degree(system, lowest):
             # A new law has to keep a pace that the first one need not, so that one is tried too,
             # unless each round has to pay for enclosures.
             stages.insert(0, (lowest, 0))
@@ -158,8 +160,16 @@ class SampledDesign:
         remainder = None
         if kept := self._sectors and kept_degree(self._system, designs.degree):
             remainder = RemainderCost(self._system, kept, self._exact, self._settings)
-        for found in CounterexampleSearch(problem, designs, remainder, self._run).rounds(design):
+        if suits_norms(problem, designs):
+            loses_signs = self._settings.cone.depends_on_basis
+            rounds = NormSearch(problem, designs, remainder, self._run, loses_signs).rounds(design)
+        else:
+            rounds = CounterexampleSearch(problem, designs, remainder, self._run).rounds(design)
+        for found in rounds:
             design = found[0]
+            # Its enclosure bears about the level 1. To look for more, a proof would make many.
+            is_dear = remainder and remainder.is_felt and designs.size > FEW_STATES
+            self._enough = 1.0 if is_dear else math.inf
             if self._sectors and (
                 plants := self._sectors.over(design.L @ designs.edge(design, rays))
             ):
@@ -179,7 +189,7 @@ class SampledDesign:
 
     def _proposal(self, designs: Designs, design: Design, size: float, worth: float) -> Proposal:
         V, laws = self._exact(designs, design)
-        return Proposal(V, size, Options(true_share=_TRUE_SHARE), laws, worth)
+        return Proposal(V, size, Options(enough=self._enough, true_share=_TRUE_SHARE), laws, worth)
 
     def _first_design(self, V: Polynomial) -> Design:
         """With about this V, and no law."""

@@ -18,9 +18,10 @@ import numpy as np
 
 from lyapsos.algebra.descent import normalised
 from lyapsos.algebra.monomials import Floats, Mask
-from lyapsos.growth.constraints import Constraints, Problem, penalty, soft_least
+from lyapsos.growth.constraints import Constraints, Problem, soft_least
+from lyapsos.growth.derivatives import Array, penalty
 from lyapsos.growth.descent import least_step
-from lyapsos.growth.design import Array, Design, Designs
+from lyapsos.growth.design import Design, Designs
 from lyapsos.growth.design_steps import Steps
 from lyapsos.run import Run
 from lyapsos.simulation.general_sublevel import GeneralSublevel
