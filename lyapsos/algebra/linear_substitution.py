@@ -86,7 +86,11 @@ class _Joiner:
     def __call__(self, rows: Sequence[fmpz | int]) -> fmpz:
         # What is kept is less than `half` in size, so with that added it is the low bits.
         pairs = zip(rows, self._parts, strict=True)
-        return sum(((row + h) & mask) << start for row, (h, mask, start) in pairs) - self._added
+        parts = [((row + half) & mask, start) for row, (half, mask, start) in pairs]
+        while len(parts) > 1:  # In pairs, or the growing whole would be copied for each.
+            joined = zip(parts[::2], parts[1::2], strict=False)
+            parts = [(a + (b << j - i), i) for (a, i), (b, j) in joined] + parts[len(parts) & ~1 :]
+        return parts[0][0] - self._added
 
 
 def _entries(row: fmpz | int, count: int, length: int) -> list[int]:

@@ -8,7 +8,7 @@ from flint import fmpq, fmpq_mat
 from lyapsos.algebra.monomials import Floats
 from lyapsos.algebra.names import Names
 from lyapsos.algebra.numbers import as_float, binary
-from lyapsos.algebra.polynomial import Polynomial, from_sparse, sparse_terms
+from lyapsos.algebra.polynomial import Polynomial, derived, from_sparse, sparse_terms
 
 
 def to_floats(matrix: fmpq_mat) -> Floats:
@@ -45,8 +45,9 @@ def quadratic_part(p: Polynomial) -> fmpq_mat:
     """The symmetric M such that x'Mx is the part of p of degree two."""
     matrix = fmpq_mat(len(p.variables), len(p.variables))
     terms = sparse_terms(p)
-    for i, j in (monomial for monomial in terms if len(monomial) == 2):
-        matrix[i, j] = matrix[j, i] = terms[i, j] if i == j else terms[i, j] / 2
+    quadratic = derived(p, "quadratic", lambda: {m: terms[m] for m in terms if len(m) == 2})
+    for (i, j), coefficient in quadratic.items():
+        matrix[i, j] = matrix[j, i] = coefficient if i == j else coefficient / 2
     return matrix
 
 

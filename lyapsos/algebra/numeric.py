@@ -20,20 +20,30 @@ class _Form:
         shape = len(self.left), len(self.right)
         matrix = sparse.csr_array((coefficients, (rows, columns)), shape=shape)
         self.matrix = matrix.toarray() if 20 * matrix.nnz > shape[0] * shape[1] else matrix
-        self.gathers = [
-            [_gather(column, size) for column in side.T] for side in (self.left, self.right)
-        ]
+        # Then the two sides of the gradient are the same.
+        self.is_symmetric = bool(half) and np.array_equal(self.left, self.right)
+        if self.is_symmetric:
+            self.matrix = (self.matrix + self.matrix.T) / 2
+        sides = (self.left, self.right)[: 2 - self.is_symmetric]
+        self.gathers = [[_gather(column, size) for column in side.T] for side in sides]
 
     def value(self, x: Floats) -> Floats:
-        left, right = x[self.left].prod(axis=1), x[self.right].prod(axis=1)
+        left = x[self.left].prod(axis=1)
+        right = left if self.is_symmetric else x[self.right].prod(axis=1)
         values: Floats = np.einsum("ij,ij->j", left, self.matrix @ right)
         return values
 
     def gradient(self, x: Floats) -> Floats:
-        left, right = x[self.left], x[self.right]
-        weights = self.matrix @ right.prod(axis=1), self.matrix.T @ left.prod(axis=1)
-        gradient = np.zeros_like(x)
-        for factors, weight, gathers in zip((left, right), weights, self.gathers, strict=True):
+        left, gradient = x[self.left], np.zeros_like(x)
+        if self.is_symmetric:
+            sides = [(left, 2 * (self.matrix @ left.prod(axis=1)))]
+        else:
+            right = x[self.right]
+            sides = [
+                (left, self.matrix @ right.prod(axis=1)),
+                (right, self.matrix.T @ left.prod(axis=1)),
+            ]
+        for (factors, weight), gathers in zip(sides, self.gathers, strict=True):
             for skipped, gather in enumerate(gathers):
                 others = weight
                 for position in range(len(gathers)):
@@ -91,6 +101,14 @@ class NumericPolynomial:
     def __call__(self, points: Floats) -> Floats:
         values: Floats = self.along(points).sum(axis=0)
         return values
+
+    def with_gradient(self, points: Floats) -> tuple[Floats, Floats]:
+        """By Euler's identity, a form's value comes with its gradient."""
+        values, gradient = np.zeros(points.shape[1]), np.zeros_like(points)
+        for degree, form in self._forms.items():
+            gradient += (part := form.gradient(points))
+            values += (part * points).sum(axis=0) / degree if degree else form.value(points)
+        return values, gradient
 
     def gradient(self, points: Floats) -> Floats:
         gradient = np.zeros_like(points)

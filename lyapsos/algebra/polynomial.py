@@ -421,7 +421,7 @@ def compose(p: Polynomial, images: Sequence[Polynomial], names: Names) -> Polyno
     height = max((c.height_bits() for part in parts for c in part.values()), default=0)
     products = len(terms) * widest**p.degree // _SHARING
     require_time_for(limits.require_expandable(len(names), degree, products, height * p.degree))
-    composed = sparse.substituted(terms, parts, len(names))
+    composed = sparse.substituted(whole_terms(p), parts, len(names))
     spend(len(composed), height * p.degree)
     return from_sparse(names, composed)
 

@@ -18,7 +18,7 @@ from lyapsos.algebra.allowance import spend, spend_on_products
 from lyapsos.algebra.linear_substitution import form_after
 from lyapsos.algebra.numbers import common_denominator
 from lyapsos.algebra.whole_terms import Monomial as Monomial
-from lyapsos.algebra.whole_terms import WholeTerms, in_integers
+from lyapsos.algebra.whole_terms import WholeTerms
 
 Terms = dict[Monomial, fmpq]
 T = TypeVar("T", bound=Any)
@@ -84,7 +84,7 @@ def horner(terms: Mapping[Monomial, Any], images: Sequence[Any]) -> Any:
 
 
 def substituted(
-    terms: Mapping[Monomial, fmpq], images: Sequence[Mapping[Monomial, fmpq]], size: int
+    terms: WholeTerms, images: Sequence[Mapping[Monomial, fmpq]], size: int
 ) -> Mapping[Monomial, fmpq]:
     """Variable i replaced by images[i]. It is done in integers, which need no common divisors."""
     is_linear = all(len(monomial) == 1 for image in images for monomial in image)
@@ -98,26 +98,25 @@ def substituted(
     top, bottom = common_denominator([c for image in images for c in image.values()])
     numerators = iter(top)
     whole = [zero + horner({m: next(numerators) for m in image}, variables) for image in images]
-    coefficients, denominator = common_denominator(list(terms.values()))
     padding = [bottom ** (degree - k) for k in range(degree + 1)]
-    scaled = {m: c * padding[len(m)] for m, c in zip(terms, coefficients, strict=True)}
-    divisor = fmpz(denominator * padding[0])
+    scaled = {m: c * padding[len(m)] for m, c in terms.tops.items()}
+    divisor = fmpz(terms.bottom * padding[0])
     return {m: fmpq(c, divisor) for m, c in read_terms(zero + horner(scaled, whole)).items()}
 
 
 def _after_matrix(
-    terms: Mapping[Monomial, fmpq], images: Sequence[Mapping[Monomial, fmpq]], size: int
+    terms: WholeTerms, images: Sequence[Mapping[Monomial, fmpq]], size: int
 ) -> WholeTerms:
     entries = [image.get((j,), fmpq(0)) for image in images for j in range(size)]
-    (top, bottom), given = common_denominator(entries), in_integers(terms)
+    top, bottom = common_denominator(entries)
     T = [top[start : start + size] for start in range(0, len(top), size)]
     tops: dict[Monomial, int] = {}
     degrees = sorted({*map(len, terms)}, reverse=True)
     for degree in degrees:
-        moved = form_after({m: c for m, c in given.tops.items() if len(m) == degree}, T)
+        moved = form_after({m: c for m, c in terms.tops.items() if len(m) == degree}, T)
         padding = bottom ** (degrees[0] - degree)
         tops |= moved if padding == 1 else {m: c * padding for m, c in moved.items()}
-    return WholeTerms(tops, given.bottom * bottom ** degrees[0])
+    return WholeTerms(tops, terms.bottom * bottom ** degrees[0])
 
 
 def product(left: Mapping[Monomial, fmpq], right: Mapping[Monomial, fmpq]) -> Terms:

@@ -23,6 +23,8 @@ from lyapsos.expressions.syntax import Call, MultiCall, Node, Power, Sum, parse
 _TABLE_ENTRIES, _LEAST_BATCH = 150_000, 64
 _MOST_REPEATED = 8
 _ONE, _SUM = 0, "sum"
+# Mechanics has many a sin(a - b) beside sin(b - a), and those are most of its time.
+_PARITIES = {"sin": -1, "cos": 1}
 
 # Each operation of two arguments, and its two slopes from the arguments and the value.
 _OF_TWO: dict[str, tuple[np.ufunc, Callable[[Any, Any, Any], tuple[Any, Any]]]] = {
@@ -97,11 +99,17 @@ class _Recorder:
         weights, rows = zip(*terms, strict=True)
         if len(terms) == 1 or not any(rows):
             return _Multiple(np.float64(sum(weights)), rows[0])
+        swapped = _Operation(_SUM, rows[::-1], tuple(-weight for weight in weights[::-1]))
+        if len(rows) == 2 and swapped in self.rows:
+            return _Multiple(np.float64(-1), self.rows[swapped])  # b - a is exactly -(a - b).
         return _Multiple(np.float64(1), self._recorded(_Operation(_SUM, rows, weights)))
 
     def _applied(self, kind: str, *arguments: _Multiple) -> _Multiple:
         if not any(row for _, row in arguments):
             return _Multiple(_ufunc(kind)(*(factor for factor, _ in arguments)))
+        if kind in _PARITIES and (first := arguments[0]).factor < 0:
+            factor, row = self._applied(kind, first._replace(factor=-first.factor))
+            return _Multiple(_PARITIES[kind] * factor, row)
         rows = (
             row if factor == 1 else self._recorded(_Operation(_SUM, (row,), (float(factor),)))
             for factor, row in arguments

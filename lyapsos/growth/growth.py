@@ -265,6 +265,7 @@ class Growth:
             needed = max(1.5 * cost + now - started, now - self._last_proof)
             is_late = self._run.remaining < needed
             is_due = now - self._last_proof > max(6 * cost, 10.0) and size > 1.02 * self.size
+            is_due &= not proposal.is_rough
             # Where the true region is unbounded, the last round may be too wild to prove.
             has_leapt = size > 4 * max(attempted, self.size) and self._proof_seconds < 1
             is_pending = not (is_late or is_due or proposal.is_due or has_leapt)

@@ -21,7 +21,8 @@ class Proposal:
 
     If it `is_due`, the search is about to start afresh, and it should be proved now. If it
     `is_tight`, its proof has a margin too thin for a first-order solver. One that `ends_stage` is
-    the best of its degree or its law, and so the one to fall back on.
+    the best of its degree or its law, and so the one to fall back on. One that `is_rough` is
+    worth a proof only if the search is cut short.
     """
 
     V: Polynomial
@@ -31,6 +32,7 @@ class Proposal:
     worth: float = 1.0
     is_due: bool = False
     is_tight: bool = False
+    is_rough: bool = False
     ends_stage: bool = False
 
 

@@ -45,6 +45,8 @@ _ROUNDS_A_FRAME = 5
 # factor whenever they gain little, until it is short. Their frame changes only after a large gain.
 _SLOW_SIDE, _ROUGH_SHRINKING, _ROUGH_REACH = 30, 1.5, 0.15
 _LITTLE, _LARGE = 0.01, 0.15
+# A rough V may be far from proving its level, and to find how far would take long.
+_ROUGH_LEVEL = 0.9
 # An accurate round that changes the size by less than this share ends a slow search.
 _SETTLED = 2e-3
 
@@ -129,9 +131,17 @@ class TrustRegionSearch:
             plain = iterate.composed(step.from_states)
             restarts = is_cheap and (count % _ROUNDS_A_FRAME == 0 or reach < _LAST_REACH)
             forms = step.to_states if is_cheap else ()
-            options = Options(coordinates=forms, enough=0.9998 if is_slow else math.inf)
+            enough = _ROUGH_LEVEL if is_rough else 0.9998 if is_slow else math.inf
+            options = Options(coordinates=forms, enough=enough)
             V = in_decimals(plain.V, step.axes)
-            yield Proposal(V, size, options, is_due=restarts, is_tight=not (is_cheap or is_rough))
+            yield Proposal(
+                V,
+                size,
+                options,
+                is_due=restarts,
+                is_tight=not (is_cheap or is_rough),
+                is_rough=is_rough,
+            )
             if is_slow and not is_rough and abs(gain) < _SETTLED:
                 return
             if restarts:

@@ -124,11 +124,8 @@ class _LeastFound:
         )
 
     def _descend(self, starts: Floats) -> None:
-        numeric = self._numeric
         for steps, kept in _ROUNDS:
-            points, values = descend(
-                lambda x: (numeric(x), numeric.gradient(x)), starts, steps, self._run
-            )
+            points, values = descend(self._numeric.with_gradient, starts, steps, self._run)
             starts = points[:, :kept]
         if values[0] < self.ceiling:
             self.ceiling, self.point = float(values[0]), points[:, 0]

@@ -127,8 +127,8 @@ class RaySearch:
     def _shortfall(self, radius: float, directions: Floats) -> tuple[Floats, Floats]:
         points = radius * directions
         reference = (self._rates * points**2).sum(axis=0)
-        slopes = self._sign.gradient(points)
-        ratio = self._sign(points) / reference
+        values, slopes = self._sign.with_gradient(points)
+        ratio = values / reference
         return -ratio, radius * (2 * ratio * self._rates * points - slopes) / reference
 
     def _log_level(self, directions: Floats) -> tuple[Floats, Floats]:

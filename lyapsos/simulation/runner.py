@@ -1,7 +1,6 @@
 """Many runs of a loop as written, advanced together in a region's own coordinates."""
 
 import math
-from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -27,7 +26,7 @@ _MOST_SAMPLES, _MOST_EACH = 120, 12
 _STIFF = 40
 _MOST_EVALUATIONS = 30_000
 _MOST_STEPS = 20_000
-_BANDED_UP_TO, _NUDGE = 60, 1e-7
+_BANDED_UP_TO = 60
 
 
 class _SpentError(Exception):
@@ -135,8 +134,6 @@ class Runner:
             brake = np.clip(2 - region.heights(points) / region.level / GONE, 0, 1)
             return np.nan_to_num(self._field(points) * brake, posinf=0.0, neginf=0.0).T.ravel()
 
-        if options["method"] == "LSODA":
-            options["jac"] = partial(_banded_jacobian, rates, size)
         ticks = np.linspace(0, span, samples + 1)[1:]
         found = solve_ivp(
             rates, (0, span), z.T.ravel(), t_eval=ticks, rtol=1e-4, atol=self._tolerance, **options
@@ -144,16 +141,3 @@ class Runner:
         if not found.success:
             raise _SpentError
         return ticks, found.y.reshape(-1, size, len(ticks)).transpose(1, 0, 2)
-
-
-def _banded_jacobian(
-    rates: Callable[[float, Floats], Floats], size: int, time: float, flat: Floats
-) -> Floats:
-    """Runs do not bear on each other. Not knowing that, LSODA would take twice the differences."""
-    points, here = flat.reshape(-1, size), rates(time, flat).reshape(-1, size)
-    steps = _NUDGE * np.linalg.norm(points, axis=1, keepdims=True).clip(min=_NUDGE)
-    bands = np.zeros((2 * size - 1, len(points), size))
-    for j, axis in enumerate(np.eye(size)):
-        there = rates(time, (points + steps * axis).ravel()).reshape(-1, size)
-        bands[size - 1 - j : 2 * size - 1 - j, :, j] = ((there - here) / steps).T
-    return bands.reshape(len(bands), -1)

@@ -31,7 +31,7 @@ _DEPTH, _KEPT = 0.3, 1 / 16
 _LEAST_CEILING = 0.1
 # It has stalled once so many steps leave this share of its distance. It may then aim less deep.
 _PATIENCE, _STALLED, _MOST_DEPTHS = 30, 0.85, 3
-_MEMORY, _HUGE = 6, 1e15
+_MEMORY, _HUGE = 5, 1e15
 # A target is given up once no point within so many times the length of the iterate can meet it.
 _REACH = 4.0
 # Single precision is half as quick again, and resolves a margin of this size.
