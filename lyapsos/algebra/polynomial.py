@@ -34,8 +34,6 @@ _SHARING = 24
 # A longer bound on a factor's numbers is replaced by their true length.
 _SHORT_BITS = 256
 _FEW_VARIABLES = 200
-# With more, it is not worth handing them to FLINT just to compare them.
-_MANY_TERMS = 1_000
 
 
 class Polynomial:
@@ -102,8 +100,11 @@ class Polynomial:
     @property
     def _flint(self) -> fmpq_mpoly:
         if self._built is None:
-            size = len(self._variables)
-            self._built = context(size).constant(0) + horner(sparse_terms(self), generators(size))
+            size, terms = len(self._variables), sparse_terms(self)
+            tops, bottom = (
+                (terms.tops, terms.bottom) if isinstance(terms, WholeTerms) else (terms, 1)
+            )
+            self._built = (context(size).constant(0) + horner(tops, generators(size))) / bottom
         return self._built
 
     def terms(self) -> dict[tuple[int, ...], Fraction]:
@@ -226,15 +227,17 @@ class Polynomial:
         p, q = operands
         if p is q or _count(p) != _count(q):
             return p is q
-        if (p._built is None or q._built is None) and _count(p) > _MANY_TERMS:
-            ours, theirs = whole_terms(p), whole_terms(q)
+        if p._built is not None and q._built is not None:
+            return bool(p._built == q._built)
+        # Handing terms to FLINT takes far longer than comparing them.
+        ours, theirs = sparse_terms(p), sparse_terms(q)
+        if isinstance(ours, WholeTerms) and isinstance(theirs, WholeTerms):
             pairs = ((top, theirs.tops.get(m, 0)) for m, top in ours.tops.items())
             return all(a * theirs.bottom == b * ours.bottom for a, b in pairs)
-        return bool(p._flint == q._flint)
+        return ours == theirs
 
     def __hash__(self) -> int:
-        number = self._as_number()
-        return hash((_count(self), self.degree) if number is None else as_fraction(number))
+        return derived(self, "hash", lambda: _hash(self))
 
     def __bool__(self) -> bool:
         return bool(self._terms) if self._built is None else not self._built.is_zero()
@@ -257,6 +260,17 @@ def _wrap(names: Names, flint: fmpq_mpoly | None, height: float = math.inf) -> P
 
 def _count(p: Polynomial) -> int:
     return len(sparse_terms(p) if p._built is None else p._built)
+
+
+def _hash(p: Polynomial) -> int:
+    """It may not depend on the order of the variables, and has to tell hundreds of ranges apart."""
+    if (number := p._as_number()) is not None:
+        return hash(as_fraction(number))
+    if isinstance(terms := p._terms, WholeTerms):
+        largest = fmpq(max(terms.tops.values()), terms.bottom)
+    else:
+        largest = max(p._flint.coeffs() if terms is None else terms.values())
+    return hash((_count(p), p.degree, int(largest.p), int(constant_term(p).p)))
 
 
 def _height(p: Polynomial, harmless: int) -> int:
