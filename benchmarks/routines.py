@@ -1,13 +1,7 @@
-"""Times growth, the stability inequalities and `verify`, and prints the table of the manual.
+"""Times growth and the stability inequalities, and prints the table of the manual.
 
 python benchmarks/routines.py
 """
-
-import subprocess
-import sys
-import tempfile
-import time
-from pathlib import Path
 
 import numpy as np
 from scipy.linalg import eigh
@@ -58,22 +52,9 @@ def stability(generator):
         )
 
 
-def commands(folder):
-    for words in (
-        "roa van-der-pol",
-        "roa chain-15 --taylor 3 --save proof.json",
-        "verify proof.json",
-    ):
-        start = time.perf_counter()
-        command = [sys.executable, "-m", "lyapsos", *words.split()]
-        code = subprocess.run(command, cwd=folder, capture_output=True).returncode
-        yield f"`lyapsos {words}`, whole process", f"exit code {code}", time.perf_counter() - start
-
-
 if __name__ == "__main__":
     print("| Task | Result | Seconds |\n|---|---|---|")
-    with tempfile.TemporaryDirectory() as folder:
-        generator = np.random.default_rng(0)
-        for rows in (growth(generator), stability(generator), commands(Path(folder))):
-            for task, outcome, seconds in rows:
-                print(f"| {task} | {outcome} | {seconds:.1f} |", flush=True)
+    generator = np.random.default_rng(0)
+    for rows in (growth(generator), stability(generator)):
+        for task, outcome, seconds in rows:
+            print(f"| {task} | {outcome} | {seconds:.1f} |", flush=True)

@@ -1,4 +1,5 @@
 import functools
+import gc
 import os
 import re
 import weakref
@@ -8,6 +9,8 @@ import pytest
 os.environ["MPLBACKEND"] = "agg"
 # The tests run in two processes, and threads within each would only get in the way.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# As the command line does. Else each worker walks its whole heap again and again.
+gc.set_threshold(100_000)
 
 
 @pytest.fixture
