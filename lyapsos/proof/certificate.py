@@ -12,10 +12,8 @@ from lyapsos.errors import CertificateError, ExpressionError
 from lyapsos.files import PathLike, write_text
 from lyapsos.proof.checker import fault_in
 from lyapsos.proof.claims import Claim, RegionClaim
-from lyapsos.proof.format_2.claim_reading import read_claim, require_stated_stability
 from lyapsos.proof.format_2.claim_writing import claim_json
 from lyapsos.proof.format_2.json_text import load_json, written_length
-from lyapsos.proof.format_2.proofs import proof_json, read_proof
 from lyapsos.proof.kernel.witness import RejectedError
 from lyapsos.proof.statement import statement
 from lyapsos.proof.steps import Proof
@@ -43,10 +41,14 @@ class Certificate:
 
     def to_dict(self) -> dict[str, Any]:
         """The contents of the file, as plain data."""
+        from lyapsos.proof.format_2.proofs import proof_json
+
         return {"format": FORMAT, "claim": self.claim, "proof": proof_json(self._proof)}
 
     def save(self, path: PathLike) -> None:
         """Write the certificate as JSON. A file already there is replaced only on success."""
+        from lyapsos.proof.format_2.proofs import proof_json
+
         # The claim is laid out for people; the proof is long and is kept compact.
         claim = json.dumps(self.claim, indent=2, ensure_ascii=False).replace("\n", "\n  ")
         proof = json.dumps(proof_json(self._proof), separators=(",", ":"))
@@ -108,6 +110,9 @@ def reading(length: int) -> Iterator[None]:
 
 def contents(data: Mapping[str, Any]) -> tuple[Claim, Proof]:
     """The claim and the proof in data of today's format, as yet unchecked."""
+    from lyapsos.proof.format_2.claim_reading import read_claim, require_stated_stability
+    from lyapsos.proof.format_2.proofs import read_proof
+
     claim = read_claim(data.get("claim"))
     proof = read_proof(data.get("proof"), claim)
     require_stated_stability(data["claim"], claim, proof)

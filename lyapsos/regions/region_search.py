@@ -37,7 +37,6 @@ from lyapsos.regions.level_search import LevelSearch
 from lyapsos.regions.limit_ceiling import limit_ceiling
 from lyapsos.regions.refutation import NotPlainError, require_positive, rise_failure, rise_near
 from lyapsos.regions.relaxation import Relaxation
-from lyapsos.regions.sampled_ceiling import sampled_ceiling
 from lyapsos.simulation.ceiling import Ceiling, confirmed
 from lyapsos.simulation.chart import Chart
 from lyapsos.simulation.flow import claimed_flow, true_flow
@@ -157,6 +156,8 @@ class RegionSearch(Best):
         above = band.middle if band else 0.0
         self._typical = max(self._typical, above)
         frame = self._frame.fitted(max(min(self._typical, 100 * first), above))
+        from lyapsos.regions.sampled_ceiling import sampled_ceiling
+
         sampled = self._sampled = partial(
             sampled_ceiling, self._system, frame=frame, run=self._run, seeds=seeds, above=above
         )
@@ -220,6 +221,8 @@ class RegionSearch(Best):
         law = guide_of(self._system).feedback.get(name)
         if law is None or (isinstance(self.loop, WrittenLoop) and law.degree > 1):
             frame, index = self._frame.fitted(self._typical), self._system.inputs.index(name)
+            from lyapsos.regions.sampled_ceiling import sampled_ceiling
+
             found = sampled_ceiling(self._system, claimed_flow, frame, self._run, saturating=index)
             return found.level if found else math.inf
         alone, frame = replace(self.loop, limits={name: self.loop.limits[name]}), self._frame

@@ -13,7 +13,6 @@ from lyapsos.proof.goals import Goal, in_z
 from lyapsos.proof.rules.lasalle import LaSalle
 from lyapsos.proof.statement import state_text
 from lyapsos.regions.region import Region, system_of
-from lyapsos.regions.sampled_ceiling import NEARBY, sampled_ceiling
 from lyapsos.run import OutOfTimeError, Run
 from lyapsos.simulation.flow import true_flow
 from lyapsos.simulation.sublevel import coordinates_of
@@ -29,6 +28,8 @@ def with_true_ceiling(region: Region, run: Run) -> Region:
     run.say("looking for the ceiling of the equations as written")
     V, point = in_z(polynomial_V(claim)), region.ceiling_point
     frame, grid = Frame(Goal(V, None, V), coordinates_of(proof_of(region.certificate), V)), None
+    from lyapsos.regions.sampled_ceiling import NEARBY, sampled_ceiling
+
     if math.isfinite(region.level):
         frame, grid = frame.fitted(region.level), NEARBY
     seeds = [] if point is None else [np.subtract(point, region.equilibrium).tolist()]
