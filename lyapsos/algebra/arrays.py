@@ -7,7 +7,7 @@ import numpy as np
 from lyapsos.algebra.limits import MAX_DEGREE
 from lyapsos.algebra.numbers import exact
 from lyapsos.algebra.terms import Terms
-from lyapsos.algebra.whole_terms import Monomial as Monomial
+from lyapsos.algebra.whole_terms import Monomial
 from lyapsos.errors import ExpressionError
 
 

@@ -23,7 +23,7 @@ from lyapsos.algebra.polynomial import (
     with_bits,
 )
 from lyapsos.algebra.terms import Terms
-from lyapsos.algebra.whole_terms import Monomial as Monomial
+from lyapsos.algebra.whole_terms import Monomial
 
 _CONSTANT_BITS, _PART_BITS = 80, 100
 _TERMS_OF_A_NORM = 8

@@ -12,8 +12,7 @@ from numpy.typing import NDArray
 from lyapsos.algebra.limits import MAX_VARIABLES
 from lyapsos.algebra.numbers import as_float
 from lyapsos.algebra.polynomial import Polynomial, derived, sparse_terms
-from lyapsos.algebra.whole_terms import Monomial as Monomial
-from lyapsos.algebra.whole_terms import WholeTerms
+from lyapsos.algebra.whole_terms import Monomial, WholeTerms
 
 Floats = NDArray[np.floating[Any]]
 Indices = NDArray[np.intp]

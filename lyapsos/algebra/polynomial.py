@@ -23,8 +23,7 @@ from lyapsos.algebra.names import (
 from lyapsos.algebra.numbers import as_fraction, common_denominator, exact, is_number
 from lyapsos.algebra.printing import terms_text
 from lyapsos.algebra.terms import balanced_sum, context, generators, horner
-from lyapsos.algebra.whole_terms import Monomial as Monomial
-from lyapsos.algebra.whole_terms import WholeTerms, in_integers
+from lyapsos.algebra.whole_terms import Monomial, WholeTerms, in_integers
 from lyapsos.errors import ExpressionError, suggestion
 
 T = TypeVar("T")

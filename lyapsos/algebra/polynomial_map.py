@@ -9,7 +9,7 @@ from scipy import sparse
 from lyapsos.algebra.monomials import Floats, padded
 from lyapsos.algebra.numbers import as_float
 from lyapsos.algebra.polynomial import Polynomial, sparse_terms
-from lyapsos.algebra.whole_terms import Monomial as Monomial
+from lyapsos.algebra.whole_terms import Monomial
 
 _CHUNK = 4_000_000
 

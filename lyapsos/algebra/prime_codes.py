@@ -16,7 +16,7 @@ from flint import fmpq, fmpz
 from lyapsos.algebra.allowance import spend, spend_on_long_products, spend_on_room
 from lyapsos.algebra.limits import require_storable
 from lyapsos.algebra.polynomial import Polynomial, whole_terms
-from lyapsos.algebra.whole_terms import Monomial as Monomial
+from lyapsos.algebra.whole_terms import Monomial
 
 # Only a longer denominator is worth the search for a common divisor.
 _SHORT_BITS = 2_000

@@ -10,7 +10,7 @@ from flint import fmpq
 from lyapsos.algebra.allowance import spend
 from lyapsos.algebra.numbers import number_text, read_number
 from lyapsos.algebra.terms import Terms
-from lyapsos.algebra.whole_terms import Monomial as Monomial
+from lyapsos.algebra.whole_terms import Monomial
 
 _SIGN = re.compile(r" ([+-]) ")
 _COEFFICIENT = re.compile(r"[0-9]{1,99}(?:/[1-9][0-9]{0,99}|(?:\.[0-9]{1,99})?(?:e-?[0-9]{1,2})?)")

@@ -17,8 +17,7 @@ from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx, fmpz, fmpz_mpoly, fmpz_mpoly
 from lyapsos.algebra.allowance import spend, spend_on_products
 from lyapsos.algebra.linear_substitution import form_after
 from lyapsos.algebra.numbers import common_denominator
-from lyapsos.algebra.whole_terms import Monomial as Monomial
-from lyapsos.algebra.whole_terms import WholeTerms
+from lyapsos.algebra.whole_terms import Monomial, WholeTerms
 
 Terms = dict[Monomial, fmpq]
 T = TypeVar("T", bound=Any)

@@ -12,7 +12,7 @@ from lyapsos.algebra.monomials import Floats, monomials_between
 from lyapsos.algebra.names import Names
 from lyapsos.algebra.numbers import binary, significant
 from lyapsos.algebra.polynomial import Polynomial, compose, from_sparse, sparse_terms
-from lyapsos.algebra.whole_terms import Monomial as Monomial
+from lyapsos.algebra.whole_terms import Monomial
 from lyapsos.simulation.component import Component
 
 _BEYOND = np.geomspace(1.002, 4, 70)

@@ -30,7 +30,7 @@ from lyapsos.algebra.polynomial import (
     variables_of,
 )
 from lyapsos.algebra.sets import BasicSet
-from lyapsos.algebra.whole_terms import Monomial as Monomial
+from lyapsos.algebra.whole_terms import Monomial
 from lyapsos.conditions.frame import Frame
 from lyapsos.conditions.sparsity import Cover, Group, sparse_cover, splits_of
 from lyapsos.proof.accepted import is_proved

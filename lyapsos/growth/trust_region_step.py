@@ -29,7 +29,7 @@ from lyapsos.algebra.polynomial import (
     total,
     variables_of,
 )
-from lyapsos.algebra.whole_terms import Monomial as Monomial
+from lyapsos.algebra.whole_terms import Monomial
 from lyapsos.conditions.frame import Frame, diagonal_frame
 from lyapsos.conic.scs_adapter import Tracker
 from lyapsos.proof.goals import Goal, proof_variables

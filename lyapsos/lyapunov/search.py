@@ -11,7 +11,7 @@ from flint import fmpq
 from lyapsos.algebra.monomials import monomials_between
 from lyapsos.algebra.polynomial import Polynomial, constant, from_sparse, sparse_terms
 from lyapsos.algebra.sets import BasicSet
-from lyapsos.algebra.whole_terms import Monomial as Monomial
+from lyapsos.algebra.whole_terms import Monomial
 from lyapsos.errors import TooLargeError
 from lyapsos.lyapunov.units import natural_units
 from lyapsos.proof.certificate import Certificate, certified

@@ -7,7 +7,7 @@ from flint import arb, fmpq
 from lyapsos.algebra.balls import about_zero, between, middle, rounded_up, size_bound
 from lyapsos.algebra.polynomial import Polynomial, from_sparse, sparse_terms, used_indices
 from lyapsos.algebra.terms import Terms
-from lyapsos.algebra.whole_terms import Monomial as Monomial
+from lyapsos.algebra.whole_terms import Monomial
 from lyapsos.expressions.balls import BALLS
 from lyapsos.expressions.formulas import Formula, Formulas
 from lyapsos.proof.claims import Height

@@ -7,7 +7,7 @@ from flint import fmpq
 
 from lyapsos.algebra.monomials import support_of
 from lyapsos.algebra.polynomial import Polynomial, sparse_terms
-from lyapsos.algebra.whole_terms import Monomial as Monomial
+from lyapsos.algebra.whole_terms import Monomial
 from lyapsos.memory import require_room
 from lyapsos.sos.affine import Affine
 from lyapsos.sos.cones import Cone

@@ -9,7 +9,7 @@ from flint import fmpq
 
 from lyapsos.algebra.names import Names
 from lyapsos.algebra.polynomial import Polynomial
-from lyapsos.algebra.whole_terms import Monomial as Monomial
+from lyapsos.algebra.whole_terms import Monomial
 from lyapsos.sos.affine import Affine
 
 K = TypeVar("K")

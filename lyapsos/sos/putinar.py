@@ -10,7 +10,7 @@ from flint import fmpq
 from lyapsos.algebra.monomials import keys_of, monomials_between, padded, support_of
 from lyapsos.algebra.polynomial import Polynomial, from_sparse, sparse_terms, used_indices
 from lyapsos.algebra.sets import BasicSet
-from lyapsos.algebra.whole_terms import Monomial as Monomial
+from lyapsos.algebra.whole_terms import Monomial
 from lyapsos.proof.kernel.witness import Witness
 from lyapsos.sos.affine import Affine, unknown_sum, value_of
 from lyapsos.sos.bases import (

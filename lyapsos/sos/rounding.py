@@ -12,7 +12,7 @@ from lyapsos.algebra.allowance import spend
 from lyapsos.algebra.monomials import Floats, keys_of, padded
 from lyapsos.algebra.numbers import as_float, binary, last_place, round_to, simplest_within
 from lyapsos.algebra.polynomial import Polynomial, from_sparse, sparse_terms
-from lyapsos.algebra.whole_terms import Monomial as Monomial
+from lyapsos.algebra.whole_terms import Monomial
 from lyapsos.proof.kernel.witness import Block, Witness
 from lyapsos.sos.cones import BITS, Cone
 from lyapsos.sos.equations import Equation, satisfy

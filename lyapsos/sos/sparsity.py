@@ -8,7 +8,7 @@ import numpy as np
 
 from lyapsos.algebra.allowance import spend
 from lyapsos.algebra.monomials import Keys, keys_of, padded
-from lyapsos.algebra.whole_terms import Monomial as Monomial
+from lyapsos.algebra.whole_terms import Monomial
 
 Node = TypeVar("Node", bound=Hashable)
 

@@ -8,7 +8,7 @@ from operator import xor
 import numpy as np
 
 from lyapsos.algebra.monomials import Indices
-from lyapsos.algebra.whole_terms import Monomial as Monomial
+from lyapsos.algebra.whole_terms import Monomial
 
 
 class SignSymmetry:

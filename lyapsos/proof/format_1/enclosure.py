@@ -23,7 +23,7 @@ from lyapsos.algebra.polynomial import (
     total,
 )
 from lyapsos.algebra.terms import Terms
-from lyapsos.algebra.whole_terms import Monomial as Monomial
+from lyapsos.algebra.whole_terms import Monomial
 
 _CONSTANT_BITS = 80
 _TERMS_OF_A_NORM = 8

@@ -17,7 +17,7 @@ from lyapsos.algebra.polynomial import Polynomial, sparse_terms
 from lyapsos.algebra.prime_codes import Coded, code_of, coded, coded_sum
 from lyapsos.algebra.sets import BasicSet
 from lyapsos.algebra.terms import Terms, product
-from lyapsos.algebra.whole_terms import Monomial as Monomial
+from lyapsos.algebra.whole_terms import Monomial
 from lyapsos.proof.kernel.cones import (
     block_codes,
     block_terms,

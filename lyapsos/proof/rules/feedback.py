@@ -19,7 +19,7 @@ from lyapsos.algebra.polynomial import (
     total,
 )
 from lyapsos.algebra.terms import Terms
-from lyapsos.algebra.whole_terms import Monomial as Monomial
+from lyapsos.algebra.whole_terms import Monomial
 
 
 def closed(
