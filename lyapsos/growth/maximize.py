@@ -1,7 +1,7 @@
 """The largest region of attraction over all Lyapunov functions of a degree."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import replace
 
@@ -57,6 +57,7 @@ def maximize_region(
     decay: float | None = None,
     cone: str = "sos",
     solver: str = "auto",
+    solver_options: Mapping[str, object] | None = None,
     refine: int = 0,
     time_limit: float | None = None,
     progress: bool | None = None,
@@ -80,7 +81,7 @@ def maximize_region(
         A Lyapunov function to go on from, or "auto". By default the better of "auto" and the
         default of `region_of_attraction`. An energy cannot be moved: its region is the one to
         beat, and the search goes on from the default. So it is with such a `start`.
-    within, decay, cone, solver, refine, time_limit, progress
+    within, decay, cone, solver, solver_options, refine, time_limit, progress
         As for `region_of_attraction`.
 
     Examples
@@ -93,7 +94,9 @@ def maximize_region(
     degree = checked_degree(degree)
     if start is not None and V is not None:
         raise OptionError("start and V both say where to start. Give one of them.")
-    settings = checked_settings(system.name, cone, solver, refine, time_limit, progress)
+    settings = checked_settings(
+        system.name, cone, solver, solver_options, refine, time_limit, progress
+    )
     with settings.run as run:
         growth = new_growth(system, shape, settings)
         failed = started(growth, start, V)

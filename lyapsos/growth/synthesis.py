@@ -1,5 +1,6 @@
 """The state feedback with the largest proved region of attraction."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 from lyapsos.errors import ModelError, OptionError
@@ -37,6 +38,7 @@ def synthesize(
     decay: float | None = None,
     cone: str = "sos",
     solver: str = "auto",
+    solver_options: Mapping[str, object] | None = None,
     refine: int = 0,
     time_limit: float | None = None,
     progress: bool | None = None,
@@ -58,7 +60,7 @@ def synthesize(
         As for `maximize_region`. With no shape, the volume is maximised.
     start : Region, Certificate or path, optional
         A proved region of this plant, under any polynomial law, to go on from.
-    within, decay, cone, solver, refine, time_limit, progress
+    within, decay, cone, solver, solver_options, refine, time_limit, progress
         As for `region_of_attraction`.
 
     Returns
@@ -87,7 +89,9 @@ def synthesize(
             f"controller_degree: a Taylor model of order {model_of(system).taylor_order} would cut "
             f"off a law of degree {law_degree}. Lower the degree, or raise the order."
         )
-    settings = checked_settings(system.name, cone, solver, refine, time_limit, progress)
+    settings = checked_settings(
+        system.name, cone, solver, solver_options, refine, time_limit, progress
+    )
     with settings.run as run:
         run.say("expanding the model")
         system = _closed(system) if start is None else closed_as_in(start, system)

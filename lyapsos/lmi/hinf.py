@@ -1,7 +1,7 @@
 """Fixed-order H-infinity design by the central-polynomial inequality of Henrion and others."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -73,6 +73,7 @@ def fixed_order_hinf(
     complementary: float | Sequence[float | None] | None = None,
     cone: str = "sos",
     solver: str = "auto",
+    solver_options: Mapping[str, object] | None = None,
     refine: int = 0,
     time_limit: float | None = None,
     progress: bool | None = None,
@@ -95,7 +96,7 @@ def fixed_order_hinf(
         A bound on the peak of S = a x/d.
     complementary : float or sequence, optional
         A bound on the peak of each T_k = b_k y_k/d; None in a sequence leaves one free.
-    cone, solver, refine, time_limit, progress
+    cone, solver, solver_options, refine, time_limit, progress
         As for `region_of_attraction`.
 
     Examples
@@ -104,7 +105,9 @@ def fixed_order_hinf(
     >>> print(fixed_order_hinf(control.tf(1, [1, -1]), 0, "s + 2", sensitivity=1.5).status)
     certified
     """
-    settings = checked_settings("H-infinity", cone, solver, refine, time_limit, progress)
+    settings = checked_settings(
+        "H-infinity", cone, solver, solver_options, refine, time_limit, progress
+    )
     with settings.run as run:
         rows, order = read_transfer(plant), whole_number(order, "order", most=_MOST_ORDER)
         complementary = as_lists(complementary)

@@ -1,5 +1,6 @@
 """The stability inequality of a linear system, or of a polytope of them."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,7 @@ def stability_lmi(
     decay: float | str | None = None,
     cone: str = "sos",
     solver: str = "auto",
+    solver_options: Mapping[str, object] | None = None,
     refine: int = 0,
     time_limit: float | None = None,
     progress: bool | None = None,
@@ -40,7 +42,7 @@ def stability_lmi(
     decay : float or "max", optional
     cone : {"sos", "sdsos", "dsos"}
         Both matrices are positive definite, scaled diagonally dominant or diagonally dominant.
-    solver, refine, time_limit, progress
+    solver, solver_options, refine, time_limit, progress
         As for `region_of_attraction`.
 
     Examples
@@ -48,7 +50,9 @@ def stability_lmi(
     >>> round(stability_lmi([[-1, 2], [-3, -4]], decay="max").decay, 3)
     2.5
     """
-    settings = checked_settings(_Stability.title, cone, solver, refine, time_limit, progress)
+    settings = checked_settings(
+        _Stability.title, cone, solver, solver_options, refine, time_limit, progress
+    )
     with settings.run:
         plant = read_vertices(A, None, dt)
         claim = LinearClaim(plant.A, (), (), None, plant.dt, fmpq(0))

@@ -1,7 +1,7 @@
 """State feedback for a linear plant, or a polytope of them, by linear matrix inequalities."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -41,6 +41,7 @@ def state_feedback_lmi(
     ellipsoid: Any = None,
     cone: str = "sos",
     solver: str = "auto",
+    solver_options: Mapping[str, object] | None = None,
     refine: int = 0,
     time_limit: float | None = None,
     progress: bool | None = None,
@@ -60,7 +61,7 @@ def state_feedback_lmi(
         A bound on each input's size, along every trajectory that starts in the ellipsoid.
     ellipsoid : array, optional
         E in {x'Ex <= 1}: a matrix, its diagonal or a number. By default the unit ball.
-    dt, decay, cone, solver, refine, time_limit, progress
+    dt, decay, cone, solver, solver_options, refine, time_limit, progress
         As for `stability_lmi`.
 
     Examples
@@ -69,7 +70,9 @@ def state_feedback_lmi(
     >>> print(design.status, design.K.shape)
     certified (1, 2)
     """
-    settings = checked_settings(_StateFeedback.title, cone, solver, refine, time_limit, progress)
+    settings = checked_settings(
+        _StateFeedback.title, cone, solver, solver_options, refine, time_limit, progress
+    )
     with settings.run:
         plant = read_vertices(A, B, dt)
         if not plant.B:

@@ -1,6 +1,6 @@
 """Finding a Lyapunov function, and checking a given one."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
 
@@ -56,6 +56,7 @@ def find_lyapunov(
     decay: float | None = None,
     cone: str = "sos",
     solver: str = "auto",
+    solver_options: Mapping[str, object] | None = None,
     refine: int = 0,
     time_limit: float | None = None,
     progress: bool | None = None,
@@ -77,7 +78,7 @@ def find_lyapunov(
         A set that holds the equilibrium, such as ``["x^2 + y^2 <= 1"]``.
     decay : float, optional
         Require V to shrink at least like exp(-2 * decay * t).
-    cone, solver, refine, time_limit, progress
+    cone, solver, solver_options, refine, time_limit, progress
         As for `region_of_attraction`.
 
     Examples
@@ -90,7 +91,9 @@ def find_lyapunov(
         monomials is not None or whole_number(degree, "degree", 2, MAX_DEGREE) % 2
     ):
         raise OptionError("degree: give an even degree, or else monomials, but not both.")
-    settings = checked_settings("Lyapunov", cone, solver, refine, time_limit, progress)
+    settings = checked_settings(
+        "Lyapunov", cone, solver, solver_options, refine, time_limit, progress
+    )
     with settings.run:
         question = Question(system, on, decay)
         basis = None if monomials is None else question.basis(monomials)
@@ -111,6 +114,7 @@ def check_lyapunov(
     decay: float | None = None,
     cone: str = "sos",
     solver: str = "auto",
+    solver_options: Mapping[str, object] | None = None,
     refine: int = 0,
     time_limit: float | None = None,
     progress: bool | None = None,
@@ -126,7 +130,9 @@ def check_lyapunov(
     >>> print(check_lyapunov(System({"x": "-x + x^3"}), "x^2").status)
     refuted
     """
-    settings = checked_settings("Lyapunov", cone, solver, refine, time_limit, progress)
+    settings = checked_settings(
+        "Lyapunov", cone, solver, solver_options, refine, time_limit, progress
+    )
     with settings.run:
         question = Question(system, on, decay)
         given = question.candidate(V)

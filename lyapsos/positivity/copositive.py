@@ -1,5 +1,6 @@
 """Copositive matrices, by Parrilo's hierarchy."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -19,6 +20,7 @@ def prove_copositive(
     r: int = 0,
     cone: str = "sos",
     solver: str = "auto",
+    solver_options: Mapping[str, object] | None = None,
     refine: int = 0,
     time_limit: float | None = None,
     progress: bool | None = None,
@@ -42,7 +44,14 @@ def prove_copositive(
             terms[monomial] = terms.get(monomial, fmpq(0)) + entry
     form = from_sparse(tuple(f"x{k + 1}" for k in range(len(rows))), terms)
     found = prove_nonnegative(
-        form, r=r, cone=cone, solver=solver, refine=refine, time_limit=time_limit, progress=progress
+        form,
+        r=r,
+        cone=cone,
+        solver=solver,
+        solver_options=solver_options,
+        refine=refine,
+        time_limit=time_limit,
+        progress=progress,
     )
     if found.counterexample is None:
         return replace(found, _title="Copositivity")

@@ -1,6 +1,7 @@
 """The least value of a polynomial or a quotient on a set, by Lasserre's hierarchy."""
 
 import math
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, partial
@@ -66,6 +67,7 @@ def minimize(
     order: int | None = None,
     cone: str = "sos",
     solver: str = "auto",
+    solver_options: Mapping[str, object] | None = None,
     refine: int = 0,
     time_limit: float | None = None,
     progress: bool | None = None,
@@ -80,7 +82,7 @@ def minimize(
     order : int, optional
         Half the degree of the identity. By default it is raised until the bound is attained,
         while the program stays small.
-    cone, solver, refine, time_limit, progress
+    cone, solver, solver_options, refine, time_limit, progress
         As for `Program.solve`.
 
     Examples
@@ -89,7 +91,9 @@ def minimize(
     >>> round(result.lower_bound, 5), [round(value) for value in result.minimizers[0]]
     (-1.0, [0, -1])
     """
-    settings = checked_settings("Minimum", cone, solver, refine, time_limit, progress)
+    settings = checked_settings(
+        "Minimum", cone, solver, solver_options, refine, time_limit, progress
+    )
     with settings.run as run:
         top, bottom, where = _read(p, on)
         is_plain = bottom is None and not any(where)

@@ -1,6 +1,6 @@
 """Proving that a polynomial is nonnegative, or that a set is empty."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import combinations, combinations_with_replacement
@@ -50,6 +50,7 @@ def prove_nonnegative(
     degree: int | None = None,
     cone: str = "sos",
     solver: str = "auto",
+    solver_options: Mapping[str, object] | None = None,
     refine: int = 0,
     time_limit: float | None = None,
     progress: bool | None = None,
@@ -68,7 +69,7 @@ def prove_nonnegative(
         products with mere numbers as multipliers. "auto" tries the first two.
     degree : int, optional
         Of the identity, on a set. By default it is raised while the program stays small.
-    cone, solver, refine, time_limit, progress
+    cone, solver, solver_options, refine, time_limit, progress
         As for `Program.solve`.
 
     Examples
@@ -76,7 +77,9 @@ def prove_nonnegative(
     >>> print(prove_nonnegative("x^2 - 2*x*y + 2*y^2").status)
     certified
     """
-    settings = checked_settings("Nonnegativity", cone, solver, refine, time_limit, progress)
+    settings = checked_settings(
+        "Nonnegativity", cone, solver, solver_options, refine, time_limit, progress
+    )
     with settings.run as run:
         form_in: Names = ()
         if isinstance(p, list | tuple) or len(getattr(p, "shape", ())) == 2:
@@ -102,6 +105,7 @@ def prove_empty(
     degree: int | None = None,
     cone: str = "sos",
     solver: str = "auto",
+    solver_options: Mapping[str, object] | None = None,
     refine: int = 0,
     time_limit: float | None = None,
     progress: bool | None = None,
@@ -116,7 +120,9 @@ def prove_empty(
     >>> print(prove_empty(["x^2 + y^2 <= 1", "x*y >= 1"]).status)
     certified
     """
-    settings = checked_settings("Emptiness", cone, solver, refine, time_limit, progress)
+    settings = checked_settings(
+        "Emptiness", cone, solver, solver_options, refine, time_limit, progress
+    )
     with settings.run as run:
         names, where = with_set((), constraints, "constraints")
         bound = Bound(constant(names, 0), fmpq(1), where)

@@ -1,6 +1,7 @@
 """The least value of a form on the unit sphere."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 
@@ -45,6 +46,7 @@ def minimize_on_sphere(
     *,
     cone: str = "sos",
     solver: str = "auto",
+    solver_options: Mapping[str, object] | None = None,
     refine: int = 0,
     time_limit: float | None = None,
     progress: bool | None = None,
@@ -57,7 +59,7 @@ def minimize_on_sphere(
     ----------
     form : expression
         A polynomial whose terms all have the same even degree.
-    cone, solver, refine, time_limit, progress
+    cone, solver, solver_options, refine, time_limit, progress
         As for `Program.solve`.
 
     Examples
@@ -65,7 +67,9 @@ def minimize_on_sphere(
     >>> round(minimize_on_sphere("x^4 + y^4").lower_bound, 6)
     0.5
     """
-    settings = checked_settings("Sphere", cone, solver, refine, time_limit, progress)
+    settings = checked_settings(
+        "Sphere", cone, solver, solver_options, refine, time_limit, progress
+    )
     with settings.run as run:
         p = as_polynomial(form, "form")
         degrees = np.unique((support_of(p) >= 0).sum(axis=1)).tolist()

@@ -1,6 +1,7 @@
 """The region of attraction that one Lyapunov function proves."""
 
 import math
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 
@@ -58,6 +59,7 @@ def region_of_attraction(
     method: str = "auto",
     cone: str = "sos",
     solver: str = "auto",
+    solver_options: Mapping[str, object] | None = None,
     refine: int = 0,
     sparse: bool | None = None,
     time_limit: float | None = None,
@@ -87,6 +89,8 @@ def region_of_attraction(
     cone : {"sos", "sdsos", "dsos"}
     solver : str
         "auto", "clarabel", "qics", "scs", or any solver that cvxpy has.
+    solver_options : dict, optional
+        Settings for the solver that is named, under its own names, such as ``{"max_iter": 50}``.
     refine : int
         Rounds of basis refinement, for DSOS and SDSOS.
     sparse : bool, optional
@@ -106,7 +110,9 @@ def region_of_attraction(
     """
     system = as_asked(checked_system(system), within, decay)
     bisects = one_of(method, "method", ("auto", "bisection")) == "bisection"
-    settings = checked_settings(system.name, cone, solver, refine, time_limit, progress)
+    settings = checked_settings(
+        system.name, cone, solver, solver_options, refine, time_limit, progress
+    )
     with settings.run as run:
         if (V is None or is_auto(V)) and (order := model_of(system).taylor_order):
             _require_room(len(system.states), order + 1, settings)

@@ -1,7 +1,7 @@
 """General programs over nonnegative polynomials."""
 
 import uuid
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -164,6 +164,7 @@ class Program:
         cone: str = "sos",
         *,
         solver: str = "auto",
+        solver_options: Mapping[str, object] | None = None,
         refine: int = 0,
         sparse: bool | None = None,
         time_limit: float | None = None,
@@ -171,22 +172,26 @@ class Program:
     ) -> ProgramResult:
         """Find decisions, and prove every constraint for them in exact arithmetic.
 
-        Parameters
-        ----------
-        cone : {"sos", "sdsos", "dsos"}
-        solver : str
-            "auto", "clarabel", "qics", "scs", or any solver that cvxpy has.
-        refine : int
-            Rounds of basis refinement, for DSOS and SDSOS.
-        sparse : bool, optional
-            Whether to split Gram matrices by the variables and terms that are coupled. That is
-            far cheaper and may prove less. By default large programs try it first.
-        time_limit : float, optional
-            Seconds.
-        progress : bool, optional
-            By default a progress line is shown on a terminal or in a notebook.
+            Parameters
+            ----------
+            cone : {"sos", "sdsos", "dsos"}
+            solver : str
+                "auto", "clarabel", "qics", "scs", or any solver that cvxpy has.
+        solver_options : dict, optional
+            Settings for the solver that is named, under its own names, such as ``{"max_iter": 50}``.
+            refine : int
+                Rounds of basis refinement, for DSOS and SDSOS.
+            sparse : bool, optional
+                Whether to split Gram matrices by the variables and terms that are coupled. That is
+                far cheaper and may prove less. By default large programs try it first.
+            time_limit : float, optional
+                Seconds.
+            progress : bool, optional
+                By default a progress line is shown on a terminal or in a notebook.
         """
-        settings = checked_settings("Program", cone, solver, refine, time_limit, progress)
+        settings = checked_settings(
+            "Program", cone, solver, solver_options, refine, time_limit, progress
+        )
         with settings.run as run:
             requirements, equations = self._in_common_variables()
             for split in sparsity_to_try(requirements) if sparse is None else [sparse]:

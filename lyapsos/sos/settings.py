@@ -1,6 +1,7 @@
 """The options that every routine which solves has in common."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 from lyapsos.conic.solvers import checked_solver
 from lyapsos.options import whole_number
@@ -15,15 +16,17 @@ class Settings:
     refine: int
     run: Run
     is_precise: bool = False
+    """Whether margins are known to be too thin for a first-order solver."""
     lifts_inputs: bool = True
     """Whether inputs that are too many for cases may saturate, each held by a sector."""
-    """Whether margins are known to be too thin for a first-order solver."""
+    solver_options: Mapping[str, object] = field(default_factory=dict)
 
 
 def checked_settings(
     title: str,
     cone: str,
     solver: str,
+    solver_options: Mapping[str, object] | None,
     refine: int,
     time_limit: float | None,
     progress: bool | None,
@@ -34,4 +37,5 @@ def checked_settings(
         checked_solver(solver),
         rounds if chosen.depends_on_basis else 0,
         Run(title, time_limit, progress),
+        solver_options=dict(solver_options or {}),
     )

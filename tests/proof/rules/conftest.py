@@ -61,7 +61,9 @@ def enclosed_certificate(
     ball = Coordinates(tuple(variables_of(z).values()), read_number(radius or "1"))
     way = Way(*degrees, cancels=cancels or written, lifting=Lifting(**lifting))
     step, goals, _ = enclosed_by(way, goals, ball, radius and Extent(squared_length(z)), False)
-    proof = proof_of_goals(goals, [*steps, step], checked_settings("", "sos", "auto", 0, 60, False))
+    proof = proof_of_goals(
+        goals, [*steps, step], checked_settings("", "sos", "auto", None, 0, 60, False)
+    )
     return proof and Certificate(claim, proof).to_dict()
 
 
@@ -97,7 +99,7 @@ def region_certificate(dynamics, V, level, *, radius=None, cancels=False, degree
         ball = Coordinates(tuple(variables_of(z).values()), read_number(radius))
         way = Way(degree, degree, degree - 1, cancels=cancels, lifting=Lifting())
         *steps, goals, _ = enclosed_by(way, goals, ball, Extent(squared_length(z)), False)
-    proof = proof_of_goals(goals, steps, checked_settings("", "sos", "auto", 0, 60, False))
+    proof = proof_of_goals(goals, steps, checked_settings("", "sos", "auto", None, 0, 60, False))
     return proof and Certificate(claim, proof).to_dict()
 
 

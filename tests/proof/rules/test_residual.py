@@ -188,7 +188,7 @@ def dense_certificate(system, V, level, radius, clears=False):
     ball = Coordinates(tuple(variables_of(z).values()), read_number(radius))
     decay = [float(Fraction(radius)) ** 2 * (1 + 9 * k) for k in range(len(z))]
     step, goals = dense_step(claim, ball, Way(4, 6, 3, clears, is_dense=True), decay)
-    proof = proof_of_goals(goals, [step], checked_settings("", "sos", "auto", 0, 60, False))
+    proof = proof_of_goals(goals, [step], checked_settings("", "sos", "auto", None, 0, 60, False))
     return proof and Certificate(claim, proof)
 
 
