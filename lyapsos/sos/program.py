@@ -172,22 +172,22 @@ class Program:
     ) -> ProgramResult:
         """Find decisions, and prove every constraint for them in exact arithmetic.
 
-            Parameters
-            ----------
-            cone : {"sos", "sdsos", "dsos"}
-            solver : str
-                "auto", "clarabel", "qics", "scs", or any solver that cvxpy has.
+        Parameters
+        ----------
+        cone : {"sos", "sdsos", "dsos"}
+        solver : str
+            "auto", "clarabel", "qics", "scs", or any solver that cvxpy has.
         solver_options : dict, optional
-            Settings for the solver that is named, under its own names, such as ``{"max_iter": 50}``.
-            refine : int
-                Rounds of basis refinement, for DSOS and SDSOS.
-            sparse : bool, optional
-                Whether to split Gram matrices by the variables and terms that are coupled. That is
-                far cheaper and may prove less. By default large programs try it first.
-            time_limit : float, optional
-                Seconds.
-            progress : bool, optional
-                By default a progress line is shown on a terminal or in a notebook.
+            Settings for the solver that is named, under its own names.
+        refine : int
+            Rounds of basis refinement, for DSOS and SDSOS.
+        sparse : bool, optional
+            Whether to split Gram matrices by the variables and terms that are coupled. That is
+            far cheaper and may prove less. By default large programs try it first.
+        time_limit : float, optional
+            Seconds.
+        progress : bool, optional
+            By default a progress line is shown on a terminal or in a notebook.
         """
         settings = checked_settings(
             "Program", cone, solver, solver_options, refine, time_limit, progress
