@@ -1,9 +1,6 @@
 """The process that runs one case: it reads the case as JSON, and prints the figures as JSON."""
 
 import json
-import os
-import sys
-import threading
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -11,6 +8,7 @@ from typing import Any
 from lyapsos.algebra.polynomial import Polynomial
 from lyapsos.bench.cases import Case
 from lyapsos.bench.problems import random_quartic, ring
+from lyapsos.bench.process import received_line
 from lyapsos.bench.rivals import RIVALS
 from lyapsos.errors import LyapsosError, TooLargeError
 from lyapsos.growth.maximize import maximize_region
@@ -72,18 +70,12 @@ def _figures(result: Result, level: float | None, ceiling: float | None) -> dict
 def _peak_bytes() -> int:
     """Linux knows the exact peak; elsewhere the parent's samples have to do."""
     status = Path("/proc/self/status")
-    lines = status.read_text().splitlines() if status.exists() else []
+    lines = status.read_text("utf-8", "replace").splitlines() if status.exists() else []
     return sum(int(line.split()[1]) * 1024 for line in lines if line.startswith("VmHWM"))
 
 
-def _end_with_parent() -> None:
-    os.read(sys.stdin.fileno(), 1)
-    os._exit(1)
-
-
 def main() -> None:
-    case = Case(**json.loads(sys.stdin.readline()))
-    threading.Thread(target=_end_with_parent, daemon=True).start()
+    case = Case(**json.loads(received_line()))
     for module in _PRELOADED:
         import_module(module)
     try:
