@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from flint import fmpq
 
+from lyapsos.algebra.arrays import as_lists
 from lyapsos.algebra.names import (
     Names,
     checked_name,
@@ -235,7 +236,7 @@ def read_table(
     place = source.at(title)
     if not isinstance(values, Mapping) and order is not None:
         is_single = isinstance(values, str | Polynomial) or not is_list(values)
-        listed = [values] if is_single else list(values)  # type: ignore[call-overload]
+        listed = [values] if is_single else entries_of(values)
         if len(listed) != len(order):
             raise ModelError(
                 f"{place}: {len(listed)} values were given for {len(order)} names. "
@@ -257,6 +258,14 @@ def read_table(
 def is_list(value: Any) -> bool:
     """A sympy matrix is one, and a numpy array of no dimension is not."""
     return bool(value.shape) if hasattr(value, "shape") else isinstance(value, Iterable)
+
+
+def entries_of(vector: Any) -> list[Any]:
+    """Those of a list, or of a matrix with one row or one column."""
+    listed = list(as_lists(vector))
+    if all(isinstance(row, list) for row in listed) and {len(listed), *map(len, listed)} & {1}:
+        return list(chain.from_iterable(listed))
+    return listed
 
 
 def read_number(value: object, place: str) -> fmpq:

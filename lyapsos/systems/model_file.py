@@ -19,12 +19,13 @@ from lyapsos.proof.claims import Rows
 from lyapsos.proof.format_2.claim_writing import texts
 from lyapsos.proof.loops import MAX_TAYLOR_ORDER, Table
 from lyapsos.proof.statement import limit_texts
+from lyapsos.systems.feedback import closed_by
 from lyapsos.systems.invariants import with_invariants
 from lyapsos.systems.kinks import with_ends_checked
 from lyapsos.systems.limits import with_input_limits, with_state_limits
 from lyapsos.systems.lqr import read_weights
 from lyapsos.systems.model import Model, checked_keys, read_dt, read_table
-from lyapsos.systems.ranges import given_ranges, with_ranges
+from lyapsos.systems.ranges import given_ranges, require_ranges_used, with_ranges
 from lyapsos.systems.readers.source import Lines, Source
 from lyapsos.systems.readers.toml_text import read_toml, without_comments
 
@@ -118,11 +119,12 @@ def model_from(
     model = robot_model(data, source, folder, urdf) if is_robot else _written_model(data, source)
     order = data.get("taylor")
     model = with_state_limits(model, _table(data, "state_limits"))
-    model = replace(
-        with_input_limits(model, _table(data, "input_limits")),
-        feedback=read_table(data.get("feedback"), "[feedback]", model.inputs, source),
-        taylor_order=None if order is None else checked_order(order, source.at("taylor")),
-    )
+    model = with_input_limits(model, _table(data, "input_limits"))
+    if data.get("feedback") is not None:
+        model = closed_by(model, data["feedback"])
+    require_ranges_used(model)
+    if order is not None:
+        model = replace(model, taylor_order=checked_order(order, source.at("taylor")))
     model = with_invariants(with_ends_checked(model), data.get("invariants"))
     return _with_weights(model, data["lqr"]) if "lqr" in data else model
 
@@ -157,8 +159,6 @@ def _written_model(data: Mapping[str, Any], source: Source) -> Model:
         uncertain=dict.fromkeys(names, (fmpq(0), fmpq(0))),
         disturbances=tuple(sorted(signals)),
         equilibrium=table("equilibrium", tuple(dynamics)),
-        # The laws are read here too, since one may be all that uses an uncertain parameter.
-        feedback=table("feedback", inputs),
         mass={
             state: read_table(row, f"[mass] {state},", None, source)
             for state, row in zip(checked_keys(mass, "[mass]", source), mass.values(), strict=True)

@@ -49,12 +49,15 @@ def with_ranges(model: Model, given: Mapping[str, object], stated: Mapping[str, 
     model = replace(model, uncertain=ranges, parameters=parameters)
     for name in model.disturbances:
         _require_nominal(model, name)
+    return model
+
+
+def require_ranges_used(model: Model) -> None:
     for name in _unused(model):
         used = {x for e in (*model.equations, *model.feedback.values()) for x in e.names}
         others = sorted(used & model.parameters.keys() - model.uncertain.keys())
         remedy = suggestion(name, others) if others else "Write it into [dynamics], or remove it."
         raise ModelError(f"{model.place_of(name)}: no equation uses '{name}'. {remedy}")
-    return model
 
 
 def with_ranges_kept(model: Model) -> Model:

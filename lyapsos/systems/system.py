@@ -18,6 +18,7 @@ from lyapsos.proof.format_2.claim_writing import texts
 from lyapsos.proof.loops import ClosedLoop, Limits, PolynomialLoop
 from lyapsos.proof.statement import loop_text, shifted_text, shortened
 from lyapsos.systems.expansion import Laws, expand
+from lyapsos.systems.feedback import closed_by
 from lyapsos.systems.floats import UpdateFunction
 from lyapsos.systems.joint_limits import with_joint_limits
 from lyapsos.systems.kinks import linearisation, with_ends_checked
@@ -29,6 +30,7 @@ from lyapsos.systems.model_file import checked_order, model_from, model_text
 from lyapsos.systems.projection import onto_invariants
 from lyapsos.systems.ranges import with_ranges_kept
 from lyapsos.systems.readers.realisation import is_control
+from lyapsos.systems.readers.source import NO_FILE
 from lyapsos.systems.trim import moved_to, nearest_equilibrium
 from lyapsos.systems.written_loop import law_texts
 
@@ -51,8 +53,8 @@ class System:
         Named constants. One may be defined by others.
     equilibrium : dict or sequence
         Values of states and inputs; zero where left out.
-    feedback : dict or sequence
-        A law for each input, in the states.
+    feedback : dict, sequence or array
+        A law for each input, in the states; or whatever else `with_feedback` takes.
     input_limits : dict
         The range to which each input's feedback is clipped, as in ``{"u": [-2, 2]}``.
     state_limits : dict
@@ -253,9 +255,17 @@ class System:
         return wrapped(replace(self._model, taylor_order=checked_order(order, "taylor")))
 
     def with_feedback(self, law: object) -> "System":
-        """The model closed by `law`: a dict by input, a list, or one expression for one input."""
-        laws = read_table(law, "[feedback]", self.inputs)
-        closed = replace(self._model, feedback=laws, lqr=None)
+        """The model closed by `law`, in place of any that it has. Input limits clip it.
+
+        Parameters
+        ----------
+        law : expressions, array or result
+            Expressions in the states: a dict by input, a list, or one for one input.
+            A matrix K, as `control.lqr` gives it, means u = u0 - K(x - x0) about the equilibrium.
+            The result of `state_feedback_lmi` or `synthesize` stands for its gain or controller.
+        """
+        source = self._model.source
+        closed = replace(closed_by(replace(self._model, source=NO_FILE), law), source=source)
         return wrapped(with_ends_checked(with_ranges_kept(closed)))
 
     def with_lqr(self, Q: object, R: object) -> "System":
