@@ -16,6 +16,7 @@ def as_lists(value: Any) -> Any:
 
     numpy's own `tolist` turns a float32 0.1 into 0.10000000149.
     """
+    value = value.as_explicit() if hasattr(value, "as_explicit") else value
     value = value.toarray() if hasattr(value, "toarray") else value
     if isinstance(value, np.ndarray) and value.dtype.kind == "f" and value.itemsize < 8:
         value = np.asarray(value) if isinstance(value, np.matrix) else value

@@ -17,6 +17,11 @@ NAME = re.compile(r"[^\W\d][\w\u0300-\u036f]*")
 SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺"
 RAISED = re.compile(f"[{SUPERSCRIPTS}]+")
 _UNSEEN = str.maketrans("", "", INVISIBLE)
+_FONT = re.compile(r"\\(?:math[a-z]+|text[a-z]*|boldsymbol|operatorname|bm|rm|left|right)\b")
+_ACCENT = re.compile(
+    r"\\(d{1,3}ot|(?:wide)?(?:hat|tilde)|bar|overline|vec)(?![a-zA-Z])\s*(\{[^{}]*\}|\\[a-zA-Z]+|\w)"
+)
+_SIGNS = str.maketrans({"'": " prime ", "*": " star ", "+": " plus ", "-": " minus ", "^": " sup "})
 
 
 class Meant(str):
@@ -35,7 +40,7 @@ class Meant(str):
 
     @property
     def is_constant(self) -> bool:
-        return self.origin is not None and not self.origin.is_Symbol
+        return self.origin is not None and bool(self.origin.is_number)
 
 
 class Used(Meant):
@@ -71,8 +76,8 @@ def as_seen(text: str) -> str:
 
 def checked_name(name: Any, place: str) -> str:
     """The name in the Unicode form that the parser gives it."""
-    is_symbol = getattr(name, "is_Symbol", False)
-    text = plain_name(name.name if is_symbol else str(name))
+    is_symbol = is_sympy_variable(name)
+    text = _spelled(name) if is_symbol else plain_name(str(name))
     is_unreal = is_symbol and not (name.is_commutative and name.is_real is not False)
     if is_unreal or getattr(name, "is_number", False):
         raise ExpressionError(
@@ -86,6 +91,43 @@ def checked_name(name: Any, place: str) -> str:
         )
     origin = name if is_symbol else name.origin if isinstance(name, Meant) else None
     return text if origin is None else Meant(text, origin)
+
+
+def _spelled(symbol: Any) -> str:
+    r"""The name for a sympy variable: theta for \theta and theta(t), x_1 for x_{1}, x0 for x[0]."""
+    if symbol.is_Derivative:
+        return f"{_spelled(symbol.expr)}_{'d' * int(symbol.derivative_count)}ot"
+    text = plain_name(getattr(symbol, "name", None) or str(symbol))
+    if NAME.fullmatch(text):
+        return text
+    text = re.sub(r"\[(\d+)(?:, 0)?\]$", r"\1", _FONT.sub(" ", text))
+    while (
+        moved := _ACCENT.sub(lambda found: f" {found[2].strip('{}')} {found[1]} ", text)
+    ) != text:
+        text = moved
+    words = re.split(r"[\s\\{}()\[\],_$]+", text.translate(_SIGNS))
+    return "_".join(filter(None, words))
+
+
+def is_sympy_variable(value: Any) -> bool:
+    """A symbol, an entry of a symbolic matrix, a function of time, or a derivative of that."""
+    if not is_sympy(value) or value.is_Matrix:
+        return False
+    sympy = sys.modules["sympy"]
+    if isinstance(value, sympy.matrices.expressions.matexpr.MatrixElement):
+        return isinstance(value.parent, sympy.MatrixSymbol)
+    if value.is_Derivative:
+        (time, order), *others = value.variable_count
+        is_plain = order.is_Integer and not others and value.expr.args == (time,)
+        return bool(is_plain) and value.expr.is_Function and is_sympy_variable(value.expr)
+    if isinstance(value, sympy.core.function.AppliedUndef):
+        return [each.is_Symbol and each.name for each in value.args] == ["t"]
+    return bool(value.is_Symbol)
+
+
+def is_sympy_matrix(value: object) -> bool:
+    sympy = sys.modules.get("sympy")
+    return sympy is not None and isinstance(value, sympy.MatrixBase | sympy.MatrixExpr)
 
 
 def is_sympy(value: object) -> bool:
@@ -104,6 +146,7 @@ def checked_names(names: Iterable[object], place: str) -> Names:
             f"{place}: more names than the limit of {MAX_VARIABLES:,}. Use a smaller problem."
         )
     if len(set(checked)) < len(checked):
+        require_one_meaning(checked, place)
         ((twice, _),) = Counter(checked).most_common(1)
         raise ExpressionError(f"{place}: '{twice}' appears twice. List each name once.")
     return checked

@@ -1,8 +1,9 @@
 """Sets written as relations, such as ``x^2 + y^2 <= 5`` or ``s^2 + c^2 == 1``."""
 
 import re
-from collections.abc import Callable, Iterable
-from itertools import pairwise
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from itertools import pairwise, product
 from typing import Any
 
 from lyapsos.algebra.names import is_sympy
@@ -11,6 +12,7 @@ from lyapsos.algebra.sets import BasicSet
 from lyapsos.errors import ExpressionError
 
 _COMPARISON = re.compile(r"(<=|>=|==|!=|[<>=≤≥])")
+_JOINED = re.compile(r"[^(]*(\band\b|&|;|, ).*", re.DOTALL)
 _SPELLINGS = {"≤": "<=", "≥": ">=", "=": "=="}
 
 
@@ -18,29 +20,63 @@ def read_set(
     relations: object, place: str, read: Callable[[object, str], Polynomial] = as_polynomial
 ) -> BasicSet:
     """One relation or several. A chain such as ``-1 <= x <= 1`` counts as two."""
-    if isinstance(relations, str) or not isinstance(relations, Iterable):
-        relations = [relations]
     inequalities, equalities = [], []
-    for index, relation in enumerate(relations):
-        here = f"{place}[{index}]"
-        sides, comparisons = split_relation(relation, here)
-        values = [read(side, here) for side in sides]
-        for (left, right), comparison in zip(pairwise(values), comparisons, strict=True):
-            if comparison == "==":
-                equalities.append(left - right)
-            elif comparison in ("<=", ">="):
-                inequalities.append(left - right if comparison == ">=" else right - left)
-            else:
-                raise ExpressionError(
-                    f"{here}: '{comparison}' does not give a closed set. Use <=, >= or ==."
-                )
+    for here, left, sign, right in comparisons_in(relations, place):
+        if sign not in ("==", "<=", ">="):
+            raise ExpressionError(f"{here}: '{sign}' does not give a closed set. Use <=, >= or ==.")
+        a, b = read(left, here), read(right, here)
+        (equalities if sign == "==" else inequalities).append(b - a if sign == "<=" else a - b)
     return BasicSet(tuple(inequalities), tuple(equalities))
+
+
+def comparisons_in(relations: Any, place: str) -> Iterator[tuple[str, object, str, object]]:
+    """The place, the left side, the sign and the right side of each one that must hold."""
+    is_many = isinstance(relations, Iterable) and not isinstance(relations, str)
+    for index, relation in enumerate(relations if is_many else [relations]):
+        here = f"{place}[{index}]"
+        for part in relation.args if _is_a(relation, "And") else [relation]:
+            sides, signs = split_relation(part, here)
+            if "==" in signs and any(not str(side).strip() for side in sides[1:-1]):
+                raise ExpressionError(f"{here}: of the inequalities, only <= and >= are read.")
+            if any(_JOINED.fullmatch(str(side)) for side in sides[1:-1]):
+                raise ExpressionError(f"{here}: it joins two relations. List them one by one.")
+            for (left, right), sign in zip(pairwise(sides), signs, strict=True):
+                for a, b in product(
+                    _bounded(left, sign == "<=", sign == ">="),
+                    _bounded(right, sign == ">=", sign == "<="),
+                ):
+                    yield here, a, sign, b
+
+
+def _bounded(side: Any, from_above: bool, from_below: bool) -> list[object]:
+    """All that keeps to a bound just if this side does: a and -a for sympy's Abs(a) from above."""
+    if from_above and _is_a(side, "Abs"):
+        parts = [side.args[0], -side.args[0]]
+    elif (from_above and _is_a(side, "Max")) or (from_below and _is_a(side, "Min")):
+        parts = side.args
+    else:
+        return [side]
+    return [each for part in parts for each in _bounded(part, from_above, from_below)]
+
+
+def _is_a(value: object, kind: str) -> bool:
+    return is_sympy(value) and type(value) is getattr(sys.modules["sympy"], kind)
 
 
 def split_relation(relation: Any, place: str) -> tuple[list[object], list[str]]:
     """Its sides, and the comparisons between them."""
     if is_sympy(relation) and relation.is_Relational:
         return [relation.lhs, relation.rhs], [relation.rel_op]
+    if _is_a(relation, "Or") or _is_a(relation, "Not"):
+        raise ExpressionError(
+            f"{place}: {str(relation)!r:.60} is a choice between sets. Give relations that must "
+            "all hold, and ask about each alternative on its own."
+        )
+    if not isinstance(relation, str) and str(relation) in ("True", "False"):
+        raise ExpressionError(
+            f"{place}: it is just {relation}, since Python or sympy has decided it already. "
+            "Give it as text, as in 'x >= 0'; or for an equality, as sympy's Eq(left, right)."
+        )
     pieces = _COMPARISON.split(relation) if isinstance(relation, str) else []
     if len(pieces) < 3:
         raise ExpressionError(

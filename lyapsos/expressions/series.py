@@ -239,6 +239,12 @@ class RoundedConstants(Arithmetic):
         series = SeriesArithmetic((), 0)
         return series.tidy(series.call(function, argument))
 
+    def power(self, base: Any, exponent: Any) -> Any:
+        if not isinstance(base, fmpq) or not isinstance(exponent, fmpq):
+            return super().power(base, exponent)
+        series = SeriesArithmetic((), 0)
+        return series.tidy(series.power(base, exponent))
+
     def angle(self, y: Any, x: Any) -> Any:
         if not isinstance(y, fmpq) or not isinstance(x, fmpq):
             return super().angle(y, x)

@@ -21,7 +21,7 @@ from lyapsos.algebra.polynomial import (
     value_at,
     variables_of,
 )
-from lyapsos.algebra.transforms import absolute, shifted
+from lyapsos.algebra.transforms import absolute, quadratic_form, shifted
 from lyapsos.errors import ExpressionError
 from lyapsos.expressions.evaluation import NotPolynomialError, evaluate
 from lyapsos.expressions.inputs import as_expression
@@ -38,8 +38,9 @@ from lyapsos.expressions.syntax import (
 from lyapsos.proof.claims import Height
 from lyapsos.proof.loop_values import height_at
 from lyapsos.proof.loops import ClosedLoop
-from lyapsos.proof.statement import point_text
+from lyapsos.proof.statement import loop_text, point_text
 from lyapsos.systems.expansion import KINKS, parameter_values, require_no_range
+from lyapsos.systems.given_matrix import form_as_written, matrix_rows, symmetric_matrix
 from lyapsos.systems.loop_notes import offsets_of
 from lyapsos.systems.model import Model
 
@@ -47,6 +48,7 @@ from lyapsos.systems.model import Model
 _TYPED, _MULTIPLIED_OUT = fmpq(1, 10**9), fmpq(1, 10**14)
 # Less than a level is below its ceiling, so the user's own V has the level too.
 _SHARE_OF_LEVEL = 1e-6
+_ROUNDED = "Irrational numbers in {} are rounded to 17 digits."
 
 
 class GivenReader:
@@ -62,15 +64,21 @@ class GivenReader:
         self._dropped: Polynomial | None = None
 
     def polynomial(self, value: object, place: str) -> Polynomial:
-        """It may name parameters and pi."""
+        """It may name parameters and pi, or be a matrix P that stands for (x - x0)'P(x - x0)."""
         loop = self._loop
+        if rows := matrix_rows(value, loop.states, place):
+            count = len(self.notes)
+            P = symmetric_matrix(rows, self.polynomial, place)
+            # One note serves for all the entries.
+            self.notes[count:] = [_ROUNDED.format(place)] * (len(self.notes) > count)
+            return quadratic_form(P, loop.states)
         if isinstance(value, Polynomial) and not any(loop.equilibrium):
             return in_variables(in_variables(value, self._names, place), loop.states)
         expression = self._expression(value, place)
         rounded = self._rounded(expression)  # It also names any term that is not polynomial.
         with suppress(ExpressionError):
             return shifted(self._exact(expression), self._offsets)
-        self.notes.append(f"Irrational numbers in {place} are rounded to 17 digits.")
+        self.notes.append(_ROUNDED.format(place))
         return rounded
 
     def _expression(self, value: object, place: str) -> Expression:
@@ -91,14 +99,18 @@ class GivenReader:
 
     def written(self, value: object) -> Expression:
         """V as it is, in the states alone."""
-        model, loop, V = self._model, self._loop, self._expression(value, "V")
+        model, loop = self._model, self._loop
+        if rows := matrix_rows(value, loop.states, "V"):
+            steps = [loop_text(step, loop) for step in variables_of(loop.states).values()]
+            value = form_as_written(rows, steps, "V")
+        V = self._expression(value, "V")
         for name in reversed(model.parameter_order()):
             V = with_texts(V, {name: model.parameters[name].text}) if name in V.names else V
         for name in sorted(functions_in(V.tree) & {*KINKS, "sign", "atan2"}):
             raise ExpressionError(f"V: it uses {name}, which is not smooth. Give a smooth V.")
         with precise():
-            steps = [Jet(arb(0), {k: arb(1)}) for k in range(len(loop.states))]
-            jet = height_at(loop, V, JETS, steps, about_zero(loop.radius))
+            jets = [Jet(arb(0), {k: arb(1)}) for k in range(len(loop.states))]
+            jet = height_at(loop, V, JETS, jets, about_zero(loop.radius))
             if abs(at_rest := float(arb(jet.value if isinstance(jet, Jet) else jet))) > float(
                 _TYPED
             ):

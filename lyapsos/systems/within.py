@@ -1,12 +1,8 @@
 """The inequalities of `within=`, as polynomials in the states themselves."""
 
-import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
-from itertools import pairwise
-from typing import Any
 
-from lyapsos.algebra.names import is_sympy
 from lyapsos.algebra.polynomial import Polynomial, in_variables, lifted, sparse_terms, variables_of
 from lyapsos.errors import ExpressionError, OptionError
 from lyapsos.expressions.evaluation import (
@@ -17,7 +13,7 @@ from lyapsos.expressions.evaluation import (
     require_known,
 )
 from lyapsos.expressions.inputs import as_expression
-from lyapsos.expressions.relations import split_relation
+from lyapsos.expressions.relations import comparisons_in
 from lyapsos.expressions.series import ROUNDED_CONSTANTS
 from lyapsos.expressions.symbols import Symbols
 from lyapsos.expressions.syntax import Expression, require_no_name_called, with_pi_spelled_out
@@ -26,7 +22,6 @@ from lyapsos.systems.ends import bound
 from lyapsos.systems.expansion import parameter_values, require_no_range
 from lyapsos.systems.model import Model, require_moderate
 
-_JOINED = re.compile(r"[^(]*(\band\b|&|;|, ).*", re.DOTALL)
 _ROUNDED = "The irrational coefficients in within are rounded to 17 digits."
 
 
@@ -37,51 +32,34 @@ def read_within(model: Model, within: object) -> tuple[tuple[Inequality, ...], l
             "within: it is a table. Give inequalities, as in ['x + y <= 1']; or for a range of "
             "each state, call system.with_state_limits."
         )
-    is_many = isinstance(within, Iterable) and not isinstance(within, str)
-    relations: Any = within if is_many else [within]
     found, notes = [], []
-    for k, relation in enumerate(relations):
-        place = f"within[{k}]"
-        for left, sign, right in _comparisons(relation, place):
-            a, b = (_side(side, place, model) for side in (left, right))
-            text = " ".join(f"{a.text} {sign} {b.text}".split())
-            gap, is_safe = _gap(a, b, model) if sign == ">=" else _gap(b, a, model)
-            if not gap.degree:
-                raise OptionError(
-                    f"{place}: '{text:.80}' does not depend on the states. Correct or remove it."
-                )
-            for coefficient in sparse_terms(gap).values():
-                require_moderate(coefficient, place)
-            found.append(Inequality(gap, text))
-            notes += [_ROUNDED] * (not is_safe)
+    for place, left, sign, right in comparisons_in(within, "within"):
+        _require_inequality(sign, place)
+        a, b = (_side(side, place, model) for side in (left, right))
+        text = " ".join(f"{a.text} {sign} {b.text}".split())
+        gap, is_safe = _gap(a, b, model) if sign == ">=" else _gap(b, a, model)
+        if not gap.degree:
+            raise OptionError(
+                f"{place}: '{text:.80}' does not depend on the states. Correct or remove it."
+            )
+        for coefficient in sparse_terms(gap).values():
+            require_moderate(coefficient, place)
+        found.append(Inequality(gap, text))
+        notes += [_ROUNDED] * (not is_safe)
     return tuple(found), notes[:1]
 
 
-def _comparisons(relation: Any, place: str) -> Iterator[tuple[object, str, object]]:
-    if is_sympy(relation) and type(relation).__name__ == "And":
-        for each in relation.args:
-            yield from _comparisons(each, place)
-        return
-    if not isinstance(relation, str) and str(relation) in ("True", "False"):
+def _require_inequality(sign: str, place: str) -> None:
+    if sign == "==":
         raise OptionError(
-            f"{place}: it is just {relation}, since Python or sympy has decided it already. "
-            "Give it as text, as in 'x >= 0'."
+            f"{place}: a region cannot lie within an equality. Use <= or >=; or if the states "
+            "always satisfy it, give it as one of the model's invariants."
         )
-    sides, signs = split_relation(relation, place)
-    if any(_JOINED.fullmatch(str(side)) for side in sides[1:-1]):
-        raise OptionError(f"{place}: it joins two inequalities. List them, or repeat --within.")
-    for (left, right), sign in zip(pairwise(sides), signs, strict=True):
-        if sign == "==" and len(signs) == 1:
-            raise OptionError(
-                f"{place}: a region cannot lie within an equality. Use <= or >=; or if the states "
-                "always satisfy it, give it as one of the model's invariants."
-            )
-        if sign not in ("<=", ">="):
-            raise OptionError(
-                f"{place}: only <= and >= are proved, since a region may touch its limits. "
-                "Use one of those, with a margin if you need it."
-            )
-        yield left, sign, right
+    if sign not in ("<=", ">="):
+        raise OptionError(
+            f"{place}: only <= and >= are proved, since a region may touch its limits. "
+            "Use one of those, with a margin if you need it."
+        )
 
 
 def _side(side: object, place: str, model: Model) -> Expression:
