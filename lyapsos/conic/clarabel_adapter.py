@@ -10,7 +10,8 @@ import clarabel
 import numpy as np
 from scipy import sparse
 
-from lyapsos.conic.program import ConicProgram, Outcome, Solution, proposal
+from lyapsos.conic.program import ConicProgram, Outcome, Solution, proposal, refusal
+from lyapsos.conic.solver_options import NO_OPTIONS, TRIAL, Options, check_against, require_accepted
 from lyapsos.run import Run
 
 _LARGE = 20_000
@@ -19,43 +20,35 @@ _FINEST = 1e-10
 _REFUSALS = {"DualInfeasible": Outcome.INFEASIBLE, "PrimalInfeasible": Outcome.UNBOUNDED}
 
 
-def solve(program: ConicProgram, tolerance: float, run: Run) -> Iterator[Solution]:
+def check(options: Options) -> None:
+    usual = clarabel.DefaultSettings()
+    values = {name: getattr(usual, name) for name in dir(usual) if not name.startswith("_")}
+    check_against("Clarabel", options, {k: v for k, v in values.items() if not callable(v)})
+    require_accepted("Clarabel", options, lambda given: _solver(TRIAL, given))
+
+
+def solve(
+    program: ConicProgram, tolerance: float, run: Run, options: Options = NO_OPTIONS
+) -> Iterator[Solution]:
     if program.A.nnz > _LARGE and tolerance > _FINEST:
         start = run.seconds
-        rough = _solve(program, min(tolerance, 5e-5), run, polish=False)
+        rough = _solve(program, min(tolerance, 5e-5), run, options, polish=False)
         taken = run.seconds - start
         yield rough
         # There is no warm start, so in less time it would not even get as far again.
         if taken > run.remaining:
             return
-    yield _solve(program, _FINEST, run, polish=True)
+    yield _solve(program, _FINEST, run, options, polish=True)
 
 
-def _solve(program: ConicProgram, tolerance: float, run: Run, polish: bool) -> Solution:
-    settings = clarabel.DefaultSettings()
-    settings.verbose = False
-    settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = tolerance
-    settings.iterative_refinement_enable = polish
-    settings.chordal_decomposition_enable = False
-    is_dense = max(program.semidefinite, default=0) > 12 or program.A.nnz > _LARGE
-    settings.direct_solve_method = "faer" if is_dense else "qdldl"
-
-    order = np.arange(len(program.c))
-    for side, span in zip(program.semidefinite, program.matrix_spans, strict=True):
-        order[span] = span.start + np.lexsort(np.triu_indices(side))  # Upper, by columns.
-    cones = [
-        clarabel.ZeroConeT(program.free),
-        clarabel.NonnegativeConeT(program.nonnegative),
-        *[clarabel.SecondOrderConeT(3)] * program.second_order,
-        *map(clarabel.PSDTriangleConeT, program.semidefinite),
-    ]
-    quadratic = sparse.csc_matrix((len(program.b),) * 2)
-    constraints = sparse.csc_matrix(program.A[:, order].T)
+def _solve(
+    program: ConicProgram, tolerance: float, run: Run, options: Options, polish: bool
+) -> Solution:
+    ours = dict.fromkeys(["tol_feas", "tol_gap_abs", "tol_gap_rel"], tolerance)
+    settings = {**ours, "iterative_refinement_enable": polish, **options}
     with _deferred_interrupt() as interrupted:
         try:
-            solver = clarabel.DefaultSolver(
-                quadratic, -program.b, constraints, program.c[order], cones, settings
-            )
+            solver, order = _solver(program, settings)
             solver.set_termination_callback(lambda _: interrupted.is_set() or run.remaining <= 0)
             run.check_time()
             answer = solver.solve()
@@ -66,15 +59,37 @@ def _solve(program: ConicProgram, tolerance: float, run: Run, polish: bool) -> S
     return _read(answer, order)
 
 
+def _solver(program: ConicProgram, options: Options) -> tuple[Any, Any]:
+    """The solver, and the order in which it holds the entries of x."""
+    settings = clarabel.DefaultSettings()
+    settings.verbose = settings.chordal_decomposition_enable = False
+    is_dense = max(program.semidefinite, default=0) > 12 or program.A.nnz > _LARGE
+    settings.direct_solve_method = "faer" if is_dense else "qdldl"
+    for name, value in options.items():
+        setattr(settings, name, value)
+    cones = [
+        clarabel.ZeroConeT(program.free),
+        clarabel.NonnegativeConeT(program.nonnegative),
+        *[clarabel.SecondOrderConeT(3)] * program.second_order,
+        *map(clarabel.PSDTriangleConeT, program.semidefinite),
+    ]
+    order = np.arange(len(program.c))
+    for side, span in zip(program.semidefinite, program.matrix_spans, strict=True):
+        order[span] = span.start + np.lexsort(np.triu_indices(side))  # Upper, by columns.
+    quadratic = sparse.csc_matrix((len(program.b),) * 2)
+    data = quadratic, -program.b, sparse.csc_matrix(program.A[:, order].T), program.c[order]
+    return clarabel.DefaultSolver(*data, cones, settings), order
+
+
 def _read(answer: Any, order: Any) -> Solution:
     status = str(answer.status)
-    report = f"Clarabel: {status}"
-    if refusal := _REFUSALS.get(status.removeprefix("Almost")):
-        return Solution(refusal, report)
+    if outcome := _REFUSALS.get(status.removeprefix("Almost")):
+        return refusal("Clarabel", status, outcome, is_sure=status in _REFUSALS)
     x = np.empty(len(order))
     x[order] = answer.z
     gap = abs(answer.obj_val - answer.obj_val_dual) / max(1.0, abs(answer.obj_val))
-    return proposal(report, x, np.array(answer.x), max(gap, answer.r_prim, answer.r_dual))
+    error = max(gap, answer.r_prim, answer.r_dual)
+    return proposal(f"Clarabel: {status}", x, np.array(answer.x), error)
 
 
 @contextmanager

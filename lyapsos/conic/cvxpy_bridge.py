@@ -2,76 +2,148 @@
 
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
-from lyapsos.conic.program import ConicProgram, Outcome, Solution, proposal, unpacking
+from lyapsos.conic.program import (
+    ConicProgram,
+    Outcome,
+    Solution,
+    measured_error,
+    proposal,
+    refusal,
+    unpacking,
+)
+from lyapsos.conic.solver_options import NO_OPTIONS, TRIAL, Options, require_accepted, require_known
 from lyapsos.errors import OptionError, suggestion
 from lyapsos.run import Run
 
-_ACCURACIES = {"optimal": 1e-7, "optimal_inaccurate": 1e-4}
+_FINEST = 1e-9
 # cvxpy is given the dual, so its two kinds of infeasibility swap.
 _REFUSALS = {"unbounded": Outcome.INFEASIBLE, "infeasible": Outcome.UNBOUNDED}
+# Without the first, cvxpy drops the iterate at which MOSEK stalls, which is often good enough.
+_ALWAYS: dict[str, Options] = {
+    "mosek": {"accept_unknown": True},
+    "scipy": {"scipy_options": {"method": "highs"}},
+}
+# Of these, cvxpy takes the solver's own settings only inside the first name.
+_OUTER_NAMES = {
+    "mosek": ("mosek_params", "accept_unknown", "bfs", "eps", "save_file", "verbose"),
+    "scipy": ("scipy_options", "verbose"),
+}
 
 
 def require_installed(name: str, built_in: list[str]) -> None:
-    extra = "mosek" if name == "mosek" else "cvxpy"
-    try:
-        import cvxpy
-    except ImportError:
-        raise OptionError(
-            f"solver: '{name}' is not built in. {suggestion(name, built_in)} "
-            f"For other solvers, run: pip install 'lyapsos[{extra}]'"
-        ) from None
+    import cvxpy
+
     installed = [solver.lower() for solver in cvxpy.installed_solvers()]
     if name in installed:
         return
-    remedy = (
-        "Run: pip install 'lyapsos[mosek]'"
-        if name == "mosek"
-        else suggestion(name, dict.fromkeys([*built_in, *installed]))
-    )
-    raise OptionError(f"solver: '{name}' is not installed. {remedy}")
+    if name == "mosek":
+        raise OptionError("solver: 'mosek' is not installed. Run: pip install mosek")
+    if name.upper() in cvxpy.settings.SOLVERS:
+        raise OptionError(
+            f"solver: '{name}' is not installed. Install it as cvxpy's manual says, "
+            "or use solver='auto'."
+        )
+    known = dict.fromkeys([*built_in, *installed])
+    raise OptionError(f"solver: {name!r:.40} is unknown. {suggestion(name, known)}")
 
 
-def solve(name: str, program: ConicProgram, tolerance: float, run: Run) -> Iterator[Solution]:
+def check(name: str, options: Options) -> None:
+    def attempt(given: Options) -> None:
+        problem, _, (data, chain, _) = _posed(name, TRIAL)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            # SciPy only warns, of an unknown name or a bad value alike.
+            warnings.filterwarnings("error", "Unrecognized options|Invalid option value")
+            try:
+                chain.solve_via_data(problem, data, solver_opts=_settings(name, Run(), given))
+            except Exception as error:
+                if not _lacks_licence(error):  # The first solve says that.
+                    raise
+
+    outer = _OUTER_NAMES.get(name, ())
+    if stray := [key for key in options if outer and key not in outer]:
+        raise OptionError(
+            f"solver_options: cvxpy takes no {stray[0]!r:.60} for {name}. The solver's own "
+            f"settings go inside '{outer[0]}'. {suggestion(stray[0], outer)}"
+        )
+    if name == "highs":
+        from highspy import HighsOptions
+
+        known = [key for key in dir(HighsOptions) if not key.startswith("_")]
+        require_known(name, options, [*known, "highs_options", "verbose"])
+    if not isinstance(options.get("verbose", False), bool):
+        raise OptionError("solver_options: 'verbose' must be True or False.")
+    require_accepted(name, options, attempt)
+
+
+def solve(
+    name: str, program: ConicProgram, tolerance: float, run: Run, options: Options = NO_OPTIONS
+) -> Iterator[Solution]:
+    problem, y, (data, chain, inverse) = _posed(name, program)
+    run.check_time()
+    settings, verbose = _settings(name, run, options), options.get("verbose", False)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            answer = chain.solve_via_data(problem, data, verbose=verbose, solver_opts=settings)
+            problem.unpack_results(answer, chain, inverse)
+    except Exception as error:  # Each solver raises its own types.
+        if _lacks_licence(error):
+            raise OptionError(
+                f"solver: '{name}' has no valid licence ({str(error)[:120]}). "
+                "Install one, or use solver='auto', which needs none."
+            ) from None
+        # cvxpy goes on to advise arguments of its own.
+        yield Solution(Outcome.FAILED, f"{name}: {str(error).partition('. Try')[0]}")
+        return
+    status = problem.status
+    if outcome := _REFUSALS.get(status.removesuffix("_inaccurate")):
+        yield refusal(name, status, outcome, is_sure=status in _REFUSALS)
+    elif y.value is None or any(each.dual_value is None for each in problem.constraints):
+        yield Solution(Outcome.FAILED, f"{name}: {status}, with no solution")
+    else:
+        # "optimal" means another accuracy to each solver, and "inaccurate" none at all.
+        pair = np.concatenate([*map(_multiplier, problem.constraints)]), np.asarray(y.value)
+        yield proposal(f"{name}: {status}", *pair, max(measured_error(program, *pair), _FINEST))
+
+
+def _lacks_licence(error: Exception) -> bool:
+    return "licens" in str(error).lower()
+
+
+def _posed(name: str, program: ConicProgram) -> tuple[Any, Any, Any]:
+    """cvxpy's problem, its variable, and what cvxpy makes of it for the solver."""
     import cvxpy as cp
 
     y = cp.Variable(len(program.b))
-    constraints = _constraints(program, y)
-    problem = cp.Problem(cp.Maximize(program.b @ y), constraints)
+    problem = cp.Problem(cp.Maximize(program.b @ y), _constraints(program, y))
     try:
-        data, chain, inverse = problem.get_problem_data(name.upper(), solver_opts={})
+        return problem, y, problem.get_problem_data(name.upper(), solver_opts={})
     except cp.SolverError:
         raise OptionError(
             f"solver: '{name}' cannot handle the cones of this program. "
             "Use solver='auto', or cone='dsos' for a linear program."
         ) from None
-    run.check_time()
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            answer = chain.solve_via_data(problem, data, solver_opts=_time_limit(name, run))
-            problem.unpack_results(answer, chain, inverse)
-    except Exception as error:  # Each solver raises its own types.
-        if "licens" in str(error).lower():
-            raise OptionError(
-                f"solver: '{name}' has no valid licence ({str(error)[:120]}). "
-                "Install one, or use solver='auto', which needs none."
-            ) from None
-        yield Solution(Outcome.FAILED, f"{name}: {error}")
-        return
-    report = f"{name}: {problem.status}"
-    if problem.status not in _ACCURACIES:
-        yield Solution(_REFUSALS.get(problem.status, Outcome.FAILED), report)
-        return
-    if any(constraint.dual_value is None for constraint in constraints):
-        yield Solution(Outcome.FAILED, f"{report}, with no multipliers")
-        return
-    x = np.concatenate([_multiplier(constraint) for constraint in constraints])
-    yield proposal(report, x, np.asarray(y.value), _ACCURACIES[problem.status])
+
+
+def _settings(name: str, run: Run, options: Options) -> dict[str, Any]:
+    theirs = {key: value for key, value in options.items() if key != "verbose"}
+    return _merged(_merged(_time_limit(name, run), _ALWAYS.get(name, NO_OPTIONS)), theirs)
+
+
+def _merged(ours: Options, theirs: Options) -> dict[str, Any]:
+    """Theirs win. Mappings within theirs are copied, since cvxpy changes what it is given."""
+    merged = dict(ours)
+    for key, value in theirs.items():
+        inner = ours.get(key)
+        base = inner if isinstance(inner, Mapping) else NO_OPTIONS
+        merged[key] = _merged(base, value) if isinstance(value, Mapping) else value
+    return merged
 
 
 def _constraints(program: ConicProgram, y: Any) -> list[Any]:
@@ -125,7 +197,7 @@ def _time_limit(name: str, run: Run) -> dict[str, Any]:
         "pdlp": {"time_limit_sec": seconds},
         "qpalm": {"time_limit": seconds},
         "scip": {"scip_params": {"limits/time": seconds}},
-        "scipy": {"scipy_options": {"method": "highs", "time_limit": seconds}},
+        "scipy": {"scipy_options": {"time_limit": seconds}},
         "xpress": {"timelimit": seconds},
     }
     return options.get(name, {})

@@ -77,3 +77,41 @@ def proposal(report: str, x: Vector, y: Vector, accuracy: float) -> Solution:
     if np.isfinite(x).all() and np.isfinite(y).all() and accuracy < 1e-2:
         return Solution(Outcome.SOLVED, report, x, y, accuracy)
     return Solution(Outcome.FAILED, report)
+
+
+def refusal(solver: str, status: str, outcome: Outcome, is_sure: bool) -> Solution:
+    """A solver's guess that there is no solution is only a failure, so the next one is asked."""
+    if is_sure:
+        return Solution(outcome, f"{solver}: {status}")
+    guess = "infeasible" if outcome is Outcome.INFEASIBLE else "unbounded"
+    return Solution(Outcome.FAILED, f"{solver}: unfinished; the program may be {guess}")
+
+
+def measured_error(program: ConicProgram, x: Vector, y: Vector) -> float:
+    """The relative error of a pair, for when the solver's own word does not bound it."""
+    if not (np.isfinite(x).all() and np.isfinite(y).all()):
+        return np.inf
+    slack, cost, bound = program.c - program.A.T @ y, float(program.c @ x), float(program.b @ y)
+    primal = max(_largest(program.A @ x - program.b), _outside(program, x))
+    dual = max(_largest(slack[: program.free]), _outside(program, slack))
+    return max(
+        primal / (1 + _largest(program.b)),
+        dual / (1 + _largest(program.c)),
+        abs(cost - bound) / max(1.0, min(abs(cost), abs(bound))),
+    )
+
+
+def _largest(vector: Vector) -> float:
+    return float(np.abs(vector).max(initial=0.0))
+
+
+def _outside(program: ConicProgram, x: Vector) -> float:
+    """How far the entries that are not free lie outside their cones."""
+    plain = program.free + program.nonnegative
+    t, u, v = x[plain : plain + 3 * program.second_order].reshape(-1, 3).T
+    eigenvalues = [
+        np.linalg.eigvalsh((unpacking(side) @ x[span]).reshape(side, side))
+        for side, span in zip(program.semidefinite, program.matrix_spans, strict=True)
+    ]
+    margins = np.concatenate([x[program.free : plain], t - np.hypot(u, v), *eigenvalues])
+    return -float(margins.min(initial=0.0))

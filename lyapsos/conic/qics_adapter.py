@@ -1,5 +1,6 @@
 """QICS: an interior-point solver on the Schur complement, accurate for matrices of middle size."""
 
+import inspect
 import warnings
 from collections.abc import Iterator
 
@@ -7,15 +8,34 @@ import numpy as np
 import qics
 from scipy import sparse
 
-from lyapsos.conic.program import ConicProgram, Outcome, Solution, proposal, unpacking
+from lyapsos.conic.program import (
+    ConicProgram,
+    Outcome,
+    Solution,
+    measured_error,
+    proposal,
+    refusal,
+    unpacking,
+)
+from lyapsos.conic.solver_options import NO_OPTIONS, Options, check_against
 from lyapsos.run import Run
 
 # QICS is given the dual, so its two kinds of infeasibility swap.
 _REFUSALS = {"dinfeas": Outcome.INFEASIBLE, "pinfeas": Outcome.UNBOUNDED}
-_ACCURACIES = {"optimal": 1e-8, "near_optimal": 1e-5}
+_ENDS = {"solved": "", "max_time": ", out of time", "max_iter": ", out of iterations"}
+# The others describe a program that the user never sees.
+_INTERNAL = ("model", "init_pnt", "use_invhess")
 
 
-def solve(program: ConicProgram, tolerance: float, run: Run) -> Iterator[Solution]:
+def check(options: Options) -> None:
+    parameters = inspect.signature(qics.Solver).parameters
+    usual = {name: each.default for name, each in parameters.items() if name not in _INTERNAL}
+    check_against("QICS", options, usual | {"max_time": float(usual["max_time"])})
+
+
+def solve(
+    program: ConicProgram, tolerance: float, run: Run, options: Options = NO_OPTIONS
+) -> Iterator[Solution]:
     free, plain = program.free, program.nonnegative + 3 * program.second_order
     cones = [
         *([qics.cones.NonNegOrthant(program.nonnegative)] if program.nonnegative else []),
@@ -35,14 +55,20 @@ def solve(program: ConicProgram, tolerance: float, run: Run) -> Iterator[Solutio
                 **(equalities if free else {}),
             )
             run.check_time()
-            answer = qics.Solver(model, max_time=min(run.remaining, 1e9), verbose=0).solve()
+            ours = {"max_time": min(run.remaining, 1e9), "verbose": 0}
+            solver = qics.Solver(model, **{**ours, **options})
+            answer = solver.solve()
     except (ValueError, AssertionError, ArithmeticError) as error:
         yield Solution(Outcome.FAILED, f"QICS: {error}")
         return
-    status = answer["sol_status"]
-    report = f"QICS: {status}"
-    if status in _REFUSALS:
-        yield Solution(_REFUSALS[status], report)
-        return
-    x = np.concatenate([answer["y_opt"].ravel(), unpack.T @ answer["z_opt"].vec.ravel()])
-    yield proposal(report, x, answer["x_opt"].ravel(), _ACCURACIES.get(status, 1e-3))
+    status, end = answer["sol_status"], answer["exit_status"]
+    report = f"QICS: {status}{_ENDS.get(end, f', {end}')}"
+    if outcome := _REFUSALS.get(status.removeprefix("near_")):
+        yield refusal("QICS", status, outcome, is_sure=status in _REFUSALS)
+    elif status == "illposed":
+        yield Solution(Outcome.FAILED, report)
+    else:
+        x = np.concatenate([answer["y_opt"].ravel(), unpack.T @ answer["z_opt"].vec.ravel()])
+        y, asked = answer["x_opt"].ravel(), max(solver.tol_gap, solver.tol_feas)
+        # Unfinished, it gives the figures of its best iterate, but the point of its last.
+        yield proposal(report, x, y, asked if end == "solved" else measured_error(program, x, y))

@@ -7,7 +7,8 @@ from typing import Any
 import scs
 from scipy import sparse
 
-from lyapsos.conic.program import ConicProgram, Outcome, Solution, proposal
+from lyapsos.conic.program import ConicProgram, Outcome, Solution, proposal, refusal
+from lyapsos.conic.solver_options import NO_OPTIONS, TRIAL, Options, check_against, require_accepted
 from lyapsos.run import Run
 
 _STAGE_ITERATIONS = 2_500
@@ -16,12 +17,23 @@ _TRACKING_STEPS, _TRACKED = 700, 1e-6
 # When time is up, even a rough point may still be moved into the cone.
 _LAST_CHANCE = 5e-3
 _TIGHTENING = 4.0
-_SOLVED, _INTERRUPTED = 1, -5
 # SCS is given the dual, so its two kinds of infeasibility swap.
-_REFUSALS = {-1: Outcome.INFEASIBLE, -2: Outcome.UNBOUNDED}
+_REFUSALS = {
+    scs.UNBOUNDED: (Outcome.INFEASIBLE, True),
+    scs.UNBOUNDED_INACCURATE: (Outcome.INFEASIBLE, False),
+    scs.INFEASIBLE: (Outcome.UNBOUNDED, True),
+    scs.INFEASIBLE_INACCURATE: (Outcome.UNBOUNDED, False),
+}
+_CAPS, _TOLERANCES = {"max_iters", "time_limit_secs"}, {"eps_abs", "eps_rel"}
 
 
-def _solver(program: ConicProgram, **settings: float) -> scs.SCS:
+def check(options: Options) -> None:
+    names = sorted(scs.SOLVE_SETTINGS | scs.SETUP_SETTINGS)
+    check_against("SCS", options, dict.fromkeys(names) | {"verbose": False})
+    require_accepted("SCS", options, lambda given: _solver(TRIAL, **{**given, "verbose": False}))
+
+
+def _solver(program: ConicProgram, **settings: object) -> scs.SCS:
     data = {"A": sparse.csc_matrix(program.A.T), "b": program.c, "c": -program.b}
     cones = {
         "z": program.free,
@@ -29,7 +41,7 @@ def _solver(program: ConicProgram, **settings: float) -> scs.SCS:
         "q": [3] * program.second_order,
         "s": list(program.semidefinite),
     }
-    return scs.SCS(data, cones, verbose=False, **settings)
+    return scs.SCS(data, cones, **{"verbose": False, **settings})
 
 
 def _seconds(run: Run) -> float:
@@ -53,7 +65,7 @@ class Tracker:
             program, max_iters=_TRACKING_STEPS, time_limit_secs=_seconds(run), **limits
         )
         answer = solver.solve(**{key: last[key] for key in "xys" if is_warm})
-        if (info := answer["info"])["status_val"] == _INTERRUPTED:
+        if (info := answer["info"])["status_val"] == scs.SIGINT:
             raise KeyboardInterrupt
         error = math.inf if info["status_val"] in _REFUSALS else info["res_dual"]
         found = proposal(f"SCS: {info['status']}", answer["y"], answer["x"], error)
@@ -61,26 +73,31 @@ class Tracker:
         return found
 
 
-def solve(program: ConicProgram, tolerance: float, run: Run) -> Iterator[Solution]:
+def solve(
+    program: ConicProgram, tolerance: float, run: Run, options: Options = NO_OPTIONS
+) -> Iterator[Solution]:
     """Ever more accurate solutions, each started from the last, until progress stalls."""
-    solver = _solver(program, max_iters=_STAGE_ITERATIONS)
+    solver = _solver(program, **{"max_iters": _STAGE_ITERATIONS, **options})
     tolerance, reached = max(tolerance, _FINEST), math.inf
+    is_our_tolerance = _TOLERANCES.isdisjoint(options)
     while tolerance >= _FINEST:
-        solver.update(eps_abs=tolerance, eps_rel=tolerance, time_limit_secs=_seconds(run))
+        ours = {"eps_abs": tolerance, "eps_rel": tolerance, "time_limit_secs": _seconds(run)}
+        solver.update(**{name: options.get(name, value) for name, value in ours.items()})
         answer = solver.solve()
         info = answer["info"]
-        report = f"SCS: {info['status']}"
-        if info["status_val"] == _INTERRUPTED:
+        if info["status_val"] == scs.SIGINT:
             raise KeyboardInterrupt
         if info["status_val"] in _REFUSALS:
-            yield Solution(_REFUSALS[info["status_val"]], report)
+            yield refusal("SCS", info["status"], *_REFUSALS[info["status_val"]])
             return
-        is_solved = info["status_val"] == _SOLVED
-        error = tolerance if is_solved else max(info["res_pri"], info["res_dual"], info["gap"])
+        is_solved = info["status_val"] == scs.SOLVED
+        residual = max(info["res_pri"], info["res_dual"], info["gap"])
+        error = tolerance if is_solved and is_our_tolerance else residual
         if run.remaining <= 0:
             error = min(error, _LAST_CHANCE)
-        yield proposal(report, answer["y"], answer["x"], error)
-        if not error < reached / 2:
+        yield proposal(f"SCS: {info['status']}", answer["y"], answer["x"], error)
+        # A restart would get round a cap that the user has set.
+        if not error < reached / 2 or not (is_solved or _CAPS.isdisjoint(options)):
             return
         reached = error
         tolerance /= _TIGHTENING if is_solved else 1.0

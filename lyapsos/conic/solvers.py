@@ -1,18 +1,23 @@
 """Choosing a solver by the shape of the program, and moving on to the next when one fails."""
 
-from collections.abc import Callable, Iterator, Sequence
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from importlib import import_module
+from inspect import currentframe
+from itertools import takewhile
+from traceback import walk_stack
 
 import numpy as np
 
 from lyapsos.conic import cvxpy_bridge
 from lyapsos.conic.program import ConicProgram, Outcome, Solution, triangle
+from lyapsos.conic.solver_options import NO_OPTIONS, Options
 from lyapsos.errors import OptionError
 from lyapsos.memory import fits, require_room
 from lyapsos.run import OutOfTimeError, Run
 
-Adapter = Callable[[ConicProgram, float, Run], Iterator[Solution]]
+Adapter = Callable[[ConicProgram, float, Run, Options], Iterator[Solution]]
 
 BUILT_IN = ("clarabel", "qics", "scs")
 
@@ -37,7 +42,53 @@ def checked_solver(solver: object) -> str:
     name = solver.lower()
     if name not in ("auto", *BUILT_IN):
         cvxpy_bridge.require_installed(name, ["auto", *BUILT_IN])
+    if name == "qics" and (reason := _why_no_qics()):
+        warnings.warn(
+            f"solver: QICS cannot be used ({reason}), so solver='auto' goes on in its place, "
+            "without any solver_options. To have it, run: pip install qics",
+            stacklevel=_callers_level(),
+        )
+        return "auto"
     return name
+
+
+def checked_options(solver: str, options: object) -> Options:
+    """A user's settings for a solver that `checked_solver` has passed."""
+    if options is None:
+        return NO_OPTIONS
+    if not isinstance(options, Mapping) or not all(isinstance(key, str) for key in options):
+        raise OptionError(
+            f"solver_options: cannot use {options!r:.40}. Give a dict from the solver's own names "
+            "to values, such as {'max_iter': 50} with solver='clarabel'."
+        )
+    name = solver.lower()
+    if not options or (name == "qics" and _why_no_qics()):
+        return NO_OPTIONS
+    if name == "auto":
+        raise OptionError(
+            "solver_options: each solver has its own names, and solver='auto' may use several. "
+            "Name the one that they are for, such as solver='clarabel' or solver='scs'."
+        )
+    plain = {k: v.item() if isinstance(v, np.generic) else v for k, v in options.items()}
+    if name in BUILT_IN:
+        import_module(f"lyapsos.conic.{name}_adapter").check(plain)
+    else:
+        cvxpy_bridge.check(name, plain)
+    return plain
+
+
+def _why_no_qics() -> str | None:
+    try:
+        import_module("qics")
+    except Exception as error:  # numba fails in several ways beside a numpy that is too new.
+        return f"{error!s:.120}"
+    return None
+
+
+def _callers_level() -> int:
+    """The stack level of the first frame outside this package, for a warning."""
+    modules = (frame.f_globals.get("__name__", "") for frame, _ in walk_stack(currentframe()))
+    return sum(1 for _ in takewhile(lambda name: name.startswith("lyapsos."), modules))
 
 
 def _clarabel_work(sides: Sequence[int]) -> float:
@@ -101,7 +152,9 @@ def _start_seconds(name: str, program: ConicProgram) -> float:
     return _SECONDS_OF_A_PAIR[name] * float(lengths @ lengths) + _SECONDS_OF_A_PRODUCT * dense
 
 
-def solutions(program: ConicProgram, solver: str, tolerance: float, run: Run) -> Iterator[Solution]:
+def solutions(
+    program: ConicProgram, solver: str, tolerance: float, run: Run, options: Options = NO_OPTIONS
+) -> Iterator[Solution]:
     """Proposals, for as long as the caller wants a better one.
 
     The sequence ends once a solver finds the program infeasible or unbounded. A solver that could
@@ -113,10 +166,10 @@ def solutions(program: ConicProgram, solver: str, tolerance: float, run: Run) ->
     is_started = False
     for name in ranked_solvers(program, tolerance) if solver == "auto" else [solver]:
         run.check_time()
-        if _start_seconds(name, program) > run.remaining:
+        if _start_seconds(name, program) > run.remaining or (name == "qics" and _why_no_qics()):
             continue
         is_started = True
-        proposals = _adapter(name)(program, tolerance, run)
+        proposals = _adapter(name)(program, tolerance, run, options)
         while True:
             run.check_time()
             with run.phase("solve"):

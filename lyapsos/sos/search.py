@@ -276,7 +276,8 @@ class Search:
         tolerance = _ACCURATE if self.settings.is_precise else self.gap / 10
         if seeks_margin and cost_weight and is_matrix_inequality(conic):
             tolerance = _ROUGH  # Any point inside will do.
-        for solution in solutions(conic, self.settings.solver, tolerance, run):
+        solver, options = self.settings.solver, self.settings.solver_options
+        for solution in solutions(conic, solver, tolerance, run, options):
             reports.append(solution.report)
             if solution.outcome is Outcome.SOLVED:
                 is_solved = True

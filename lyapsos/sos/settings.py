@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from lyapsos.conic.solvers import checked_solver
+from lyapsos.conic.solvers import checked_options, checked_solver
 from lyapsos.options import whole_number
 from lyapsos.run import Run
 from lyapsos.sos.cones import Cone, cone_named
@@ -32,10 +32,12 @@ def checked_settings(
     progress: bool | None,
 ) -> Settings:
     chosen, rounds = cone_named(cone), whole_number(refine, "refine", most=100)
+    # Before the clock starts, since these may import a solver.
+    name, options = checked_solver(solver), checked_options(solver, solver_options)
     return Settings(
         chosen,
-        checked_solver(solver),
+        name,
         rounds if chosen.depends_on_basis else 0,
         Run(title, time_limit, progress),
-        solver_options=dict(solver_options or {}),
+        solver_options=options,
     )
