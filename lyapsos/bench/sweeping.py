@@ -4,6 +4,7 @@ import sys
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from concurrent.futures import Executor, Future
 from contextlib import contextmanager
+from functools import partial
 from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
@@ -76,7 +77,8 @@ def finishing(
         yield ((index, _run_here(function, case)) for index, case in enumerate(cases))
         return
     with _opened(executor) as (pool, client):
-        futures = {pool.submit(function, case): index for index, case in enumerate(cases)}
+        # Given as an argument, a tuple that starts with a callable is a task to older Dask.
+        futures = {pool.submit(partial(function, case)): index for index, case in enumerate(cases)}
         try:
             ended = _as_completed(futures, None if is_quiet else client)
             yield ((futures[future], future) for future in ended)
@@ -148,7 +150,7 @@ def _dask_client(address: str) -> Any:
         from distributed import Client
     except ImportError:
         raise OptionError(
-            "scheduler: Dask is not installed. Run: pip install 'lyapsos[cluster]'"
+            "scheduler: Dask is not installed. Run: pip install distributed"
         ) from None
     try:
         return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)

@@ -1,19 +1,29 @@
 """A robot's full dynamics by Pinocchio, which is far faster than its equations as text."""
 
 from collections.abc import Iterator
+from importlib import import_module
 
 import numpy as np
-import pinocchio as pin
 
 from lyapsos.algebra.monomials import Floats
 from lyapsos.simulation.plant import Plant
 from lyapsos.systems.readers.urdf.robot import Robot
 
 
+def pinocchio_plant(robot: Robot, centre: Floats) -> Plant | None:
+    """None without a Pinocchio that works. The robot's equations as text then serve."""
+    try:
+        return PinocchioPlant(robot, centre)
+    # A build for another numpy fails in many ways, and PyPI's `pinocchio` is another program.
+    except Exception:
+        return None
+
+
 class PinocchioPlant(Plant):
     """Pinocchio takes every body as free. Their positions are G q + offsets, for our states q."""
 
     def __init__(self, robot: Robot, centre: Floats) -> None:
+        self._pin = pin = import_module("pinocchio")
         self._model = model = pin.Model()
         model.gravity.linear = np.array([0, 0, -float(robot.gravity)])
         for body in robot.bodies:
@@ -48,24 +58,24 @@ class PinocchioPlant(Plant):
         return zip(q + self._offsets, v, efforts, strict=True)
 
     def _mass(self, q: Floats) -> Floats:
-        upper = np.triu(pin.crba(self._model, self._data, q))
+        upper = np.triu(self._pin.crba(self._model, self._data, q))
         return self._G.T @ (upper + np.triu(upper, 1).T) @ self._G
 
     def _acceleration(self, q: Floats, v: Floats, effort: Floats) -> Floats:
         if self._is_tree:
-            return pin.aba(self._model, self._data, q, v, self._G @ effort) @ self._G
-        bias = pin.nonLinearEffects(self._model, self._data, q, v) @ self._G
+            return self._pin.aba(self._model, self._data, q, v, self._G @ effort) @ self._G
+        bias = self._pin.nonLinearEffects(self._model, self._data, q, v) @ self._G
         return _solved(self._mass(q), effort - bias)
 
     def _slopes(self, q: Floats, v: Floats, effort: Floats) -> list[Floats]:
         """Of the accelerations: in the positions, the rates at a fixed effort, and the efforts."""
         G = self._G
         if self._is_tree:
-            found = pin.computeABADerivatives(self._model, self._data, q, v, G @ effort)
+            found = self._pin.computeABADerivatives(self._model, self._data, q, v, G @ effort)
             return [G.T @ slope @ G for slope in found]
         # Differentiating G' ID(q, v, G a) = effort, in which ID is the inverse dynamics.
         a, inverse = self._acceleration(q, v, effort), _solved(self._mass(q), np.eye(self._count))
-        by_q, by_v, _ = pin.computeRNEADerivatives(self._model, self._data, q, v, G @ a)
+        by_q, by_v, _ = self._pin.computeRNEADerivatives(self._model, self._data, q, v, G @ a)
         return [-inverse @ G.T @ by_q @ G, -inverse @ G.T @ by_v @ G, inverse]
 
     def __call__(self, x: Floats, u: Floats) -> Floats:

@@ -1,7 +1,5 @@
 import json
 import multiprocessing
-import os
-import signal
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
@@ -50,13 +48,18 @@ def test_a_sweep_on_dask_survives_a_killed_worker(cluster, tmp_path):
         index, system = case
         if index == 2 and not (tmp_path / "killed").exists():
             (tmp_path / "killed").touch()
-            os.kill(os.getpid(), signal.SIGKILL)
+            psutil.Process().kill()
         return ls.region_of_attraction(system)
 
     regions = ls.sweep(region_or_death, enumerate(SYSTEMS), executor=cluster.scheduler_address)
     assert (tmp_path / "killed").exists()
     assert [region.level for region in regions] == LEVELS
     assert all(ls.verify(region.certificate) for region in regions)
+
+
+def test_a_case_that_looks_like_a_dask_task_is_left_as_it_is(cluster):
+    cases = [(abs, -3, 0), [(abs, -3)]]
+    assert ls.sweep(repr, cases, executor=cluster.scheduler_address) == [*map(repr, cases)]
 
 
 def test_bench_on_dask_survives_a_killed_worker(cluster, tmp_path):
@@ -68,7 +71,7 @@ def test_bench_on_dask_survives_a_killed_worker(cluster, tmp_path):
                     and psutil.pid_exists(nanny.pid)
                     and psutil.Process(nanny.pid).children()
                 ):
-                    os.kill(nanny.pid, signal.SIGKILL)
+                    psutil.Process(nanny.pid).kill()
                     return True
             time.sleep(0.05)
         return False

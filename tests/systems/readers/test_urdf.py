@@ -5,7 +5,6 @@ import pickle
 from importlib import metadata
 
 import numpy as np
-import pinocchio as pin
 import pytest
 
 import lyapsos as ls
@@ -59,6 +58,7 @@ def saved(tmp_path):
 
 def held_by(model, frame, names):
     """Accelerations of a free-floating robot, with one frame pinned upright by a constraint."""
+    pin = pytest.importorskip("pinocchio")
     data, index = model.createData(), model.getFrameId(frame)
     ids = [model.getJointId(name) for name in names]
     at_q, at_v = [model.idx_qs[k] for k in ids], [model.idx_vs[k] for k in ids]
@@ -82,6 +82,7 @@ def held_by(model, frame, names):
 
 
 def reference(path, system, frame):
+    pin = pytest.importorskip("pinocchio")
     count, driven = len(system.states) // 2, [u.removesuffix("_effort") for u in system.inputs]
     model = pin.buildModelFromUrdf(str(path), pin.JointModelFreeFlyer())
     accelerations = held_by(model, frame, system.states[:count])
@@ -124,6 +125,7 @@ def test_the_humanoid_is_the_robot_of_its_file():
 
 
 def test_simulation_and_its_slopes_are_of_the_same_robot(saved):
+    pytest.importorskip("pinocchio")
     damped = TREE.replace("</joint>", '<dynamics damping="0.2"/></joint>')
     system = (
         ls.System.from_urdf(saved(damped), fixed="e", equilibrium=POSE).with_lqr(1, 1).taylor(1)

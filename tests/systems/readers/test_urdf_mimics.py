@@ -5,7 +5,6 @@ import runpy
 from pathlib import Path
 
 import numpy as np
-import pinocchio as pin
 import pytest
 
 import lyapsos as ls
@@ -13,7 +12,7 @@ from lyapsos.simulation.pinocchio_plant import PinocchioPlant
 from lyapsos.simulation.plant import Plant
 from lyapsos.systems.floats import WrittenPlant
 
-SWEEP = runpy.run_path(str(Path(__file__).parents[3] / "benchmarks" / "urdf_files.py"))
+SWEEP = Path(__file__).parents[3] / "benchmarks" / "urdf_files.py"
 
 
 def part(name, parent, kind="revolute", axis="0 1 0", more="", at='xyz="0 0 1"'):
@@ -62,6 +61,7 @@ DAMPING, ROTORS = np.array([0.3, 0.1, 0.7, 0, 0]), np.array([0, 0, 0, 0, 0.25])
 
 def accelerations(path, fixed, q, v, u):
     """Of Pinocchio's floating robot, with the link pinned and the joints tied by constraints."""
+    pin = pytest.importorskip("pinocchio")
     model = pin.buildModelFromUrdf(str(path), pin.JointModelFreeFlyer())
     data, frame = model.createData(), model.getFrameId(fixed, pin.BODY)
     order = [model.idx_vs[model.getJointId(name)] for name in "abcde"]
@@ -169,4 +169,6 @@ def test_mistakes_are_explained(saved, parts, options, message):
     ],
 )
 def test_real_files_against_pinocchio(name, verdict):
-    assert SWEEP["outcome"](name, SWEEP["urdf_files"]()[name])[0] == verdict
+    pytest.importorskip("pinocchio")
+    sweep = runpy.run_path(str(SWEEP))
+    assert sweep["outcome"](name, sweep["urdf_files"]()[name])[0] == verdict
