@@ -122,7 +122,7 @@ def is_sympy_variable(value: Any) -> bool:
         return bool(is_plain) and value.expr.is_Function and is_sympy_variable(value.expr)
     if isinstance(value, sympy.core.function.AppliedUndef):
         return [each.is_Symbol and each.name for each in value.args] == ["t"]
-    return bool(value.is_Symbol)
+    return bool(value.is_Symbol or value.is_Indexed)
 
 
 def is_sympy_matrix(value: object) -> bool:

@@ -2,34 +2,40 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from fractions import Fraction
 from functools import singledispatch
+from operator import add, mul, sub, truediv
 from typing import Any, TypeVar
 
 from flint import fmpq, fmpq_mpoly, fmpz
 
 from lyapsos.algebra import limits
 from lyapsos.algebra import terms as sparse
-from lyapsos.algebra.allowance import require_time_for, spend
+from lyapsos.algebra.allowance import spend
+from lyapsos.algebra.composition import composed
 from lyapsos.algebra.names import (
     Names,
     Used,
     checked_name,
     checked_names,
     is_sympy,
+    is_sympy_matrix,
     merged_names,
     require_one_meaning,
 )
-from lyapsos.algebra.numbers import as_fraction, common_denominator, exact, is_number
+from lyapsos.algebra.numbers import as_fraction, exact, is_number
+from lyapsos.algebra.points import as_arrays, coordinates_in, is_one_point
 from lyapsos.algebra.printing import terms_text
 from lyapsos.algebra.terms import balanced_sum, context, generators, horner
+from lyapsos.algebra.values import exact_parts, exact_value, float_values
 from lyapsos.algebra.whole_terms import Monomial, WholeTerms, in_integers
 from lyapsos.errors import ExpressionError, suggestion
 
 T = TypeVar("T")
 
-# Products of sums repeat monomials, so a plain count of them overstates the result.
-_SHARING = 24
+# In terms. A notebook shows a longer one as plain text.
+LONGEST_TYPESET = 200
 # A longer bound on a factor's numbers is replaced by their true length.
 _SHORT_BITS = 256
 _FEW_VARIABLES = 200
@@ -37,6 +43,8 @@ _FEW_VARIABLES = 200
 
 class Polynomial:
     """An immutable polynomial with exact rational coefficients.
+
+    `sympy.sympify` and `sympy.latex` take it, and it mixes with sympy's expressions.
 
     Parameters
     ----------
@@ -52,10 +60,13 @@ class Polynomial:
     x + 0.5*y
     >>> p([1, 1])
     Fraction(9, 4)
+    >>> p([[1, 1], [0, 2]])
+    array([2.25, 1.  ])
     """
 
     __slots__ = ("_built", "_derived", "_height", "_terms", "_variables")
     __array_ufunc__ = None  # Makes numpy scalars defer to our reflected operators.
+    _op_priority = 10.0005  # And so sympy's expressions, but not its matrices.
     _derived: dict[str, Any]
     _height: float  # An upper bound on `limits.height_of` its coefficients.
     # At least one of the two forms is there, and the other is made from it on demand.
@@ -135,17 +146,36 @@ class Polynomial:
         images = variables_of(names) | {name: in_variables(p, names) for name, p in given.items()}
         return compose(self, [images[name] for name in self._variables], names)
 
-    def __call__(self, point: Iterable[object] | Mapping[str, object]) -> Fraction:
-        """The exact value at a point: a sequence in the order of `variables`, or a mapping."""
-        if isinstance(point, Mapping):
-            point = [point[name] for name in self._variables if name in point]
-        numbers = [exact(value) for value in (point if isinstance(point, Iterable) else [point])]
-        if len(numbers) != len(self._variables):
-            raise ExpressionError(
-                f"point: it has {len(numbers)} of the {len(self._variables)} values needed. "
-                f"Give one for each of {', '.join(self._variables)}."
-            )
-        return as_fraction(value_at(self, numbers))
+    def __call__(self, /, point: Any = None, *others: Any, **named: Any) -> Any:
+        """The exact value at one point, as a Fraction; or an array of floats at many.
+
+        One point is a sequence in the order of `variables`, a mapping, or ``p(1, 2)`` or
+        ``p(x=1, y=2)``. Many are an array with one row a point, or an array for each variable,
+        as in ``p(X, Y)`` on a mesh.
+        """
+        given = coordinates_in(self._variables, point, others, named)
+        if is_one_point(given):
+            return as_fraction(value_at(self, [*map(exact, given)]))
+        return float_values(whole_terms(self), as_arrays(given))
+
+    def _sympy_(self) -> Any:
+        from lyapsos.algebra.to_sympy import sum_of_terms
+
+        return sum_of_terms(sparse_terms(self), self._variables)
+
+    def _latex(self, printer: Any) -> Any:
+        return printer.doprint(self._sympy_())
+
+    def _repr_latex_(self) -> str | None:
+        from lyapsos.algebra.to_sympy import notebook_latex
+
+        return notebook_latex(self._sympy_()) if _count(self) <= LONGEST_TYPESET else None
+
+    def _in_sympy(self, operation: Callable[[Any, Any], Any], other: object) -> Any:
+        """With an operand such as sin(x) or a matrix, the result is sympy's."""
+        if is_sympy(other) or is_sympy_matrix(other):
+            return operation(self._sympy_(), other)
+        return NotImplemented
 
     def _as_number(self) -> fmpq | None:
         return None if self.degree else constant_term(self)
@@ -153,7 +183,7 @@ class Polynomial:
     def _operands(self, other: object) -> "tuple[Polynomial, Polynomial] | None":
         """Both in the same variables."""
         if is_sympy(other) and not is_number(other):
-            other = as_polynomial(other, "operand")
+            other = _from_sympy(other)
         if isinstance(other, Polynomial) and other._variables is not self._variables:
             _require_same_symbols(self._variables, other._variables, "operand")
         return self._matched_by_name(other)
@@ -168,19 +198,17 @@ class Polynomial:
             return _moved(self, names), _moved(other, names)
         if isinstance(other, fmpq) or is_number(other):
             return self, constant(self._variables, exact(other))
-        if is_sympy(other):
-            return self._matched_by_name(as_polynomial(other, "operand"))
-        return None
+        return self._matched_by_name(_from_sympy(other)) if is_sympy(other) else None
 
     def __add__(self, other: object) -> "Polynomial":
         if isinstance(other, Polynomial) and not other and other._variables == self._variables:
             return self  # Keeps what has been derived from it.
         operands = self._operands(other)
-        return _sum(*operands) if operands else NotImplemented
+        return _sum(*operands) if operands else self._in_sympy(add, other)
 
     def __sub__(self, other: object) -> "Polynomial":
         operands = self._operands(other)
-        return _sum(operands[0], -operands[1]) if operands else NotImplemented
+        return _sum(operands[0], -operands[1]) if operands else self._in_sympy(sub, other)
 
     def __mul__(self, other: object) -> "Polynomial":
         if isinstance(other, fmpq):
@@ -188,15 +216,14 @@ class Polynomial:
         if isinstance(other, int) and not isinstance(other, bool):
             return _scaled(self, fmpq(other))
         operands = self._operands(other)
-        return _product(*operands) if operands else NotImplemented
+        return _product(*operands) if operands else self._in_sympy(mul, other)
 
     __radd__ = __add__
     __rmul__ = __mul__
 
     def __neg__(self) -> "Polynomial":
-        if isinstance(terms := self._terms, WholeTerms):
-            tops = {monomial: -top for monomial, top in terms.tops.items()}
-            return from_sparse(self._variables, WholeTerms(tops, terms.bottom))
+        if isinstance(self._terms, WholeTerms):
+            return from_sparse(self._variables, -self._terms)
         if self._built is None:
             return from_sparse(self._variables, {m: -c for m, c in sparse_terms(self).items()})
         return _wrap(self._variables, -self._built, self._height)
@@ -205,10 +232,16 @@ class Polynomial:
         return (-self).__add__(other)
 
     def __truediv__(self, other: object) -> "Polynomial":
+        if is_sympy(other) and not is_number(other):
+            quotient: Polynomial = self._in_sympy(truediv, other)
+            return quotient
         divisor = as_polynomial(other, "divisor")._as_number()
         if not divisor:
             raise ExpressionError(f"Cannot divide by {other}. Divide by a number other than zero.")
         return self * (1 / divisor)
+
+    def __rtruediv__(self, other: object) -> Any:
+        return self._in_sympy(lambda ours, theirs: theirs / ours, other)
 
     def __pow__(self, exponent: int) -> "Polynomial":
         order = exact(exponent)
@@ -220,8 +253,9 @@ class Polynomial:
         return _wrap(self._variables, self._flint**power, bits)
 
     def __eq__(self, other: object) -> bool:
-        operands = self._matched_by_name(other)
-        if not operands:
+        if isinstance(other, float) and not math.isfinite(other):
+            return False
+        if not (operands := self._matched_by_name(other)):
             return NotImplemented
         p, q = operands
         if p is q or _count(p) != _count(q):
@@ -229,11 +263,7 @@ class Polynomial:
         if p._built is not None and q._built is not None:
             return bool(p._built == q._built)
         # Handing terms to FLINT takes far longer than comparing them.
-        ours, theirs = sparse_terms(p), sparse_terms(q)
-        if isinstance(ours, WholeTerms) and isinstance(theirs, WholeTerms):
-            pairs = ((top, theirs.tops.get(m, 0)) for m, top in ours.tops.items())
-            return all(a * theirs.bottom == b * ours.bottom for a, b in pairs)
-        return ours == theirs
+        return sparse_terms(p) == sparse_terms(q)
 
     def __hash__(self) -> int:
         return derived(self, "hash", lambda: _hash(self))
@@ -255,6 +285,12 @@ def _wrap(names: Names, flint: fmpq_mpoly | None, height: float = math.inf) -> P
     made = object.__new__(Polynomial)
     made._variables, made._built, made._terms, made._height = names, flint, None, height
     return made
+
+
+def _from_sympy(value: object) -> Polynomial | None:
+    with suppress(ExpressionError):
+        return None if is_sympy_matrix(value) else as_polynomial(value, "operand")
+    return None
 
 
 def _count(p: Polynomial) -> int:
@@ -425,18 +461,8 @@ def compose(p: Polynomial, images: Sequence[Polynomial], names: Names) -> Polyno
         # Preparing every image would take far longer than this sum.
         linear = sparse_terms(p).items()
         return total(names, (images[m[0]] * c if m else constant(names, c) for m, c in linear))
-    terms, parts = sparse_terms(p), [sparse_terms(image) for image in images]
-    degrees = [image.degree for image in images]
-    degree = p.degree
-    if any(each != 1 for each in degrees):
-        degree = max((sum(map(degrees.__getitem__, monomial)) for monomial in terms), default=0)
-    widest = max(map(len, parts), default=0)
-    height = max((c.height_bits() for part in parts for c in part.values()), default=0)
-    products = len(terms) * widest**p.degree // _SHARING
-    require_time_for(limits.require_expandable(len(names), degree, products, height * p.degree))
-    composed = sparse.substituted(whole_terms(p), parts, len(names))
-    spend(len(composed), height * p.degree)
-    return from_sparse(names, composed)
+    parts = [sparse_terms(image) for image in images]
+    return from_sparse(names, composed(whole_terms(p), parts, len(names)))
 
 
 def with_bits(p: Polynomial, bits: int) -> tuple[Polynomial, fmpq]:
@@ -469,17 +495,8 @@ def linear_factors(p: Polynomial) -> list[Polynomial]:
 
 
 def value_at(p: Polynomial, point: Sequence[fmpq]) -> fmpq:
-    spend(len(sparse_terms(p)) * (1 + p.degree))
-    products = (math.prod(map(point.__getitem__, m), start=c) for m, c in sparse_terms(p).items())
-    return sum(products, fmpq(0))
+    return exact_value(sparse_terms(p), p.degree, point)
 
 
 def values_by_degree(p: Polynomial, point: Sequence[fmpq]) -> list[fmpq]:
-    """In integers, which need no common divisors."""
-    terms, sums = sparse_terms(p), [0] * (p.degree + 1)
-    spend(len(terms) * (1 + p.degree))
-    tops, bottom = whole_terms(p).tops, whole_terms(p).bottom
-    whole, scale = common_denominator(list(point))
-    for monomial, top in tops.items():
-        sums[len(monomial)] += math.prod(map(whole.__getitem__, monomial), start=top)
-    return [fmpq(part, bottom * scale**degree) for degree, part in enumerate(sums)]
+    return exact_parts(whole_terms(p), p.degree, point)

@@ -12,17 +12,14 @@ from functools import cache, lru_cache, reduce
 from itertools import groupby
 from typing import Any, TypeVar
 
-from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx, fmpz, fmpz_mpoly, fmpz_mpoly_ctx
+from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx, fmpz_mpoly
 
 from lyapsos.algebra.allowance import spend, spend_on_products
-from lyapsos.algebra.linear_substitution import form_after
-from lyapsos.algebra.numbers import common_denominator
-from lyapsos.algebra.whole_terms import Monomial, WholeTerms
+from lyapsos.algebra.whole_terms import Monomial
 
 Terms = dict[Monomial, fmpq]
 T = TypeVar("T", bound=Any)
 
-_FEW_TERMS = 50
 _BETWEEN_TERMS = re.compile(r" [+-] ")
 
 
@@ -80,42 +77,6 @@ def horner(terms: Mapping[Monomial, Any], images: Sequence[Any]) -> Any:
         return balanced_sum(parts)
 
     return tail(sorted(terms), 0) if terms else 0
-
-
-def substituted(
-    terms: WholeTerms, images: Sequence[Mapping[Monomial, fmpq]], size: int
-) -> Mapping[Monomial, fmpq]:
-    """Variable i replaced by images[i]. It is done in integers, which need no common divisors."""
-    is_linear = all(len(monomial) == 1 for image in images for monomial in image)
-    is_full = is_linear and 2 * sum(map(len, images)) > len(images) * size
-    degree = max(map(len, terms), default=0)
-    # With a high degree in few variables, Horner's scheme is the quicker by far.
-    if is_full and len(terms) > _FEW_TERMS and degree <= len(images):
-        return _after_matrix(terms, images, size)
-    ring = fmpz_mpoly_ctx.get(("x", max(size, 1)), "deglex")
-    variables, zero = ring.gens(), ring.constant(0)
-    top, bottom = common_denominator([c for image in images for c in image.values()])
-    numerators = iter(top)
-    whole = [zero + horner({m: next(numerators) for m in image}, variables) for image in images]
-    padding = [bottom ** (degree - k) for k in range(degree + 1)]
-    scaled = {m: c * padding[len(m)] for m, c in terms.tops.items()}
-    divisor = fmpz(terms.bottom * padding[0])
-    return {m: fmpq(c, divisor) for m, c in read_terms(zero + horner(scaled, whole)).items()}
-
-
-def _after_matrix(
-    terms: WholeTerms, images: Sequence[Mapping[Monomial, fmpq]], size: int
-) -> WholeTerms:
-    entries = [image.get((j,), fmpq(0)) for image in images for j in range(size)]
-    top, bottom = common_denominator(entries)
-    T = [top[start : start + size] for start in range(0, len(top), size)]
-    tops: dict[Monomial, int] = {}
-    degrees = sorted({*map(len, terms)}, reverse=True)
-    for degree in degrees:
-        moved = form_after({m: c for m, c in terms.tops.items() if len(m) == degree}, T)
-        padding = bottom ** (degrees[0] - degree)
-        tops |= moved if padding == 1 else {m: c * padding for m, c in moved.items()}
-    return WholeTerms(tops, terms.bottom * bottom ** degrees[0])
 
 
 def product(left: Mapping[Monomial, fmpq], right: Mapping[Monomial, fmpq]) -> Terms:

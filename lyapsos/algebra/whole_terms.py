@@ -12,7 +12,7 @@ Monomial = tuple[int, ...]
 
 
 class WholeTerms(Mapping[Monomial, fmpq]):
-    """The coefficients tops[m] / bottom, none of them zero. Rationals are made on demand."""
+    """The coefficients tops[m] / bottom: none is zero, and bottom is positive."""
 
     def __init__(self, tops: Mapping[Monomial, int], bottom: int) -> None:
         self.tops, self.bottom = tops, bottom
@@ -30,6 +30,17 @@ class WholeTerms(Mapping[Monomial, fmpq]):
 
     def __len__(self) -> int:
         return len(self.tops)
+
+    def __neg__(self) -> "WholeTerms":
+        return WholeTerms({monomial: -top for monomial, top in self.tops.items()}, self.bottom)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, WholeTerms):
+            return super().__eq__(other)
+        pairs = ((top, other.tops.get(monomial, 0)) for monomial, top in self.tops.items())
+        return len(self) == len(other) and all(
+            a * other.bottom == b * self.bottom for a, b in pairs
+        )
 
     def items(self) -> ItemsView[Monomial, fmpq]:
         return self._rationals.items()

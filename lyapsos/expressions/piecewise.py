@@ -21,6 +21,8 @@ def with_kinks(piecewise: Any, place: str) -> Any:
     decimals = {each: sympy.Rational(decimal_text(each)) for each in piecewise.atoms(sympy.Float)}
     pieces = [(f.xreplace(decimals), test.xreplace(decimals)) for f, test in piecewise.args]
     try:
+        if piecewise.has(sympy.oo, -sympy.oo, sympy.zoo, sympy.nan):
+            raise _NoKinksError("it has a number that is not finite")
         return _joined(pieces)
     except _NoKinksError as error:
         raise ExpressionError(

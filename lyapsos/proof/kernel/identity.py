@@ -3,8 +3,8 @@
 p = s0 + sum of s_k g_k + sum of l_k h_k,  with every s a sum of squares.
 """
 
-from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, combinations_with_replacement, compress
 from itertools import product as choices
@@ -20,7 +20,6 @@ from lyapsos.algebra.terms import Terms, product
 from lyapsos.algebra.whole_terms import Monomial
 from lyapsos.proof.kernel.cones import (
     block_codes,
-    block_terms,
     quadratic_terms,
     require_affordable,
     require_in_cone,
@@ -103,15 +102,16 @@ def _doubt(condition: Condition, witness: Witness) -> Terms:
     if not any(condition.errors):
         return {}
     own, *others = condition.errors
-    parts = [sparse_terms(own)] if own else []
+    parts = [_sizes(coded(own))] if own else []
     for multiplier, error in zip(witness.multipliers, others, strict=True):
-        for block in multiplier if error else ():
-            assert error is not None
-            parts.append(_times({m: abs(c) for m, c in block_terms(block).items()}, error))
-    doubt: Terms = defaultdict(fmpq)
-    for monomial, size in chain.from_iterable(part.items() for part in parts):
-        doubt[monomial] += abs(size)
-    return doubt
+        if error:
+            factor = _sizes(coded(error))
+            parts += [_product(_sizes(block_codes(block)), factor) for block in multiplier]
+    return coded_sum(parts).terms(range(len(condition.polynomial.variables)))
+
+
+def _sizes(p: Coded) -> Coded:
+    return Coded({code: abs(top) for code, top in p.tops.items()}, abs(p.unit))
 
 
 def all_squares(condition: Condition, witness: Witness) -> list[tuple[fmpq, Polynomial]]:
@@ -129,11 +129,6 @@ def all_squares(condition: Condition, witness: Witness) -> list[tuple[fmpq, Poly
             left[j] -= abs(share)
         squares += zip(left, block.basis, strict=True)
     return [(weight, q) for weight, q in squares if weight and q]
-
-
-def _times(terms: Mapping[Monomial, fmpq], p: Polynomial) -> Terms:
-    require_affordable(len(terms) * len(sparse_terms(p)))
-    return product(terms, sparse_terms(p))
 
 
 def _pay(remainder: Coded, doubt: Terms, blocks: Sequence[Block]) -> list[Polynomial]:
