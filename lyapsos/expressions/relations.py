@@ -20,7 +20,8 @@ def read_set(
     relations: object, place: str, read: Callable[[object, str], Polynomial] = as_polynomial
 ) -> BasicSet:
     """One relation or several. A chain such as ``-1 <= x <= 1`` counts as two."""
-    inequalities, equalities = [], []
+    inequalities: list[Polynomial] = []
+    equalities: list[Polynomial] = []
     for here, left, sign, right in comparisons_in(relations, place):
         if sign not in ("==", "<=", ">="):
             raise ExpressionError(f"{here}: '{sign}' does not give a closed set. Use <=, >= or ==.")
