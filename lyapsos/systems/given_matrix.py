@@ -20,10 +20,15 @@ from lyapsos.proof.statement import shortened
 _ASYMMETRY = fmpq(1, 10**4)
 
 
+def is_matrix(value: object) -> bool:
+    """Of any shape. A sparse one has `toarray`."""
+    is_array = isinstance(value, np.ndarray | list | tuple) or hasattr(value, "toarray")
+    return is_array or is_sympy_matrix(value)
+
+
 def matrix_rows(value: Any, states: Names, place: str) -> list[list[Any]] | None:
     """None if it is no array; or if its one entry uses a state, as that of X.T*P*X does."""
-    is_array = isinstance(value, np.ndarray) or hasattr(value, "toarray")
-    if not (is_array or isinstance(value, list | tuple) or is_sympy_matrix(value)):
+    if not is_matrix(value):
         return None
     table = np.array(as_lists(value), object)
     entry = table.flat[0] if table.size == 1 else 0
