@@ -8,18 +8,17 @@ import lyapsos as ls
 
 def update(t, x, u, params):
     """A mass on a spring that pushes it away, and harder the farther it is."""
-    return [x[1], x[0] + params["hardening"] * x[0] ** 3 - 0.2 * x[1] + u[0]]
+    force = np.clip(u[0], -4, 4)
+    return [x[1], x[0] + params["hardening"] * x[0] ** 3 - 0.2 * x[1] + force]
 
 
 plant = ct.nlsys(update, inputs=["u"], states=["q", "v"], params={"hardening": 0.5}, name="spring")
-model = ls.System.from_control(plant)
+K, P, _ = ct.lqr(plant.linearize([0, 0], [0]), np.diag([10, 1]), 1)
 
-K, S, _ = ct.lqr(model.linearize(), np.diag([10, 1]), [[1]])
-closed = model.with_feedback(f"-({K[0, 0]}*q + {K[0, 1]}*v)")
-V = ls.Polynomial.from_terms(["q", "v"], [[2, 0], [1, 1], [1, 1], [0, 2]], S.ravel())
-region = ls.region_of_attraction(closed, V)
+region = ls.region_of_attraction(ls.System.from_control(plant).with_feedback(K), V=P)
 print(region)
 
+# python-control's own runs from the edge stay inside, and come to rest.
 ax = region.plot()
 loop = ct.feedback(plant, ct.ss([], [], [], K))
 for start in region.sample(12, boundary=True):
