@@ -1,13 +1,20 @@
-"""The arguments of a call such as V([1, 2]), V(points), V(X, Y) or V(x=X, y=Y)."""
+"""A call such as V([1, 2]), V(points), V(X, Y) or V(x=X, y=Y): its points, and values in floats."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
+from flint import fmpq
 from numpy.typing import NDArray
 
+from lyapsos.algebra.composition import composed
+from lyapsos.algebra.limits import UndefinedError
 from lyapsos.algebra.names import Names, checked_name, is_sympy_matrix, is_sympy_variable
-from lyapsos.errors import ExpressionError
+from lyapsos.algebra.numbers import as_float, binary
+from lyapsos.algebra.terms import horner
+from lyapsos.algebra.whole_terms import Monomial, WholeTerms
+from lyapsos.errors import ExpressionError, LyapsosError
 
 
 def coordinates_in(
@@ -74,6 +81,26 @@ def as_arrays(coordinates: Sequence[Any]) -> list[NDArray[np.float64]]:
         raise ExpressionError(
             f"point: the arrays' shapes differ: {shapes}. For a grid, use numpy.meshgrid."
         ) from None
+
+
+def float_values(
+    whole: WholeTerms, coordinates: Sequence[NDArray[np.float64]]
+) -> NDArray[np.float64]:
+    """One array for each variable, all of one shape.
+
+    Far from zero the terms of (p - 101325)^2 cancel, so they are first expanded about the corner
+    of the points' box that is nearest to zero.
+    """
+    terms: Mapping[Monomial, fmpq] = whole
+    finite = (x[np.isfinite(x)] for x in coordinates)
+    centre = [np.clip(0.0, x.min(), x.max()) if x.size else 0.0 for x in finite]
+    if any(centre):
+        images = [{(k,): fmpq(1), (): binary(c)} for k, c in enumerate(centre)]
+        with suppress(LyapsosError, UndefinedError):  # The expansion may be too large.
+            terms = composed(whole, images, len(centre))
+            coordinates = [x - c for x, c in zip(coordinates, centre, strict=True)]
+    values = horner({m: as_float(c) for m, c in terms.items()}, coordinates)
+    return np.asarray(np.zeros(np.broadcast_shapes(*(x.shape for x in coordinates))) + values)
 
 
 def _floats(values: Any) -> NDArray[np.float64]:

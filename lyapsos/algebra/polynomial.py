@@ -25,23 +25,21 @@ from lyapsos.algebra.names import (
     require_one_meaning,
 )
 from lyapsos.algebra.numbers import as_fraction, exact, is_number
-from lyapsos.algebra.points import as_arrays, coordinates_in, is_one_point
 from lyapsos.algebra.printing import terms_text
 from lyapsos.algebra.terms import balanced_sum, context, generators, horner
-from lyapsos.algebra.values import exact_parts, exact_value, float_values
+from lyapsos.algebra.typeset import Typeset
+from lyapsos.algebra.values import exact_parts, exact_value
 from lyapsos.algebra.whole_terms import Monomial, WholeTerms, in_integers
 from lyapsos.errors import ExpressionError, suggestion
 
 T = TypeVar("T")
 
-# In terms. A notebook shows a longer one as plain text.
-LONGEST_TYPESET = 200
 # A longer bound on a factor's numbers is replaced by their true length.
 _SHORT_BITS = 256
 _FEW_VARIABLES = 200
 
 
-class Polynomial:
+class Polynomial(Typeset):
     """An immutable polynomial with exact rational coefficients.
 
     `sympy.sympify` and `sympy.latex` take it, and it mixes with sympy's expressions.
@@ -153,6 +151,8 @@ class Polynomial:
         ``p(x=1, y=2)``. Many are an array with one row a point, or an array for each variable,
         as in ``p(X, Y)`` on a mesh.
         """
+        from lyapsos.algebra.points import as_arrays, coordinates_in, float_values, is_one_point
+
         given = coordinates_in(self._variables, point, others, named)
         if is_one_point(given):
             return as_fraction(value_at(self, [*map(exact, given)]))
@@ -162,14 +162,6 @@ class Polynomial:
         from lyapsos.algebra.to_sympy import sum_of_terms
 
         return sum_of_terms(sparse_terms(self), self._variables)
-
-    def _latex(self, printer: Any) -> Any:
-        return printer.doprint(self._sympy_())
-
-    def _repr_latex_(self) -> str | None:
-        from lyapsos.algebra.to_sympy import notebook_latex
-
-        return notebook_latex(self._sympy_()) if _count(self) <= LONGEST_TYPESET else None
 
     def _in_sympy(self, operation: Callable[[Any, Any], Any], other: object) -> Any:
         """With an operand such as sin(x) or a matrix, the result is sympy's."""

@@ -8,14 +8,14 @@ from flint import fmpq
 
 from lyapsos.algebra.names import Names
 from lyapsos.algebra.points import as_arrays, coordinates_in, is_one_point
-from lyapsos.algebra.polynomial import LONGEST_TYPESET
+from lyapsos.algebra.typeset import Typeset
 from lyapsos.expressions.evaluation import require_known
-from lyapsos.expressions.syntax import Call, MultiCall, Node, Power, Sum, operation_count, parse
+from lyapsos.expressions.syntax import Call, MultiCall, Node, Power, Sum, parse
 
 _SYMPY_NAMES = {"abs": "Abs", "min": "Min", "max": "Max"}
 
 
-class ExpressionText(str):
+class ExpressionText(str, Typeset):
     """A string that `sympy.sympify` and `sympy.latex` take without running it.
 
     It is called as a `Polynomial` is, with values for its `variables`, and gives floats.
@@ -40,15 +40,6 @@ class ExpressionText(str):
 
     def _sympy_(self) -> Any:
         return _in_sympy(parse(str(self), "expression").tree, self.variables)
-
-    def _latex(self, printer: Any) -> Any:
-        return printer.doprint(self._sympy_())
-
-    def _repr_latex_(self) -> str | None:
-        from lyapsos.algebra.to_sympy import notebook_latex
-
-        is_short = operation_count(parse(str(self), "expression").tree) <= 3 * LONGEST_TYPESET
-        return notebook_latex(self._sympy_()) if is_short else None
 
 
 def expression_texts(texts: Mapping[str, str], variables: Iterable[str]) -> dict[str, str]:
