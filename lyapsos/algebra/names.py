@@ -138,6 +138,8 @@ def is_sympy(value: object) -> bool:
 def checked_names(names: Iterable[object], place: str) -> Names:
     if isinstance(names, str):
         names = names.replace(",", " ").split()
+    if is_sympy_matrix(names):
+        names = sys.modules["sympy"].Matrix(names).flat()
     if not isinstance(names, Iterable):
         raise ExpressionError(f"{place}: {names!r:.40} is not a list. Give a list of names.")
     checked = tuple(checked_name(name, place) for name in names)

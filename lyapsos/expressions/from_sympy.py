@@ -1,5 +1,6 @@
 """A sympy expression as text. sympy's own printer rounds floats, and writes e as a name."""
 
+import re
 from typing import Any
 
 import sympy
@@ -42,6 +43,8 @@ def sympy_text(node: Any, place: str, found: list[Used]) -> str:
         return text(node.as_expr())
     if isinstance(node, sympy.Piecewise):
         return f"({text(with_kinks(node, place))})"
+    if isinstance(node, sympy.Heaviside) and node.args[1] is sympy.S.Half:
+        return f"((1 + sign({text(node.args[0])}))/2)"
     if type(node) in _RECIPROCALS:
         return f"(1/{_RECIPROCALS[type(node)]}({text(node.args[0])}))"
     if node.is_Pow and node.exp is sympy.S.Half:
@@ -60,12 +63,24 @@ def sympy_text(node: Any, place: str, found: list[Used]) -> str:
     if not (node.is_Add or node.is_Mul or node.is_Pow or is_function):
         raise ExpressionError(f"{place}: cannot use the term {node!s:.60}. {_remedy(node)}")
     texts = [*map(text, node.args)]
-    if node.is_Add:
-        return " + ".join(texts)
     if is_function:
         return f"{kind.lower()}({', '.join(texts)})"
-    operands = [each if each.isidentifier() or each.isdigit() else f"({each})" for each in texts]
-    return ("*" if node.is_Mul else "^").join(operands)
+    if node.is_Add:
+        return texts[0] + "".join(f" - {t[1:]}" if t[0] == "-" else f" + {t}" for t in texts[1:])
+    operands = [
+        each if _is_whole(part, each) or (node.is_Mul and part.is_Pow) else f"({each})"
+        for part, each in zip(node.args, texts, strict=True)
+    ]
+    if node.is_Pow:
+        return "^".join(operands)
+    if node.args[0].is_Number:
+        operands[0] = texts[0]
+    return re.sub(r"^-1\*", "-", "*".join(operands))
+
+
+def _is_whole(part: Any, text: str) -> bool:
+    """Whether it needs no brackets, whatever is beside it."""
+    return bool(part.is_Function) or text.isidentifier() or text.isdigit()
 
 
 def _remedy(node: Any) -> str:

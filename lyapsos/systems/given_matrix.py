@@ -28,6 +28,7 @@ def is_matrix(value: object) -> bool:
 
 def matrix_rows(value: Any, states: Names, place: str) -> list[list[Any]] | None:
     """None if it is no array; or if its one entry uses a state, as that of X.T*P*X does."""
+    value = value if getattr(value, "P", None) is None else value.P  # The result of an LMI.
     if not is_matrix(value):
         return None
     table = np.array(as_lists(value), object)

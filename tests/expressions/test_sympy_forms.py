@@ -72,7 +72,9 @@ def test_two_spellings_never_become_one_name(one, other):
 def test_a_model_in_functions_of_time():
     rate = theta.diff(t)
     system = System({theta: -rate, rate: theta + (theta**2 - 1) * rate})
+    assert system.dynamics["theta"] == "-theta_dot"
     state = sympy.Matrix([theta, rate])
+    assert Polynomial(rate, state).variables == system.states
     V = state.T * sympy.Matrix([[3, -1], [-1, 2]]) * state / 2
     region = ls.region_of_attraction(system, V)
     assert region.level == pytest.approx(2.30447, rel=1e-4)
@@ -102,6 +104,7 @@ def test_what_is_a_polynomial_is_read_as_one(given, text):
         Piecewise((y * x**2, x >= 0), (-sympy.sin(y) * x, True)) * 2,
         Piecewise((x, x < y), (y, True)) ** 2,
         Max(x, y, 1) - Min(x, 0) / Abs(y + 7) + sympy.sec(x) * sympy.sqrt(2),
+        -Rational(3, 2) * x**2 * sympy.Heaviside(y) - 2 ** (-x) * (y - 1) - sympy.cos(x) ** 3,
     ],
     ids=str,
 )

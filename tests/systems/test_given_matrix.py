@@ -40,6 +40,12 @@ def test_every_kind_of_matrix_is_the_same_V(given):
     assert (found.status, found.V) == ("certified", ls.Polynomial(TEXT))
 
 
+def test_the_result_of_an_lmi_stands_for_its_matrix():
+    result = ls.stability_lmi([[0, -1], [1, -1]])
+    V = ls.check_lyapunov(SHIFTED, result, on=NEAR).V
+    assert V([[2, 3], [1, 4]]) == pytest.approx(result.P.diagonal())
+
+
 def test_a_matrix_as_the_shape_and_the_start_of_growth():
     """The region is 0 < x < 2."""
     system = ls.System({"x": "1 - x + (x - 1)^3"}, equilibrium=[1])
