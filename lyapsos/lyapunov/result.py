@@ -7,8 +7,9 @@ from typing import Any, TypeVar
 
 from flint import fmpq
 
-from lyapsos.algebra.polynomial import Polynomial
+from lyapsos.algebra.polynomial import Polynomial, renamed
 from lyapsos.algebra.transforms import shifted
+from lyapsos.expressions.text import ExpressionText
 from lyapsos.proof.claims import Height
 from lyapsos.proof.loops import Loop
 from lyapsos.proof.result import Result
@@ -37,10 +38,15 @@ class LoopResult(Result):
 
     @cached_property
     def V(self) -> Polynomial | str | None:
-        """The Lyapunov function, in the model's own variables; as text, if it is no polynomial."""
+        """The Lyapunov function, in the model's own variables; as text, if it is no polynomial.
+
+        Either kind can be called on arrays of states, and given to `sympy.sympify`.
+        """
         if not isinstance(self._V, Polynomial):
-            return V_text(self)
-        return shifted(self._V, [-value for value in self._loops[0].equilibrium])
+            return None if self._V is None else ExpressionText(self._V.text, self.states)
+        # A cache may have given it the symbols of another model with the same names.
+        V = renamed(self._V, self.states)
+        return shifted(V, [-value for value in self._loops[0].equilibrium])
 
     @property
     def _caveats(self) -> list[str]:

@@ -82,6 +82,15 @@ def test_a_model_in_functions_of_time():
     assert region.V({theta: 1, rate: 2}) == Fraction(7, 2)
 
 
+def test_an_energy_comes_back_as_sympy_and_takes_arrays():
+    pendulum = System({theta: y, y: -sympy.sin(theta) - y})
+    energy = y**2 / 2 + 1 - sympy.cos(theta)
+    V = ls.check_lyapunov(pendulum, energy, on=Abs(theta) <= 1).V
+    assert isinstance(V, str) and sympy.sympify(V) == energy
+    assert sympy.latex(V) == sympy.latex(energy)
+    assert V([[np.pi, 0], [0, 2]]) == pytest.approx([2, 2])
+
+
 @pytest.mark.parametrize(
     ("given", "text"),
     [
