@@ -10,7 +10,8 @@ import pytest
 
 import lyapsos as ls
 from lyapsos import memory
-from lyapsos.simulation.pinocchio_plant import pinocchio_plant
+from lyapsos.simulation.flow import true_flow
+from lyapsos.simulation.plant import TruePlant
 
 STORED = Path(__file__).parent / "format_1"
 
@@ -48,9 +49,11 @@ def useless_pinocchio(request, tmp_path, monkeypatch):
     del sys.modules["pinocchio"]
 
 
-def test_a_useless_pinocchio_gives_no_plant(useless_pinocchio):
-    rod = ls.System.from_urdf(STORED / "rod.urdf")
-    assert pinocchio_plant(rod._model.robot, np.zeros((2, 1))) is None
+def test_a_robot_is_simulated_in_spite_of_it(useless_pinocchio):
+    rod = ls.System.from_urdf(STORED / "rod.urdf").with_lqr(1, 1)
+    flow, x = true_flow(rod), np.array([[1e-4], [-2e-4]])
+    assert isinstance(flow.plant, TruePlant)
+    assert flow(x)[:, 0] == pytest.approx(rod.to_control().dynamics(0, x[:, 0], []), rel=1e-6)
 
 
 V2 = "0::/jobs/ours/step", "/ {} rw - cgroup2 cgroup2 rw", "memory.max", "anon"

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from importlib.util import find_spec
 from itertools import islice, product
 
 import numpy as np
@@ -15,6 +14,7 @@ from lyapsos.algebra.polynomial import Polynomial, constant_term
 from lyapsos.algebra.polynomial_map import PolynomialMap
 from lyapsos.expressions.syntax import Expression
 from lyapsos.proof.loops import ClosedLoop, WrittenLoop
+from lyapsos.simulation.pinocchio_plant import pinocchio_plant
 from lyapsos.simulation.plant import Law, Plant, PolynomialPlant, TrueLaw, TruePlant
 from lyapsos.systems.expansion import expand
 from lyapsos.systems.floats import WrittenPlant, compiled, limit_columns, with_rows
@@ -94,11 +94,9 @@ def true_flows(system: System, at_rest: Floats | None = None) -> Callable[[Float
     def law(values: Floats) -> Law:
         return TrueLaw(written_laws, values, centre) if trees else polynomials
 
-    if model.robot is not None and find_spec("pinocchio"):
-        from lyapsos.simulation.pinocchio_plant import PinocchioPlant
-
-        robot = PinocchioPlant(model.robot, centre)
-    elif not loop.is_forced:
+    if model.robot is not None:
+        robot = pinocchio_plant(model.robot, centre)
+    if robot is None and not loop.is_forced:
         resting = np.array(loop.middle, float) if at_rest is None else at_rest
         zero = written(with_rows(with_rows(centre, law(resting)(0 * centre)), resting))
 

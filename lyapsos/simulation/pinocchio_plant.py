@@ -2,15 +2,18 @@
 
 from collections.abc import Iterator
 from importlib import import_module
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from lyapsos.algebra.monomials import Floats
 from lyapsos.simulation.plant import Plant
-from lyapsos.systems.readers.urdf.robot import Robot
+
+if TYPE_CHECKING:
+    from lyapsos.systems.readers.urdf.robot import Robot
 
 
-def pinocchio_plant(robot: Robot, centre: Floats) -> Plant | None:
+def pinocchio_plant(robot: "Robot", centre: Floats) -> Plant | None:
     """None without a Pinocchio that works. The robot's equations as text then serve."""
     try:
         return PinocchioPlant(robot, centre)
@@ -22,7 +25,7 @@ def pinocchio_plant(robot: Robot, centre: Floats) -> Plant | None:
 class PinocchioPlant(Plant):
     """Pinocchio takes every body as free. Their positions are G q + offsets, for our states q."""
 
-    def __init__(self, robot: Robot, centre: Floats) -> None:
+    def __init__(self, robot: "Robot", centre: Floats) -> None:
         self._pin = pin = import_module("pinocchio")
         self._model = model = pin.Model()
         model.gravity.linear = np.array([0, 0, -float(robot.gravity)])
