@@ -29,6 +29,7 @@ from lyapsos.regions.component_search import ComponentSearch
 from lyapsos.regions.region import Round
 from lyapsos.regions.region_search import RegionSearch
 from lyapsos.regions.sector_search import can_lift
+from lyapsos.regions.sweep import Sweep
 from lyapsos.simulation.general_sublevel import sublevel_set
 from lyapsos.simulation.sublevel import Sublevel
 from lyapsos.sos.layout import InfeasibleError
@@ -75,11 +76,18 @@ class Growth:
     """
 
     def __init__(
-        self, system: System, shape: Polynomial | None, settings: Settings, law_degree: int = 0
+        self,
+        system: System,
+        shape: Polynomial | None,
+        settings: Settings,
+        sweep: Sweep,
+        law_degree: int = 0,
     ) -> None:
         self.system, self.shape, self.law_degree = system, shape, law_degree
         # The search keeps many inputs within their limits, and so must the regions it goes on from.
         self.settings, self._run = replace(settings, lifts_inputs=False), settings.run
+        # The scale of V is free, so a level that is asked for waits until the end.
+        self.asked, self.sweep = sweep, replace(sweep, is_fixed=False, level=None)
         self.best: Certificate | None = None
         self.source: Best | None = None
         self.size, self._worth = 0.0, 1.0
@@ -109,6 +117,10 @@ class Growth:
     def _power(self) -> float:
         """The size grows as this power of the level."""
         return 1 if self.shape else len(self.system.states) / 2
+
+    def _share(self, of_level: float) -> float:
+        """Of a size. What `tol` allows to be lost is not worth another proof."""
+        return float((of_level * self.sweep.share) ** self._power)
 
     def set_aside(self) -> None:
         """If no search can go on from `best`, it makes way for another start."""
@@ -168,7 +180,7 @@ class Growth:
         self._proof_seconds, self._last_proof = proof_seconds, self._run.seconds
         V, is_plain = polynomial_V(claim), not (isinstance(loop, WrittenLoop) or loop.invariants)
         split = proof_of(self.best).step(Uncertainty) if is_plain else None
-        in_cone = TrustRegionSearch(self.system, split, self.shape, self.settings)
+        in_cone = TrustRegionSearch(self.system, split, self.shape, self.settings, self.sweep.tol)
         in_cone.require_room(V / claim.level, degree)
         ceiling = self.source and self.source.ceiling
         if ceiling and not ceiling.point and isinstance(loop, WrittenLoop) and not loop.limits:
@@ -204,7 +216,7 @@ class Growth:
                 continue
             if (_SHORT * source.ceiling.level / source.level) ** self._power * size > self.size:
                 settings = replace(self.settings, lifts_inputs=True)
-                search = RegionSearch(system, source.V, settings, source.options)
+                search = RegionSearch(system, source.V, settings, self.sweep, source.options)
                 self._search(system, search, worth)
 
     def _search(self, system: System, search: Best, worth: float) -> None:
@@ -225,7 +237,13 @@ class Growth:
         from lyapsos.growth.sampled_search import SampledDesign
 
         search = SampledDesign(
-            self.system, first, self.shape, self._inner_reach, self.law_degree, self.settings
+            self.system,
+            first,
+            self.shape,
+            self._inner_reach,
+            self.law_degree,
+            self.settings,
+            self.sweep.tol,
         )
         return search if search.can_start else None
 
@@ -242,7 +260,7 @@ class Growth:
         if is_pending:
             self._prove(unproved.pop())
         for last in reversed([each for each in unproved if each.ends_stage]):
-            if last.size * last.worth * _NEARLY**self._power > self.size * self._worth:
+            if last.size * last.worth * self._share(_NEARLY) > self.size * self._worth:
                 unproved.remove(last)
                 self._prove(last)
         if not proposer.knows_cone or self.size <= before:
@@ -280,7 +298,7 @@ class Growth:
     def _go_back(self, earlier: list[Proposal], before: float) -> None:
         """A search need not know what can be proved. While nothing is gained, any gain will do."""
         for _ in range(2):
-            share = _SHORT**self._power if self.size > before else 1 / GAIN
+            share = self._share(_SHORT) if self.size > before else 1 / GAIN
             larger = [p for p in earlier if p.size * p.worth * share > self.size * self._worth]
             if not larger or self._proof_seconds > _QUICK_PROOF:
                 return
@@ -311,9 +329,9 @@ class Growth:
             options = replace(proposal.options, coordinates=coordinates)
             search: Best
             if loop_of(system).invariants:
-                search = ComponentSearch(system, proposal.V, settings)
+                search = ComponentSearch(system, proposal.V, settings, self.sweep)
             else:
-                search = RegionSearch(system, proposal.V, settings, options)
+                search = RegionSearch(system, proposal.V, settings, self.sweep, options)
             self._search(system, search, proposal.worth)
         if self.size <= before and proposal.size > GAIN * before:
             is_wide = search.best and self._has_wide_inner_set(search.best)

@@ -10,6 +10,7 @@ from lyapsos.algebra.limits import MAX_DEGREE
 from lyapsos.errors import ExpressionError, OptionError, RefutedError, TooLargeError
 from lyapsos.growth.containment import takes_shape
 from lyapsos.growth.growth import GAIN, Growth, can_seed
+from lyapsos.growth.scaling import off_level, scale_to_level
 from lyapsos.lyapunov.result import with_notes
 from lyapsos.options import whole_number
 from lyapsos.proof.certificate import Certificate, certified, proof_of, region_claim
@@ -23,6 +24,8 @@ from lyapsos.regions.attraction import Attempt
 from lyapsos.regions.auto import auto_beyond
 from lyapsos.regions.refutation import NotPlainError, require_positive
 from lyapsos.regions.region import Region, certified_region, no_region, sublevel_of
+from lyapsos.regions.region_search import Options
+from lyapsos.regions.sweep import Sweep, checked_sweep
 from lyapsos.regions.true_ceiling import with_true_ceiling
 from lyapsos.run import OutOfTimeError
 from lyapsos.simulation.divergence import least_divergent
@@ -30,6 +33,7 @@ from lyapsos.simulation.general_sublevel import sublevel_set
 from lyapsos.sos.settings import Settings, checked_settings
 from lyapsos.status import Status
 from lyapsos.systems.given import GivenReader
+from lyapsos.systems.given_matrix import is_matrix
 from lyapsos.systems.requirements import as_asked, requirements_of, with_requirements
 from lyapsos.systems.system import System, checked_system, loop_of, model_of
 from lyapsos.verification import Stored, opened
@@ -55,6 +59,9 @@ def maximize_region(
     V: object = None,
     within: object = None,
     decay: float | None = None,
+    method: str = "auto",
+    level: float | None = None,
+    tol: float | None = None,
     cone: str = "sos",
     solver: str = "auto",
     solver_options: Mapping[str, object] | None = None,
@@ -72,15 +79,23 @@ def maximize_region(
     system : System or python-control system
     degree : int
         V's even degree.
-    shape : expression, optional
+    shape : expression or matrix, optional
         A positive definite polynomial. The region then contains {shape <= beta}, with `.beta`
         as large as can be found. With no shape, the volume is maximised.
-    start : Region, Certificate or path, optional
+        A square matrix P stands for (x - x0)'P(x - x0), here and in `start` and `V`.
+    start : Region, Certificate, path or matrix, optional
         A proved region of this system to go on from.
-    V : expression, optional
+    V : expression or matrix, optional
         A Lyapunov function to go on from, or "auto". By default the better of "auto" and the
         default of `region_of_attraction`. An energy cannot be moved: its region is the one to
         beat, and the search goes on from the default. So it is with such a `start`.
+    method : {"auto", "bisection"}
+        "bisection" finds the level of each V by halving. `.history` still holds the rounds.
+    level : float, optional
+        The V that is found is scaled so that its region is {V <= level}. With ``math.inf``,
+        only a V that proves every state will do.
+    tol : float, optional
+        Each V's level is found to within this share, and rounds end once they gain less.
     within, decay, cone, solver, solver_options, refine, time_limit, progress
         As for `region_of_attraction`.
 
@@ -91,14 +106,14 @@ def maximize_region(
     1.52
     """
     system = as_asked(checked_system(system), within, decay)
-    degree = checked_degree(degree)
+    degree, sweep = checked_degree(degree), checked_sweep(method, level, tol)
     if start is not None and V is not None:
         raise OptionError("start and V both say where to start. Give one of them.")
     settings = checked_settings(
         system.name, cone, solver, solver_options, refine, time_limit, progress
     )
     with settings.run as run:
-        growth = new_growth(system, shape, settings)
+        growth = new_growth(system, shape, settings, sweep)
         failed = started(growth, start, V)
         return timed(grown(growth, degree) if failed is None else failed, run)
 
@@ -115,6 +130,8 @@ def started(growth: Growth, start: object, V: object) -> Region | None:
     With neither a start nor a V, that is the better of the default V's and that of "auto". So it
     is if no search can go on from the one given, which is then the region to beat.
     """
+    if is_matrix(start):
+        start, V = None, start
     failed = _offered(growth, start, V)
     is_given = start is not None or V is not None
     # A start was proved once, so it fails only on what is asked anew, which another V may meet.
@@ -150,7 +167,7 @@ def _offered(growth: Growth, start: object, V: object) -> Region | None:
         start_V, given = _checked_start(start, system, settings.cone.name)
         V = loop_text(start_V, loop_of(system))
     if given is None:
-        attempt = Attempt(system, settings)
+        attempt = Attempt(system, settings, growth.sweep, Options())
         with settings.run.without_limit() if start is not None else nullcontext():
             first = attempt.region(V)
         if first.certificate is None:
@@ -186,8 +203,11 @@ def grown(growth: Growth, degree: int) -> Region:
     growth.was_stopped = bool(note)
     is_stuck = not note and growth.size < GAIN * first < math.inf
     why = f" Growth gained nothing on its start: {growth.obstacle}" * is_stuck
+    history, is_reached = tuple(growth.history), scale_to_level(growth)
     region = certified_region(growth.system, growth.best, growth.source, note + why)
-    region = with_notes(replace(region, history=tuple(growth.history)), growth.notes)
+    region = with_notes(replace(region, history=history), growth.notes)
+    if not is_reached and (region := off_level(region, growth)).certificate is None:
+        return region
     region, claim = with_true_ceiling(region, run), region_claim(growth.best)
     if note or claim.shape is None or claim.beta is None or claim.loop.invariants:
         return region
@@ -202,7 +222,9 @@ def grown(growth: Growth, degree: int) -> Region:
     return region
 
 
-def new_growth(system: System, shape: object, settings: Settings, law_degree: int = 0) -> Growth:
+def new_growth(
+    system: System, shape: object, settings: Settings, sweep: Sweep, law_degree: int = 0
+) -> Growth:
     given = GivenReader(model_of(system), loop_of(system))
     p = None if shape is None else given.centred(shape, "shape")
     try:
@@ -214,7 +236,7 @@ def new_growth(system: System, shape: object, settings: Settings, law_degree: in
             "shape: it is not positive away from the equilibrium. Give one that weighs every "
             "state, such as a sum of their squares."
         ) from None
-    growth = Growth(system, p, settings, law_degree)
+    growth = Growth(system, p, settings, sweep, law_degree)
     growth.notes += given.notes
     return growth
 

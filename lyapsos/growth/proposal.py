@@ -1,9 +1,9 @@
 """What a search for V or for a law has to offer: regions, for `regions` to prove."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, TypeVar
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from lyapsos.algebra.numbers import significant
 from lyapsos.algebra.polynomial import Polynomial, from_sparse, sparse_terms
 from lyapsos.regions.region_search import Options
 from lyapsos.systems.system import System
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,19 @@ class Proposer(Protocol):
 
     def proposals(self, system: System, V: Polynomial, degree: int) -> Iterator[Proposal]:
         """Ever better ones up to this degree, from the region {V <= 1} of the system."""
+
+
+def until_settled(
+    rounds: Iterable[T], size: Callable[[T], float], tol: float | None
+) -> Iterator[T]:
+    """Until two in a row gain less than the share `tol`. One alone may just have been cautious."""
+    largest, idle = 0.0, 0
+    for each in rounds:
+        yield each
+        idle = idle + 1 if tol and size(each) < largest * (1 + tol) else 0
+        largest = max(largest, size(each))
+        if idle == 2:
+            return
 
 
 def in_decimals(p: Polynomial, axes: Floats) -> Polynomial:

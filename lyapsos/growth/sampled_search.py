@@ -23,7 +23,7 @@ from lyapsos.growth.design import Design, Designs
 from lyapsos.growth.limits import Limits, limit_gaps
 from lyapsos.growth.norm_search import NormSearch, suits_norms
 from lyapsos.growth.pace import log_time_constant
-from lyapsos.growth.proposal import Proposal, in_decimals
+from lyapsos.growth.proposal import Proposal, in_decimals, until_settled
 from lyapsos.growth.remainder_cost import RemainderCost, kept_degree
 from lyapsos.growth.sector_plants import SectorPlants
 from lyapsos.growth.surface_search import SurfaceSearch
@@ -67,9 +67,10 @@ class SampledDesign:
         inner_reach: Floats | None,
         law_degree: int,
         settings: Settings,
+        tol: float | None,
     ) -> None:
         self._system, self._law_degree, self._run = system, law_degree, settings.run
-        self._settings = settings
+        self._settings, self._tol = settings, tol
         self._first, self._enough = first, math.inf
         self._surface = first if isinstance(first, GeneralSublevel) else None
         flow, loop = true_flow(system), loop_of(system)
@@ -141,7 +142,7 @@ class SampledDesign:
             if law_degree and not design.K.size:
                 design = design._replace(K=self._first_law(designs, design.L))
             rounds = self._rounds(designs, designs.holding(design), bool(law_degree))
-            for design, measure, slowness in rounds:
+            for design, measure, slowness in until_settled(rounds, lambda each: each[1], self._tol):
                 if measure * (worth := math.exp(-slowness * power)) > best:
                     last, best = self._proposal(designs, design, measure, worth), measure * worth
                     yield last

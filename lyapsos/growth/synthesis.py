@@ -11,8 +11,10 @@ from lyapsos.options import whole_number
 from lyapsos.proof.certificate import Certificate, proof_of, region_claim
 from lyapsos.proof.result import timed
 from lyapsos.regions.region import Region
+from lyapsos.regions.sweep import checked_sweep
 from lyapsos.sos.settings import checked_settings
 from lyapsos.systems.controller import Controller
+from lyapsos.systems.given_matrix import is_matrix
 from lyapsos.systems.requirements import as_asked
 from lyapsos.systems.system import System, checked_system, model_of
 
@@ -36,6 +38,9 @@ def synthesize(
     start: object = None,
     within: object = None,
     decay: float | None = None,
+    method: str = "auto",
+    level: float | None = None,
+    tol: float | None = None,
     cone: str = "sos",
     solver: str = "auto",
     solver_options: Mapping[str, object] | None = None,
@@ -56,10 +61,13 @@ def synthesize(
     degree : int
         V's even degree.
     controller_degree : int
-    shape : expression, optional
+    shape : expression or matrix, optional
         As for `maximize_region`. With no shape, the volume is maximised.
-    start : Region, Certificate or path, optional
-        A proved region of this plant, under any polynomial law, to go on from.
+    start : Region, Certificate, path or matrix, optional
+        A proved region of this plant, under any polynomial law, to go on from. A matrix P is
+        the first V, (x - x0)'P(x - x0), under the system's own law.
+    method, level, tol
+        As for `maximize_region`.
     within, decay, cone, solver, solver_options, refine, time_limit, progress
         As for `region_of_attraction`.
 
@@ -77,7 +85,7 @@ def synthesize(
     (1.0, array([-1.]))
     """
     system = as_asked(checked_system(system), within, decay)
-    degree = checked_degree(degree)
+    degree, sweep = checked_degree(degree), checked_sweep(method, level, tol)
     law_degree = whole_number(controller_degree, "controller_degree", 1, _MOST_DEGREE)
     if not system.inputs:
         raise ModelError(
@@ -94,20 +102,22 @@ def synthesize(
     )
     with settings.run as run:
         run.say("expanding the model")
-        system = _closed(system) if start is None else closed_as_in(start, system)
-        growth = new_growth(system, shape, settings, law_degree)
+        is_open = start is None or is_matrix(start)
+        system = _closed(system) if is_open else closed_as_in(start, system)
+        growth = new_growth(system, shape, settings, sweep, law_degree)
         failed, note = started(growth, start, None), ""
         for other, why in other_laws(system) if failed is not None else ():
             if failed is None or run.remaining <= 0:
                 break
-            growth, note = new_growth(other, shape, settings, law_degree), why
+            growth, note = new_growth(other, shape, settings, sweep, law_degree), why
             failed = started(growth, None, None)
         if failed is not None:
             return timed(failed, run)
         first = growth.system
         region = grown(growth, degree)
         rule = _RULE if growth.system is not first else _KEPT[growth.was_stopped]
-        assert region.certificate is not None
+        if region.certificate is None:
+            return timed(region, run)
         # The mark only says whose the feedback is, so it needs no new check.
         claim = region_claim(region.certificate)
         claim = replace(claim, is_synthesized=bool(claim.loop.feedback))

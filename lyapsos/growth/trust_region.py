@@ -18,7 +18,7 @@ from lyapsos.conditions.frame import diagonal_frame
 from lyapsos.errors import TooLargeError
 from lyapsos.growth.limits import limit_gaps
 from lyapsos.growth.negligible import degree_that_matters, truncated
-from lyapsos.growth.proposal import Proposal, in_decimals
+from lyapsos.growth.proposal import Proposal, in_decimals, until_settled
 from lyapsos.growth.trust_region_step import Iterate, TrustRegionStep
 from lyapsos.lyapunov.search import branches
 from lyapsos.proof.goals import Goal, Sense, in_z
@@ -63,8 +63,9 @@ class TrustRegionSearch:
         split: Uncertainty | None,
         shape: Polynomial | None,
         settings: Settings,
+        tol: float | None,
     ) -> None:
-        self._split, self._shape, self._settings = split, shape, settings
+        self._split, self._shape, self._settings, self._tol = split, shape, settings, tol
         self._loop = self._whole = guide_of(system)
         self._gaps, self._rate = _paired(limit_gaps(system)), requirements_of(system).rate
 
@@ -94,7 +95,7 @@ class TrustRegionSearch:
 
     def proposals(self, system: System, V: Polynomial, degree: int) -> Iterator[Proposal]:
         self._fit_loop(V)
-        for proposal in self._rounds(V, degree):
+        for proposal in until_settled(self._rounds(V, degree), lambda each: each.size, self._tol):
             is_outgrown = self._is_outgrown(proposal.V)
             yield replace(proposal, is_due=proposal.is_due or is_outgrown)
             if is_outgrown:

@@ -12,11 +12,10 @@ from lyapsos.algebra.transforms import squared_length
 from lyapsos.conditions.enclosure_cost import require_room_to_enclose
 from lyapsos.conditions.s_procedure import SIZE_REMEDY
 from lyapsos.conditions.sparsity import couplings
-from lyapsos.errors import RefutedError, TooLargeError
+from lyapsos.errors import OptionError, RefutedError, TooLargeError
 from lyapsos.lyapunov.first_method import require_decay, require_isolated, require_not_unstable
 from lyapsos.lyapunov.result import first_loop, state_at, with_notes
 from lyapsos.lyapunov.search import branches
-from lyapsos.options import one_of
 from lyapsos.proof.claims import Height
 from lyapsos.proof.loops import PolynomialLoop, WrittenLoop
 from lyapsos.proof.result import timed
@@ -24,9 +23,11 @@ from lyapsos.regions.auto import auto_candidate, is_auto
 from lyapsos.regions.auto_hint import with_auto_hint
 from lyapsos.regions.best import Best
 from lyapsos.regions.candidate import linear_candidate, searched_candidate
+from lyapsos.regions.fixed_answer import short_of_level
 from lyapsos.regions.refutation import NotPlainError
 from lyapsos.regions.region import Region, certified_region, no_region, sublevel_of, with_ceiling
 from lyapsos.regions.region_search import Options, RegionSearch
+from lyapsos.regions.sweep import Sweep, checked_sweep
 from lyapsos.regions.tangent import on_tangents, tangent_candidate
 from lyapsos.regions.true_ceiling import with_true_ceiling
 from lyapsos.run import OutOfTimeError
@@ -57,6 +58,8 @@ def region_of_attraction(
     within: object = None,
     decay: float | None = None,
     method: str = "auto",
+    level: float | None = None,
+    tol: float | None = None,
     cone: str = "sos",
     solver: str = "auto",
     solver_options: Mapping[str, object] | None = None,
@@ -75,17 +78,23 @@ def region_of_attraction(
     system : System or python-control system
         With its inputs closed. The claim is about its equations as written, unless it is a
         Taylor model.
-    V : expression, optional
+    V : expression or matrix, optional
         A smooth function of the states that is zero at the equilibrium, and positive near it.
         It is enough that it does not rise, as with an energy. By default the Riccati cost
         under LQR; else x'Px with A'P + PA = -I; else, for a marginal A, a searched one.
         "auto" chooses a quadratic V for its volume, whatever the units of the states.
+        A square matrix P stands for (x - x0)'P(x - x0).
     within : relation or sequence of them, optional
         Polynomial inequalities that hold on the whole region, as in ``["x + y <= 1"]``.
     decay : float, optional
         V is proved to shrink at least like exp(-2 decay t), down to any inner level.
     method : {"auto", "bisection"}
         "bisection" halves the range of levels, and keeps each trial in `.history`.
+    level : float, optional
+        Prove just this level, or with ``math.inf`` every state. One above the ceiling is refuted.
+    tol : float, optional
+        Stop once the level is within this share of the ceiling, or of the lowest level that
+        failed. By default that share goes by the size and the kind of the problem.
     cone : {"sos", "sdsos", "dsos"}
     solver : str
         "auto", "clarabel", "qics", "scs", or any solver that cvxpy has.
@@ -109,31 +118,36 @@ def region_of_attraction(
     certified 1.0
     """
     system = as_asked(checked_system(system), within, decay)
-    bisects = one_of(method, "method", ("auto", "bisection")) == "bisection"
+    sweep = checked_sweep(method, level, tol)
+    if level is not None and tol is not None:
+        raise OptionError("level and tol both say where to stop. Give one of them.")
     settings = checked_settings(
         system.name, cone, solver, solver_options, refine, time_limit, progress
     )
     with settings.run as run:
         if (V is None or is_auto(V)) and (order := model_of(system).taylor_order):
             _require_room(len(system.states), order + 1, settings)
-        region = Attempt(system, settings).region(V, sparse, bisects)
-        region = with_auto_hint(region, settings) if V is None else region
+        region = Attempt(system, settings, sweep, Options(sparse=sparse)).region(V)
+        if region.limited_by and sweep.is_fixed:
+            region = replace(region, limited_by="the level that was asked for")
+        elif V is None:
+            region = with_auto_hint(region, settings)
         return timed(with_true_ceiling(region, run), run)
 
 
 class Attempt:
     """Keeps what is known so far, so that any early end still gives a whole result."""
 
-    def __init__(self, system: System, settings: Settings) -> None:
-        self._system, self._settings = system, settings
+    def __init__(self, system: System, settings: Settings, sweep: Sweep, options: Options) -> None:
+        self._system, self._settings, self._sweep, self._options = system, settings, sweep, options
         self.search: Best | None = None
         self.was_interrupted = False
         self._V: Height | None = None
         self._given: GivenReader | None = None
         self._as_given: object = None
 
-    def region(self, V: object, sparse: bool | None = None, bisects: bool = False) -> Region:
-        region = self._region(V, sparse, bisects)
+    def region(self, V: object) -> Region:
+        region = self._region(V)
         if not (self._given and self._given.notes):
             return region
         if region.level is not None and math.isfinite(region.level):
@@ -141,21 +155,21 @@ class Attempt:
             self._given.require_same_level(found.level, found.axes * found.reach)
         return with_notes(region, self._given.notes)
 
-    def _region(self, V: object, sparse: bool | None, bisects: bool) -> Region:
+    def _region(self, V: object) -> Region:
         failure: Exception = InfeasibleError("no level could be proved")
         note = ""
         try:
             with on_the_clock(self._settings.run):
-                self._search(V, sparse, bisects)
+                self._search(V)
         except RefutedError as refuted:
             result = self._unproved(Status.REFUTED, str(refuted))
             return replace(result, counterexample=state_at(first_loop(result), refuted.point))
         except KeyboardInterrupt:
             self.was_interrupted, note = True, " The search was interrupted."
-            if not (self.search and self.search.best):
+            if not (self.search and self.search.answer):
                 raise
         except TooLargeError as error:
-            if not (self.search and self.search.best):
+            if not (self.search and self.search.answer):
                 raise
             note = f" A higher level may hold, but: {error}"
         except FAILURES as error:
@@ -166,12 +180,14 @@ class Attempt:
         else:
             if self._V is None:
                 return self._unproved(Status.INFEASIBLE, _NO_CANDIDATE)
-        if self.search and self.search.best:
-            return certified_region(self._system, self.search.best, self.search, note)
+        search, is_fixed = self.search, self._sweep.is_fixed
+        if search and search.answer:
+            return certified_region(self._system, search.answer, search, "" if is_fixed else note)
         result = self._unproved(*explained(failure, self._settings.cone, remedy="another V"))
-        return with_ceiling(result, self.search)
+        result = with_ceiling(result, search)
+        return short_of_level(result, search, failure) if search and is_fixed else result
 
-    def _search(self, V: object, sparse: bool | None, bisects: bool) -> None:
+    def _search(self, V: object) -> None:
         system, settings, run = self._system, self._settings, self._settings.run
         V, wants_auto = (None, True) if is_auto(V) else (V, False)
         run.say("expanding the model")
@@ -202,7 +218,7 @@ class Attempt:
                 run.say("choosing V")
                 self._V = linear_candidate(model, guide, A)
         if loop.invariants:
-            return None if self._V is None else self._find_level(self._V, sparse, bisects)
+            return None if self._V is None else self._find_level(self._V)
         if loop.is_forced and V is None and isinstance(self._V, Polynomial) and not wants_auto:
             from lyapsos.regions.band_candidate import has_band
 
@@ -216,7 +232,7 @@ class Attempt:
                 self._V = band_candidate(system, self._V, run)
         try:
             if self._V is not None:
-                return self._find_level(self._V, sparse, bisects)
+                return self._find_level(self._V)
         except RefutedError:
             # The V of one value of the parameters need not serve the others.
             may_differ = V is None and guide.parameters
@@ -228,16 +244,16 @@ class Attempt:
             # The guide knows nothing of a term such as v*abs(v).
             with suppress(RefutedError, InfeasibleError):
                 self._V = self._as_given = squared_length(loop.states)
-                return self._find_level(self._V, sparse, bisects)
+                return self._find_level(self._V)
             self._V = self.search.V if self.search and self.search.best else None
             return None
-        return None if self._V is None else self._find_level(self._V, sparse, bisects)
+        return None if self._V is None else self._find_level(self._V)
 
-    def _find_level(self, V: Height, sparse: bool | None, bisects: bool) -> None:
+    def _find_level(self, V: Height) -> None:
         loop = loop_of(self._system)
         if isinstance(V, Polynomial) and not loop.invariants:
             try:
-                return self._find_plain_level(V, sparse, bisects)
+                return self._find_plain_level(V)
             except RefutedError:
                 if not (self._given and self._given.notes):  # Else only the rounded V may be.
                     raise
@@ -253,12 +269,12 @@ class Attempt:
         require_room_to_enclose(loop, 4, is_dense=False)
         from lyapsos.regions.component_search import ComponentSearch
 
-        self.search = ComponentSearch(self._system, V, self._settings)
+        self.search = ComponentSearch(self._system, V, self._settings, self._sweep)
         return self.search.search()
 
-    def _find_plain_level(self, V: Polynomial, sparse: bool | None, bisects: bool) -> None:
+    def _find_plain_level(self, V: Polynomial) -> None:
         loop, guide = loop_of(self._system), guide_of(self._system)
-        size, degree = len(loop.states), guide.change_degree(V.degree)
+        size, degree, sparse = len(loop.states), guide.change_degree(V.degree), self._options.sparse
         if isinstance(loop, WrittenLoop):
             sparse, degree = False, V.degree + 2
         if sparse is None:
@@ -267,8 +283,8 @@ class Attempt:
                 sparse = is_large and _is_sparse(guide, V)
         if not sparse:
             _require_room(size, degree, self._settings)
-        options = Options(sparse=sparse, bisects=bisects, starts_small=True)
-        self.search = RegionSearch(self._system, V, self._settings, options)
+        options = replace(self._options, sparse=sparse, starts_small=True)
+        self.search = RegionSearch(self._system, V, self._settings, self._sweep, options)
         self.search.search()
 
     def _unproved(self, status: Status, message: str) -> Region:

@@ -47,50 +47,84 @@ _ROOM, _SAMPLED_ROOM = 1.004, 1.3
 
 class ComponentSearch(Best):
     def search(self) -> None:
-        loop = self.loop
         self._run.say("looking for the ceiling")
         self._require_a_change()
         found = self._obstacles = Obstacles(self, self._run)
         self._found = lambda: found.ceilings
         self._survey = cache(self._surveyed)
-        ceiling = min([found.rise, *(each.level for each in found.ceilings)])
-        failure = "no level could be proved"
-        # Where V grows in every direction, the region needs no ellipsoid and no hill ends it.
-        for self._is_whole in (True, False):
-            top = ceiling if self._is_whole else min(ceiling, found.hill)
-            self._scale = 0.9995 * top if math.isfinite(top) else 100 * found.scale
-            if found.band:
-                self._start_band(found.band)
-            trials = Trials(self, self._placement, self._settings)
-            with suppress(NotPositiveError):
-                self._climb(trials, top)
-            failure = trials.failure
-            # Behind a hill may lie another well, whose bottom ends the whole set early.
-            may_gain = math.isfinite(found.hill) and self.level < _NEAR * min(ceiling, found.hill)
-            if self.best and not (self._is_whole and may_gain):
-                return self._lower_inner(found.band, trials) if found.band else None
-        if lowest := lowest_ceiling(found.ceilings):
-            failure += (
-                f". V is seen to rise, or to stay constant for good, as low as {lowest.level:.3g}, "
-                f"where {state_text(loop, lowest.point)}"
-            )
-        raise InfeasibleError(failure)
-
-    def _start_band(self, band: LevelBand) -> None:
-        """An ellipsoid has to be the same in all bands, so there is just one. It starts narrow."""
-        inner = max(math.sqrt(band.floor * self._scale), self._scale / _WIDEST_BAND)
+        self._ceiling = min([found.rise, *(each.level for each in found.ceilings)])
+        self._why = "no level could be proved"
+        is_whole = isinstance(self.V, Polynomial) or math.isinf(found.hill)
+        self._sweep_to(self._top(is_whole), found.scale)
         if self.best is None:
-            self.claim = replace(self.claim, inner_level=short_inner(inner))
+            if lowest := lowest_ceiling(found.ceilings):
+                self._why += (
+                    f". V is seen to rise, or to stay constant for good, as low as "
+                    f"{lowest.level:.3g}, where {state_text(self.loop, lowest.point)}"
+                )
+            raise InfeasibleError(self._why)
+        if found.band and self.answer:
+            self._lower_inner(found.band)
 
-    def _lower_inner(self, band: LevelBand, trials: Trials) -> None:
+    def _top(self, is_whole: bool) -> float:
+        """Where V grows in every direction, the region needs no ellipsoid and no hill ends it."""
+        return self._ceiling if is_whole else min(self._ceiling, self._obstacles.hill)
+
+    def _trials(self, is_whole: bool, level: float = math.inf) -> Trials:
+        """For this level, or else for any up to the top."""
+        self._is_whole, top = is_whole, self._top(is_whole)
+        self._scale = 0.9995 * top if math.isfinite(top) else 100 * self._obstacles.scale
+        # An ellipsoid has to be the same in all bands, so there is just one. It starts narrow.
+        if (band := self._obstacles.band) and (self.best is None or math.isfinite(level)):
+            outer = level if math.isfinite(level) else self._scale
+            inner = max(math.sqrt(band.floor * outer), outer / _WIDEST_BAND)
+            self.claim = replace(self.claim, inner_level=short_inner(inner))
+        return Trials(self, self._placement, self.settings)
+
+    def _climb(self) -> None:
+        hill, near = self._obstacles.hill, min(_NEAR, self.sweep.share)
+        for is_whole in (True, False):
+            trials, top = self._trials(is_whole), self._top(is_whole)
+            with suppress(NotPositiveError):
+                is_global = is_whole and math.isinf(top) and trials.everywhere(self._global_ways)
+                if not is_global and (isinstance(self.V, Polynomial) or not is_whole):
+                    is_ceiling = math.isfinite(top)
+                    trials.climb(self._ways(), top if is_ceiling else self._scale, is_ceiling)
+            self._why = trials.failure
+            # Behind a hill may lie another well, whose bottom ends the whole set early.
+            if self.best and not (math.isfinite(hill) and self.level < near * self._top(False)):
+                return
+
+    def _try(self, level: fmpq | None) -> None:
+        height, band = float(level or math.inf), self._obstacles.band
+        if band and height <= band.floor:
+            self._why = f"V is not seen to fall on any level below {band.floor:.3g}"
+            return
+        is_whole = level is None or isinstance(self.V, Polynomial)
+        for each in [True] * is_whole + [False] * (height < self._obstacles.hill):
+            trials = self._trials(each, height)
+            with suppress(NotPositiveError):
+                placed = self._placement(level)
+                for way in () if placed is None else self._ways() if level else self._global_ways:
+                    self.degree = way.degree
+                    if placed and trials.proves(placed, way):
+                        return
+            self._why = trials.failure
+
+    @property
+    def _global_ways(self) -> list[Way]:
+        return global_ways(len(self.loop.states), [True])
+
+    def _lower_inner(self, band: LevelBand) -> None:
         assert self.best is not None
         claim = region_claim(self.best)
+        trials = self._trials(claim.ellipsoid is None)
         if (placed := self._placement(claim.level)) is None:
             return
 
         def holds(inner: float) -> bool:
             lower = placed._replace(claim=replace(placed.claim, inner_level=short_inner(inner)))
-            ways = self._ways() if claim.level else global_ways(len(self.loop.states), [True])
+            ways = self._ways() if claim.level else self._global_ways
             return any(trials.proves(lower, way) for way in ways)
 
         lower_inner(holds, band.floor, float(claim.inner_level))
@@ -100,17 +134,6 @@ class ComponentSearch(Best):
             chart = Chart.of(self.loop)
             point = chart(np.eye(chart.size)[:, :1] / 1000)[:, 0]
             raise never_falls(self.loop, [*map(binary, point.tolist())])
-
-    def _climb(self, trials: Trials, top: float) -> None:
-        loop, is_polynomial = self.loop, isinstance(self.V, Polynomial)
-        size = len(loop.states)
-        if self._is_whole and math.isinf(top) and trials.everywhere(global_ways(size, [True])):
-            return
-        if self._is_whole and not is_polynomial:
-            return
-        trials.climb(
-            self._ways(), top if math.isfinite(top) else self._scale, is_ceiling=math.isfinite(top)
-        )
 
     def _ways(self) -> list[Way]:
         loop = self.loop

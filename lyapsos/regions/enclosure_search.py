@@ -133,14 +133,15 @@ class EnclosureSearch:
     def _reach(self) -> float:
         return self._best.top if self._best else 0.0
 
-    def best(self, top: float) -> Iterator[Relaxation]:
+    def best(self, top: float, tol: float) -> Iterator[Relaxation]:
         """The lowest degree that nearly reaches `top`; or else the highest level that any does.
 
-        Whenever a third of the time left has gone, the best so far comes first.
+        Whenever a third of the time left has gone, the best so far comes first. The share `tol`
+        of a level may always be lost.
         """
         run, given = self._settings.run, 0.0
         time_left = run.remaining
-        for _ in self._tries(top):
+        for _ in self._tries(top, tol):
             if self._best and self._reach > given and run.remaining < time_left * 2 / 3:
                 yield self._best
                 given, time_left = self._reach, run.remaining
@@ -149,23 +150,41 @@ class EnclosureSearch:
         if self._reach > given:
             yield self._best
 
+    def on_ball(self, level: float) -> Iterator[Relaxation]:
+        """Every way about this one level, the cheapest first."""
+        ways = self._rising_ways()
+        if self._has_plane_degree:
+            ways += self.ways(_PLANE_DEGREE, is_last=False)
+        return filter(None, (self.reaching(level, way) for way in ways))
+
+    def _rising_ways(self) -> list[Way]:
+        *lower, last = self.degrees
+        return [way for each in lower for way in self.ways(each, is_last=False)] + self.ways(last)
+
+    @property
+    def _has_plane_degree(self) -> bool:
+        """Functions of several arguments over more than half a turn need a degree that only two
+        states can afford.
+        """
+        return self._frame.goal.size == 2 and self.degrees[-1] < _PLANE_DEGREE < self._below
+
     def may_pass(self, level: float) -> bool:
         """By the two ways that are most often the best."""
         ways = self.ways(self.degrees[-1])
         tried = (self.reaching(level, way) for way in (ways[:2] if self._is_dense else ways[:3:2]))
         return any(found and found.top >= level for found in tried)
 
-    def _tries(self, top: float) -> Iterator[None]:
+    def _tries(self, top: float, tol: float) -> Iterator[None]:
         last, is_dear = self.degrees[-1], False
-        first = [way for degree in self.degrees[:-1] for way in self.ways(degree, is_last=False)]
-        for way in first + self.ways(last):
+        for way in self._rising_ways():
             if not (found := self.reaching(top, way)):
                 continue
             yield
             cases = len({found.goals[k].where for k in found.goals.named(DECREASE)})
             side = count_between(self._frame.goal.size, 1, min(way.degree + 2, last) // 2)
             work, is_dear = side * max(cases / _FEW_CASES, 1), cases > _FEW_CASES
-            self.is_near = found.top >= top * (1 - next(x for most, x in _LOSSES if work <= most))
+            loss = max(tol, next(x for most, x in _LOSSES if work <= most))
+            self.is_near = found.top >= top * (1 - loss)
             if self.is_near:
                 return
             if is_dear and way.degree == last:
@@ -173,20 +192,18 @@ class EnclosureSearch:
                 break
         else:
             last_ways = self.ways(last)
-        # Functions of several arguments over more than half a turn need a degree that only two
-        # states can afford. It is slow even there, so it is tried once, and only if much is lost.
-        is_open = self._frame.goal.size == 2 and last < _PLANE_DEGREE < self._below
-        if is_open and not is_dear and self._reach < top * _PLANE_ENOUGH:
+        # That degree is slow even in the plane, so it is tried once, and only if much is lost.
+        if self._has_plane_degree and not is_dear and self._reach < top * _PLANE_ENOUGH:
             any(self.reaching(top, way) for way in self.ways(_PLANE_DEGREE, is_last=False))
             yield
             if self._reach >= top * _PLANE_ENOUGH:
                 return
-        yield from self._lower_tries(top, last_ways)
+        yield from self._lower_tries(top, last_ways, max(_RESOLUTION, 1 / (1 - tol)))
 
-    def _lower_tries(self, high: float, ways: list[Way]) -> Iterator[None]:
+    def _lower_tries(self, high: float, ways: list[Way], resolution: float) -> Iterator[None]:
         """A smaller ball has smaller remainders."""
         for _ in range(_MOST_LEVELS):
-            if (low := self._reach) * _RESOLUTION > high:
+            if (low := self._reach) * resolution > high:
                 return
             level, reach = max(math.sqrt(low * high), high / 6), {}
             for way in ways:

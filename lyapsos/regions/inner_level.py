@@ -89,6 +89,8 @@ class InnerBands:
     def climb(self, band: LevelBand, top: float) -> None:
         """Up to a level from which one program reaches `top`, or as far as it gets."""
         best, ways = self._best, self._ways()
+        if top == best.sweep.height <= band.floor:
+            raise InfeasibleError(f"V is not seen to fall on any level below {band.floor:.3g}")
 
         def holds(ways: Sequence[Prover], inner: float) -> bool:
             level = min(_NARROW * inner, math.sqrt(inner * top))

@@ -6,15 +6,13 @@ while the level is short of the goal's ceiling.
 """
 
 import math
-import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache, partial
 
 from flint import fmpq
 
-from lyapsos.algebra.numbers import as_float
 from lyapsos.conditions.s_procedure import (
     Programs,
     Proved,
@@ -37,6 +35,8 @@ from lyapsos.status import Status
 _LEAST_GAP = 1e-5
 _GAPS = ((24, _LEAST_GAP), (140, 3e-4), (math.inf, 3e-3))
 _SPARSE_GAP = 1e-2
+# A level this many gaps below its ceiling is left as it is. Floats place a ceiling this well.
+_SLACK, _TOUCH = 2.5, 1e-9
 # Root finding stops sooner in the cheaper cones, and for a case, of which there may be many.
 _CHEAP_ROOT_GAP, _CASE_ROOT_GAP = 1e-3, 4e-3
 # A degree is raised only while the Gram matrix stays below a side. The cheaper cones are chosen
@@ -75,34 +75,68 @@ class _LevelTarget:
 
 
 class LevelSearch:
-    """Keeps what is `proved` of each goal, so that a search cut short may still have an answer."""
+    """Keeps what is `proved` of each goal, so that a search cut short may still have an answer.
 
-    def __init__(self, settings: Settings, sparse: bool = False, bisects: bool = False) -> None:
+    A goal may fall short of its best level by the share `tol`, if that is more than usual.
+    `degree` is that of the last decrease, and `slack` how far short that one may have stopped.
+    """
+
+    def __init__(self, settings: Settings, sparse: bool = False, tol: float | None = None) -> None:
         self.proved: dict[str, Proved] = {}
-        self.history: list[Trial] = []
+        self.degree, self.slack = 2, _SLACK * _LEAST_GAP
         self._settings, self._run = settings, settings.run
-        self._wants_sparse, self._wants_bisection = sparse, bisects
+        self._wants_sparse, self._loose = sparse, (tol or 0.0) / _SLACK
         self._is_cheap = settings.cone.depends_on_basis
 
     def search(self, ceilings: Mapping[str, GoalCeiling], enough: float) -> None:
         """It stops as soon as a level is `enough`. Ranges are cheap, so they come first."""
+        for _ in self._in_turn(ceilings, short_level(enough)):
+            self._enough = enough
+            self._raise()
+            if not self._level:
+                raise self._failure
+            enough = min(enough, self._level)
+
+    def prove(self, ceilings: Mapping[str, GoalCeiling], level: fmpq | None) -> None:
+        """Just this level, or every state. A goal may come out with a higher one."""
+        height = self._enough = float(level or math.inf)
+        for ceiling in self._in_turn(ceilings, level):
+            seen = ceiling.suspected
+            if not seen or (seen * (1 + _TOUCH) < height and ceiling.confirmed()):
+                raise InfeasibleError("a condition is seen to fail below that level")
+            self._aim_at(ceiling.typical_level if level is None else min(seen, 2 * height))
+            if not self._reaches(level):
+                self.proved.pop(self._name, None)
+                raise self._failure
+
+    def _in_turn(
+        self, ceilings: Mapping[str, GoalCeiling], level: fmpq | None
+    ) -> Iterator[GoalCeiling]:
+        """The goals that need a program. A quadratic one is proved at once, with no ceiling."""
 
         def turn(name: str) -> float:
             is_decrease = ceilings[name].goal.sense is Sense.NEGATIVE
             return ceilings[name].suspected if is_decrease and len(ceilings) > 1 else -1
 
-        # A quadratic goal is proved at once, with no search for its ceiling.
-        for name, each in ceilings.items():
-            if not self._wants_bisection or each.goal.sense is not Sense.NEGATIVE:
-                self._name = name
-                self._keep(without_solver(each.frame, short_level(enough)))
+        for self._name, each in ceilings.items():
+            self._keep(without_solver(each.frame, level))
         for name in sorted(ceilings.keys() - self.proved.keys(), key=lambda k: (turn(k), k)):
-            self._name, self._ceiling, self._enough = name, ceilings[name], enough
+            self._name, self._ceiling = name, ceilings[name]
             self._failure: Exception = InfeasibleError("no level could be proved")
-            self._raise()
-            if not self._level:
-                raise self._failure
-            enough = min(enough, self._level)
+            self._sparse = self._wants_sparse and self._ceiling.goal.sense is Sense.NEGATIVE
+            yield self._ceiling
+
+    def _reaches(self, level: fmpq | None) -> bool:
+        halves = self._halves(is_global=level is None)
+        # A large program of this kind needs no solver.
+        if level is not None and self._is_direct and self._programs.side(halves[0]) > _REPEAT_UP_TO:
+            self._solve_directly(halves[0])
+            proved = self.proved.pop(self._name, None)
+            if proved and proved.level is not None and proved.level >= level:
+                return self._keep(proved)
+        if any(self._try(level, half) for half in halves):
+            return True
+        return self._widened() and self._reaches(level)
 
     @property
     def _level(self) -> float:
@@ -115,8 +149,6 @@ class LevelSearch:
 
     def _raise(self) -> None:
         ceiling, is_decrease = self._ceiling, self._ceiling.goal.sense is Sense.NEGATIVE
-        self._sparse = self._wants_sparse and is_decrease
-        self._bisects = self._wants_bisection and is_decrease
         if not ceiling.suspected:
             what = "V is not shown to decrease" if is_decrease else "a range does not hold"
             raise InfeasibleError(f"{what} near the equilibrium, in every case")
@@ -150,9 +182,11 @@ class LevelSearch:
         return self._level < min(self._top * (1 - gap), self._enough)
 
     def _gap(self, half: int) -> float:
-        if self._sparse:
-            return _SPARSE_GAP
-        return next(gap for side, gap in _GAPS if self._programs.side(half) <= side)
+        side = self._programs.side(half)
+        usual = _SPARSE_GAP if self._sparse else next(gap for most, gap in _GAPS if side <= most)
+        if self._ceiling.goal.sense is Sense.NEGATIVE:
+            self.slack = max(self.slack, _SLACK * usual)
+        return max(usual, self._loose)
 
     def _halves(self, is_global: bool = False) -> list[int]:
         least, programs = self._programs.least_half(is_global), self._programs
@@ -161,30 +195,43 @@ class LevelSearch:
         raised = range(least + 1, least + _MOST_RAISES + 1)
         return [least, *(half for half in raised if programs.side(half) <= limit)]
 
-    def _climb(self) -> None:
-        programs, halves, frame = self._programs, self._halves(), self._programs.frame
-        is_plain = programs.least and not (frame.is_degenerate or frame.goal.where)
+    @property
+    def _is_direct(self) -> bool:
+        """Whether one solve with a fixed multiplier is worth a try."""
+        frame = self._programs.frame
+        is_plain = self._programs.least and not (frame.is_degenerate or frame.goal.where)
         # A level that a search has made tight needs its own multiplier, not the fixed one.
         is_tight = self._settings.is_precise and math.isfinite(self._enough)
-        if is_plain and not (self._bisects or self._sparse or is_tight):
+        return bool(is_plain) and not (self._sparse or is_tight)
+
+    def _climb(self) -> None:
+        halves = self._halves()
+        if self._is_direct:
             self._solve_directly(halves[0])
-            if self._level and self._is_cheap and programs.side(halves[0]) > _REPEAT_UP_TO:
+            if self._level and self._is_cheap and self._programs.side(halves[0]) > _REPEAT_UP_TO:
+                self.slack = max(self.slack, 1 - self._level / self._top)
                 return
         for half in halves:
-            if self._is_short(2.5 * self._gap(half)):
+            if self._is_short(_SLACK * self._gap(half)):
                 try:
-                    (self._bisect if self._bisects else self._find_root)(half)
+                    self._find_root(half)
                 except TooLargeError:
                     if not self._level:
                         raise
-        can_widen = self._sparse and not programs.reach and not (self._is_cheap and self._level)
-        if can_widen and self._is_short(2.5 * _SPARSE_GAP):
-            self._programs = replace(programs, reach=1)
-            if self._programs.cover.groups != programs.cover.groups:
-                self._climb()
+        is_short = self._is_short(_SLACK * max(_SPARSE_GAP, self._loose))
+        if is_short and not (self._is_cheap and self._level) and self._widened():
+            self._climb()
+
+    def _widened(self) -> bool:
+        """Whether a sparse program has now been given wider windows."""
+        programs = self._programs
+        if not self._sparse or programs.reach:
+            return False
+        self._programs = replace(programs, reach=1)
+        return self._programs.cover.groups != programs.cover.groups
 
     def _solve_directly(self, half: int) -> None:
-        self._run.say(f"largest level, degree {2 * half}")
+        self._note(f"largest level, degree {2 * half}", half)
         try:
             target = _LevelTarget(self._ceiling, self._gap(half), self._enough)
             search = self._programs.largest_level(half, self._gap(half), self._top, target)
@@ -196,7 +243,7 @@ class LevelSearch:
         except (InfeasibleError, SolverError) as failure:
             self._failure = failure
             return
-        if self._is_short(2.5 * self._gap(half)):
+        if self._is_short(_SLACK * self._gap(half)):
             self._learn_from(search, found)
 
     def _learn_from(self, search: Search, found: Found) -> None:
@@ -204,35 +251,24 @@ class LevelSearch:
         if len(found.moments) and not self._sparse:
             self._ceiling.look_at(partial(search.lowered.moments_of, found.moments))
 
+    def _note(self, activity: str, half: int) -> None:
+        self._run.say(activity)
+        if self._ceiling.goal.sense is Sense.NEGATIVE:
+            self.degree = 2 * half
+
     def _posed(self, level: fmpq | None, half: int, has_fallback: bool) -> Search:
         shown = "every state" if level is None else f"level {float(level):.6g}"
-        self._run.say(f"{shown}, degree {2 * half}; proved {self._level:.6g}")
+        self._note(f"{shown}, degree {2 * half}; proved {self._level:.6g}", half)
         gap = self._gap(half)
         return self._programs.at_level(level, half, gap, floor=gap / 50 * has_fallback)
 
     def _try(self, level: fmpq | None, half: int) -> bool:
-        start, status = time.perf_counter(), Status.UNKNOWN
         try:
             search = self._posed(level, half, self._level > 0)
-            if self._keep(self._programs.certify_level(level, search)):
-                status = Status.CERTIFIED
+            return self._keep(self._programs.certify_level(level, search))
         except (InfeasibleError, SolverError) as failure:
             self._failure = failure
-            status = Status.INFEASIBLE if isinstance(failure, InfeasibleError) else status
-        if self._bisects:
-            tried = math.inf if level is None else float(level)
-            self.history.append(Trial(tried, status, 2 * half, time.perf_counter() - start))
-        return status is Status.CERTIFIED
-
-    def _bisect(self, half: int) -> None:
-        high = self._top
-        while (
-            self._is_short(0)
-            and high - self._level > 2 * self._gap(half) * high
-            and high > _BRACKETS[-1] * self._top
-        ):
-            if not self._try(middle := short_level((self._level + high) / 2), half):
-                high = as_float(middle)
+            return False
 
     def _find_root(self, half: int) -> None:
         """Only the best level that looks provable needs a proof."""
@@ -257,6 +293,7 @@ class LevelSearch:
                 return
         is_case = bool(self._ceiling.goal.where)
         gap = max(gap, _CHEAP_ROOT_GAP * self._is_cheap, _CASE_ROOT_GAP * is_case)
+        self.slack = max(self.slack, _SLACK * gap * (gap > self._loose))
         lower = [self._level * (1 + gap)] if self._level else [high * part for part in _BRACKETS]
         for low in (level for level in lower if level < high):
             if margin(low) > 0:

@@ -20,23 +20,23 @@ _FEW_STATES, _NOISE = 4, fmpq(1, 10**12)
 def limited_by(claim: RegionClaim, search: Best | None) -> str | None:
     if claim.level is None or search is None or (ceiling := search.ceiling) is None:
         return None
-    level = float(claim.level)
-    if level >= _REACHES * ceiling.level:
-        return _cause(ceiling, search)
+    level, reaches = float(claim.level), min(_REACHES, search.sweep.share)
+    if level >= reaches * ceiling.level:
+        return cause_of(ceiling, search)
     for u, reach in sorted(search.reached.items(), key=lambda pair: pair[1]):
-        if u not in claim.saturates and level >= _REACHES * reach:
+        if u not in claim.saturates and level >= reaches * reach:
             return _input_limit(claim.loop, u)
     if math.isinf(ceiling.level):
         return "the proof"
     share = 100 * level / ceiling.level
-    return f"the proof, at {share:.2g}% of the level of {_cause(ceiling, search)}"
+    return f"the proof, at {share:.2g}% of the level of {cause_of(ceiling, search)}"
 
 
 def _input_limit(loop: Loop, name: str) -> str:
     return f"the input limit {name} in [{', '.join(limit_texts(loop.limits[name]))}]"
 
 
-def _cause(ceiling: Ceiling, search: Best) -> str:
+def cause_of(ceiling: Ceiling, search: Best) -> str:
     if ceiling.limit:
         return ceiling.limit
     loop, stop = (

@@ -31,7 +31,7 @@ from lyapsos.proof.rules.shift import doubt_at
 from lyapsos.proof.statement import point_text, state_text
 from lyapsos.proof.vector_field import field_of
 from lyapsos.run import Run
-from lyapsos.simulation.ceiling import change_at
+from lyapsos.simulation.ceiling import Ceiling, change_at
 from lyapsos.simulation.flow import parameter_samples
 from lyapsos.simulation.rays import RaySearch
 from lyapsos.sos.layout import InfeasibleError
@@ -111,6 +111,19 @@ def rise_near(
                 f"Give {'a lower decay, ' * has_rate}another V, or none.",
                 points[0],
             )
+    return None
+
+
+def ceiling_within(claim: RegionClaim, ceiling: Ceiling, level: fmpq | None) -> Ceiling | None:
+    """One not above the level. A round level may be the ceiling itself, at a round point."""
+    if level is None or binary(ceiling.level) <= level:
+        return ceiling
+    if ceiling.limit or not isinstance(claim.V, Polynomial) or claim.loop.invariants:
+        return None
+    point = [simplest_within(x, max(map(abs, ceiling.point)) / 10**6) for x in ceiling.point]
+    for parameters in parameter_samples(claim.loop) if value_at(claim.V, point) <= level else ():
+        if change_at(claim, point, parameters) >= 0:
+            return Ceiling(float(value_at(claim.V, point)), point, parameters)
     return None
 
 

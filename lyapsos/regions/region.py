@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from lyapsos.algebra.matrices import quadratic_part, to_floats
 from lyapsos.algebra.monomials import Floats, Mask
+from lyapsos.algebra.polynomial import Polynomial, sparse_terms
 from lyapsos.conditions.ways import may_saturate
 from lyapsos.errors import OptionError
 from lyapsos.lyapunov.result import LoopResult, about, state_at
@@ -66,6 +68,8 @@ class Region(LoopResult):
         As for every result.
     V : Polynomial, str or None
         The Lyapunov function, in the model's own variables; as text, if it is no polynomial.
+    P : ndarray or None
+        For a quadratic V, the symmetric matrix with V = (x - equilibrium)' P (x - equilibrium).
     scope : {"exact", "taylor"}
     states, equilibrium : tuple
     level : float or None
@@ -92,8 +96,8 @@ class Region(LoopResult):
     controller : Controller or None
         For `synthesize`: a callable, a mapping from inputs to text, and `.to_control()`.
     history : tuple
-        For `maximize_region`, each round's `degree`, `size`, `is_proved` and `seconds`.
-        With ``method="bisection"``, each trial's `level`, `status`, `degree` and `seconds`.
+        After growth or synthesis, each round's `degree`, `size`, `is_proved` and `seconds`.
+        Else with ``method="bisection"``, each trial's `level`, `status`, `degree` and `seconds`.
     """
 
     level: float | None = None
@@ -108,6 +112,12 @@ class Region(LoopResult):
     true_upper_bound: float | None = None
     controller: Controller | None = None
     _system: System
+
+    @property
+    def P(self) -> Floats | None:
+        V = self._V
+        is_form = isinstance(V, Polynomial) and {*map(len, sparse_terms(V))} == {2}
+        return to_floats(quadratic_part(V)) if isinstance(V, Polynomial) and is_form else None
 
     @property
     def volume(self) -> float | None:

@@ -5,10 +5,10 @@ within its limits, and the last lets them saturate. Where those fall short, sect
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from typing import TYPE_CHECKING
 
 from flint import fmpq
@@ -37,6 +37,7 @@ from lyapsos.regions.level_search import LevelSearch
 from lyapsos.regions.limit_ceiling import limit_ceiling
 from lyapsos.regions.refutation import NotPlainError, require_positive, rise_failure, rise_near
 from lyapsos.regions.relaxation import Relaxation
+from lyapsos.regions.sweep import Sweep
 from lyapsos.simulation.ceiling import Ceiling, confirmed
 from lyapsos.simulation.chart import Chart
 from lyapsos.simulation.flow import claimed_flow, true_flow
@@ -46,6 +47,7 @@ from lyapsos.sos.settings import Settings
 from lyapsos.systems.system import System, guide_of
 
 if TYPE_CHECKING:
+    from lyapsos.regions.sector_search import SectorSearch
     from lyapsos.simulation.band import LevelBand
 
 _BELOW = 1 - 1e-5
@@ -62,11 +64,10 @@ class Options:
     """A level that is `enough` ends the search. `coordinates` replace those that V suggests.
 
     With a `true_share`, a clipped Taylor model is proved only up to that share of the ceiling of
-    the equations as written.
+    the equations as written. A `sparse` of None is for `Attempt` to decide.
     """
 
-    sparse: bool = False
-    bisects: bool = False
+    sparse: bool | None = False
     starts_small: bool = False
     enough: float = math.inf
     coordinates: Sequence[Polynomial] = ()
@@ -78,29 +79,31 @@ class RegionSearch(Best):
 
     V: Polynomial
 
-    def __init__(self, system: System, V: Polynomial, settings: Settings, options: Options) -> None:
-        super().__init__(system, V, settings)
-        self.options = options
-        self._failure: Exception = InfeasibleError("no level could be proved")
+    def __init__(
+        self, system: System, V: Polynomial, settings: Settings, sweep: Sweep, options: Options
+    ) -> None:
+        super().__init__(system, V, settings, sweep)
+        self.options, self._sparse = options, bool(options.sparse)
         self._pockets: list[Ceiling | None] = []
         self._ceilings = Ceilings(self._frame_for, self._run)
 
     def _frame_for(self, goal: Goal) -> Frame:
         given = self.options.coordinates
-        return own_frame(goal, given) if given else frame_for(goal, self.options.sparse)
+        return own_frame(goal, given) if given else frame_for(goal, self._sparse)
 
     def search(self) -> None:
         self._run.say("looking for the ceiling")
         claim, rate = self.claim, Requirements(rate=self.claim.requirements.rate)
         with self._run.overtime():
-            require_positive(self.V, self.loop, self.options.sparse, self._run)
+            require_positive(self.V, self.loop, self._sparse, self._run)
             near = replace(claim, loop=guide_of(self._system), requirements=rate)
             guide = self._relaxation(near, math.inf)
             corners = self._checked_corners(guide.goals, Uncertainty())
             self._frame = corners[0].frame
             starts_small = self.options.starts_small and not self.loop.is_forced
-            if small := starts_small and first_region(claim, corners, self._settings):
-                self._prove(small, may_bisect=False)
+            small = first_region(claim, corners, self.settings) if starts_small else None
+            if small and not (self.sweep.is_fixed and small.top < self.sweep.height):
+                self._prove(small)
         with self._until_first_band():
             self._first, split = self.best, self._ceilings.tight_split(guide.goals)
             corners = self._checked_corners(guide.goals, split)
@@ -110,20 +113,68 @@ class RegionSearch(Best):
             self._top = min(limit.level * _BELOW if limit else math.inf, self.options.enough)
             if limit and (math.isinf(lowest.suspected) or limit.level < self._typical):
                 self._typical = limit.level
-        if self.loop is not near.loop:
-            with self._until_first_band():
-                frame, top = self._sampled_top([c.point for k in corners if (c := k.confirmed())])
-            self._clip_and_enclose(frame, top)
-        else:
+        self._is_guide = self.loop is near.loop
+        if self._is_guide:
             self._found = lambda: [limit, *(corner.confirmed() for corner in corners)]
-            if claim.requirements == rate:
-                self._prove(replace(guide.split(split), top=self._top))
-            else:
-                self._raise_to(claim, min(self._top, 2 * (lowest.suspected or math.inf)))
-        if self.best is None and self._frame.is_degenerate and not self.options.sparse:
-            raise NotPlainError(str(self._failure))
-        if self.best is self._first and math.isfinite(self.level):
-            raise self._failure
+            self._fitted, self._ceiling = self._frame, lowest.suspected or math.inf
+            self._whole = guide.split(split) if claim.requirements == rate else None
+        else:
+            with self._until_first_band():
+                self._sample_ceiling([c.point for k in corners if (c := k.confirmed())])
+        top = min(self._ceiling, limit.level if limit else math.inf, self.options.enough)
+        self._sweep_to(top, self._typical)
+        may_stall = self._frame.is_degenerate and not self._sparse
+        if self.best is None and may_stall and not (self.sweep.is_fixed and self.refutation()):
+            raise NotPlainError(str(self.failure))
+        is_asked = self.sweep.is_fixed and self.answer
+        if self.best is self._first and math.isfinite(self.level) and not is_asked:
+            raise self.failure
+
+    def _climb(self) -> None:
+        if not self._is_guide:
+            self._clip_and_enclose(min(self._ceiling * _BELOW, self._top))
+        elif self._whole:
+            self._prove(replace(self._whole, top=self._top))
+        else:
+            self._raise_to(self.claim, min(self._top, 2 * self._ceiling))
+
+    def _try(self, level: fmpq | None) -> None:
+        height = float(level or math.inf)
+        has_sectors = not (self._is_guide or self._sparse)
+        if not (self._is_guide or self.history) and self._everywhere():
+            return
+        is_beyond = has_sectors and self._sectors.is_beyond_polynomials(height)
+        for relaxation in () if is_beyond else self._relaxations(height):
+            search = LevelSearch(self.settings, self._sparse)
+            work = partial(search.prove, level=level)
+            if self._run_search(search, relaxation, height, work, level):
+                return
+        if has_sectors and level is not None:
+            self._sectors.prove(level)
+
+    def _everywhere(self) -> bool:
+        return math.isinf(self._top) and not self._sure() and self._sectors.everywhere()
+
+    def _relaxations(self, level: float) -> Iterator[Relaxation]:
+        """Those that seem to hold at this level, the cheapest first."""
+        saturates = tuple(u for u, reach in self.reached.items() if reach < level)
+        if saturates and (self._sparse or not may_saturate(self.loop)):
+            return
+        claim, cone = replace(self.claim, saturates=saturates), self.settings.cone
+        if isinstance(self.loop, PolynomialLoop):
+            yield self._whole if self._is_guide and self._whole else self._in_cases(claim, level)
+            return
+        goals = region_goals(claim, cone.name)
+        ball = level if math.isfinite(level) else _BEYOND * self._typical
+        for is_dense in arithmetics(self.loop, self._frame, cone):
+            search = EnclosureSearch(goals, self._frame, self.settings, is_dense)
+            yield from (found for found in search.on_ball(ball) if found.top >= level)
+
+    @cached_property
+    def _sectors(self) -> "SectorSearch":
+        from lyapsos.regions.sector_search import SectorSearch
+
+        return SectorSearch(self, self._fitted, self.settings)
 
     def _until_first_band(self) -> AbstractContextManager[object]:
         """A forced loop has no region until then, so that work may go into overtime."""
@@ -132,9 +183,7 @@ class RegionSearch(Best):
 
     def _relaxation(self, claim: RegionClaim, top: float) -> Relaxation:
         with refusing_too_many():
-            return Relaxation(
-                region_goals(claim, self._settings.cone.name), (), self._ceilings, top
-            )
+            return Relaxation(region_goals(claim, self.settings.cone.name), (), self._ceilings, top)
 
     def _checked_corners(self, goals: Goals, split: Uncertainty) -> list[GoalCeiling]:
         """The guide at some values of its parameters. A V that rises in one is refuted."""
@@ -146,8 +195,8 @@ class RegionSearch(Best):
                 raise rise_failure(self.claim, corner.goal, corner.failure, whose)
         return [corner for _, corner in corners]
 
-    def _sampled_top(self, seeds: Sequence[Sequence[fmpq]]) -> tuple[Frame, float]:
-        """The level to aim at, and a frame for it. Any inner bands are proved on the way."""
+    def _sample_ceiling(self, seeds: Sequence[Sequence[fmpq]]) -> None:
+        """Finds the level to aim at, and a frame for it. Any inner bands are proved on the way."""
         reached = self.reached = {
             u: self._limit_level(u) * _BELOW for u in sorted(self.loop.limits)
         }
@@ -155,7 +204,7 @@ class RegionSearch(Best):
         band = self._band() if self.loop.is_forced else None
         above = band.middle if band else 0.0
         self._typical = max(self._typical, above)
-        frame = self._frame.fitted(max(min(self._typical, 100 * first), above))
+        frame = self._fitted = self._frame.fitted(max(min(self._typical, 100 * first), above))
         from lyapsos.regions.sampled_ceiling import sampled_ceiling
 
         sampled = self._sampled = partial(
@@ -166,40 +215,37 @@ class RegionSearch(Best):
             raise refuted  # On one side of a kink, which the guide does not show.
         sure = self._sure = cache(lambda: found and confirmed(self.claim, found))
         self._found = lambda: [self._limit, sure(), *self._pockets]
-        top = min(found.level * _BELOW if found else math.inf, self._top)
+        self._ceiling = found.level if found else math.inf
         if options.true_share and self.loop.scope == "taylor" and (true := sampled(true_flow)):
-            top = min(top, true.level * options.true_share)
-        if band:
+            self._ceiling = min(self._ceiling, true.level * options.true_share)
+        top = min(self._ceiling * _BELOW, self._top, self.sweep.height)
+        if band and not (self.sweep.is_fixed and self.refutation()):
             from lyapsos.regions.trials import plain_placement
 
-            place = partial(plain_placement, self, frame, self._settings)
+            place = partial(plain_placement, self, frame, self.settings)
             aim = top if math.isfinite(top) else _BEYOND * self._typical
             aim = aim if may_saturate(self.loop) else min(aim, first)
             from lyapsos.regions.inner_level import InnerBands
 
-            InnerBands(self, place, self._settings).climb(band, aim)
+            InnerBands(self, place, self.settings).climb(band, aim)
             self._first = self.best
-        return frame, top
 
-    def _clip_and_enclose(self, frame: Frame, top: float) -> None:
-        reached, options, claim = self.reached, self.options, self.claim
+    def _clip_and_enclose(self, top: float) -> None:
+        reached, claim, sectors = self.reached, self.claim, self._sectors
         first = min(reached.values(), default=math.inf)
-        from lyapsos.regions.sector_search import SectorSearch
-
-        sectors = SectorSearch(self, frame, self._settings)
-        if math.isinf(self._top) and not self._sure() and sectors.everywhere():
+        if self._everywhere():
             return
-        if sectors_first := not options.sparse and sectors.is_beyond_polynomials(top):
+        if sectors_first := not self._sparse and sectors.is_beyond_polynomials(top):
             sectors.climb(top)
             if sectors.is_beyond_polynomials(self.level):
                 return
         level = self._raise_to(claim, min(top, first)) if first > float(claim.inner_level) else 0.0
         saturates = tuple(u for u, reach in reached.items() if reach < top)
-        is_worthwhile = may_saturate(self.loop) and not (options.sparse or 0 < level < first / 2)
+        is_worthwhile = may_saturate(self.loop) and not (self._sparse or 0 < level < first / 2)
         if saturates and is_worthwhile:
             others = (reach for u, reach in reached.items() if u not in saturates)
             self._raise_to(replace(claim, saturates=saturates), min(top, *others, math.inf))
-        if math.isfinite(self.level) and not (options.sparse or sectors_first):
+        if math.isfinite(self.level) and not (self._sparse or sectors_first):
             top = min([top, *(each.level * _BELOW for each in self._pockets if each)])
             sectors.climb(top if math.isfinite(top) else _BEYOND * self._typical)
 
@@ -232,20 +278,24 @@ class RegionSearch(Best):
 
     def _raise_to(self, claim: RegionClaim, top: float) -> float:
         if isinstance(self.loop, PolynomialLoop):
-            found = self._relaxation(claim, top)
-            found = found.split(self._ceilings.tight_split(found.goals))
-            if math.isfinite(top) and found.goals.named(RANGE):
-                found = found.moved(self._frame.ball(top, self._settings), RANGE).within_ball()
-            return self._prove(found)
+            return self._prove(self._in_cases(claim, top))
         return self._raise_as_written(claim, self.loop, top)
+
+    def _in_cases(self, claim: RegionClaim, top: float) -> Relaxation:
+        found = self._relaxation(claim, top)
+        found = found.split(self._ceilings.tight_split(found.goals))
+        if math.isfinite(top) and found.goals.named(RANGE):
+            found = found.moved(self._frame.ball(top, self.settings), RANGE).within_ball()
+        return found
 
     def _raise_as_written(self, claim: RegionClaim, loop: WrittenLoop, top: float) -> float:
         """In one arithmetic, and then in the other if that shows promise."""
-        goals, level = region_goals(claim, self._settings.cone.name), 0.0
+        goals, level = region_goals(claim, self.settings.cone.name), 0.0
         aim = top if math.isfinite(top) else _BEYOND * self._typical
-        for is_dense in arithmetics(loop, self._frame, self._settings.cone):
-            searches = partial(EnclosureSearch, goals, self._frame, self._settings, is_dense)
-            if level and not (level * _GAIN < aim and searches().may_pass(level * _GAIN)):
+        gain = max(_GAIN, 1 / self.sweep.share)
+        for is_dense in arithmetics(loop, self._frame, self.settings.cone):
+            searches = partial(EnclosureSearch, goals, self._frame, self.settings, is_dense)
+            if level and not (level * gain < aim and searches().may_pass(level * gain)):
                 break
             proved, found = self._enclose_to(search := searches(), aim, top)
             level = max(level, proved)
@@ -258,8 +308,8 @@ class RegionSearch(Best):
                 lower = searches(step.degree - 2)
                 level = max(level, self._enclose_to(lower, min(aim, reach), reach)[0])
             # In the cheaper cones, a level below its enclosure's is the cone's doing.
-            is_cheap = self._settings.cone.depends_on_basis
-            if search.is_near and level and (is_cheap or level * _GAIN > reach):
+            is_cheap = self.settings.cone.depends_on_basis
+            if search.is_near and level and (is_cheap or level * gain > reach):
                 break
         return level
 
@@ -269,15 +319,16 @@ class RegionSearch(Best):
         """The level proved, and the best enclosure."""
         level = 0.0
         try:
-            for found in search.best(aim):
+            for found in search.best(aim, self.sweep.tol or 0.0):
                 level = max(level, self._prove(replace(found, top=min(found.top, top))))
         except InfeasibleError as failure:
-            self._failure = failure
+            self.failure = failure
             return 0.0, None
+        short = min(_SHORT, self.sweep.share)
         # Rays may miss that a remainder of first order spoils the decrease near the equilibrium.
-        if (safest := search.safest) and safest is not found and level < _SHORT * safest.top:
+        if (safest := search.safest) and safest is not found and level < short * safest.top:
             level = max(level, self._prove(replace(safest, top=min(safest.top, top))))
-        if level < _SHORT * top:
+        if level < short * top:
             self._look_from([point for _, point in failures_of(found)])
         return level, found
 
@@ -287,30 +338,49 @@ class RegionSearch(Best):
         if found := self._sampled(claimed_flow, seeds=seeds, only_seeds=True):
             self._pockets.append(confirmed(self.claim, found))
 
-    def _prove(self, relaxation: Relaxation, may_bisect: bool = True) -> float:
+    def _prove(self, relaxation: Relaxation) -> float:
         """The level that the relaxation proves, or 0."""
-        goals, level, settings = dict(relaxation.goals), 0.0, self._settings
-        search = LevelSearch(settings, self.options.sparse, self.options.bisects and may_bisect)
-        aim = relaxation.top if math.isfinite(relaxation.top) else self._typical
+        search, top = (
+            LevelSearch(self.settings, self._sparse, self.sweep.tol),
+            relaxation.top,
+        )
+        work = partial(search.search, enough=top)
+        return self._run_search(search, relaxation, top, work, self.sweep.level)
+
+    def _run_search(
+        self,
+        search: LevelSearch,
+        relaxation: Relaxation,
+        top: float,
+        work: Callable[[Mapping[str, GoalCeiling]], None],
+        most: fmpq | None,
+    ) -> float:
+        """`top` is about the level that the work aims at. No more than `most` is claimed."""
+        goals, level = dict(relaxation.goals), 0.0
+        aim = top if math.isfinite(top) else self._typical
         frame = Frame(goals.pop(POSITIVE), self._frame.step).fitted(aim)
         try:
-            search.proved[POSITIVE] = positivity(frame, settings, self.options.sparse)
-            search.search({k: relaxation.ceilings[g] for k, g in goals.items()}, relaxation.top)
+            search.proved[POSITIVE] = positivity(frame, self.settings, self._sparse)
+            work({name: relaxation.ceilings[goal] for name, goal in goals.items()})
         except (InfeasibleError, SolverError) as failure:
-            self._failure = failure
+            self.failure = failure
         finally:  # A search that is cut short may still have proved a level.
-            self.history += tuple(search.history)
+            self.degree = search.degree
+            if isinstance(self.loop, PolynomialLoop):
+                self.slack = search.slack
             if search.proved.keys() == relaxation.goals.keys():
-                level = self._keep(relaxation, search.proved)
+                level = self._keep(relaxation, search.proved, most)
         return level
 
-    def _keep(self, relaxation: Relaxation, proved: Mapping[str, Proved]) -> float:
-        lowest = min(proved.values(), key=lambda each: each.height)
-        if lowest.height > self.level:
-            claim = replace(relaxation.goals.claim, level=lowest.level)
-            own = (step for name, each in proved.items() for step in each.steps(name, claim.level))
+    def _keep(
+        self, relaxation: Relaxation, proved: Mapping[str, Proved], most: fmpq | None
+    ) -> float:
+        levels = [most, *(each.level for each in proved.values())]
+        level = min(filter(None, levels), default=None)
+        if not self.has(level):
+            own = (step for name, each in proved.items() for step in each.steps(name, level))
             witnesses = {name: each.witness for name, each in proved.items()}
-            proof = Proof(self._settings.cone.name, witnesses, (*relaxation.steps, *own))
-            if not self.offer(claim, proof):
+            proof = Proof(self.settings.cone.name, witnesses, (*relaxation.steps, *own))
+            if not self.offer(replace(relaxation.goals.claim, level=level), proof):
                 return 0.0
-        return lowest.height
+        return float(level or math.inf)

@@ -5,6 +5,8 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
+from flint import fmpq
+
 from lyapsos.algebra.numbers import binary
 from lyapsos.algebra.polynomial import sparse_terms
 from lyapsos.conditions.enclosure_cost import is_affordable
@@ -17,7 +19,7 @@ from lyapsos.proof.kernel.witness import RejectedError
 from lyapsos.proof.loops import ClosedLoop, PolynomialLoop, WrittenLoop
 from lyapsos.proof.region import region_goals
 from lyapsos.proof.symbolic import SymbolicLoop
-from lyapsos.regions.best import Best
+from lyapsos.regions.best import ROUGH_SLACK, Best
 from lyapsos.regions.trials import Trials, plain_placement
 from lyapsos.sos.bases import count_between
 from lyapsos.sos.layout import InfeasibleError
@@ -61,21 +63,29 @@ class SectorSearch:
         return False
 
     def climb(self, top: float) -> None:
-        if (
-            self._best.level < _NEAR_ENOUGH * top
-            and self._is_affordable
-            and (ways := self._ways(top))
-        ):
+        best = self._best
+        is_short = best.level < min(_NEAR_ENOUGH, best.sweep.share) * top
+        if is_short and (ways := self._ways(top, best.level)):
+            best.slack = ROUGH_SLACK
             with suppress(InfeasibleError):
                 self._trials.climb(ways, top)
 
-    def _ways(self, top: float) -> list[Way]:
-        """Only those that differ from what has been tried."""
+    def prove(self, level: fmpq) -> None:
+        with suppress(InfeasibleError):
+            for way in self._ways(float(level), float(level)):
+                self._best.degree, self._best.slack = way.degree, ROUGH_SLACK
+                if self._trials.proves(self._placement(level), way):
+                    return
+
+    def _ways(self, top: float, level: float) -> list[Way]:
+        """Only those that differ from the ones that have got to this level."""
+        if not self._is_affordable:
+            return []
         loop, least = self._loop, self._frame.goal.V.degree
         size = len(loop.states)
         kinks = len([reach for reach in self._reached.values() if reach < top])
         # Saturation gains nothing while something else keeps the level below the first limit.
-        is_at_limit = self._best.level > min(self._reached.values(), default=0) / 2
+        is_at_limit = level > min(self._reached.values(), default=0) / 2
         kinks *= is_at_limit and self._settings.lifts_inputs
         has_many = has_kinks(loop) or (kinks > 0 and not may_saturate(loop))
         has_steep = isinstance(loop, WrittenLoop) and self._lifts_a_function(top, _STEEP_DEGREE)
