@@ -5,7 +5,6 @@ import warnings
 from collections.abc import Iterator
 
 import numpy as np
-import qics
 from scipy import sparse
 
 from lyapsos.conic.program import (
@@ -28,6 +27,8 @@ _INTERNAL = ("model", "init_pnt", "use_invhess")
 
 
 def check(options: Options) -> None:
+    import qics
+
     parameters = inspect.signature(qics.Solver).parameters
     usual = {name: each.default for name, each in parameters.items() if name not in _INTERNAL}
     check_against("QICS", options, usual | {"max_time": float(usual["max_time"])})
@@ -36,6 +37,8 @@ def check(options: Options) -> None:
 def solve(
     program: ConicProgram, tolerance: float, run: Run, options: Options = NO_OPTIONS
 ) -> Iterator[Solution]:
+    import qics
+
     free, plain = program.free, program.nonnegative + 3 * program.second_order
     cones = [
         *([qics.cones.NonNegOrthant(program.nonnegative)] if program.nonnegative else []),

@@ -26,6 +26,9 @@ BUILT_IN = ("clarabel", "qics", "scs")
 _CLARABEL_QUICK, _CLARABEL_BEARABLE = 1.5e8, 1e11
 # QICS factors one dense matrix with a row for each equation.
 _QICS_QUICK, _QICS_BEARABLE = 4_500, 8_000
+# It is an extra, and answers should seldom depend on one. So it is asked only from this much of
+# Clarabel's work, a side of 50, where it is three times as fast with its start-up included.
+_QICS_WINS = 2e9
 _FIRST_ORDER_TOLERANCE = 1e-6
 # Columns this full, as a changed basis makes them, fill every factorisation. SCS makes just one.
 _CROWDED_ENTRIES, _CROWDED_COLUMN = 200_000, 15
@@ -111,11 +114,11 @@ def is_matrix_inequality(program: ConicProgram) -> bool:
 
 
 def ranked_solvers(program: ConicProgram, tolerance: float) -> list[str]:
-    """The built-in solvers that can bear the program, the most promising first."""
+    """The built-in solvers that can bear the program, the most promising first, installed or not."""
     work, equations = _clarabel_work(program.semidefinite), len(program.b)
     is_crowded = program.A.nnz > max(_CROWDED_ENTRIES, _CROWDED_COLUMN * len(program.c))
     if work <= _CLARABEL_QUICK and not is_crowded:
-        order = ["clarabel", "qics", "scs"]
+        order = ["clarabel", "scs"]
     elif (
         is_matrix_inequality(program)
         or is_crowded
@@ -127,7 +130,8 @@ def ranked_solvers(program: ConicProgram, tolerance: float) -> list[str]:
         order = ["qics", "clarabel", "scs"]
     bearable = {
         "clarabel": work <= _CLARABEL_BEARABLE,
-        "qics": equations <= _QICS_BEARABLE and max(program.semidefinite, default=0) > 2,
+        "qics": equations <= _QICS_BEARABLE
+        and work > min(max(_QICS_WINS, equations**3), _CLARABEL_BEARABLE),
         "scs": True,
     }
     return [name for name in order if bearable[name] and fits(_dense_bytes(name, program))]

@@ -2,6 +2,7 @@
 
 import copy
 import importlib.util
+import sys
 from functools import partial
 from types import SimpleNamespace
 
@@ -73,7 +74,8 @@ class TestEveryAdapter:
 @pytest.mark.parametrize(
     ("side", "equations", "expected"),
     [
-        (10, 35, ["clarabel", "qics", "scs"]),
+        (10, 35, ["clarabel", "scs"]),
+        (45, 495, ["clarabel", "scs"]),
         (55, 715, ["qics", "clarabel", "scs"]),
         (465, 40_920, ["scs"]),
     ],
@@ -154,6 +156,9 @@ def test_a_solver_that_could_not_be_stopped_in_time_is_passed_over(monkeypatch):
     monkeypatch.setattr("lyapsos.memory.available_bytes", lambda: 1e12)
     size = triangle(90)
     large = program(np.zeros(size), (4_000, size), np.zeros(4_000), semidefinite=(90,))
+    monkeypatch.setitem(sys.modules, "qics", None)
+    assert started("auto", 600.0) == ["clarabel", "scs"]
+    monkeypatch.setitem(sys.modules, "qics", SimpleNamespace())
     assert started("auto", 600.0) == ["qics", "clarabel", "scs"]
     assert started("auto", 1.0) == ["scs"]
     with pytest.raises(OutOfTimeError):
