@@ -24,6 +24,7 @@ plugins:
             filters: ["!^_"]
 nav:
   - index.md
+  - install.md
   - tutorial.md
   - Using it:
       - models.md

@@ -114,7 +114,7 @@ def is_matrix_inequality(program: ConicProgram) -> bool:
 
 
 def ranked_solvers(program: ConicProgram, tolerance: float) -> list[str]:
-    """The built-in solvers that can bear the program, the most promising first, installed or not."""
+    """The built-in solvers that can bear the program, installed or not, the best first."""
     work, equations = _clarabel_work(program.semidefinite), len(program.b)
     is_crowded = program.A.nnz > max(_CROWDED_ENTRIES, _CROWDED_COLUMN * len(program.c))
     if work <= _CLARABEL_QUICK and not is_crowded:
