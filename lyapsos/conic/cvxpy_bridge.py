@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -133,6 +133,9 @@ def _posed(name: str, program: ConicProgram) -> tuple[Any, Any, Any]:
 
 def _settings(name: str, run: Run, options: Options) -> dict[str, Any]:
     theirs = {key: value for key, value in options.items() if key != "verbose"}
+    if name == "highs" and "highs_options" in theirs:
+        # cvxpy refuses a name that is both in there and outside, as our time limit may be.
+        theirs.update(cast(Options, theirs.pop("highs_options")))
     return _merged(_merged(_time_limit(name, run), _ALWAYS.get(name, NO_OPTIONS)), theirs)
 
 

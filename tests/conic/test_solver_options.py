@@ -142,3 +142,9 @@ def test_without_qics_it_warns_and_goes_on_with_auto(monkeypatch):
     assert result.lower_bound == bound("auto", {}).lower_bound
     with pytest.warns(UserWarning, match="solver='auto'"):
         assert main(["roa", "van-der-pol", "--solver", "qics"]) == 0
+
+
+def test_a_time_limit_may_be_given_to_highs_in_either_place():
+    for options in ({"time_limit": 50.0}, {"highs_options": {"time_limit": 50.0}}):
+        how = {"cone": "dsos", "solver": "highs", "solver_options": options, "time_limit": 99}
+        assert ls.minimize_on_sphere(FORM, **how).status == "certified"
