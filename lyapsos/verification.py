@@ -16,7 +16,7 @@ from lyapsos.proof.certificate import (
     reading,
 )
 from lyapsos.proof.checker import Verdict, check
-from lyapsos.proof.claims import Claim, loops_of
+from lyapsos.proof.claims import Claim, LinearClaim, loops_of
 from lyapsos.proof.kernel.witness import RejectedError
 from lyapsos.proof.steps import Proof
 from lyapsos.run import OutOfTimeError, Run
@@ -46,7 +46,8 @@ def verify(
     certificate : Certificate, path or dict
     system : System, path or built-in name, or a list of them, optional
         Also require that the claim is about this model. For a claim with ``scope="taylor"``,
-        a model that is not polynomial is expanded to the claim's order.
+        a model that is not polynomial is expanded to the claim's order. The claim of an LMI is
+        compared with its matrices, or with a model's linearisation.
     strict : bool
         Whether a caveat makes the certificate invalid.
     time_limit : float, optional
@@ -101,6 +102,10 @@ class Stored(NamedTuple):
             self.old.require_only_noise_removed()
         if system is None:
             return (self.old.proved, self.old.caveats) if self.old else (self.claim, [])
+        if isinstance(self.claim, LinearClaim):
+            from lyapsos.systems.polytope import linear_caveats
+
+            return self.claim, linear_caveats(self.claim, system)
         from lyapsos.systems.matching import matched
 
         return matched(self.claim, system, loops_of(self.old.proved) if self.old else None)

@@ -18,16 +18,18 @@ from lyapsos.algebra.spectrum import (
     surely_too_slow,
     unreachable_part,
 )
+from lyapsos.conditions.decay_rate import read_decay
 from lyapsos.errors import ModelError, OptionError, RefutedError
 from lyapsos.lmi.forms import Forms, Symmetric, forms_of, in_cone
 from lyapsos.lmi.search import LinearResult, Lmi, Matrices
-from lyapsos.proof.claims import LinearClaim
+from lyapsos.proof.claims import LinearClaim, Rows
 from lyapsos.proof.goals import proof_variables
 from lyapsos.sos.affine import Affine, Term, unknown_sum
 from lyapsos.sos.layout import Identity, Layout
 from lyapsos.sos.settings import checked_settings
-from lyapsos.systems.linear import positive_numbers, read_vertices
+from lyapsos.systems.linear import is_rational, positive_numbers, split
 from lyapsos.systems.lqr import read_weight, riccati
+from lyapsos.systems.polytope import read_plant
 
 
 def state_feedback_lmi(
@@ -36,6 +38,8 @@ def state_feedback_lmi(
     *,
     dt: float | bool | None = 0,
     decay: float | str | None = None,
+    tol: float | None = None,
+    method: str = "auto",
     max_gain: float | None = None,
     max_input: Any = None,
     ellipsoid: Any = None,
@@ -52,16 +56,17 @@ def state_feedback_lmi(
 
     Parameters
     ----------
-    A, B : arrays, or lists of them
-        Lists give the vertices of a polytope. `A` may instead be one control.StateSpace or a
-        list of them, with no `B`.
+    A, B : arrays or sympy matrices, or lists of them
+        Lists give the vertices of a polytope. `A` may instead be a system or a list of them, with
+        no `B`. A `System` or an ``nlsys`` stands for the linearisation of its open loop, and
+        ``system.with_feedback(K)`` closes it.
     max_gain : float, optional
         A bound on the largest singular value of K.
     max_input : float or sequence, optional
         A bound on each input's size, along every trajectory that starts in the ellipsoid.
     ellipsoid : array, optional
         E in {x'Ex <= 1}: a matrix, its diagonal or a number. By default the unit ball.
-    dt, decay, cone, solver, solver_options, refine, time_limit, progress
+    dt, decay, tol, method, cone, solver, solver_options, refine, time_limit, progress
         As for `stability_lmi`.
 
     Examples
@@ -74,9 +79,9 @@ def state_feedback_lmi(
         _StateFeedback.title, cone, solver, solver_options, refine, time_limit, progress
     )
     with settings.run:
-        plant = read_vertices(A, B, dt)
+        wanted, plant = read_decay(decay, tol, method), read_plant(A, B, dt, is_open=True)
         if not plant.B:
-            raise ModelError("B: the plant has no inputs. Give B, or a StateSpace that has some.")
+            raise ModelError("B: the plant has no inputs. Give B, or a system that has some.")
         if ellipsoid is not None and max_input is None:
             raise OptionError("ellipsoid: it says only where max_input holds. Give max_input too.")
         size, count = len(plant.A[0]), len(plant.B[0][0])
@@ -95,7 +100,7 @@ def state_feedback_lmi(
                 1 if ellipsoid is None else as_lists(ellipsoid), size, "ellipsoid", "state", 1e-14
             ),
         )
-        return _StateFeedback(claim, settings).result(decay, plant.notes)
+        return _StateFeedback(plant, claim, settings).result(wanted)
 
 
 class _StateFeedback(Lmi):
@@ -109,13 +114,12 @@ class _StateFeedback(Lmi):
 
     def require_possible(self, decay: fmpq) -> float:
         limit = math.inf
-        pairs = zip(self.claim.A, self.claim.B, strict=True) if self.size <= EXACT_UP_TO else ()
-        for number, (A, B) in enumerate(pairs, 1):
-            if not self._is_nearly_unreachable(number - 1, math.inf):
+        for name, matrix in self.plant.members if self.size <= EXACT_UP_TO else ():
+            A, B = split(matrix)
+            if not is_rational(matrix) or not self._is_nearly_unreachable(A, B, math.inf):
                 continue
             part = unreachable_part(fmpq_mat(A), fmpq_mat(B))
             if (value := surely_too_slow(part, self.claim.dt, decay)) is not None:
-                name = "The plant" if len(self.A) == 1 else f"Vertex {number}"
                 raise RefutedError(
                     f"{name} cannot be stabilised{' at that decay rate' * bool(decay)}: the inputs "
                     f"do not reach its eigenvalue {eigenvalue_text(value)}."
@@ -123,9 +127,9 @@ class _StateFeedback(Lmi):
             limit = min(limit, slowest_mode(to_floats(part), self.dt)[0])
         return limit
 
-    def _is_nearly_unreachable(self, vertex: int, slower_than: float) -> bool:
+    def _is_nearly_unreachable(self, rows: Rows, inputs: Rows, slower_than: float) -> bool:
         """Hautus's test in floating point, with room for the error of repeated eigenvalues."""
-        A, B = self.A[vertex], self.B[vertex]
+        A, B = np.array(rows, float), np.array(inputs, float)
         B = B / np.maximum(np.abs(B).max(axis=0), 1e-300) * (np.abs(A).max() or 1.0)
         for value in np.linalg.eigvals(A):
             if slowest_mode(np.array([[value]]), self.dt)[0] <= slower_than:
@@ -136,11 +140,12 @@ class _StateFeedback(Lmi):
                     return True
         return False
 
-    def remedy(self) -> str:
-        is_small = self.size <= EXACT_UP_TO
-        if is_small and any(self._is_nearly_unreachable(k, 0.0) for k in range(len(self.A))):
-            return "other inputs: to rounding error, this plant cannot be stabilised"
-        return "looser bounds, a slower decay or a smaller polytope"
+    def remedy(self, decay: fmpq) -> str:
+        pairs = zip(self.claim.A, self.claim.B, strict=True) if self.size <= EXACT_UP_TO else ()
+        if any(self._is_nearly_unreachable(A, B, 0.0) for A, B in pairs):
+            vertex = "this plant" if len(self.A) == 1 else "a vertex"
+            return f"other inputs: to rounding error, {vertex} cannot be stabilised"
+        return super().remedy(decay)
 
     def closed_form(self, A: Floats, B: Floats | None) -> Matrices:
         assert B is not None

@@ -1,8 +1,6 @@
 """Lyapunov's first method: an eigenvalue that shows the true equilibrium to be unstable.
 
-The linearisation is enclosed over the equilibrium's box, since a repeated eigenvalue can move by
-1e-4 when an entry moves by 1e-16. If p has degree n and Taylor coefficients a_k about a point,
-then for every k >= 1 it has a root within (C(n, k) |a_0 / a_k|)^(1/k) of that point.
+The linearisation is enclosed over the equilibrium's box.
 """
 
 import numpy as np
@@ -11,6 +9,7 @@ from flint import acb, acb_poly, arb, arb_mat, fmpq, fmpq_mat
 from lyapsos.algebra.balls import about_zero, precise
 from lyapsos.algebra.matrices import identity, to_floats
 from lyapsos.algebra.polynomial import value_at
+from lyapsos.algebra.roots import with_a_root
 from lyapsos.algebra.spectrum import EXACT_UP_TO, eigenvalue_text, slowest_mode
 from lyapsos.errors import RefutedError
 from lyapsos.expressions.jets import JETS, Jet
@@ -52,7 +51,7 @@ def _slower_than(rate: fmpq, A: fmpq_mat, loop: ClosedLoop) -> list[acb]:
         roots = [root for root, _ in A.charpoly().complex_roots() if is_slower(root)]
         if roots and (isinstance(loop, WrittenLoop) or any(loop.radius)):
             true = acb_poly(_linearisation(loop).charpoly())
-            roots = [root for root in roots if is_slower(_with_a_root(true, root))]
+            roots = [root for root in roots if is_slower(with_a_root(true, root))]
     return roots
 
 
@@ -67,18 +66,6 @@ def require_isolated(A: fmpq_mat, loop: ClosedLoop) -> None:
             "The loop is linear and has the eigenvalue 1, so it rests on a whole line, and the "
             "equilibrium does not attract. For stability alone, use find_lyapunov."
         )
-
-
-def _with_a_root(p: acb_poly, point: acb) -> acb:
-    """A ball about the point that holds a root of p."""
-    value, *others = p(acb_poly([point.mid(), 1])).coeffs()
-    bounds = [arb("inf")] + [
-        (arb.bin_uiui(len(others), k) * value.abs_upper() / a.abs_lower()).abs_upper().root(k)
-        for k, a in enumerate(others, 1)
-        if a.abs_lower() > 0
-    ]
-    reach = arb(0, 1) * min(bounds, key=float)
-    return point.mid() + acb(reach, reach)
 
 
 def _linearisation(loop: ClosedLoop) -> arb_mat:

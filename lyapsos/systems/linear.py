@@ -1,42 +1,96 @@
 """Linear plants in exact numbers: the vertices of a polytope, or a transfer function."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from itertools import chain
-from typing import Any
+from functools import cached_property
+from itertools import chain, combinations, product
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
-from flint import fmpq, fmpq_mat, fmpq_poly
+from flint import arb, fmpq, fmpq_mat, fmpq_poly
 
 from lyapsos.algebra.arrays import as_lists
-from lyapsos.algebra.numbers import decimal_text, exact, is_number, looks_rounded
-from lyapsos.errors import ModelError, OptionError
+from lyapsos.algebra.balls import middle, precise
+from lyapsos.algebra.names import is_sympy
+from lyapsos.algebra.numbers import decimal_text, exact, is_number, looks_rounded, significant
+from lyapsos.algebra.spectrum import eigenvalue_text
+from lyapsos.errors import ExpressionError, ModelError, OptionError
+from lyapsos.expressions.balls import BALLS
+from lyapsos.expressions.evaluation import evaluate
+from lyapsos.expressions.inputs import as_expression
 from lyapsos.proof.claims import Rows
 from lyapsos.systems.model import read_dt
 from lyapsos.systems.readers.realisation import (
     Quotient,
     column_of,
+    is_control,
     is_linear,
     numbers_in,
     over_one_denominator,
     realisation,
 )
-from lyapsos.systems.readers.realisation import is_control as is_control
+
+T = TypeVar("T")
+Entries = tuple[tuple[Any, ...], ...]
+"""A matrix of rationals, with a ball for each entry that may be irrational."""
 
 _UNROUNDED = "_lyapsos_unrounded"
+_DIGITS = 17
+# Rounding splits a triple pole by about this share.
+_SAME_POLE = 1e-4
+
+
+class Member(NamedTuple):
+    """An [A B] that the plant truly has. A vertex need not be one."""
+
+    name: str
+    matrix: Entries
 
 
 @dataclass(frozen=True)
 class Vertices:
-    """x' = A x + B u, or x+ when dt > 0, for each pair. `B` is empty if there are no inputs.
+    """x' = A x + B u, or x+ when dt > 0, for each [A B] in the hull of the `enclosures`.
 
-    `notes` say what had to be taken on trust in reading a python-control system.
+    `A` and `B` have rationals in place of the balls. `B` is empty if there are no inputs.
+    A result repeats the `notes`, and a verdict the `caveats`.
     """
 
-    A: tuple[Rows, ...]
-    B: tuple[Rows, ...]
+    enclosures: tuple[Entries, ...]
     dt: fmpq
+    members: tuple[Member, ...]
     notes: tuple[str, ...] = ()
+    caveats: tuple[str, ...] = ()
+
+    @cached_property
+    def is_exact(self) -> bool:
+        return all(map(is_rational, self.enclosures))
+
+    @cached_property
+    def A(self) -> tuple[Rows, ...]:
+        return tuple(nearest(split(matrix)[0]) for matrix in self.enclosures)
+
+    @cached_property
+    def B(self) -> tuple[Rows, ...]:
+        return tuple(nearest(B) for _, B in map(split, self.enclosures) if B[0])
+
+
+def split(matrix: Sequence[tuple[T, ...]]) -> tuple[tuple[tuple[T, ...], ...], ...]:
+    """A and B, from [A B]."""
+    return tuple(row[: len(matrix)] for row in matrix), tuple(row[len(matrix) :] for row in matrix)
+
+
+def is_rational(matrix: Entries) -> bool:
+    return not any(isinstance(entry, arb) for entry in chain(*matrix))
+
+
+def nearest(matrix: Entries) -> Rows:
+    def rational(entry: fmpq | arb) -> fmpq:
+        if not isinstance(entry, arb):
+            return entry
+        return fmpq(0) if entry.contains(0) else significant(middle(entry), _DIGITS)
+
+    with precise():
+        return tuple(tuple(map(rational, row)) for row in matrix)
 
 
 def with_unrounded(linear: Any, A: fmpq_mat) -> Any:
@@ -45,9 +99,9 @@ def with_unrounded(linear: Any, A: fmpq_mat) -> Any:
     return linear
 
 
-def unrounded(plant: Any, A: Rows) -> Rows:
+def _unrounded(plant: Any, A: Entries) -> Entries:
     """The matrix that `linearize` rounded to this one, if it did."""
-    rows: Rows = getattr(plant, _UNROUNDED, A)
+    rows: Entries = getattr(plant, _UNROUNDED, A)
     return rows if np.array_equal(np.array(rows, float), np.array(A, float)) else A
 
 
@@ -85,14 +139,16 @@ def positive_numbers(value: Any, count: int, place: str) -> tuple[fmpq, ...]:
     return tuple(map(exact, listed))
 
 
-def read_matrices(value: Any, place: str) -> tuple[Rows, ...]:
+def read_matrices(
+    value: Any, place: str, read: Callable[[Any], Any] = exact
+) -> tuple[Entries, ...]:
     """One matrix or a list of them. A flat list is a column."""
     try:
         table = np.array(as_lists(value), object)
         table = table.reshape(-1, 1) if table.ndim < 2 else table
         stack = table if table.ndim == 3 else table[None]
         if stack.ndim == 3 and stack.size:
-            found = tuple(tuple(tuple(map(exact, row)) for row in rows) for rows in stack.tolist())
+            found = tuple(tuple(tuple(map(read, row)) for row in rows) for rows in stack.tolist())
             sizes = np.abs(np.array(found, float))
             if 1e-100 < (sizes.max() or 1) < 1e100:
                 return found
@@ -102,45 +158,76 @@ def read_matrices(value: Any, place: str) -> tuple[Rows, ...]:
     raise ModelError(f"{place}: not a real matrix, or a list of matrices of one size. {cause}")
 
 
-def read_vertices(A: Any, B: Any, dt: object) -> Vertices:
+def _enclosed(entry: Any) -> Any:
+    """A sympy number may be irrational."""
+    if not is_sympy(entry):
+        return exact(entry)
+    if entry.free_symbols:
+        raise ExpressionError(
+            f"'{entry!s:.40}' has symbols. Put numbers there with .subs(), or give a System whose "
+            "uncertain parameters they are."
+        )
+    with precise():
+        return evaluate(as_expression(entry, "An entry"), {}, BALLS)
+
+
+def read_step(dt: object) -> fmpq:
+    return read_dt(bool(dt) if isinstance(dt, np.bool_) else dt, "dt")
+
+
+def one_step(own: set[fmpq], asked: fmpq) -> fmpq:
+    """The systems' own time step. An argument of 0 asks for none."""
+    if len(steps := own | ({asked} if asked else set())) > 1:
+        raise ModelError(
+            "dt: the systems and the argument differ in their time step. Give just one."
+        )
+    return steps.pop() if steps else asked
+
+
+def read_vertices(A: Any, B: Any, dt: object, is_open: bool = True) -> Vertices:
+    """Of arrays, or of linear python-control systems. Unless it `is_open`, their B is left out."""
     listed = list(A) if isinstance(A, list | tuple) else [A]
-    step = read_dt(dt, "dt")
+    step, spaces = read_step(dt), []
     notes: tuple[str, ...] = ()
     if listed and all(is_control(plant) for plant in listed):
-        A, own_B, step = _from_control(listed, step)
-        B, notes = own_B if B is None else B, notes_on(listed, step)
-    matrices = read_matrices(A, "A")
+        A, own_B, step = _from_control(spaces := listed, step)
+        B, notes = own_B if B is None and is_open else B, notes_on(listed, step)
+    matrices = read_matrices(A, "A", _enclosed)
     size = len(matrices[0])
     if len(matrices[0][0]) != size:
         raise ModelError(f"A: it is {size} by {len(matrices[0][0])}. Give a square matrix.")
-    inputs = () if B is None else read_matrices(B, "B")
+    inputs = () if B is None else read_matrices(B, "B", _enclosed)
     count = max(len(matrices), len(inputs))
     if inputs and (len(inputs[0]) != size or {len(matrices), len(inputs)} - {1, count}):
         raise ModelError(
             f"B: it does not match A. Give a matrix of {size} rows, or one for each vertex."
         )
     matrices, inputs = (part * count if len(part) == 1 else part for part in (matrices, inputs))
-    return Vertices(matrices, inputs, step, notes)
+
+    def joined(k: int, left: Entries) -> Entries:
+        return tuple(a + b for a, b in zip(left, inputs[k], strict=True)) if inputs else left
+
+    own = [*map(_unrounded, spaces, matrices)] if spaces and not inputs else matrices
+    names = (
+        [f"Vertex {k}" for k in range(1, count + 1)]
+        if count > 1
+        else ["The plant" if inputs else "A"]
+    )
+    members = tuple(Member(name, joined(k, own[k])) for k, name in enumerate(names))
+    return Vertices(tuple(map(joined, range(count), matrices)), step, members, notes)
 
 
 def _from_control(plants: list[Any], step: fmpq) -> tuple[Any, Any, fmpq]:
     if not all(map(is_linear, plants)):
         raise ModelError(
-            "A: the system is not linear, or is only a frequency response. Give a StateSpace or a "
-            "TransferFunction, or linearise it: System.from_control(sys).linearize()"
+            "A: the system is only a frequency response. Give a StateSpace or a TransferFunction."
         )
-    steps = {read_dt(plant.dt, "") for plant in plants if plant.dt is not None} | (
-        {step} if step else set()
-    )
-    if len(steps) > 1:
-        raise ModelError(
-            "dt: the systems and the argument differ in their time step. Give just one."
-        )
+    step = one_step({read_dt(plant.dt, "") for plant in plants if plant.dt is not None}, step)
     spaces = [realisation(plant, "A") for plant in plants]
     if not all(len(space.A) for space in spaces):
         raise ModelError("A: the system has no states. Give one with a pole.")
     inputs = [space.B for space in spaces] if plants[0].ninputs else None
-    return [space.A for space in spaces], inputs, steps.pop() if steps else step
+    return [space.A for space in spaces], inputs, step
 
 
 def read_transfer(plant: Any) -> Rows:
@@ -154,6 +241,27 @@ def read_transfer(plant: Any) -> Rows:
         )
     pairs = [pair for p in listed for pair in _quotients(p)]
     return tuple(tuple(p.coeffs()) for p in over_one_denominator(pairs, "plant"))
+
+
+def nearly_common_pole(plant: Any) -> list[str]:
+    """A note if two measurements of a plant have a pole that only rounding tells apart."""
+    listed = plant if isinstance(plant, list | tuple) else [plant]
+    bottoms = [bottom for p in listed for _, bottom in _quotients(p)]
+    for a, b in combinations(bottoms, 2):
+        with precise():
+            ours, theirs = (
+                [complex(r) for r, _ in (p // a.gcd(b)).complex_roots()] for p in (a, b)
+            )
+        size = max(map(abs, [*ours, *theirs]), default=0)
+        for x, y in product(ours, theirs):
+            if abs(x - y) <= _SAME_POLE * abs(x) + 1e-14 * size:
+                return [
+                    f"Two measurements have a nearly common pole, at {eigenvalue_text(x)}. It "
+                    "counts twice, and the input can barely move the copy. If it is one pole, give "
+                    "one StateSpace with all the outputs, or type the denominators' exact "
+                    "coefficients: a product of transfer functions is rounded."
+                ]
+    return []
 
 
 def _quotients(plant: Any) -> list[Quotient]:

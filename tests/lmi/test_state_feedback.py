@@ -104,3 +104,31 @@ def test_a_corrupted_claim_is_rejected(change):
 def test_mistakes_are_explained(inputs, options, message):
     with pytest.raises(ls.LyapsosError, match=message):
         ls.state_feedback_lmi(A, inputs, **options)
+
+
+@pytest.mark.parametrize("cone", ["sdsos", "dsos"])
+def test_a_sampled_double_integrator_once_refined(cone):
+    A, B = np.array([[1, 0.1], [0, 1]]), np.array([[0.005], [0.1]])
+    assert "refine=3" in ls.state_feedback_lmi(A, B, dt=1, cone=cone).message
+    design = ls.state_feedback_lmi(A, B, dt=1, cone=cone, refine=3)
+    assert slowest(A - B @ design.K, 1) > 0
+    assert ls.verify(design.certificate.to_dict()).reason.endswith(f"({cone.upper()}).")
+
+
+@pytest.mark.parametrize(("dt", "refine"), [(0, 0), (1, 0), (1, 1)])
+def test_what_dsos_proves_sdsos_proves(dt, refine):
+    draw, proved = np.random.default_rng(dt), 0
+    for _ in range(8):
+        units = 10 ** draw.uniform(-1, 1, 3)
+        As = (0.4 * draw.normal(size=(3, 3)) + 0.03 * draw.normal(size=(2, 3, 3))) * units
+        plant = As / units[:, None], draw.normal(size=(3, 2)) / units[:, None]
+        if ls.state_feedback_lmi(*plant, dt=dt, cone="dsos", refine=refine).certificate:
+            proved += 1
+            assert ls.state_feedback_lmi(*plant, dt=dt, cone="sdsos", refine=refine).certificate
+    assert proved
+
+
+def test_dt_true_is_a_step_of_one():
+    designs = [ls.state_feedback_lmi(A, B, dt=dt, decay=0.1) for dt in (1, True, np.True_)]
+    assert all(np.array_equal(design.K, designs[0].K) for design in designs)
+    assert slowest(A - B @ designs[0].K, 1) > 0.1
