@@ -1,7 +1,7 @@
 """Fixed-order H-infinity design by the central-polynomial inequality of Henrion and others."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -10,6 +10,7 @@ import numpy as np
 from flint import fmpq, fmpq_poly
 
 from lyapsos.algebra.arrays import as_lists
+from lyapsos.algebra.balls import middle, precise
 from lyapsos.algebra.hurwitz import is_hurwitz
 from lyapsos.algebra.numbers import as_float, exact, short_binary
 from lyapsos.algebra.polynomial import as_polynomial, sparse_terms
@@ -32,7 +33,13 @@ from lyapsos.sos.rounding import Rounded
 from lyapsos.sos.search import Search
 from lyapsos.sos.settings import Settings, checked_settings
 from lyapsos.status import Status
-from lyapsos.systems.linear import descending, notes_on, positive_numbers, read_transfer
+from lyapsos.systems.linear import (
+    descending,
+    nearly_common_pole,
+    notes_on,
+    positive_numbers,
+    read_transfer,
+)
 from lyapsos.systems.readers.realisation import is_control
 
 if TYPE_CHECKING:
@@ -46,22 +53,41 @@ _NOT_FLOATS = (
 
 @dataclass(frozen=True, repr=False, kw_only=True, eq=False)
 class HinfResult(Result):
-    """A controller that stabilises the plant and meets the bounds."""
+    """A controller that stabilises the plant and meets the bounds.
 
+    Attributes
+    ----------
+    sensitivity : float or None
+        The peak of |S| that it reaches. That is computed; what is proved is the bound.
+    complementary : tuple of float, or None
+        Likewise of each |T_k|.
+    """
+
+    sensitivity: float | None = None
+    complementary: tuple[float, ...] | None = None
+    _plant: Rows = ()
     _controller: Rows = ()
 
     @property
     def controller(self) -> "control.TransferFunction | None":
         """For negative feedback, as in ``control.feedback(plant, controller)``."""
-        import control
+        from lyapsos.lmi.controller import controller_of
 
-        if not self._controller:
-            return None
-        bottom, *tops = ([float(c) for c in reversed(p)] for p in self._controller)
-        return control.tf([tops], [[bottom] * len(tops)])
+        return controller_of(self._controller) if self._controller else None
+
+    @property
+    def plant(self) -> "control.StateSpace":
+        """With an output for each measurement: python-control closes no other form of those."""
+        from lyapsos.lmi.controller import plant_of
+
+        return plant_of(self._plant)
 
     def __str__(self) -> str:
-        return f"Fixed-order H-infinity design: {super().__str__()}   {self.seconds:.2f} s"
+        peaks = {"S": self.sensitivity} if self.complementary else {}
+        peaks |= {f"T{k}": peak for k, peak in enumerate(self.complementary or (), 1)}
+        reached = ", ".join(f"|{name}| = {peak:.4g}" for name, peak in peaks.items())
+        reached = f"\n  Peaks reached: {reached}" * bool(peaks)
+        return f"Fixed-order H-infinity design: {super().__str__()}{reached}   {self.seconds:.2f} s"
 
 
 def fixed_order_hinf(
@@ -122,28 +148,32 @@ def fixed_order_hinf(
             )
         named = [(sensitivity, "sensitivity"), *((bound, "complementary") for bound in each)]
         bounds = tuple(None if b is None else positive_numbers(b, 1, name)[0] for b, name in named)
-        c = _read_central(central, len(rows[0]) - 1 + order)
-        result = partial(HinfResult, cone=settings.cone.name)
+        doubled = nearly_common_pole(plant)
+        c = _read_central(central, len(rows[0]) - 1 + order, doubled)
+        result = partial(HinfResult, cone=settings.cone.name, _plant=rows)
         try:
             certificate = _design(HinfClaim(rows, (), bounds), order, c, settings)
         except FAILURES as failure:
-            status, message = explained(
-                failure, settings.cone, "looser bounds or another central polynomial"
-            )
-            return timed(result(status=status, message=message), run)
+            looser = "looser bounds, " * any(bounds)
+            remedy = f"{looser}a higher order or another central polynomial"
+            status, message = explained(failure, settings.cone, remedy)
+            return timed(result(status=status, message=" ".join([message, *doubled])), run)
         claim = claim_of(certificate)
         assert isinstance(claim, HinfClaim)
         notes = [*notes_on(plant), *[_NOT_FLOATS] * (_floats(claim.controller) != claim.controller)]
+        peak, *peaks = _peaks(claim)
         found = result(
             status=Status.CERTIFIED,
-            message=" ".join([sentence(claim), *notes]),
+            message=" ".join([sentence(claim), *notes, *doubled]),
+            sensitivity=peak,
+            complementary=tuple(peaks),
             certificate=certificate,
             _controller=claim.controller,
         )
         return timed(found, run)
 
 
-def _read_central(central: Any, degree: int) -> fmpq_poly:
+def _read_central(central: Any, degree: int, notes: Sequence[str]) -> fmpq_poly:
     if is_control(central, "TransferFunction") and central.issiso() and len(central.den[0][0]) == 1:
         central = central.num[0][0]
     if isinstance(central, Iterable) and not isinstance(central, str):
@@ -151,10 +181,15 @@ def _read_central(central: Any, degree: int) -> fmpq_poly:
     else:
         terms = sparse_terms(as_polynomial(central, "central", ("s",)))
         c = fmpq_poly([terms.get((0,) * k, 0) for k in range(max(map(len, terms), default=0) + 1)])
-    if c.degree() != degree or not is_hurwitz(c):
+    if c.degree() != degree:
+        cause = (
+            f"central: it has degree {c.degree()}. Give a polynomial of degree {degree}, the "
+            "plant's order plus the controller's."
+        )
+        raise OptionError(" ".join([cause, *notes]))
+    if not is_hurwitz(c):
         raise OptionError(
-            f"central: it has degree {c.degree()}, or a root that is not stable. Give a stable "
-            f"polynomial of degree {degree}, the plant's order plus the controller's."
+            "central: it has a root that is not stable. Put all in the left half-plane."
         )
     return c / c.coeffs()[-1]
 
@@ -196,6 +231,25 @@ def _design(claim: HinfClaim, order: int, c: fmpq_poly, settings: Settings) -> C
     if certificate is None:
         raise InfeasibleError("the bounds are met only just, if at all")
     return certificate
+
+
+def _peaks(claim: HinfClaim) -> Iterator[float]:
+    """Of each |n/d| on the imaginary axis: at zero, at infinity, or where it is stationary."""
+
+    def squared(p: fmpq_poly) -> fmpq_poly:
+        """|p(jw)|^2, in w^2."""
+        even = (p * p(fmpq_poly([0, -1]))).coeffs()[::2]
+        return fmpq_poly(even)(fmpq_poly([0, -1]))
+
+    pairs = zip(claim.plant, claim.controller, strict=True)
+    parts = [fmpq_poly(list(p)) * fmpq_poly(list(q)) for p, q in pairs]
+    bottom = squared(sum(parts, fmpq_poly()))
+    for top in map(squared, parts):
+        slope = top.derivative() * bottom - top * bottom.derivative()
+        with precise():
+            roots = [middle(root.real) for root, _ in slope.complex_roots() if root.real > 0]
+        values = [top(x) / bottom(x) for x in (0, *roots)]
+        yield math.sqrt(max(*values, top[bottom.degree()] / bottom[bottom.degree()]))
 
 
 def _floats(rows: Rows) -> Rows:

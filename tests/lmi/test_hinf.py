@@ -1,5 +1,7 @@
 """Henrion's inverted pendulum, judged by python-control's frequency response."""
 
+import pickle
+
 import control
 import numpy as np
 import pytest
@@ -73,3 +75,32 @@ def test_a_lowered_bound_or_another_controller_is_rejected():
 def test_mistakes_are_explained(plant, central, message):
     with pytest.raises(ls.LyapsosError, match=message):
         ls.fixed_order_hinf(plant, 3, central)
+
+
+def test_two_measurements_join_in_python_control_and_reach_the_stated_peaks():
+    central = np.poly([-20, -20, -1, -1, -0.1, -0.1])
+    design = ls.fixed_order_hinf([POSITION, ANGLE], 2, central, complementary=[2, 3])
+    plant, controller = design.plant, pickle.loads(pickle.dumps(design.controller))
+    assert plant(2j)[:, 0] == pytest.approx([POSITION(2j), ANGLE(2j)])
+    closed = control.feedback(plant, controller)
+    assert closed.nstates == 6
+    assert closed.poles().real.max() < 0
+    for form in (control.ss, control.tf):
+        assert form(controller)(2j) == pytest.approx(controller(2j))
+    parts = plant(AXIS)[:, 0] * controller(AXIS)[0]
+    peaks = np.abs(np.vstack([np.ones(len(AXIS)), parts]) / (1 + parts.sum(axis=0))).max(axis=1)
+    assert [design.sensitivity, *design.complementary] == pytest.approx(peaks, rel=1e-3)
+    assert f"|T2| = {design.complementary[1]:.4g}" in str(design)
+
+
+def test_a_nearly_common_pole_is_named_with_remedies_that_work():
+    G = control.tf(1, [1, -0.1])
+    rounded = [G, G * control.tf(1, [1, 0.3])]
+    with pytest.raises(ls.LyapsosError, match=r"nearly common pole, at 0\.1\."):
+        ls.fixed_order_hinf(rounded, 1, "(s+1)^3", sensitivity=5)
+    assert "nearly common pole" in ls.fixed_order_hinf(rounded, 1, "(s+1)^4", sensitivity=5).message
+    space = control.ss([[0.1, 0], [1, -0.3]], [[1], [0]], np.eye(2), 0)
+    for plant in (space, [G, control.tf(1, [1, 0.2, -0.03])]):
+        design = ls.fixed_order_hinf(plant, 1, "(s+1)^3", sensitivity=5)
+        assert "nearly" not in design.message
+        assert control.feedback(space, design.controller).poles().real.max() < 0
