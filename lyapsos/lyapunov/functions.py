@@ -1,11 +1,13 @@
 """Finding a Lyapunov function, and checking a given one."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
 from lyapsos.algebra.allowance import on_the_clock
 from lyapsos.algebra.limits import MAX_DEGREE
+from lyapsos.algebra.polynomial import Polynomial
+from lyapsos.conditions.decay_rate import Decay, decay_text, not_above, read_decay
 from lyapsos.errors import OptionError, RefutedError
 from lyapsos.lyapunov.attempt import Attempt
 from lyapsos.lyapunov.question import Question
@@ -15,10 +17,7 @@ from lyapsos.proof.certificate import claim_of
 from lyapsos.proof.claims import Height, LyapunovClaim
 from lyapsos.proof.lyapunov import stability_of
 from lyapsos.proof.result import timed
-from lyapsos.proof.statement import (
-    lyapunov_statement,
-    shortened,
-)
+from lyapsos.proof.statement import lyapunov_statement, shortened
 from lyapsos.sos.failure import FAILURES, explained
 from lyapsos.sos.settings import Settings, checked_settings
 from lyapsos.status import Status
@@ -35,16 +34,20 @@ class Lyapunov(LoopResult):
         trajectories may leave the set at once: "decreasing on the set" or
         "not increasing on the set". With equalities in the set, the first three end in
         " within the equalities". None if nothing is proved.
+    decay : float or None
+        V shrinks at least like exp(-2 * decay * t). None if nothing is proved.
     V, counterexample, scope, states, equilibrium
         As for a `Region`.
     """
 
     stability: str | None = None
+    decay: float | None = None
 
     def __str__(self) -> str:
         lines = [f"Lyapunov function of {self._loops[0].name}: {self._verdict()}"]
         lines += [f"V = {shortened(text, 120)}"] if (text := V_text(self)) else []
-        return "\n  ".join([*lines, f"{self.message}   {self.seconds:.2f} s", *self._caveats])
+        lines.append(f"{self.message}   {decay_text(self.decay)}{self.seconds:.2f} s")
+        return "\n  ".join([*lines, *self._caveats])
 
 
 def find_lyapunov(
@@ -53,7 +56,9 @@ def find_lyapunov(
     degree: int | None = None,
     monomials: Iterable[object] | None = None,
     on: object = (),
-    decay: float | None = None,
+    decay: float | str | None = None,
+    tol: float | None = None,
+    method: str = "auto",
     cone: str = "sos",
     solver: str = "auto",
     solver_options: Mapping[str, object] | None = None,
@@ -76,8 +81,11 @@ def find_lyapunov(
         V's terms, in place of a degree.
     on : sequence of relations
         A set that holds the equilibrium, such as ``["x^2 + y^2 <= 1"]``.
-    decay : float, optional
-        Require V to shrink at least like exp(-2 * decay * t).
+    decay : float or "max", optional
+        Require V to shrink at least like exp(-2 * decay * t). "max" bisects for the largest such
+        rate, with a V of the given degree, or else of the lowest that decreases at all.
+    tol, method
+        As for `stability_lmi`.
     cone, solver, solver_options, refine, time_limit, progress
         As for `region_of_attraction`.
 
@@ -95,15 +103,10 @@ def find_lyapunov(
         "Lyapunov", cone, solver, solver_options, refine, time_limit, progress
     )
     with settings.run:
-        question = Question(system, on, decay)
+        wanted = read_decay(decay, tol, method)
+        question = Question(system, on, wanted.least)
         basis = None if monomials is None else question.basis(monomials)
-        return _answer(
-            question,
-            None,
-            settings,
-            partial(Attempt.find, degree=degree, basis=basis),
-            "a higher degree or a smaller set",
-        )
+        return _answer(question, wanted, settings, degree=degree, basis=basis)
 
 
 def check_lyapunov(
@@ -111,7 +114,9 @@ def check_lyapunov(
     V: object,
     *,
     on: object = (),
-    decay: float | None = None,
+    decay: float | str | None = None,
+    tol: float | None = None,
+    method: str = "auto",
     cone: str = "sos",
     solver: str = "auto",
     solver_options: Mapping[str, object] | None = None,
@@ -121,7 +126,8 @@ def check_lyapunov(
 ) -> Lyapunov:
     """Prove that V is a Lyapunov function, or refute it with a point that is checked exactly.
 
-    V need not be a polynomial, and may only not increase, as an energy does.
+    V need not be a polynomial, and may only not increase, as an energy does. A square matrix P
+    stands for (x - x0)'P(x - x0).
     The other parameters are those of `find_lyapunov`.
 
     Examples
@@ -134,27 +140,34 @@ def check_lyapunov(
         "Lyapunov", cone, solver, solver_options, refine, time_limit, progress
     )
     with settings.run:
-        question = Question(system, on, decay)
-        given = question.candidate(V)
-        return _answer(
-            question, given, settings, partial(Attempt.check, V=given), "another V or a smaller set"
-        )
+        wanted = read_decay(decay, tol, method)
+        question = Question(system, on, wanted.least)
+        return _answer(question, wanted, settings, V=question.candidate(V))
 
 
 def _answer(
     question: Question,
-    V: Height | None,
+    decay: Decay,
     settings: Settings,
-    work: Callable[[Attempt], None],
-    remedy: str,
+    *,
+    V: Height | None = None,
+    degree: int | None = None,
+    basis: Sequence[Polynomial] | None = None,
 ) -> Lyapunov:
-    run, cone, attempt = settings.run, settings.cone, Attempt(question, V, settings)
-    result = partial(Lyapunov, cone=cone.name, _loops=question.loops, _notes=question.notes)
+    run, attempt = settings.run, Attempt(question, V, settings)
+    result = partial(
+        Lyapunov, cone=settings.cone.name, _loops=question.loops, _notes=question.notes
+    )
     failure: Exception | None = None
-    point = None
+    point, note = None, ""
     try:
         with on_the_clock(run):
-            work(attempt)
+            if V is None:
+                attempt.find(degree, basis)
+            else:
+                attempt.check(V)
+            if decay.is_max:
+                note = attempt.maximise(decay, degree, basis)
     except RefutedError as refuted:
         status, message, point = Status.REFUTED, str(refuted), refuted.point
     except FAILURES as error:
@@ -165,12 +178,30 @@ def _answer(
     else:
         failure = attempt.failure
     if (best := attempt.best) and isinstance(claim := claim_of(best), LyapunovClaim):
-        text = lyapunov_statement(claim)
-        result = partial(result, certificate=best, stability=stability_of(claim))
+        text = " ".join(filter(None, [lyapunov_statement(claim), note]))
+        result = partial(
+            result, certificate=best, stability=stability_of(claim), decay=not_above(attempt.decay)
+        )
         status, message, V = Status.CERTIFIED, text[0].upper() + text[1:], claim.V
     elif failure:
-        if attempt.remedy:
-            remedy = f"a bounded set: on='{attempt.remedy}' (--on) can be proved"
-        status, message = explained(failure, cone, remedy)
+        other = "another V" if V is not None else "more monomials" if basis else "a higher degree"
+        status, message = _explained(failure, question, settings, other, attempt.remedy)
     where = state_at(question.loops[0], point)
     return timed(result(status=status, message=message, counterexample=where, _V=V), run)
+
+
+def _explained(
+    failure: Exception, question: Question, settings: Settings, other: str, ball: str | None
+) -> tuple[Status, str]:
+    """`other` names other Vs, and the `ball` is a set on which the question was answered."""
+    remedies = [other, *["a slower decay"] * bool(question.rate)]
+    remedies += ["a smaller set"] * bool(question.on.inequalities)
+    status, message = explained(failure, settings.cone, " or ".join(remedies))
+    if question.on.inequalities or status is not Status.INFEASIBLE:
+        return status, message
+    local = f"on='{ball}' (--on) can be proved" if ball else "give a set as on= (--on)"
+    region = "region_of_attraction" if other == "another V" else "maximize_region"
+    return status, (
+        "This looked for a global V, which no system with a limit cycle or a second equilibrium "
+        f"has. For a local one, {local}; for a region of attraction, use {region}. {message}"
+    )

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, TypeVar
@@ -29,7 +30,7 @@ from lyapsos.proof.loop_values import centre_of, is_zero_at_rest, polynomial_at
 from lyapsos.proof.loops import ClosedLoop, PolynomialLoop
 from lyapsos.proof.lyapunov import holds_origin, share_equilibrium
 from lyapsos.proof.statement import point_text
-from lyapsos.systems.decay import checked_decay, rate_for
+from lyapsos.systems.decay import rate_for
 from lyapsos.systems.equilibrium import in_one_box
 from lyapsos.systems.expansion import NotExpandableError
 from lyapsos.systems.given import GivenReader
@@ -52,7 +53,7 @@ class Question:
     If it `drops_invariants`, more is asked than the user did, so nothing can be refuted.
     """
 
-    def __init__(self, system: object, on: object, decay: object) -> None:
+    def __init__(self, system: object, on: object, decay: fmpq) -> None:
         listed = system if isinstance(system, list | tuple) else [system]
         self.systems = [checked_system(each) for each in listed]
         if not self.systems:
@@ -65,7 +66,14 @@ class Question:
         except NotExpandableError:
             loops = [*map(_as_written, self.systems)]
         self._pose(loops)
-        self.rate = rate_for(checked_decay(decay), loops[0].dt)
+        self.decay = decay
+        self.rate = rate_for(decay, loops[0].dt)
+
+    def at(self, decay: fmpq) -> "Question":
+        """The same, at another decay rate."""
+        other = copy(self)
+        other.decay, other.rate = decay, rate_for(decay, self.loops[0].dt)
+        return other
 
     def _pose(self, loops: Sequence[ClosedLoop]) -> None:
         models, first = [*map(model_of, self.systems)], loops[0]
