@@ -107,6 +107,16 @@ def test_errors_and_the_remainder_share_the_slack():
         assert is_proved(condition, witness, "sos") == is_enough
 
 
+def test_an_error_in_a_constraint_costs_the_sizes_of_its_multipliers_terms():
+    """e (x^2 + 2|xy| + y^2) takes 2 e from each slack, whatever the sign of the xy term."""
+    one, slack = X * 0 + 1, Dominant([X, Y], fmpq(1), [], slack=fmpq(1))
+    witness = Witness([slack], [[Squares([X, Y], fmpq(1), [[1, -1]], [1])]])
+    for error, is_enough in [(fmpq(1, 2), True), (fmpq(1, 2) + HAIR, False)]:
+        p = X * X + Y * Y + (X - Y) ** 2
+        condition = Condition(p, BasicSet((one,), ()), errors=(None, one * error))
+        assert is_proved(condition, witness, "sos") == is_enough
+
+
 def test_zeros_of_a_gram_matrix_do_not_count_towards_the_limit(monkeypatch):
     monkeypatch.setattr("lyapsos.proof.kernel.cones._MOST_PRODUCTS", 100)
     g = polynomial(random.Random(0), 40)

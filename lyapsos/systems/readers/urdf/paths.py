@@ -51,4 +51,7 @@ def _packaged(file: str, place: str) -> Path:
     for each in files:
         if each.as_posix().endswith(ending):
             return Path(each.locate())
-    raise ModelError(f"{place}: example-robot-data has no file {ending[1:]}. Check the path.")
+    raise ModelError(
+        f"{place}: example-robot-data has no file {ending[1:]}. Check the path; or for a robot "
+        "that it gained lately, run pip install --upgrade example-robot-data."
+    )
