@@ -1,14 +1,19 @@
-"""A state feedback, as a function, as text and as a python-control system."""
+"""A state feedback, as a function, as text, as a gain and as a python-control system."""
 
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from lyapsos.algebra.matrices import jacobian, to_floats
 from lyapsos.algebra.monomials import Floats
-from lyapsos.expressions.inputs import as_expression
-from lyapsos.systems.floats import compiled, limit_columns, state_rows
-from lyapsos.systems.system import System, model_of
+from lyapsos.algebra.polynomial import sparse_terms
+from lyapsos.expressions.symbols import Symbols
+from lyapsos.systems.expansion import expand
+from lyapsos.systems.floats import state_rows
+from lyapsos.systems.system import System, laws_of, model_of
+from lyapsos.systems.to_control import ClippedLaws, time_base
+from lyapsos.systems.written_loop import laws_in_steps
 
 if TYPE_CHECKING:
     import control
@@ -22,27 +27,38 @@ class Controller(Mapping[str, str]):
 
     def __init__(self, system: System) -> None:
         self._model, self._texts = model_of(system), system.feedback
-        trees = [as_expression(self._texts[u], u).tree for u in system.inputs]
-        self._laws = compiled(self._model, trees, system.states)
+        self._laws, self._exact = ClippedLaws(self._model, self._texts), laws_of(system)
 
     def __call__(self, state: Any) -> Floats:
         """The inputs, in order, at a state; for one row a state, one row each."""
         points = state_rows(state, self._model.states)
-        laws = self._laws(np.atleast_2d(points).T)
-        inputs = np.clip(laws, *limit_columns(self._model)).T
+        inputs = self._laws.at(np.atleast_2d(points).T).T
         return inputs if points.ndim == 2 else inputs[0]
 
+    @property
+    def K(self) -> Floats | None:
+        """The gain in u = u0 - K(x - x0), before clipping; None unless the law is of that form."""
+        model = self._model
+        for law in laws_in_steps(model, self._exact, Symbols()).values():
+            if any(sum(law.variables[k] in model.states for k in m) > 1 for m in sparse_terms(law)):
+                return None
+        linear = expand(model, 1, self._exact, averages=True).feedback
+        return to_floats(-jacobian([linear[u] for u in model.inputs], range(len(model.states))))
+
     def to_control(self) -> "control.NonlinearIOSystem":
-        """A static system from the plant's states to its inputs, which joins it by their names."""
+        """A static system from the plant's states to its inputs, which joins it by their names.
+
+        It gives the inputs themselves, so `System.with_feedback` takes it with no change of sign.
+        """
         import control
 
         model = self._model
         return control.nlsys(
             None,
-            lambda time, _, state, params: self(state),
+            self._laws,
             inputs=list(model.states),
             outputs=list(model.inputs),
-            dt=float(model.dt),
+            dt=time_base(model),
             name="controller",
         )
 

@@ -191,7 +191,8 @@ def _exact(
         raise NotExpandableError(
             f"{error.place}: the term '{error.term}' is not a quotient of polynomials with "
             "rational coefficients, which a search for a Lyapunov function needs. Ask for a region "
-            "of attraction instead, or pass --taylor ORDER for a proof about the Taylor model."
+            "of attraction instead, or prove the Taylor model: --taylor ORDER, or "
+            "system.taylor(order)."
         ) from None
     recorded = {name: law.top for name, law in inputs.items()}
     is_plain = not any(law.divisors for law in inputs.values())

@@ -1,4 +1,4 @@
-"""Closing a model's loop by what a user gives: laws, a gain matrix, or a design's result."""
+"""Closing a model's loop by what a user gives: laws, a gain, a controller or a design's result."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -15,6 +15,8 @@ from lyapsos.proof.result import Result
 from lyapsos.proof.statement import some_of
 from lyapsos.systems.model import Model, read_table
 from lyapsos.systems.operating_point import bracketed, deviation_text, rest_text
+from lyapsos.systems.readers.realisation import is_control
+from lyapsos.systems.to_control import ClippedLaws
 
 
 def closed_by(model: Model, given: object) -> Model:
@@ -22,10 +24,16 @@ def closed_by(model: Model, given: object) -> Model:
     place = model.source.at("[feedback]")
     if isinstance(given, Result):
         given = _design_in(given, place)
+    if is_control(given):
+        from lyapsos.systems.dynamic_feedback import joined
+
+        if not isinstance(laws := getattr(given, "outfcn", None), ClippedLaws):
+            return joined(model, given, place)
+        given = laws.texts
     if (gain := _gain_in(given, model, place)) is not None:
         given = [_law_text(model, u, row, place) for u, row in zip(model.inputs, gain, strict=True)]
-    laws = read_table(given, "[feedback]", model.inputs, model.source)
-    return replace(model, feedback=laws, lqr=None)
+    table = read_table(given, "[feedback]", model.inputs, model.source)
+    return replace(model, feedback=table, lqr=None)
 
 
 def _design_in(result: Result, place: str) -> object:

@@ -14,7 +14,6 @@ from lyapsos.algebra.names import Names
 from lyapsos.algebra.numbers import as_float
 from lyapsos.errors import OptionError
 from lyapsos.expressions.floats import Compiled
-from lyapsos.expressions.inputs import as_expression
 from lyapsos.expressions.syntax import Node
 from lyapsos.proof.statement import shortened
 from lyapsos.systems.model import Model
@@ -85,23 +84,6 @@ class WrittenPlant:
                 owed = np.concatenate([owed, by_mass.reshape(len(rows) ** 2, *owed.shape[1:])])
             parts.append(np.where(np.isnan(field).any(axis=0), np.nan, pulled(owed)))
         return np.concatenate(parts, axis=2)
-
-
-class UpdateFunction:
-    """The update function of python-control. `laws` are the closed inputs, as text."""
-
-    def __init__(self, model: Model, laws: Mapping[str, str]) -> None:
-        self._model, self._plant = model, WrittenPlant(model)
-        trees = [as_expression(laws[u], u).tree for u in model.inputs if laws]
-        self._laws = compiled(model, trees, model.states) if laws else None
-
-    def __call__(self, time: float, x: Any, u: Any, params: object = None) -> Floats:
-        state = np.asarray(x, float).reshape(-1, 1)
-        if self._laws:
-            inputs = np.clip(self._laws(state), *limit_columns(self._model))
-        else:
-            inputs = np.asarray(u, float).reshape(-1, 1)[: len(self._model.inputs)]
-        return self._plant.at(state, inputs)[:, 0]
 
 
 def state_rows(point: Any, states: Names) -> Floats:

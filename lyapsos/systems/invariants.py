@@ -110,7 +110,7 @@ def require_kept(model: Model, loop: ClosedLoop) -> None:
         remedy = (
             "Check it and the equations."
             if loop.scope == "exact"
-            else "A Taylor model seldom keeps one: leave out --taylor."
+            else "A Taylor model seldom keeps one: leave out --taylor, or .taylor()."
         )
         raise ModelError(
             f"{invariant.left.place}: the equations are not shown to keep '{invariant.text:.80}'. "

@@ -22,7 +22,8 @@ from lyapsos.systems.loop_notes import offsets_of
 from lyapsos.systems.lqr import lqr_laws
 from lyapsos.systems.model import Model, read_table
 from lyapsos.systems.polynomial_loop import averaged_loop, polynomial_loop
-from lyapsos.systems.trim import not_an_equilibrium
+from lyapsos.systems.ranges import require_no_pole_in_ranges
+from lyapsos.systems.trimming import not_an_equilibrium
 from lyapsos.systems.written_loop import is_rational, written_loop
 
 # A robot's pose has 12 digits, and its Taylor model takes long to expand again for each new law.
@@ -68,6 +69,7 @@ def forced_loop(model: Model, laws: Laws, is_written: bool = False) -> ClosedLoo
 
 def loop_as_written(model: Model, laws: Laws) -> WrittenLoop:
     require_closed(model, laws)
+    require_no_pole_in_ranges(model)
     expand(model, 1, laws, averages=True)  # Names any term that jumps or is singular at rest.
     return _settled(model, partial(written_loop, model, laws))[0]
 
@@ -75,6 +77,7 @@ def loop_as_written(model: Model, laws: Laws) -> WrittenLoop:
 def closed_loop(model: Model, laws: Laws, arithmetic: Arithmetic = EXACT) -> PolynomialLoop:
     """In polynomials, or quotients of them if the arithmetic has those."""
     require_closed(model, laws)
+    require_no_pole_in_ranges(model)
 
     def about(offsets: Point) -> PolynomialLoop:
         return polynomial_loop(*_moved(model, laws, offsets), arithmetic)
@@ -186,10 +189,10 @@ def _box(loop: ClosedLoop, model: Model) -> Box:
             "ranges, so they may move it",
         )
     if isinstance(loop, PolynomialLoop):
-        raise not_an_equilibrium(model, loop.equilibrium, loop.residual)
+        raise not_an_equilibrium(model, loop.equilibrium, loop.residual, feedback_laws)
     with precise():
         residual = tuple(map(middle, field_at(loop, loop.origin)))
-    raise not_an_equilibrium(model, loop.equilibrium, residual)
+    raise not_an_equilibrium(model, loop.equilibrium, residual, feedback_laws)
 
 
 def _require_fixed(loop: PolynomialLoop, model: Model) -> None:

@@ -50,7 +50,11 @@ class Model:
     `source` starts every message about the model, and knows the lines of its file.
     A `robot`'s equations are generated, and name their common terms in `definitions`, in order.
     `caveats` say how the equations differ from their source, and `notes` how that was understood.
-    Every result repeats both, and a verdict the caveats.
+    Every result repeats both, and a verdict the caveats. The `robot_caveats` are those that its
+    URDF file gives anew whenever it is read.
+
+    `outputs` are what a controller measures, if not the states; or text that says why they are not
+    known. With dt=True the step `is_step_unstated`, and counts as 1.
 
     The `disturbances` are those of the `uncertain` parameters that may vary in time. `within` and
     `rate` are what one call has asked of its region, and are never saved.
@@ -78,6 +82,9 @@ class Model:
     source: Source = field(default=NO_FILE, compare=False)
     caveats: tuple[str, ...] = field(default=(), compare=False)
     notes: tuple[str, ...] = field(default=(), compare=False)
+    robot_caveats: tuple[str, ...] = field(default=(), compare=False)
+    outputs: Table | str | None = field(default=None, compare=False)
+    is_step_unstated: bool = field(default=False, compare=False)
 
     @property
     def states(self) -> Names:
@@ -112,7 +119,8 @@ class Model:
         names = self.names
         for expressions, known in (
             (self.dynamics.values(), in_states | dict.fromkeys(self.inputs)),
-            ([*self.feedback.values(), *masses], in_states),
+            (masses, in_states),
+            (self.feedback.values(), dict.fromkeys([*self.states, *self.parameters])),
             ([*self.parameters.values(), *self.equilibrium.values()], self.parameters),
         ):
             for expression in expressions:
@@ -176,6 +184,7 @@ class Model:
         for role, title, names in (
             ("a state", "[dynamics]", self.states),
             ("an input", "inputs", self.inputs),
+            ("a definition", "[definitions]", self.definitions),
             ("a disturbance", "[disturbances]", self.disturbances),
             ("a parameter", "[uncertain]", [x for x in self.uncertain if x not in signals]),
             ("a parameter", "[parameters]", [x for x in self.parameters if x not in signals]),

@@ -9,32 +9,40 @@ from typing import Any
 
 from flint import fmpq
 
-from lyapsos.algebra.names import Names, checked_names, plain_name
+from lyapsos.algebra.names import Names, plain_name
 from lyapsos.algebra.numbers import number_text
 from lyapsos.errors import ModelError, suggestion
-from lyapsos.expressions.syntax import require_room_to_parse
+from lyapsos.expressions.evaluation import require_known
+from lyapsos.expressions.syntax import (
+    require_no_name_called,
+    require_room_to_parse,
+    with_pi_spelled_out,
+)
 from lyapsos.files import PathLike, read_text
 from lyapsos.options import whole_number
 from lyapsos.proof.claims import Rows
 from lyapsos.proof.format_2.claim_writing import texts
 from lyapsos.proof.loops import MAX_TAYLOR_ORDER, Table
 from lyapsos.proof.statement import limit_texts
+from lyapsos.systems.arguments import read_equilibrium, read_mass, read_names
 from lyapsos.systems.feedback import closed_by
 from lyapsos.systems.invariants import with_invariants
 from lyapsos.systems.kinks import with_ends_checked
 from lyapsos.systems.limits import with_input_limits, with_state_limits
 from lyapsos.systems.lqr import read_weights
-from lyapsos.systems.model import Model, checked_keys, read_dt, read_table
+from lyapsos.systems.model import Model, read_dt, read_table
 from lyapsos.systems.ranges import given_ranges, require_ranges_used, with_ranges
 from lyapsos.systems.readers.source import Lines, Source
 from lyapsos.systems.readers.toml_text import read_toml, without_comments
 
 _MAX_BYTES = 64 << 20
-_SETTINGS = ("name", "inputs", "dt", "taylor", "invariants")
+_SETTINGS = ("name", "inputs", "dt", "taylor", "invariants", "notes", "caveats")
 _TABLES = (
     "parameters",
     "dynamics",
+    "definitions",
     "mass",
+    "outputs",
     "equilibrium",
     "lqr",
     "feedback",
@@ -68,7 +76,9 @@ def model_from_text(
         data["name"] = str(data["name"])
     if re.fullmatch(r"\s*[0-9]{1,9}(\.0*)?\s*", order := str(data.get("taylor"))):
         data["taylor"] = int(float(order))
-    return model_from({"name": default_name, **data}, f"{place}, ", folder, lines, urdf=urdf)
+    if "name" not in data or (not str(data["name"]).strip() and "urdf" not in data):
+        data["name"] = default_name
+    return model_from(data, f"{place}, ", folder, lines, urdf=urdf)
 
 
 def _folded(
@@ -113,10 +123,22 @@ def model_from(
     source = Source(prefix, lines or {})
     if not isinstance(name := data["name"], str):
         raise ModelError(f'{source.at("name")}: {name!r:.40} is not text. Write name = "...".')
-    is_robot = "urdf" in data
-    from lyapsos.systems.robot_model import robot_model
+    if "urdf" in data:
+        from lyapsos.systems.robot_model import robot_model
 
-    model = robot_model(data, source, folder, urdf) if is_robot else _written_model(data, source)
+        if "definitions" in data:
+            place = source.at("[definitions]")
+            raise ModelError(f"{place}: the URDF file gives the equations. Remove the table.")
+        model = robot_model({**data, "name": name.strip()}, source, folder, urdf)
+    else:
+        model = _written_model(data, source)
+    model = replace(
+        model,
+        robot_caveats=model.caveats,
+        caveats=_sentences(data, "caveats", model.caveats, source),
+        notes=_sentences(data, "notes", model.notes, source),
+        outputs=_outputs(data.get("outputs"), model),
+    )
     order = data.get("taylor")
     model = with_state_limits(model, _table(data, "state_limits"))
     model = with_input_limits(model, _table(data, "input_limits"))
@@ -134,36 +156,66 @@ def _table(data: Mapping[str, Any], title: str) -> object:
     return value if hasattr(value, "shape") else value or {}  # An array has no truth value.
 
 
-def _written_model(data: Mapping[str, Any], source: Source) -> Model:
-    def table(title: str, order: Names | None = None) -> Table:
-        return read_table(data.get(title), f"[{title}]", order, source)
+def _sentences(
+    data: Mapping[str, Any], key: str, own: tuple[str, ...], source: Source
+) -> tuple[str, ...]:
+    given = data.get(key, [])
+    listed = given if isinstance(given, list) else [given]
+    if not all(isinstance(each, str) for each in listed):
+        raise ModelError(f'{source.at(key)}: not a list of texts. Write {key} = ["..."].')
+    return tuple(dict.fromkeys([*own, *listed]))
 
-    dynamics = table("dynamics")
-    listed = data.get("inputs")
-    inputs = checked_names(() if listed is None else listed, source.at("inputs"))
-    mass = data.get("mass") or {}
-    if not isinstance(mass, Mapping):
-        raise ModelError(
-            f'{source.at("[mass]")}: not a table. Write entries such as v1.v2 = "cos(q)".'
-        )
+
+def _outputs(given: object, model: Model) -> Table | str | None:
+    if given is None or isinstance(given, str):
+        return given
+    table = read_table(given, "[outputs]", None, model.source)
+    table = {y: with_pi_spelled_out(output, model.names) for y, output in table.items()}
+    for output in table.values():
+        require_no_name_called(output, model.names)
+        require_known(output, dict.fromkeys(model.names))
+    return table
+
+
+def _definitions(table: Table, states: Names) -> Table:
+    """Each is in the states, and in those before it."""
+    known = dict.fromkeys(states)
+    for name, definition in table.items():
+        require_known(definition, known)
+        if name in ("pi", "π"):
+            raise ModelError(f"{definition.place}: pi can only be the constant here. Rename it.")
+        known[name] = None
+    return table
+
+
+def _written_model(data: Mapping[str, Any], source: Source) -> Model:
+    def table(title: str) -> Table:
+        return read_table(data.get(title), f"[{title}]", None, source)
+
+    dynamics, listed = table("dynamics"), data.get("inputs")
+    states, inputs = (
+        tuple(dynamics),
+        read_names(() if listed is None else listed, source.at("inputs")),
+    )
     constants, signals = given_ranges(
         _table(data, "uncertain"), _table(data, "disturbances"), source
     )
     # An end may use parameters, so the ranges are read once there is a model.
     names, parameters = sorted(constants | signals), table("parameters")
     model = Model(
-        name=data["name"],
+        name=data["name"] if data["name"].strip() else "system",
         dynamics=dynamics,
         inputs=inputs,
         parameters={**read_table(dict.fromkeys(names, 0), "[parameters]"), **parameters},
         uncertain=dict.fromkeys(names, (fmpq(0), fmpq(0))),
         disturbances=tuple(sorted(signals)),
-        equilibrium=table("equilibrium", tuple(dynamics)),
-        mass={
-            state: read_table(row, f"[mass] {state},", None, source)
-            for state, row in zip(checked_keys(mass, "[mass]", source), mass.values(), strict=True)
-        },
+        equilibrium=read_equilibrium(
+            data.get("equilibrium"), states, inputs, "[equilibrium]", source
+        ),
+        definitions=_definitions(table("definitions"), states),
+        mass=read_mass(_table(data, "mass"), states, source),
         dt=read_dt(data.get("dt"), source.at("dt")),
+        is_step_unstated=data.get("dt") is True,
         source=source,
     )
     return with_ranges(model, constants | signals, parameters)
@@ -191,10 +243,13 @@ def model_text(model: Model, folder: Path | None = None) -> str:
     data: dict[str, Any] = {
         "name": model.name,
         "inputs": list(model.inputs),
-        "dt": number_text(model.dt) if model.dt else None,
+        "dt": model.is_step_unstated or (number_text(model.dt) if model.dt else None),
         "taylor": model.taylor_order,
         "invariants": [invariant.text for invariant in model.invariants],
+        "notes": list(model.notes),
+        "caveats": [each for each in model.caveats if each not in model.robot_caveats],
         "parameters": texts(model.parameters),
+        "definitions": texts(model.definitions),
         "dynamics": texts(model.dynamics),
         "mass": {state: texts(row) for state, row in model.mass.items()},
         "equilibrium": texts(model.equilibrium),
@@ -206,7 +261,8 @@ def model_text(model: Model, folder: Path | None = None) -> str:
         "lqr": dict(zip("QR", map(_weight_texts, model.lqr or ()), strict=False)),
     }
     if model.robot is not None:
-        data |= {"inputs": None, "dynamics": None, "mass": None, "urdf": model.robot.table(folder)}
+        data |= dict.fromkeys(["inputs", "definitions", "dynamics", "mass"])
+        data["urdf"] = model.robot.table(folder)
         data["input_limits"] = dict.fromkeys(model.inputs, ("-inf", "inf")) | data["input_limits"]
         # The file's own limits stay in the file, so that a new pose leaves out the right ones.
         data["state_limits"] = {
@@ -214,7 +270,10 @@ def model_text(model: Model, folder: Path | None = None) -> str:
             for x in model.states
             if x in model.robot.overridden
         }
-    return tomli_w.dumps({key: value for key, value in data.items() if value or key == "name"})
+    data = {key: value for key, value in data.items() if value}
+    if (outputs := model.outputs) is not None:
+        data["outputs"] = outputs if isinstance(outputs, str) else texts(outputs)
+    return tomli_w.dumps(data)
 
 
 def _weight_texts(rows: Rows) -> list[str] | list[list[str]]:

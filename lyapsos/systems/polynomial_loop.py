@@ -53,7 +53,7 @@ def _from_plant(model: Model, laws: Laws, arithmetic: Arithmetic) -> PolynomialL
         raise NotExpandableError(
             f"{model.source.at('[dynamics]')}: a limited input, an uncertain parameter or a "
             "disturbance is in a divisor, which only a region allows. "
-            "Ask for one, or pass --taylor ORDER."
+            "Ask for one, or prove the Taylor model: --taylor ORDER, or system.taylor(order)."
         )
     return _loop(model, plant, feedback)
 
@@ -114,7 +114,7 @@ def polynomial_laws(model: Model, laws: Laws) -> dict[str, Polynomial]:
     for name in sorted(parameter_names(model, written) & model.uncertain.keys()):
         raise NotExpandableError(
             f"{model.source.at('[feedback]')}: a limited input's law uses {model.described(name)}, "
-            "which only a region with no --taylor allows. Put a number there."
+            "which only a region of the model as written allows. Put a number there."
         )
     if model.taylor_order is None:
         return dict(expand(alone, None, laws).feedback)
@@ -144,5 +144,5 @@ def _not_polynomially(model: Model) -> NotExpandableError:
     return NotExpandableError(
         f"{place}: {', '.join(model.uncertain)} must enter the equations "
         "polynomially here, and not in a divisor, a mass matrix or a function's constant part. "
-        "For 1/m, make that the parameter; or ask for a region, with no --taylor."
+        "For 1/m, make that the parameter; or ask for a region, and not of a Taylor model."
     )

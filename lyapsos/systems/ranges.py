@@ -3,13 +3,16 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
+import numpy as np
 from flint import fmpq
 
 from lyapsos.algebra.numbers import as_float
 from lyapsos.errors import ModelError, suggestion
+from lyapsos.expressions.syntax import Product, nodes_in
 from lyapsos.proof.statement import limit_texts
 from lyapsos.systems.ends import bound, constant_expression, given_ends, is_open
-from lyapsos.systems.expansion import parameter_names
+from lyapsos.systems.expansion import parameter_names, rounded_point
+from lyapsos.systems.floats import compiled
 from lyapsos.systems.model import Model, checked_keys, read_table, require_moderate
 from lyapsos.systems.readers.source import Source
 
@@ -111,4 +114,44 @@ def _require_nominal(model: Model, name: str) -> None:
             raise ModelError(
                 f"{centre.place}: it uses the disturbance {name}, and a region is about one fixed "
                 f"point. Put the value there that it has for the nominal {name}."
+            )
+
+
+def require_no_pole_in_ranges(model: Model) -> None:
+    """A divisor, or the determinant of the mass matrix, that changes sign in a range has a zero.
+
+    This only spares a search that must fail, so it tries one range at a time, in floats.
+    """
+    if not model.uncertain:
+        return
+    used = [model.parameters[name] for name in sorted(parameter_names(model, model.equations))]
+    known = {*model.states, *model.parameters}
+    divisors = {
+        f"the term '{e.excerpt(node.span)}' divides by zero": divisor
+        for e in (*model.equations, *used)
+        for node in nodes_in(e.tree)
+        if isinstance(node, Product)
+        for divisor in node.divisors
+        if not isinstance(divisor, fmpq)
+        and known.issuperset(x for x in nodes_in(divisor) if isinstance(x, str) and x != "pi")
+    }
+    entries = [(x, y, entry) for x, row in model.mass.items() for y, entry in row.items()]
+    entries = entries if not model.definitions else []
+    if not (trees := [*divisors.values(), *(entry.tree for *_, entry in entries)]):
+        return
+    centre = np.array(rounded_point(model), float)[:, None]
+    for name, ends in model.uncertain.items():
+        points = np.vstack([np.tile(centre, 2), np.array(ends, float)])
+        with np.errstate(all="ignore"):
+            values = compiled(model, trees, (*model.states, name))(points)
+            signs = dict(zip(divisors, np.sign(values), strict=False))
+            mass = np.array([np.diag([float(x not in model.mass) for x in model.states])] * 2)
+            for (x, y, _), pair in zip(entries, values[len(divisors) :], strict=True):
+                mass[:, model.states.index(x), model.states.index(y)] = pair
+            if entries and np.isfinite(mass).all():
+                signs["the mass matrix is singular"] = np.linalg.slogdet(mass)[0]
+        for fault in (fault for fault, (low, high) in signs.items() if abs(low - high) > 0):
+            raise ModelError(
+                f"{model.place_of(name)}: at the equilibrium {fault} for some {name} in "
+                f"[{', '.join(limit_texts(ends))}]. Narrow the range to leave that value out."
             )

@@ -1,37 +1,33 @@
 """The public model."""
 
-import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from lyapsos.algebra.matrices import to_floats
 from lyapsos.algebra.polynomial import as_number
 from lyapsos.errors import ModelError
 from lyapsos.files import PathLike, write_text
 from lyapsos.notebook import summary_html
 from lyapsos.proof.format_2.claim_writing import texts
-from lyapsos.proof.loops import ClosedLoop, Limits, PolynomialLoop
-from lyapsos.proof.statement import loop_text, shifted_text, shortened
+from lyapsos.proof.loops import ClosedLoop, PolynomialLoop
+from lyapsos.systems.arguments import by_state
+from lyapsos.systems.description import description, float_ranges
 from lyapsos.systems.expansion import Laws, expand
 from lyapsos.systems.feedback import closed_by
-from lyapsos.systems.floats import UpdateFunction
-from lyapsos.systems.joint_limits import with_joint_limits
-from lyapsos.systems.kinks import linearisation, with_ends_checked
+from lyapsos.systems.kinks import with_ends_checked
 from lyapsos.systems.limits import with_state_limits
 from lyapsos.systems.loop import feedback_laws, guide_loop, region_loop
-from lyapsos.systems.lqr import linear_part, read_weights
-from lyapsos.systems.model import Model, read_table
+from lyapsos.systems.lqr import read_weights
+from lyapsos.systems.model import Model
 from lyapsos.systems.model_file import checked_order, model_from, model_text
-from lyapsos.systems.projection import onto_invariants
 from lyapsos.systems.ranges import with_ranges_kept
 from lyapsos.systems.readers.realisation import is_control
 from lyapsos.systems.readers.source import NO_FILE
-from lyapsos.systems.trim import moved_to, nearest_equilibrium
+from lyapsos.systems.to_control import linear_system, nonlinear_system, taylor_texts
+from lyapsos.systems.trim import moved_to
+from lyapsos.systems.trimming import trimmed
 from lyapsos.systems.written_loop import law_texts
 
 if TYPE_CHECKING:
@@ -46,12 +42,14 @@ class System:
 
     Parameters
     ----------
-    dynamics : dict
+    dynamics : dict, sequence or sympy Matrix
         Each state's name with its right-hand side. Their order is the order of the states.
-    inputs : sequence of str
+        With `states`, the right-hand sides alone.
+    states, inputs : sequence or sympy Matrix
+        Names or symbols.
     parameters : dict
         Named constants. One may be defined by others.
-    equilibrium : dict or sequence
+    equilibrium : dict, array or control.OperatingPoint
         Values of states and inputs; zero where left out.
     feedback : dict, sequence or array
         A law for each input, in the states; or whatever else `with_feedback` takes.
@@ -64,7 +62,7 @@ class System:
         Parameters that are constant but known only to lie in a range, as in ``{"b": [0.1, 0.2]}``.
     disturbances : dict
         Signals that may vary in any way within a range, as in ``{"w": [-0.1, 0.1]}``.
-    mass : dict of dict
+    mass : dict of dict, or a square matrix
         For mechanics: the sum over j of ``mass[i][j] * x_j'`` is ``dynamics[i]``.
     invariants : sequence
         Polynomial equalities that the states satisfy, as in ``["s^2 + c^2 == 1"]``.
@@ -82,8 +80,9 @@ class System:
 
     def __init__(
         self,
-        dynamics: Mapping[Any, object],
+        dynamics: Mapping[Any, object] | Iterable[object],
         *,
+        states: Iterable[object] | None = None,
         inputs: Iterable[object] = (),
         parameters: Mapping[Any, object] | None = None,
         equilibrium: object = None,
@@ -92,13 +91,13 @@ class System:
         state_limits: Mapping[Any, object] | None = None,
         uncertain: Mapping[Any, object] | None = None,
         disturbances: Mapping[Any, object] | None = None,
-        mass: Mapping[Any, Mapping[Any, object]] | None = None,
+        mass: object = None,
         invariants: object = (),
         dt: float | bool | None = 0,
         name: str = "system",
     ) -> None:
         tables = {
-            "dynamics": dynamics,
+            "dynamics": by_state(dynamics, states),
             "parameters": parameters,
             "equilibrium": equilibrium,
             "feedback": feedback,
@@ -125,12 +124,14 @@ class System:
 
         An update function is run once on symbols, and the equations that result are checked
         against it at sample points. A label such as ``x[0]`` becomes the name ``x0``.
+        The outputs are kept, for a controller given to `with_feedback`.
 
         Parameters
         ----------
         sys : control.InputOutputSystem
         equilibrium, u0 : sequence or dict, optional
-            The states and the inputs at the equilibrium; zero by default.
+            The states and the inputs at the equilibrium; zero by default. The result of
+            `control.find_operating_point`, as `equilibrium`, gives both.
         params : dict, optional
             Overrides the system's own parameters.
         name : str, optional
@@ -210,9 +211,7 @@ class System:
         """Each state's right-hand side as text: as written, or the nominal Taylor polynomial."""
         if self._model.taylor_order is None:
             return texts(self._model.dynamics)
-        expansion = expand(self._model, self._model.taylor_order)
-        pairs = zip(self.states, expansion.field, strict=True)
-        return {state: shifted_text(f, expansion.centre) for state, f in pairs}
+        return taylor_texts(self._model)
 
     @property
     def feedback(self) -> dict[str, str]:
@@ -222,17 +221,17 @@ class System:
     @property
     def input_limits(self) -> dict[str, tuple[float, float]]:
         """The least and the largest value of each limited input."""
-        return _in_floats(self._model.input_limits, self.inputs)
+        return float_ranges(self._model.input_limits, self.inputs)
 
     @property
     def state_limits(self) -> dict[str, tuple[float, float]]:
         """The range of each limited state, which every region keeps to."""
-        return _in_floats(self._model.state_limits, self.states)
+        return float_ranges(self._model.state_limits, self.states)
 
     @property
     def disturbances(self) -> dict[str, tuple[float, float]]:
         """The least and the largest value of each disturbance."""
-        return _in_floats(self._model.uncertain, self._model.disturbances)
+        return float_ranges(self._model.uncertain, self._model.disturbances)
 
     @property
     def invariants(self) -> tuple[str, ...]:
@@ -259,10 +258,13 @@ class System:
 
         Parameters
         ----------
-        law : expressions, array or result
+        law : expressions, array, python-control system or result
             Expressions in the states: a dict by input, a list, or one for one input.
             A matrix K, as `control.lqr` gives it, means u = u0 - K(x - x0) about the equilibrium.
-            The result of `state_feedback_lmi` or `synthesize` stands for its gain or controller.
+            A python-control system C means u = u0 - C(y - y0), as in `control.feedback`, and its
+            states are added to the model's. Here y are the plant's outputs, or else its states;
+            inputs of C that are named after outputs or states measure just those.
+            The result of a design routine stands for its gain or controller.
         """
         source = self._model.source
         closed = replace(closed_by(replace(self._model, source=NO_FILE), law), source=source)
@@ -290,18 +292,7 @@ class System:
         Without a feedback law, the inputs alone are changed if that is enough. The point keeps to
         the invariants. Disturbances are at their nominal values.
         """
-        point = nearest_equilibrium(self._model)
-        if point is None:
-            raise ModelError(
-                f"{self._model.source}trim: no equilibrium was found near the given one. "
-                "Give a closer one in [equilibrium], or check the equations."
-            )
-        moved = onto_invariants(moved_to(self._model, point))
-        if moved.robot and moved.feedback:  # A closed loop's trim leaves the inputs as they were.
-            from lyapsos.systems.static_pose import with_holding_efforts
-
-            moved = with_holding_efforts(moved)
-        return wrapped(with_ends_checked(with_joint_limits(moved)))
+        return wrapped(trimmed(self._model))
 
     def linearize(self) -> "control.StateSpace":
         """The exact Jacobians at the equilibrium, with every state as an output.
@@ -310,49 +301,18 @@ class System:
         unless both of its sides have the same slope, as those of ``v*abs(v)`` do. Disturbances
         are at their nominal values.
         """
-        import control
-
-        inputs = {name: self.equilibrium[name] for name in self._model.feedback}
-        expansion = linearisation(moved_to(self._model, inputs))
-        exact = linear_part(expansion)
-        A, B = map(to_floats, exact)
-        if B.shape == (1, 0):
-            B = np.zeros((1, 1))  # python-control has no system of one state and no input.
-        labels = {"states": self.states, "outputs": self.states, "inputs": self.inputs or len(B.T)}
-        linear = control.ss(A, B, np.eye(len(A)), np.zeros(B.shape), self.dt, **labels)
-        from lyapsos.systems.linear import with_unrounded
-
-        return linear if expansion.is_rounded else with_unrounded(linear, exact[0])
+        point = self.equilibrium if self._model.feedback else {}
+        return linear_system(moved_to(self._model, {u: point[u] for u in self._model.feedback}))
 
     def to_control(self) -> "control.NonlinearIOSystem":
         """The model as a python-control system, with every state as an output.
 
         A feedback or an LQR is part of it, clipped to any limits, and then it has no inputs.
         A Taylor model stays one. Disturbances are at their nominal values, and state limits, which
-        change no motion, are left out.
+        change no motion, are left out. Its `params` are the parameters of the equations and of the
+        feedback. Other values for them change neither an LQR's gain nor the limits.
         """
-        import control
-
-        model, laws = self._model, self.feedback
-        if model.taylor_order is not None:
-            if laws:
-                loop = self._loop
-                assert isinstance(loop, PolynomialLoop)
-                texts_of = partial(loop_text, loop=loop)
-                field = dict(zip(loop.states, map(texts_of, loop.clipped_dynamics), strict=True))
-                laws = {u: texts_of(law) for u, law in loop.feedback.items()} or laws
-            else:
-                field = self.dynamics
-            dynamics = read_table(field, "[dynamics]")
-            model = replace(model, dynamics=dynamics, mass={}, definitions={})
-        return control.nlsys(
-            UpdateFunction(model, laws),
-            inputs=0 if laws else list(self.inputs) or 0,
-            states=list(self.states),
-            outputs=list(self.states),
-            dt=self.dt,
-            name=self.name.replace(".", "_"),
-        )
+        return nonlinear_system(self._model, self.feedback)
 
     def save(self, path: PathLike) -> None:
         """Write a model file that `load` reads back to an equal system."""
@@ -382,38 +342,7 @@ class System:
         return summary_html(repr(self))
 
     def __repr__(self) -> str:
-        model = self._model
-        lines = [f"{x}{'+' if model.dt else chr(39)} = {f.text}" for x, f in model.dynamics.items()]
-        notes = [
-            *([f"Taylor order {model.taylor_order}"] if model.taylor_order else []),
-            *(["LQR"] if model.lqr else []),
-            *(["input limits"] if model.input_limits else []),
-            *(["with a mass matrix on the left"] if model.mass else []),
-        ]
-        if model.robot is not None:
-            lines = [f"{len(model.robot.bodies)} joints of {Path(model.robot.file).name}"]
-        lines += [f"{u} = {law.text}" for u, law in model.feedback.items()]
-        lines = [*lines[:12], *["..."] * (len(lines) > 12)]
-        if model.invariants:
-            lines.append(f"on {', '.join(self.invariants)}")
-        for word, ranges in (
-            ("limited to", self.state_limits),
-            ("disturbed by", self.disturbances),
-        ):
-            ends = [f"{name} in [{low:.4g}, {high:.4g}]" for name, (low, high) in ranges.items()]
-            lines += [f"{word} {', '.join(ends)}"] * bool(ends)
-        shown = [shortened(" ".join(line.split()), 96) for line in lines]
-        title = ", ".join([f"System {self.name}", *notes])
-        return "\n  ".join([title, *shown])
-
-
-def _in_floats(ranges: Limits, names: Iterable[str]) -> dict[str, tuple[float, float]]:
-    return {
-        name: (-math.inf if low is None else float(low), math.inf if high is None else float(high))
-        for name in names
-        if name in ranges
-        for low, high in [ranges[name]]
-    }
+        return description(self._model)
 
 
 def model_of(system: System) -> Model:

@@ -22,7 +22,7 @@ Point = dict[str, fmpq]
 _DIGITS, _ROUNDING = 17, 1e-16
 _NEWTON_STEPS = 120
 _CONVERGED = fmpq(1, 10**9)
-_SAME_INPUT, _SAME_POINT = fmpq(1, 10**5), fmpq(1, 10**12)
+_SAME_INPUT = fmpq(1, 10**5)
 _FURTHER_STARTS = (0.1, -0.1, 1.0, -1.0, 10.0, -10.0)
 
 
@@ -159,45 +159,16 @@ def off_centre_feedback(model: Model) -> ModelError | None:
     needed = stated | changes
     for u in (u for u, value in values.items() if not _is_close(value, needed[u])):
         centre = point_text({x: stated[x] for x in model.states})
+        is_scalar = size == len(values) == 1 and not model.feedback[u].names
+        gain = f" If it is a gain, give it as a matrix: [[{model.feedback[u].text}]]." * is_scalar
         return ModelError(
             f"{model.feedback[u].place}: the feedback is not centred on the equilibrium "
             f"({centre}). It gives {point_text({u: values[u]})} there, and staying at rest takes "
             f"{point_text({u: needed[u]})}. Write it as that value plus terms in the differences "
-            "from the equilibrium, or pass --trim to use the point where this loop does rest."
+            f"from the equilibrium.{gain}"
         )
     return None
 
 
 def _is_close(value: fmpq, other: fmpq) -> bool:
     return bool(abs(value - other) <= _SAME_INPUT * max(abs(value), abs(other)))
-
-
-def not_an_equilibrium(
-    model: Model, centre: tuple[fmpq, ...], residual: tuple[fmpq, ...]
-) -> ModelError:
-    if error := off_centre_feedback(model):
-        return error
-    given = dict(zip(model.states, centre, strict=True))
-    point = f"The point {point_text(given)}" if any(centre) else "The origin"
-    moving = {
-        f"{x}+ - {x}" if model.dt else f"{x}'": rate
-        for x, rate in zip(model.states, residual, strict=True)
-        if rate
-    }
-    nearest = nearest_equilibrium(model)
-    source = f"{model.source.prefix[:-2]}: " if model.source.prefix else ""
-    if nearest is None:
-        remedy = "None was found nearby; check the equations and [equilibrium]."
-    elif all(abs(v - given.get(x, 0)) <= _SAME_POINT * abs(v) for x, v in nearest.items()):
-        return ModelError(
-            f"{source}{point} is not an equilibrium as far as can be proved. The linearisation is "
-            "singular there, so the field has to be plainly zero. Write the model in differences "
-            "from the equilibrium."
-        )
-    else:
-        remedy = (
-            f"The nearest is {point_text(nearest)}; pass --trim, or call system.trim(), to use it."
-        )
-    return ModelError(
-        f"{source}{point} is not an equilibrium: {point_text(moving, 3)} there. {remedy}"
-    )

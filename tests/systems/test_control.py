@@ -3,6 +3,7 @@ import math
 import control
 import numpy as np
 import pytest
+import sympy
 
 import lyapsos as ls
 from lyapsos import System
@@ -81,24 +82,65 @@ def test_to_control_closes_the_loop_and_keeps_a_truncation():
     assert (whole != cubic).any()
 
 
-def fills_floats(t, x, u, params):
-    rate = np.zeros(1)
-    rate[0] = -x[0]
-    return rate
+def test_an_equilibrium_by_labels_or_from_python_control():
+    plant = control.nlsys(pendulum, inputs=1, states=2, params={"b": 0.1})
+    point = control.find_operating_point(plant, [1, 0], [0.5])
+    found = System.from_control(plant, point)
+    assert found.equilibrium == pytest.approx({"x0": math.pi / 6, "x1": 0, "u0": 0.5})
+    assert ls.region_of_attraction(found.with_lqr(1, 1).taylor(1)).status == "certified"
+    assert System(found.dynamics, inputs="u0", equilibrium=point).equilibrium == found.equilibrium
+    labelled = System.from_control(plant, {"x[0]": 1}, {"u[0]": 2})
+    assert labelled.equilibrium == {"x0": 1, "x1": 0, "u0": 2}
+
+
+def test_an_unstated_step_stays_unstated(tmp_path):
+    System.from_control(control.ss(0.5, 1, 1, 0, dt=True)).save(tmp_path / "m.toml")
+    system = ls.load(tmp_path / "m.toml")
+    assert (system.dt, system.linearize().dt is True, system.to_control().dt is True) == (1, 1, 1)
+    assert system.with_feedback(control.tf(1, [1, 0], 0.1)).dt == 0.1
 
 
 @pytest.mark.parametrize(
-    ("update", "message"),
-    [
-        (lambda t, x, u, p: [-math.sin(x[0])], "into a float"),
-        (fills_floats, "into a float"),
-        (lambda t, x, u, p: [-x[0] if x[0] > 0 else 0], "branches"),
-        (lambda t, x, u, p: np.clip(-x, -1, 1), "branches"),
-        (lambda t, x, u, p: -x * np.cos(t), "depends on time"),
-        (lambda t, x, u, p: np.arcsinh(x), "arcsinh"),
-        (lambda t, x, u, p: -x if x.dtype == object else x, "traced equations give"),
-    ],
+    ("tops", "bottoms", "size"),
+    [([[[1]], [[2]]], [[[1, 3, 2]], [[1, 3]]], 3), ([[[1], [2]]], [[[1, 1, 0], [1, 1, 0]]], 2)],
 )
-def test_what_cannot_be_traced_says_what_to_do(update, message):
-    with pytest.raises(ls.LyapsosError, match=f"{message}.*as text"):
-        System.from_control(control.nlsys(update, inputs=0, states=1))
+def test_a_transfer_matrix_needs_no_slycot_and_repeats_no_pole(tops, bottoms, size):
+    original = control.tf(tops, bottoms)
+    system = System.from_control(original)
+    gain = np.ones((original.ninputs, original.noutputs))
+    closed = system.with_feedback(control.ss([], [], [], gain)).to_control().linearize(0, 0)
+    assert len(system.states) == size
+    for pole in closed.poles():
+        assert abs(np.linalg.det(np.eye(len(gain)) + gain @ original(pole))) < 1e-4
+
+
+@pytest.mark.parametrize("order", [None, 3])
+def test_to_control_lists_and_honours_its_parameters(order):
+    system = System({"x": "-x + a*x^3 + b*x^2"}, parameters={"a": 4, "b": "a/2", "idle": 1})
+    theirs = (system.taylor(order) if order else system).to_control()
+    assert theirs.params == {"a": 4}
+    changes = [{"a": 0}, None, {"b": 0}, {"a": 2, "other": 7}]
+    assert [theirs.dynamics(0, [1], [], params=each)[0] for each in changes] == [-1, 5, 3, 2]
+
+
+def test_equations_as_sympy_matrices():
+    X, U = sympy.Matrix(sympy.symbols("q w")), sympy.Matrix([sympy.Symbol("u")])
+    F, M = sympy.Matrix([X[1], U[0] - sympy.sin(X[0])]), sympy.diag(1, 2 + sympy.cos(X[0]))
+    expected = System(
+        dict(zip(X, F, strict=True)),
+        inputs="u",
+        equilibrium={"q": "pi", "w": 0},
+        mass={"w": {"w": M[1, 1]}},
+    )
+    assert (
+        System(F, states=X, inputs=U, equilibrium=sympy.Matrix([sympy.pi, 0]), mass=M) == expected
+    )
+    listed = System(list(F), states="q w", inputs=U[0], equilibrium=np.array([[1], [2], [3]]))
+    assert listed.equilibrium == {"q": 1, "w": 2, "u": 3}
+    for options, message in [
+        ({}, "states="),
+        ({"states": X[:1]}, "2 values were given for 1"),
+        ({"states": X, "inputs": U, "mass": M[1:, 1:]}, "matrix of 2 by 2"),
+    ]:
+        with pytest.raises(ls.LyapsosError, match=message):
+            System(F, **options)

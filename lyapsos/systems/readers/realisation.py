@@ -68,7 +68,7 @@ def over_one_denominator(pairs: Sequence[Quotient], place: str) -> list[fmpq_pol
     if any(top.degree() > common.degree() for top in numerators):
         raise ModelError(
             f"{place}: it has more zeros than poles, and so no state-space form. "
-            "Give a proper transfer function."
+            "Give a proper transfer function: filter a derivative, as in s/(0.01*s + 1)."
         )
     return [common, *numerators]
 
@@ -105,10 +105,30 @@ def _diagonal(blocks: Sequence[Any]) -> Any:
 
 
 def _of_transfer_function(system: Any, place: str) -> Realisation:
-    """For each input, the controllable canonical form in the coordinates of scipy's tf2ss."""
+    """By inputs; or by outputs if that repeats fewer poles, as it does for one output."""
+    columns = [column_of(system, column) for column in range(system.ninputs)]
+    by_inputs = _controllable_form(columns, place)
+    A, B, C, D = _controllable_form(list(zip(*columns, strict=True)), place)
+    return Realisation(A.T, C.T, B.T, D.T) if len(A) < len(by_inputs.A) else by_inputs
+
+
+def observable_part(space: Realisation) -> Realisation:
+    """In z = R x, where the rows of R span those of C, CA, CA^2 and so on."""
+    A, rows = _matrix(space.A), [_matrix(space.C)]
+    for _ in space.A[1:]:
+        rows.append(rows[-1] * A)
+    echelon, rank = _matrix(np.vstack([*map(_array, rows)])).rref()
+    R = _array(echelon)[:rank]
+    pivots = [np.flatnonzero(row)[0] for row in R]
+    A, B = (_array(_matrix(R) * _matrix(M)) for M in (space.A[:, pivots], space.B))
+    return Realisation(A, B, space.C[:, pivots], space.D)
+
+
+def _controllable_form(columns: Sequence[Sequence[Quotient]], place: str) -> Realisation:
+    """For each column, the controllable canonical form in the coordinates of scipy's tf2ss."""
     parts = []
-    for column in range(system.ninputs):
-        bottom, *tops = over_one_denominator(column_of(system, column), place)
+    for column in columns:
+        bottom, *tops = over_one_denominator(column, place)
         n = bottom.degree()
         A, B = _exact(np.eye(n, k=-1, dtype=int)), _exact(np.eye(n, 1, dtype=int))
         A[:1] = [-bottom[k] for k in reversed(range(n))]

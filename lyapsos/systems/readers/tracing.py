@@ -18,27 +18,28 @@ from lyapsos.expressions.syntax import parse
 _SUM, _PRODUCT, _POWER, _ATOM = range(4)
 _LONGEST = 2_000_000
 _NOT_ZERO = re.compile(r"-?[0.]*[1-9][0-9.]*(e-?[0-9]+)?")
-_refusals: ContextVar[list[str]] = ContextVar("refusals")
+_refusals: ContextVar[list["UntraceableError"]] = ContextVar("refusals")
 
 
 class UntraceableError(Exception):
     """The function did something that no formula records."""
 
-    def __init__(self, action: str) -> None:
+    def __init__(self, action: str, remedy: str = "") -> None:
         super().__init__(action)
-        _refusals.get([]).append(action)
+        self.remedy = remedy
+        _refusals.get([]).append(self)
 
 
 @contextmanager
 def tracing() -> Iterator[None]:
     """A function that catches a refusal goes on along a path that floats would not take."""
-    token = _refusals.set(caught := list[str]())
+    token = _refusals.set(caught := list[UntraceableError]())
     try:
         yield
     finally:
         _refusals.reset(token)
     if caught:
-        raise UntraceableError(caught[0])
+        raise caught[0]
 
 
 class History(NamedTuple):
@@ -63,12 +64,11 @@ class History(NamedTuple):
 _NO_HISTORY = History()
 
 
-def _function(name: str) -> Callable[["Traced"], "Traced"]:
-    def call(value: "Traced") -> "Traced":
-        text, history = f"{name}({value.text})", value.history
-        return Traced(text, _ATOM, history.showing(text) if FUNCTIONS[name].is_partial else history)
-
-    return call
+def applied(name: str, value: "Traced") -> "Traced":
+    """One of `FUNCTIONS`."""
+    text, history = f"{name}({value.text})", value.history
+    history = history.showing(text) if FUNCTIONS[name].is_partial else history
+    return Traced(text, _ATOM, history, (name, value))
 
 
 def _multi_call(name: str, *given: Any) -> "Traced":
@@ -81,23 +81,32 @@ def _is_open(end: Any, infinity: float) -> bool:
     return end is None or (isinstance(end, float | np.floating) and bool(end == infinity))
 
 
-def _refusal(action: str) -> Callable[..., NoReturn]:
+def _refusal(action: str, remedy: str = "") -> Callable[..., NoReturn]:
     def refuse(*_: object) -> NoReturn:
-        raise UntraceableError(action)
+        raise UntraceableError(action, remedy)
 
     return refuse
 
 
 class Traced:
-    """numpy calls a method of the function's name on each entry of an array of objects."""
+    """numpy calls a method of the function's name on each entry of an array of objects.
 
-    def __init__(self, text: str, binding: int = _ATOM, history: History = _NO_HISTORY) -> None:
+    Unless it is a sum, its `operation` is the last one applied, and then the operands.
+    """
+
+    def __init__(
+        self,
+        text: str,
+        binding: int = _ATOM,
+        history: History = _NO_HISTORY,
+        operation: tuple[Any, ...] = ("",),
+    ) -> None:
         if len(text) > _LONGEST:
             raise UntraceableError("its formula grows past two million characters")
-        self.text, self._binding, self.history = text, binding, history
+        self.text, self._binding, self.history, self.operation = text, binding, history, operation
 
     def with_history(self, history: History) -> "Traced":
-        return Traced(self.text, self._binding, history)
+        return Traced(self.text, self._binding, history, self.operation)
 
     def _within(self, binding: int) -> str:
         return self.text if self._binding >= binding else f"({self.text})"
@@ -113,6 +122,8 @@ class Traced:
             return right.with_history(history)
         if sign == "*" and "0" in (left.text, right.text):
             return Traced("0", _ATOM, History(dropped=history.shown | history.dropped))
+        if sign == "*" and (smooth := next(_without_jump(left, right), None)) is not None:
+            return smooth.with_history(history.joined(smooth.history))
         binding = {"+": _SUM, "-": _SUM, "^": _POWER}.get(sign, _PRODUCT)
         first, second = (
             left._within(binding + (sign == "^")),
@@ -123,7 +134,7 @@ class Traced:
             history = history.showing(f"1/{second}")
         if sign == "^" and not right.text.isdecimal():
             history = history.showing(text)
-        return Traced(text, binding, history)
+        return Traced(text, binding, history, ("",) if binding == _SUM else (sign, left, right))
 
     def __add__(self, other: Any) -> Any:
         return self._combined("+", other)
@@ -156,7 +167,7 @@ class Traced:
         return self._combined("^", other, is_reflected=True)
 
     def __neg__(self) -> "Traced":
-        return Traced(f"-{self._within(_PRODUCT)}", _SUM, self.history)
+        return Traced(f"-{self._within(_PRODUCT)}", _SUM, self.history, ("-", self))
 
     def __pos__(self) -> "Traced":
         return self
@@ -169,7 +180,6 @@ class Traced:
         return angle.with_history(angle.history.showing(angle.text))
 
     def clip(self, low: Any = None, high: Any = None, out: None = None) -> "Traced":
-        """np.clip calls this on one value. On an array it compares, which is refused."""
         if out is not None:
             raise UntraceableError("it clips into an array")
         has_low, has_high = not _is_open(low, -np.inf), not _is_open(high, np.inf)
@@ -179,34 +189,88 @@ class Traced:
             return _multi_call("max", self, low)
         return _multi_call("min", self, high) if has_high else self
 
-    __abs__ = fabs = _function("abs")
+    def copysign(self, other: "Traced") -> Any:
+        """Unlike sign, it takes zero to be positive."""
+        unit = applied("sign", applied("sign", other) + 0.5)
+        size = self.text.removeprefix("-")
+        sized = Traced(size, _ATOM, self.history) if _NOT_ZERO.fullmatch(size) else abs(self)
+        return sized * Traced(unit.text, _ATOM, unit.history, ("sign", other))
+
+    def __abs__(self) -> "Traced":
+        return applied("abs", self)
+
+    fabs = __abs__
 
     # Stored certificates hold these two as exponentials, and must go on matching their models.
     def sinh(self) -> Any:
-        return (_exp(self) - _exp(-self)) / 2
+        return (applied("exp", self) - applied("exp", -self)) / 2
 
     def cosh(self) -> Any:
-        return (_exp(self) + _exp(-self)) / 2
+        return (applied("exp", self) + applied("exp", -self)) / 2
 
     def log1p(self) -> Any:
-        return _log(self + 1)
+        return applied("log", self + 1)
 
     def expm1(self) -> Any:
-        return _exp(self) - 1
+        return applied("exp", self) - 1
 
-    __float__ = __int__ = __index__ = __complex__ = _refusal(
-        "it turns a state into a float, as math.sin does and as an array of floats does"
+    __float__ = __complex__ = _refusal("it hands a state or an input to what takes only floats")
+    __int__ = __index__ = __round__ = __floor__ = __ceil__ = __trunc__ = _refusal(
+        "it turns a state or an input into a whole number",
+        "Make that one a constant, as an entry of params",
+    )
+    __mod__ = __rmod__ = __floordiv__ = __rfloordiv__ = __divmod__ = _refusal(
+        "it takes a remainder, which jumps", "Leave an angle unwrapped"
     )
     __bool__ = __lt__ = __le__ = __gt__ = __ge__ = __eq__ = __ne__ = _refusal(
-        "it branches on a state, as if, min and max do; np.clip of one value does not"
+        "it branches on a state or an input",
+        "Use min, max, abs or np.clip, as in max(u[0], 0) for u[0] if u[0] > 0 else 0",
     )
 
 
 # numpy applies a function to an object by calling the method of the same name.
 for _name, _elementary in FUNCTIONS.items():
     if not hasattr(Traced, _elementary.numpy_name):
-        setattr(Traced, _elementary.numpy_name, _function(_name))
-_exp, _log = _function("exp"), _function("log")
+        setattr(Traced, _elementary.numpy_name, lambda value, name=_name: applied(name, value))
+
+
+def _without_jump(left: Traced, right: Traced) -> Iterator[Traced]:
+    """The product, in which sign(v)*v has become abs(v) and sign(v)*abs(v) has become v."""
+    for one, other in ((left, right), (right, left)):
+        for v, rest in _sign_factors(one):
+            yield from (rest * signed for signed in _times_sign(other, v))
+
+
+def _sign_factors(value: Traced) -> Iterator[tuple[Traced, Traced]]:
+    """Each v and r such that the value is r*sign(v)."""
+    match value.operation:
+        case ("sign", v):
+            yield v, traced(1)
+        case ("-", a):
+            yield from ((v, -rest) for v, rest in _sign_factors(a))
+        case ("/", a, b):
+            yield from ((v, rest / b) for v, rest in _sign_factors(a))
+        case ("*", a, b):
+            yield from ((v, rest * b) for v, rest in _sign_factors(a))
+            yield from ((v, a * rest) for v, rest in _sign_factors(b))
+
+
+def _times_sign(value: Traced, v: Traced) -> Iterator[Traced]:
+    """The value times sign(v), if it has v or abs(v) as a factor."""
+    if value.text == v.text:
+        yield abs(v)
+    match value.operation:
+        case ("abs", a) if a.text == v.text:
+            yield v
+        case ("-", a):
+            yield from (-signed for signed in _times_sign(a, v))
+        case ("/", a, b):
+            yield from (signed / b for signed in _times_sign(a, v))
+        case ("*", a, b):
+            yield from (signed * b for signed in _times_sign(a, v))
+            yield from (a * signed for signed in _times_sign(b, v))
+        case ("^", a, b) if b.text.isdecimal() and int(b.text) > 1:
+            yield from (a ** (int(b.text) - 1) * signed for signed in _times_sign(a, v))
 
 
 def traced(value: Any) -> Traced:

@@ -1,7 +1,10 @@
 """What a traced function does is kept, refused or mentioned."""
 
 import itertools
+import math
 from contextlib import suppress
+from functools import partial
+from math import copysign, sin
 
 import control
 import numpy as np
@@ -100,3 +103,130 @@ def test_a_function_that_keeps_a_state_in_its_parameters_is_refused():
 
     with pytest.raises(ls.LyapsosError, match="remembers earlier calls"):
         System.from_control(control.nlsys(delayed, inputs=0, states=1, dt=1))
+
+
+def direction(speed):
+    return copysign(1, speed)
+
+
+def car(t, x, u, params={}):  # noqa: B006
+    mass, drag = map(params.get, ["mass", "drag"], [1600.0, 0.5])
+    (speed, _), throttle = x, np.clip(u[0], 0, 1)
+    torque = np.clip(190 * (1 - 0.4 * (speed / 35 - 1) ** 2), 0, None)
+    losses = 9.8 * mass * (sin(x[1]) + direction(speed + 1) / 100) + drag * abs(speed) * speed
+    return (12 * torque * throttle - losses) / mass, -x[1]
+
+
+def filled(t, x, u, params):
+    from math import atan2
+
+    rate, turn = np.zeros(2), np.eye(2)
+    turn[0, 1] = math.cos(x[0])
+    rate[0:2] = turn @ x
+    rate[1] += atan2(u[0], 2) + float(x[0])
+    return rate.astype(float)
+
+
+def arm(t, x, u, params):
+    mass = np.array([[3 + np.cos(x[1]), 1], [1, 2]], dtype=float)
+    fixed = np.diag([2.0, 3.0])
+    return np.linalg.solve(mass, x) + np.linalg.inv(mass @ fixed) @ np.linalg.solve(fixed, x * u)
+
+
+class Spring:
+    stiffness = 2
+
+    def force(self, stretch):
+        return self.stiffness * math.tanh(stretch)
+
+    def update(self, t, x, u, params, offset=0):
+        return [x[1], offset - self.force(x[0])]
+
+
+@pytest.mark.parametrize(
+    "update",
+    [
+        car,
+        filled,
+        arm,
+        partial(Spring().update, offset=1),
+        lambda t, x, u, p: np.clip(x, [-1, 0], 0.5) + np.minimum(x, u) - np.maximum(0, x[::-1]),
+        lambda t, x, u, p: [min(x[0], 1, u[0]) + max(x), np.max(x) * x.min() + np.linalg.norm(x)],
+        lambda t, x, u, p: np.arctan2(1, x) + np.hypot(x, 2) * np.deg2rad(u) + np.arcsin(x / 20),
+        lambda t, x, u, p: np.sin(np.array([1.0, x[0]])) * np.sign(x - 1) + np.log10(1 + u**2),
+        lambda t, x, u, p: [math.sqrt(2 + x[0]), math.pow(x[1], 3) + math.log(2 + u[0] ** 2, 3)],
+        lambda t, x, u, p: [p["curve"](x[0]), control.saturation_nonlinearity(1)(x[1])],
+    ],
+)
+def test_a_function_in_the_usual_style_is_traced(update):
+    original = control.nlsys(update, inputs=1, states=2, params={"curve": math.atan})
+    ours = System.from_control(original).to_control()
+    for *x, u in np.random.default_rng(1).uniform(-2, 2, (8, 3)):
+        assert ours.dynamics(0, x, [u]) == pytest.approx(original.dynamics(0, x, [u]), rel=1e-12)
+
+
+def test_no_module_is_patched_even_meanwhile():
+    def rate(x):
+        seen.append(vars(np_itself[0])["zeros"])
+        return -math.sin(x)
+
+    seen, np_itself = [], [np]
+    assert System.from_control(scalar(rate)).dynamics == {"x": "-sin(x)"}
+    assert set(seen) == {np.zeros}
+
+
+@pytest.mark.parametrize(
+    ("drag", "text"),
+    [
+        (lambda v: np.sign(v) * v**2, "x*abs(x)"),
+        (lambda v: 0.5 * v * v / 4 * copysign(3, v), "3*0.5*abs(x)*x/4"),
+        (lambda v: -np.sign(v) / 2 * abs(v), "(-1)/2*x"),
+    ],
+)
+def test_a_sign_that_makes_no_jump_is_written_without_one(drag, text):
+    assert System.from_control(scalar(drag)).dynamics == {"x": text}
+
+
+def test_a_jump_at_the_equilibrium_is_explained_and_one_elsewhere_ends_the_region():
+    with pytest.raises(ls.LyapsosError, match=r"sign\(x\).*(jump|smooth)"):
+        ls.region_of_attraction(scalar(lambda x: -x - np.sign(x)))
+    region = ls.region_of_attraction(scalar(lambda x: 1 - x - direction(x + 0.5)), "x^2")
+    assert 0.2 < region.level <= 0.25
+
+
+BUFFER = np.zeros(1)
+
+
+def buffered(t, x, u, params):
+    BUFFER[0] = -x[0]
+    return BUFFER
+
+
+def truncated(t, x, u, params):
+    rate = np.array([0])
+    rate[0] = -x[0]
+    return rate
+
+
+@pytest.mark.parametrize(
+    ("update", "message"),
+    [
+        (lambda t, x, u, p: [-x[0] if x[0] > 0 else 0], "branches"),
+        (lambda t, x, u, p: np.where(x > 100, x, -x), "branches"),
+        (lambda t, x, u, p: max(x[0], -x[0], key=abs), "branches"),
+        (lambda t, x, u, p: [1, 2][int(x[0])], "whole number"),
+        (lambda t, x, u, p: x % 6.28, "remainder"),
+        (buffered, r"BUFFER\[0\] = .*only floats"),
+        (truncated, "whole number"),
+        (lambda t, x, u, p: -x * np.cos(t), "depends on time"),
+        (lambda t, x, u, p: np.arcsinh(x), "no equation may hold arcsinh"),
+        (lambda t, x, u, p: -x if x.dtype == object else x, "traced equations give"),
+        (
+            lambda t, x, u, p: np.clip(x, -50, 50) if np.isscalar(x[0]) else x,
+            "traced equations give",
+        ),
+    ],
+)
+def test_what_cannot_be_traced_says_where_and_what_to_do(update, message):
+    with pytest.raises(ls.LyapsosError, match=rf"test_tracing.py, line \d+.*{message}.*as text"):
+        System.from_control(control.nlsys(update, inputs=0, states=1))
