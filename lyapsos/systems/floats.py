@@ -10,7 +10,7 @@ import numpy as np
 from flint import fmpq
 
 from lyapsos.algebra.monomials import Floats
-from lyapsos.algebra.names import Names
+from lyapsos.algebra.names import Names, checked_name, is_sympy_variable
 from lyapsos.algebra.numbers import as_float
 from lyapsos.errors import OptionError
 from lyapsos.expressions.floats import Compiled
@@ -88,6 +88,8 @@ class WrittenPlant:
 
 def state_rows(point: Any, states: Names) -> Floats:
     """A user's state, or one row a state."""
+    if isinstance(point, Mapping):
+        point = {checked_name(x, "point") if is_sympy_variable(x) else x: point[x] for x in point}
     try:
         listed = [point[x] for x in states] if isinstance(point, Mapping) else point
         points = np.atleast_1d(np.asarray(listed, float))

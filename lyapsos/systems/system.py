@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from lyapsos.algebra.polynomial import as_number
 from lyapsos.errors import ModelError
+from lyapsos.expressions.text import expression_texts
 from lyapsos.files import PathLike, write_text
 from lyapsos.notebook import summary_html
 from lyapsos.proof.format_2.claim_writing import texts
@@ -204,19 +205,18 @@ class System:
     @property
     def parameters(self) -> dict[str, str]:
         """Each parameter's definition, as text."""
-        return texts(self._model.parameters)
+        return self._texts(texts(self._model.parameters))
 
     @property
     def dynamics(self) -> dict[str, str]:
         """Each state's right-hand side as text: as written, or the nominal Taylor polynomial."""
-        if self._model.taylor_order is None:
-            return texts(self._model.dynamics)
-        return taylor_texts(self._model)
+        model = self._model
+        return self._texts(taylor_texts(model) if model.taylor_order else texts(model.dynamics))
 
     @property
     def feedback(self) -> dict[str, str]:
         """Each input's law as text, that of the LQR included. Empty for an open loop."""
-        return law_texts(self._model, self._laws)
+        return self._texts(law_texts(self._model, self._laws))
 
     @property
     def input_limits(self) -> dict[str, tuple[float, float]]:
@@ -317,6 +317,9 @@ class System:
     def save(self, path: PathLike) -> None:
         """Write a model file that `load` reads back to an equal system."""
         write_text(path, model_text(self._model, Path(path).parent))
+
+    def _texts(self, table: Mapping[str, str]) -> dict[str, str]:
+        return expression_texts(table, (*self.states, *self.inputs, *self._model.parameters))
 
     @cached_property
     def _laws(self) -> Laws:

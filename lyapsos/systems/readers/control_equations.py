@@ -5,6 +5,7 @@ import re
 import traceback
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from types import FunctionType
 from typing import Any
 
 import numpy as np
@@ -131,7 +132,7 @@ class Equations:
 
     def _first_line(self) -> str:
         function = getattr(self.system, "outfcn" if self.is_output else "updfcn", None)
-        if not hasattr(function, "__code__") or is_library(function.__module__):
+        if not isinstance(function, FunctionType) or is_library(function.__module__):
             return ""
         return _place(function.__code__.co_filename, function.__code__.co_firstlineno)
 
