@@ -14,6 +14,7 @@ from lyapsos import Polynomial, System
 from lyapsos.expressions.inputs import as_expression
 from lyapsos.expressions.relations import read_set
 from lyapsos.expressions.text import ExpressionText
+from lyapsos.systems.controller import Controller
 
 x, y, t = sympy.symbols("x y t")
 theta = sympy.Function("theta", real=True)(t)  # As dynamicsymbols makes it.
@@ -80,6 +81,15 @@ def test_a_model_in_functions_of_time():
     assert region.level == pytest.approx(2.30447, rel=1e-4)
     assert sympy.sympify(region.V) == V[0].expand()
     assert region.V({theta: 1, rate: 2}) == Fraction(7, 2)
+
+
+def test_a_models_equations_and_laws_come_back_in_its_own_symbols():
+    gamma, u = Symbol(r"\gamma"), Symbol("S")
+    rate = gamma * sympy.sin(theta) + u
+    system = System({theta: rate}, inputs=[u], parameters={gamma: 0.1}, feedback=["-2*theta"])
+    assert sympy.Matrix([*system.dynamics.values()]) == sympy.Matrix([rate])
+    assert sympy.sympify(system.parameters["gamma"]) == Rational(1, 10)
+    assert sympy.latex(Controller(system)["S"]) == sympy.latex(-2 * theta)
 
 
 def test_an_energy_comes_back_as_sympy_and_takes_arrays():
