@@ -62,7 +62,7 @@ def joined(model: Model, controller: Any, place: str) -> Model:
     notes = [*model.notes, *notes_on(controller, model.dt or not states, floats)]
     if states:  # It is no longer the robot of a file, and its equations have to say everything.
         notes += joint_limit_notes(model)
-        model = replace(model, robot=None)
+        model = replace(model, robot=None, robot_caveats=())
     return replace(
         model,
         dynamics={**model.dynamics, **dynamics},

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from types import FunctionType
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,11 @@ def closed_by(model: Model, given: object) -> Model:
         if not isinstance(laws := getattr(given, "outfcn", None), ClippedLaws):
             return joined(model, given, place)
         given = laws.texts
+    elif isinstance(given, FunctionType):
+        raise ModelError(
+            f"{place}: a Python function is not a law. Give expressions in the states, or a "
+            "control.nlsys C for u = u0 - C(y - y0)."
+        )
     if (gain := _gain_in(given, model, place)) is not None:
         given = [_law_text(model, u, row, place) for u, row in zip(model.inputs, gain, strict=True)]
     table = read_table(given, "[feedback]", model.inputs, model.source)

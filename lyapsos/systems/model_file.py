@@ -67,9 +67,12 @@ def model_from_text(
     data, found = read_toml(text, place)
     lines = dict(found)
     data = _folded(data, [*_SETTINGS, *_TABLES], (), place, lines)
-    from lyapsos.systems.robot_model import URDF_KEYS
+    known: dict[str, Iterable[str]] = {"lqr": ("Q", "R")}
+    if "urdf" in data:
+        from lyapsos.systems.robot_model import URDF_KEYS
 
-    for title, keys in (("urdf", URDF_KEYS), ("lqr", ("Q", "R"))):
+        known["urdf"] = URDF_KEYS
+    for title, keys in known.items():
         if isinstance(data.get(title), Mapping):
             data[title] = _folded(data[title], keys, (title,), place, lines)
     if type(data.get("name")) in (int, Decimal):
@@ -140,11 +143,11 @@ def model_from(
         outputs=_outputs(data.get("outputs"), model),
     )
     order = data.get("taylor")
-    model = with_state_limits(model, _table(data, "state_limits"))
     model = with_input_limits(model, _table(data, "input_limits"))
     if data.get("feedback") is not None:
         model = closed_by(model, data["feedback"])
     require_ranges_used(model)
+    model = with_state_limits(model, _table(data, "state_limits"))  # A controller may add states.
     if order is not None:
         model = replace(model, taylor_order=checked_order(order, source.at("taylor")))
     model = with_invariants(with_ends_checked(model), data.get("invariants"))

@@ -77,8 +77,15 @@ class ClippedLaws:
         """Points are columns."""
         return np.clip(self._laws(states), *limit_columns(self._model))
 
-    def __call__(self, time: float, x: Any, state: Any, params: object = None) -> Floats:
+    def __call__(self, time: float, x: Any, state: Any, params: object = None) -> Any:
+        if _is_traced(state):
+            from lyapsos.systems.model_tracing import traced_laws
+
+            return traced_laws(self._model, self.texts, state)
         return self.at(state_rows(state, self._model.states).reshape(-1, 1))[:, 0]
+
+
+_Built = tuple[Model, WrittenPlant, ClippedLaws | None]
 
 
 class _UpdateFunction:
@@ -97,9 +104,9 @@ class _UpdateFunction:
         ]
         values = compiled(model, roots, ())(np.zeros((0, 1)))[:, 0].tolist() if roots else []
         self.listed = dict(zip(map(str, roots), values, strict=True))
-        self._last: tuple[object, tuple[WrittenPlant, Any]] = (), self._build(())
+        self._last: tuple[object, _Built] = (), self._build(())
 
-    def _build(self, changes: tuple[tuple[str, Any], ...]) -> tuple[WrittenPlant, Any]:
+    def _build(self, changes: tuple[tuple[str, Any], ...]) -> _Built:
         model = self._model
         if changes:
             parameters = {**model.parameters, **read_table(dict(changes), "params")}
@@ -116,9 +123,9 @@ class _UpdateFunction:
                 field = taylor_texts(model)
             dynamics = read_table(field, "[dynamics]")
             model = replace(model, dynamics=dynamics, mass={}, definitions={})
-        return WrittenPlant(model), ClippedLaws(model, laws) if laws else None
+        return model, WrittenPlant(model), ClippedLaws(model, laws) if laws else None
 
-    def __call__(self, time: float, x: Any, u: Any, params: Any = None) -> Floats:
+    def __call__(self, time: float, x: Any, u: Any, params: Any = None) -> Any:
         given = {name: v for name, v in (params or {}).items() if name in self._model.parameters}
         for name, value in given.items():
             if np.size(value) != 1:
@@ -126,8 +133,17 @@ class _UpdateFunction:
         changes = tuple((k, np.ravel(v)[0]) for k, v in given.items() if v != self.listed.get(k))
         if (last := self._last)[0] != changes:
             last = self._last = changes, self._build(changes)
-        plant, laws = last[1]
+        model, plant, laws = last[1]
+        if _is_traced(x):
+            from lyapsos.systems.model_tracing import traced_rates
+
+            return traced_rates(model, x, laws(time, (), x) if laws else u)
         state = np.asarray(x, float).reshape(-1, 1)
         if laws:
             return plant.at(state, laws.at(state))[:, 0]
         return plant.at(state, np.asarray(u, float).reshape(-1, 1)[: len(self._model.inputs)])[:, 0]
+
+
+def _is_traced(values: object) -> bool:
+    """As they are when `System.from_control` reads an interconnection that holds this system."""
+    return isinstance(values, np.ndarray) and hasattr(next(values.flat, None), "history")

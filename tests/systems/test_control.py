@@ -7,6 +7,7 @@ import sympy
 
 import lyapsos as ls
 from lyapsos import System
+from lyapsos.systems.controller import Controller
 
 
 def pendulum(t, x, u, params):
@@ -144,3 +145,20 @@ def test_equations_as_sympy_matrices():
     ]:
         with pytest.raises(ls.LyapsosError, match=message):
             System(F, **options)
+
+
+def test_what_to_control_gives_can_be_connected_and_read_back():
+    plant = System(
+        {"q": "w", "w": "u - g*sin(q)"},
+        inputs="u",
+        parameters={"g": "1/3"},
+        mass={"w": {"w": "2 + cos(q)"}},
+        equilibrium=["pi", 0],
+        input_limits={"u": [-1, None]},
+    )
+    closed = plant.with_feedback([[3, 2]])
+    parts = [plant.to_control(), Controller(closed).to_control()]
+    for loop in (control.interconnect(parts, inplist=[], outlist=["q"]), closed.to_control()):
+        read = System.from_control(loop, ["pi", 0])
+        same_dynamics(read, closed.to_control())
+        assert "1/3" in list(read.dynamics.values())[1]

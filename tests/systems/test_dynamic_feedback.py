@@ -7,6 +7,7 @@ import pytest
 import lyapsos as ls
 from lyapsos import System
 from lyapsos.systems.controller import Controller
+from lyapsos.systems.system import model_of
 
 LEAD = control.tf([20, 20], [1, 10])
 UPRIGHT = System(
@@ -116,6 +117,7 @@ def test_a_robot_with_a_controller_is_saved_whole(tmp_path):
     closed.save(tmp_path / "m.toml")
     again = ls.load(tmp_path / "m.toml")
     assert (again, again.state_limits) == (closed, robot.state_limits)
+    assert model_of(again).caveats == model_of(robot).caveats != ()
 
 
 def test_the_result_of_an_h_infinity_design_stands_for_its_controller():

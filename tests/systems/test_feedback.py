@@ -70,6 +70,7 @@ def test_an_entry_for_each_input_is_still_its_law():
         (np.ones(3), "a row for each input"),
         ([[1, 2, 3], [1, 2]], "differ in length"),
         (np.full((2, 3), np.nan), r"\[feedback\].*not a finite number"),
+        (lambda x: -x[0], "function is not a law"),
         (control.lqr(TWO_INPUTS.linearize(), np.eye(3), np.eye(2)), r"whole \(K, S, E\)"),
     ],
 )

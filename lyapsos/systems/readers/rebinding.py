@@ -13,7 +13,7 @@ from types import CellType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 from lyapsos.systems.readers.realisation import is_control
-from lyapsos.systems.readers.traced_functions import STAND_INS, standing_for
+from lyapsos.systems.readers.traced_functions import LINEAR_ALGEBRA, STAND_INS, standing_for
 
 _LIBRARIES = {*sys.stdlib_module_names, "numpy", "scipy", "sympy", "control", "lyapsos"}
 
@@ -47,7 +47,7 @@ class Rebinding:
             return self._kept(value, type(value)(map(self, value)))
         if callable(value) and not isinstance(value, type):
             if str(getattr(value, "__module__", "")).startswith(("numpy.linalg", "scipy.linalg")):
-                return standing_for(value)
+                return standing_for(value, LINEAR_ALGEBRA.get(getattr(value, "__name__", "")))
             if isinstance(value, FunctionType):
                 is_own = not is_library(value.__globals__.get("__name__"))
                 return self._function(value) if is_own else value

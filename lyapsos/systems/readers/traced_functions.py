@@ -214,8 +214,15 @@ _ELEMENTWISE: dict[str, Function] = {
     "log10": lambda value: _logarithm(value, 10),
     "log2": lambda value: _logarithm(value, 2),
     "exp2": lambda value: 2**value,
-    "minimum": _smaller,
-    "maximum": _larger,
+    "minimum fmin": _smaller,
+    "maximum fmax": _larger,
+}
+# By the names that numpy.linalg and scipy.linalg share.
+LINEAR_ALGEBRA: dict[str, Function] = {
+    "solve": _solve,
+    "inv": lambda matrix: _solve(matrix, np.eye(len(matrix), dtype=int)),
+    "det": _determinant,
+    "norm": lambda array: _length(*np.asarray(array, object).flat),
 }
 _EMPTY = (np.empty, np.empty_like)
 _MAKERS = "array asarray copy diag eye identity zeros ones full empty"
@@ -224,10 +231,6 @@ _WHOLE: dict[Function, Function] = {
     np.clip: _clip,
     **dict.fromkeys([np.min, np.amin], partial(_reduced, _minimum)),
     **dict.fromkeys([np.max, np.amax], partial(_reduced, _maximum)),
-    np.linalg.solve: _solve,
-    np.linalg.inv: lambda matrix: _solve(matrix, np.eye(len(matrix), dtype=int)),
-    np.linalg.det: _determinant,
-    np.linalg.norm: lambda array: _length(*np.asarray(array, object).flat),
     math.hypot: _length,
     math.log: _logarithm,
 }

@@ -1,19 +1,21 @@
 """A number that records what is done to it, to read equations out of a Python function."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import reduce
+from operator import add, mul, sub, truediv
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
+from flint import fmpq
 
 from lyapsos.algebra.arrays import as_lists
 from lyapsos.algebra.functions import FUNCTIONS
 from lyapsos.algebra.numbers import exact, is_number, looks_rounded, number_text
 from lyapsos.expressions.domains import is_total
-from lyapsos.expressions.syntax import parse
+from lyapsos.expressions.syntax import Call, Node, Power, Product, Sum, parse, parts_of
 
 _SUM, _PRODUCT, _POWER, _ATOM = range(4)
 _LONGEST = 2_000_000
@@ -120,6 +122,8 @@ class Traced:
             return left.with_history(history)
         if left.text == {"+": "0", "*": "1"}.get(sign):
             return right.with_history(history)
+        if sign == "-" and left.text == "0":
+            return (-right).with_history(history)
         if sign == "*" and "0" in (left.text, right.text):
             return Traced("0", _ATOM, History(dropped=history.shown | history.dropped))
         if sign == "*" and (smooth := next(_without_jump(left, right), None)) is not None:
@@ -172,8 +176,7 @@ class Traced:
     def __pos__(self) -> "Traced":
         return self
 
-    def conjugate(self) -> "Traced":
-        return self
+    conjugate = item = __pos__
 
     def arctan2(self, x: Any) -> "Traced":
         angle = _multi_call("atan2", self, x)
@@ -281,6 +284,25 @@ def traced(value: Any) -> Traced:
     text = number_text(exact(value))
     binding = _SUM if text[0] == "-" else _PRODUCT if "/" in text else _ATOM
     return Traced(text, binding, History(rounded=value) if looks_rounded(value) else _NO_HISTORY)
+
+
+def traced_value(node: Node, known: Mapping[str, Traced]) -> Any:
+    """An expression of our own, at traced values of its names."""
+    if isinstance(node, str):
+        return known[node] if node in known else Traced(node)  # Only pi is not known.
+    if isinstance(node, fmpq):
+        return traced(node)
+    parts = [traced_value(part, known) for part in parts_of(node)]
+    if isinstance(node, Sum | Product):
+        first, second = (add, sub) if isinstance(node, Sum) else (mul, truediv)
+        count, unit = len(node[0]), traced(int(isinstance(node, Product)))
+        return reduce(second, parts[count:], reduce(first, parts[:count], unit))
+    if isinstance(node, Power):
+        return parts[0] ** parts[1]
+    if isinstance(node, Call):
+        return applied(node.function, parts[0])
+    is_angle = node.function == "atan2"
+    return parts[0].arctan2(parts[1]) if is_angle else _multi_call(node.function, *parts)
 
 
 def traced_array(values: Any) -> Any:

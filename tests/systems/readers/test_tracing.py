@@ -19,7 +19,7 @@ def scalar(rate, **options):
 
 
 def test_zero_times_an_undefined_term_limits_the_region():
-    region = ls.region_of_attraction(scalar(lambda x: -x + 0 * np.log(1 + x)), "x^2")
+    region = ls.region_of_attraction(scalar(lambda x: -x + 0 * np.log(1 + x)), "x^2", tol=0.1)
     assert 0 < region.level <= 1
 
 
@@ -190,7 +190,7 @@ def test_a_sign_that_makes_no_jump_is_written_without_one(drag, text):
 def test_a_jump_at_the_equilibrium_is_explained_and_one_elsewhere_ends_the_region():
     with pytest.raises(ls.LyapsosError, match=r"sign\(x\).*(jump|smooth)"):
         ls.region_of_attraction(scalar(lambda x: -x - np.sign(x)))
-    region = ls.region_of_attraction(scalar(lambda x: 1 - x - direction(x + 0.5)), "x^2")
+    region = ls.region_of_attraction(scalar(lambda x: 1 - x - direction(x + 0.5)), "x^2", tol=0.1)
     assert 0.2 < region.level <= 0.25
 
 
