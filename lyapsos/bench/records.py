@@ -20,25 +20,27 @@ FORMAT = 1
 _MAX_BYTES = 256 << 20
 _PACKAGES = ("numpy", "scipy", "python-flint", "clarabel", "scs", "qics")
 _ROW_START = '{"format"'
+_DESCRIBED = (
+    *("problem", "family", "size", "routine", "degree", "shape"),
+    *("cone", "solver", "refine", "taylor", "time_limit", "memory_limit"),
+)
+_FOUND = (
+    *("status", "message", "level", "ceiling", "volume", "beta", "slowest_pole", "decay"),
+    *("seconds", "phases", "peak_bytes"),
+)
 
 
 def row_of(case: Case, figures: dict[str, Any]) -> Row:
     """Every row has every key; what does not apply is null, and an unbounded value is "inf".
 
-    Rows of release 0.1 have no volume.
+    Keys may be added within a format, so a stored row may lack some.
     """
-    described = ("problem", "family", "size", "cone", "solver", "refine", "taylor")
-    found = ("status", "message", "level", "ceiling", "volume", "seconds", "phases", "peak_bytes")
     return {
         "format": FORMAT,
         "key": case.key,
-        **{name: getattr(case, name) for name in (*described, "time_limit", "memory_limit")},
-        **{name: "inf" if figures.get(name) == math.inf else figures.get(name) for name in found},
-        "versions": {
-            "lyapsos": __version__,
-            "python": platform.python_version(),
-            **{name: metadata.version(name) for name in _PACKAGES},
-        },
+        **{name: getattr(case, name) for name in _DESCRIBED},
+        **{name: "inf" if figures.get(name) == math.inf else figures.get(name) for name in _FOUND},
+        "versions": versions(),
         "machine": {
             "system": platform.system(),
             "type": platform.machine(),
@@ -46,6 +48,17 @@ def row_of(case: Case, figures: dict[str, Any]) -> Row:
         },
         "date": datetime.now(UTC).isoformat(timespec="seconds"),
     }
+
+
+def versions() -> dict[str, str | None]:
+    """None for a package that is not installed."""
+    found: dict[str, str | None] = {"lyapsos": __version__, "python": platform.python_version()}
+    for name in _PACKAGES:
+        try:
+            found[name] = metadata.version(name)
+        except metadata.PackageNotFoundError:
+            found[name] = None
+    return found
 
 
 def read_rows(path: PathLike) -> list[Row]:

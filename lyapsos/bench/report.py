@@ -1,20 +1,52 @@
 """Benchmark rows as a table and as scaling plots."""
 
+import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+from lyapsos.bench.cases import PLAIN_ROUTINES
 from lyapsos.bench.records import Row
 from lyapsos.bench.rivals import RIVALS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_HEADINGS = (
-    *("problem", "size", "cone", "status", "level", "ceiling", "ratio"),
-    *("seconds", "build", "solve", "prove", "MB"),
-)
-_RIVAL_HEADINGS = (*_HEADINGS[:4], "volume", "published", "times", "seconds", "MB", "published by")
-_LEFT_ALIGNED = ("problem", "cone", "status", "published by")
+# Each heading with the format of its numbers; text has none, and is set to the left.
+_COST = {"seconds": ".2f", "build": ".2f", "solve": ".2f", "prove": ".2f", "MB": ".0f"}
+_LEVELS = {
+    "problem": "",
+    "size": "d",
+    "cone": "",
+    "status": "",
+    "level": ".7g",
+    "ceiling": ".7g",
+    "ratio": ".4f",
+    **_COST,
+}
+_SIZES = {
+    "problem": "",
+    "size": "d",
+    "routine": "",
+    "degree": "d",
+    "cone": "",
+    "status": "",
+    "volume": ".5g",
+    "beta": ".5g",
+    "slowest pole": ".3g",
+    "decay": ".5g",
+    "published": ".6g",
+    "seconds": ".2f",
+    "MB": ".0f",
+    "published by": "",
+}
+# What the third panel of a plot shows for a routine, and its title.
+_QUALITY = {
+    "roa": ("ratio", "level / ceiling"),
+    "minimize": ("ratio", "least value found / bound"),
+    "grow": ("volume", "volume"),
+    "synthesize": ("volume", "volume"),
+    "lmi": ("decay", "decay rate"),
+}
 _COLOURS = {"sos": "C0", "sdsos": "C1", "dsos": "C2"}
 
 
@@ -26,56 +58,68 @@ def ratio(row: Row) -> float | None:
     return float(min(level / ceiling, ceiling / level))
 
 
+def figure_of(row: Row, name: str) -> Any:
+    """A key of the row, or what follows from its keys. None if it does not apply."""
+    match name:
+        case "routine":  # Release 0.1 had one routine for each family.
+            return row.get(name) or ("minimize" if row["family"] == "sphere" else "roa")
+        case "ratio":
+            return ratio(row)
+        case "MB":
+            return row["peak_bytes"] and row["peak_bytes"] / 1e6
+        case "build" | "solve" | "prove":
+            return (row["phases"] or {}).get(name)
+        case "published" | "published by" if row["family"] == "rivals":
+            rival = RIVALS[row["problem"]]
+            return rival.volume if name == "published" else rival.source
+    return row.get(name.replace(" ", "_"))
+
+
 def table(rows: Sequence[Row]) -> str:
-    """Rivals are compared by volume, so they have a table of their own."""
-    rivals = [_rival_cells(row) for row in rows if row["family"] == "rivals"]
-    others = [_cells(row) for row in rows if row["family"] != "rivals"]
-    parts = [_aligned(_HEADINGS, others)] if others or not rivals else []
-    parts += [_aligned(_RIVAL_HEADINGS, rivals)] if rivals else []
+    """Levels come first. Each other routine has a table with the columns that it fills."""
+    groups: dict[str, list[Row]] = {"roa": []}
+    for row in rows:
+        routine = figure_of(row, "routine")
+        groups.setdefault("roa" if routine in PLAIN_ROUTINES else routine, []).append(row)
+    levels = groups.pop("roa")
+    parts = [_aligned(_LEVELS, levels)] if levels or not groups else []
+    for group in groups.values():
+        filled = [name for name in _SIZES if any(figure_of(r, name) is not None for r in group)]
+        parts.append(_aligned({name: _SIZES[name] for name in filled}, group))
     failed = [row for row in rows if row["status"] != "certified"]
-    notes = [f"{_printable(r['problem'])}, {r['cone']}: {_printable(r['message'])}" for r in failed]
+    notes = [f"{case_name(row)}: {_printable(row['message'])}" for row in failed]
     return "\n\n".join("\n".join(part) for part in (*parts, notes) if part)
 
 
-def _aligned(headings: Sequence[str], cells: Sequence[Sequence[str]]) -> list[str]:
-    lines = [headings, *cells]
+def _aligned(styles: dict[str, str], rows: Sequence[Row]) -> list[str]:
+    cells = [[shown(figure_of(row, name), style) for name, style in styles.items()] for row in rows]
+    lines = [list(styles), *cells]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     return [
         "  ".join(
-            cell.ljust(width) if heading in _LEFT_ALIGNED else cell.rjust(width)
-            for heading, cell, width in zip(headings, line, widths, strict=True)
+            cell.rjust(width) if style else cell.ljust(width)
+            for style, cell, width in zip(styles.values(), line, widths, strict=True)
         ).rstrip()
         for line in lines
     ]
 
 
+def case_name(row: Row) -> str:
+    routine, degree = figure_of(row, "routine"), row.get("degree")
+    words = row["problem"], routine * (routine not in PLAIN_ROUTINES), degree and f"degree {degree}"
+    return _printable(", ".join([*filter(None, words), row["cone"]]))
+
+
 def summary(row: Row) -> str:
     """One line, for a case that has just ended."""
     seconds = "" if row["seconds"] is None else f" in {row['seconds']:.2f} s"
-    return f"{_printable(row['problem'])}, {row['cone']}: {row['status']}{seconds}"
+    return f"{case_name(row)}: {row['status']}{seconds}"
 
 
-def _shown(value: object, style: str) -> str:
-    return "-" if value is None else value if isinstance(value, str) else format(value, style)
-
-
-def _rival_cells(row: Row) -> list[str]:
-    rival, volume, cells = RIVALS[row["problem"]], row.get("volume"), _cells(row)
-    times = volume / rival.volume if isinstance(volume, float) else None
-    figures = _shown(volume, ".5g"), str(rival.volume), _shown(times, ".2f")
-    return [*cells[:4], *figures, _shown(row["seconds"], ".0f"), cells[-1], rival.source]
-
-
-def _cells(row: Row) -> list[str]:
-    phases = row["phases"] or {}
-    return [
-        *(_printable(str(row[name])) for name in _HEADINGS[:4]),
-        *(_shown(row[name], ".7g") for name in ("level", "ceiling")),
-        _shown(ratio(row), ".4f"),
-        _shown(row["seconds"], ".2f"),
-        *(_shown(phases.get(name), ".2f") for name in ("build", "solve", "prove")),
-        _shown(row["peak_bytes"] and row["peak_bytes"] / 1e6, ".0f"),
-    ]
+def shown(value: object, style: str) -> str:
+    if value is None:
+        return "-"
+    return _printable(value) if isinstance(value, str) else format(value, style)
 
 
 def _printable(text: str) -> str:
@@ -83,36 +127,37 @@ def _printable(text: str) -> str:
 
 
 def scaling_figure(rows: Sequence[Row]) -> "Figure":
-    """One row of panels for each family of problems, one line for each cone."""
+    """One row of panels for each family of problems and routine, one line for each cone."""
     from matplotlib.figure import Figure
     from matplotlib.ticker import MaxNLocator
 
-    families = list(dict.fromkeys(row["family"] for row in rows))
-    figure = Figure(figsize=(11, 3.3 * len(families)), layout="constrained")
-    for family, panels in zip(
-        families, figure.subplots(len(families), 3, squeeze=False), strict=True
+    groups: dict[tuple[str, str], list[Row]] = {}
+    for row in rows:
+        solved = groups.setdefault((row["family"], figure_of(row, "routine")), [])
+        solved += [row] * (row["status"] == "certified")
+    figure = Figure(figsize=(11, 3.3 * len(groups)), layout="constrained")
+    for ((family, routine), solved), panels in zip(
+        groups.items(), figure.subplots(len(groups), 3, squeeze=False), strict=True
     ):
-        solved = [row for row in rows if row["family"] == family and row["status"] == "certified"]
-        for cone in dict.fromkeys(row["cone"] for row in solved):
-            points = sorted((row for row in solved if row["cone"] == cone), key=lambda r: r["size"])
-            columns = zip(
-                *((r["seconds"], r["peak_bytes"] / 1e6, ratio(r)) for r in points), strict=True
-            )
-            for ax, values in zip(panels, columns, strict=True):
-                style = "o" if family in ("model", "rivals") else "o-"
-                ax.plot(
-                    [r["size"] for r in points], values, style, c=_COLOURS[cone], label=cone.upper()
-                )
-        unit = "variables" if family == "sphere" else "states"
-        quality = "least value found / bound" if family == "sphere" else "level / ceiling"
-        for ax, title in zip(panels, ("seconds", "peak memory, MB", quality), strict=True):
-            ax.set_xlabel(unit)
-            ax.set_title(f"{family}: {title}", parse_math=False)
+        group = family if routine in PLAIN_ROUTINES else f"{family}, {routine}"
+        shows = ("seconds", "seconds"), ("MB", "peak memory, MB"), _QUALITY[routine]
+        style = "o" if family in ("model", "rivals") else "o-"
+        for ax, (name, title) in zip(panels, shows, strict=True):
+            for cone in dict.fromkeys(row["cone"] for row in solved):
+                points = sorted((r for r in solved if r["cone"] == cone), key=lambda r: r["size"])
+                values = [float(figure_of(row, name) or "nan") for row in points]
+                sizes = [row["size"] for row in points]
+                ax.plot(sizes, values, style, c=_COLOURS[cone], label=cone.upper())
+            ax.set_xlabel("variables" if family == "sphere" else "states")
+            ax.set_title(f"{group}: {title}", parse_math=False)
             ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
             ax.grid(alpha=0.3)
         if solved:
             panels[0].set_yscale("log")
             panels[0].legend()
         panels[1].set_ylim(bottom=0)
-        panels[2].set_ylim(0, 1.05)
+        if routine in PLAIN_ROUTINES:
+            panels[2].set_ylim(0, 1.05)
+        elif any(0 < float(figure_of(row, shows[2][0]) or 0) < math.inf for row in solved):
+            panels[2].set_yscale("log")
     return figure

@@ -4,6 +4,7 @@ import json
 import sys
 from collections.abc import Sequence
 from dataclasses import asdict
+from typing import Any
 
 from lyapsos.bench.cases import Case
 from lyapsos.bench.process import run_limited
@@ -18,9 +19,13 @@ _GRACE_SECONDS, _GRACE_SHARE = 10.0, 0.1
 
 
 def run_case(case: Case) -> Row:
-    command = [sys.executable, "-P", "-m", "lyapsos.bench.child"]
+    return row_of(case, run_child([sys.executable, "-P", "-m", "lyapsos.bench.child"], case))
+
+
+def run_child(command: Sequence[str], case: Case) -> dict[str, Any]:
+    """The figures that the command prints for the case, within the case's limits."""
     seconds = case.time_limit * (1 + _GRACE_SHARE) + _GRACE_SECONDS
-    return row_of(case, run_limited(command, json.dumps(asdict(case)), seconds, case.memory_limit))
+    return run_limited(command, json.dumps(asdict(case)), seconds, case.memory_limit)
 
 
 def run_cases(
@@ -31,7 +36,11 @@ def run_cases(
     A line goes to stderr as each case ends, so that a log shows how far the run is.
     """
     stored = {row["key"]: row for row in read_rows(path)} if path else {}
-    rows = {case: stored[case.key] for case in cases if _still_stands(stored.get(case.key), case)}
+    rows = {
+        case: row_of(case, {}) | stored[case.key]  # An older row gains the newer keys.
+        for case in cases
+        if _still_stands(stored.get(case.key), case)
+    }
     waiting, reused = [case for case in cases if case not in rows], len(rows)
     with Run("Benchmark", progress=None) as run, finishing(run_case, waiting, executor) as finished:
         run.say(f"{len(rows)} of {len(cases)} cases")

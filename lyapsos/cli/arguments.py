@@ -228,6 +228,8 @@ def _add_bench(commands: Any) -> None:
         "time suites of problems, or your own models",
         "quick",
         "chain --cone sos --save chain.jsonl --plot chain.png",
+        "growth synthesis lmi",
+        "a.toml --routine grow --degree 4",
         "a.toml b.toml --taylor 3 --scheduler tcp://127.0.0.1:8786",
     )
     add = parser.add_argument
@@ -236,9 +238,16 @@ def _add_bench(commands: Any) -> None:
         nargs="*",
         default=["quick"],
         metavar="SUITE_OR_MODEL",
-        help="quick (default), robots, chain, ring, sphere, rivals; ring-N, sphere-N; or a model",
+        help="quick (default), robots, chain, ring, sphere, growth, synthesis, lmi, rivals; "
+        "ring-N, sphere-N, sparse-N, dense-N, masses-N; or a model",
     )
-    add("--cone", action="append", help="a cone, or several with commas (all three; rivals: sos)")
+    add("--routine", help="roa, grow, synthesize or lmi (default: the suite's; for a model, roa)")
+    add("--degree", type=int, help="V's even degree, to grow or synthesize (the suite's, or 2)")
+    add(
+        "--cone",
+        action="append",
+        help="a cone, or several with commas (default: all three for roa and spheres, else sos)",
+    )
     _add_solving(parser)
     add("--time-limit", type=float, default=600, metavar="SECONDS", help="for each case (600)")
     add("--memory-limit", type=float, default=8, metavar="GB", help="for each case (8)")

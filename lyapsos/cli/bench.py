@@ -5,24 +5,27 @@ import sys
 from argparse import Namespace
 from concurrent.futures import ThreadPoolExecutor
 
-from lyapsos.bench.cases import Case, cases_for
+from lyapsos.bench.cases import ROUTINES, Case, cases_for
 from lyapsos.bench.report import scaling_figure, table
 from lyapsos.bench.runner import run_cases
 from lyapsos.cli.output import print_json
 from lyapsos.cli.reporting import require_outputs
 from lyapsos.conic.solvers import checked_solver
 from lyapsos.errors import OptionError
-from lyapsos.options import whole_number
+from lyapsos.options import one_of, whole_number
 from lyapsos.sos.cones import cone_named
 from lyapsos.systems.model_file import checked_order
 
 
 def run(arguments: Namespace) -> int:
-    named = ",".join(arguments.cone or ["sos,sdsos,dsos"]).split(",")
+    named = [name for names in arguments.cone or () for name in names.split(",")]
     cones = [cone_named(name.strip()).name for name in named]
     cases = cases_for(arguments.targets, cones, _options(arguments))
-    if not arguments.cone:  # The cheaper cones are for size, and these systems are small.
-        cases = [case for case in cases if case.family != "rivals" or case.cone == "sos"]
+    if arguments.degree is not None and all(case.degree is None for case in cases):
+        raise OptionError(
+            "--degree: none of these cases searches for V. Add --routine grow or "
+            "--routine synthesize, or drop the option."
+        )
     jobs = whole_number(arguments.jobs, "--jobs", least=1)
     require_outputs(arguments.targets, arguments.save, arguments.plot)
 
@@ -50,7 +53,12 @@ def _options(arguments: Namespace) -> Case:
                 f"--{name.replace('_', '-')}: cannot be {getattr(arguments, name)}. "
                 "Give a positive number."
             )
+    routine, degree = arguments.routine, arguments.degree
+    if degree is not None and (degree < 2 or degree % 2):
+        raise OptionError(f"--degree: cannot be {degree}. Give an even number of at least 2.")
     return Case(
+        routine=None if routine is None else one_of(routine, "--routine", ROUTINES),
+        degree=degree,
         solver=checked_solver(arguments.solver),
         refine=whole_number(arguments.refine, "--refine"),
         taylor=None if arguments.taylor is None else checked_order(arguments.taylor, "--taylor"),

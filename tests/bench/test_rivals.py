@@ -6,10 +6,10 @@ import numpy as np
 import lyapsos as ls
 from lyapsos.bench import runner
 from lyapsos.bench.cases import Case, cases_for
-from lyapsos.bench.child import measured
 from lyapsos.bench.records import row_of
 from lyapsos.bench.report import table
 from lyapsos.bench.rivals import RIVALS
+from lyapsos.bench.routines import measured
 from lyapsos.cli.main import main
 
 

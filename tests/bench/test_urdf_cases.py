@@ -7,8 +7,8 @@ import pytest
 import lyapsos as ls
 from lyapsos.bench import runner
 from lyapsos.bench.cases import Case, cases_for
-from lyapsos.bench.child import measured
 from lyapsos.bench.records import row_of
+from lyapsos.bench.routines import measured
 
 STORED = Path(__file__).parents[1] / "format_1"
 ROD = (STORED / "rod.urdf").read_text()
