@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --editable
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint docs
+.PHONY: demo test bench lint docs
 
 demo: $(VENV)/.with-package
 	mkdir -p demo
@@ -15,6 +15,10 @@ demo: $(VENV)/.with-package
 
 test: $(VENV)/.with-test
 	$(BIN)/pytest -q -n 2 --dist worksteal
+
+# For some tables only: make bench TABLES="growth lmi"
+bench: $(VENV)/.with-robots
+	$(BIN)/python -m benchmarks $(TABLES)
 
 docs: $(VENV)/.with-docs
 	$(BIN)/mkdocs build

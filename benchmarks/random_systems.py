@@ -1,17 +1,9 @@
-"""Seeded random systems of one to three states, each with a stable linearisation, under a short
-time limit. Every one should get a region that verifies, and on time.
-
-python benchmarks/random_systems.py [COUNT [FIRST_SEED]]
-"""
-
-import sys
-import time
+"""Seeded random systems of one to three states, each with a stable linearisation."""
 
 import numpy as np
 
 import lyapsos as ls
 
-LIMIT = 3.0
 # Each is zero at zero, and so is its slope.
 TERMS = (
     *("{a}*{b}", "{a}^3", "{a}^2*{b}", "sin({k}*{a}) - {k}*{a}", "{b}*(1 - cos({k}*{a}))"),
@@ -47,23 +39,3 @@ def random_system(seed):
     limits = {"u": round(generator.uniform(0.1, 2), 2)}
     plant = ls.System(dynamics, inputs=["u"], input_limits=limits, dt=int(is_discrete))
     return plant.with_lqr(1, 1)
-
-
-if __name__ == "__main__":
-    count, first = map(int, [*sys.argv[1:], *["100", "0"][len(sys.argv) - 1 :]])
-    seconds, shares, failed, late = [], [], [], 0
-    for seed in range(first, first + count):
-        system, start = random_system(seed), time.perf_counter()
-        region = ls.region_of_attraction(system, time_limit=LIMIT)
-        seconds.append(time.perf_counter() - start)
-        late += "Time ran out" in region.message
-        if not (region.certificate and ls.verify(region.certificate.to_dict(), system)):
-            failed.append(seed)
-        elif np.isfinite(region.upper_bound or np.inf):
-            shares.append(region.level / region.upper_bound)
-        print(seed, f"{seconds[-1]:.1f} s", region.level, region.message, file=sys.stderr)
-    quantiles = ", ".join(f"{share:.3g}" for share in np.quantile(shares, [0, 0.1, 0.25, 0.5]))
-    print(f"{count - len(failed)} of {count} have a region that verifies. Without one: {failed}")
-    print(f"Seconds: median {np.median(seconds):.1f}, most {max(seconds):.1f}; {late} cut short")
-    print(f"Level / ceiling (least, tenth, quarter, median): {quantiles}")
-    sys.exit(bool(failed) or max(seconds) > 1.2 * LIMIT + 3)

@@ -1,4 +1,4 @@
-"""One problem of compare.py, solved with Drake."""
+"""One problem of peers.py, solved with Drake."""
 
 import json
 import sys
@@ -36,11 +36,10 @@ def sphere(problem, solver):
     program.AddSosConstraint(form - length * length * bound, np.array(basis), type=cone)
     program.AddLinearCost(-bound)
     result = solver.Solve(program) if solver else Solve(program)
-    seconds, name = time.perf_counter() - start, result.get_solver_id().name()
+    seconds = time.perf_counter() - start
     if not result.is_success():
-        return {"message": str(result.get_solution_result()), "solver": name}
-    label = name if solver else f"default ({name})"
-    return {"level": result.GetSolution(bound), "seconds": seconds, "solver": label}
+        return {"message": str(result.get_solution_result()), "status": "unknown"}
+    return {"level": result.GetSolution(bound), "seconds": seconds}
 
 
 def region(problem, solver):
@@ -60,6 +59,6 @@ def region(problem, solver):
 
 
 if __name__ == "__main__":
-    problem = json.loads(sys.stdin.readline())
+    problem = json.loads(sys.stdin.readlines()[-1])
     solver = SOLVERS[problem["solver"]]() if problem["solver"] in SOLVERS else None
     print(json.dumps((sphere if "form" in problem else region)(problem, solver)))
