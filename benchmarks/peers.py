@@ -51,7 +51,7 @@ def _installed(package, folder, python):
 
 
 def _problem_data(case):
-    """The problem as plain numbers: the very polynomials that lyapsos works on, about the origin."""
+    """As plain numbers: the very polynomials that lyapsos works on, about the origin."""
     if case.family == "sphere":
         form = ls.Polynomial.from_terms(*random_quartic(case.size))
         return {"size": case.size, "form": _terms(form)}

@@ -21,7 +21,7 @@ def ring(count: int) -> tuple[System, str]:
 
 
 def masses(count: int) -> System:
-    """A row of masses on undamped, uncertain springs, all driven by the base that they hang from."""
+    """A row of masses on undamped, uncertain springs, all driven by one force."""
     dynamics = {}
     for i in range(1, count + 1):
         before, after = f"x{i - 1}" if i > 1 else "0", f"x{i + 1}" if i < count else f"x{i}"
