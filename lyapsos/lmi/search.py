@@ -120,7 +120,8 @@ class Lmi(ABC):
             "a slower decay": decay,
             "a smaller polytope": len(claim.A) > 1,
         }
-        return " or ".join(text for text, helps in remedies.items() if helps) or "rescaled states"
+        others = " or ".join(text for text, helps in remedies.items() if helps)
+        return others or "rescaled states, unless an eigenvalue lies on the boundary"
 
     def _maximise(self, decay: Decay, limit: float) -> str:
         is_ceiling = math.isfinite(limit)

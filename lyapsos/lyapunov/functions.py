@@ -197,7 +197,7 @@ def _explained(
     remedies = [other, *["a slower decay"] * bool(question.rate)]
     remedies += ["a smaller set"] * bool(question.on.inequalities)
     status, message = explained(failure, settings.cone, " or ".join(remedies))
-    if question.on.inequalities or status is not Status.INFEASIBLE:
+    if question.on.inequalities or question.is_linear or status is not Status.INFEASIBLE:
         return status, message
     local = f"on='{ball}' (--on) can be proved" if ball else "give a set as on= (--on)"
     region = "region_of_attraction" if other == "another V" else "maximize_region"

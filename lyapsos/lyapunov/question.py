@@ -128,6 +128,12 @@ class Question:
         """Whether the set has every state that is near the equilibrium."""
         return not self.on.equalities and all(map(constant_term, self.on.inequalities))
 
+    @property
+    def is_linear(self) -> bool:
+        """Then a V that serves near the equilibrium serves everywhere."""
+        loops = self.polynomial_loops
+        return bool(loops) and all(k.degree == 1 and not (k.limits or k.denominator) for k in loops)
+
     def basis(self, monomials: Iterable[object]) -> list[Polynomial]:
         listed = monomials.split(",") if isinstance(monomials, str) else monomials
         listed = listed if isinstance(listed, Iterable) else []

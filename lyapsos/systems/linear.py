@@ -160,7 +160,7 @@ def read_matrices(
 
 def _enclosed(entry: Any) -> Any:
     """A sympy number may be irrational."""
-    if not is_sympy(entry):
+    if is_number(entry) or not is_sympy(entry):
         return exact(entry)
     if entry.free_symbols:
         raise ExpressionError(

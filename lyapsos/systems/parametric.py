@@ -67,6 +67,8 @@ class Parametric(Formulas):
         for index in self.of(value).used:
             if self._sources([index]):
                 self._range(index)
+            else:
+                self.at(self._all[index], {})
         return value
 
     def _sources(self, indices: Iterable[int]) -> set[int]:

@@ -174,3 +174,13 @@ def test_the_gain_closes_the_loop_and_P_gives_a_region():
     assert region.V([2, 1]) == pytest.approx(design.P.sum())
     assert ls.stability_lmi(closed, decay=0.5).status == "certified"
     assert "own feedback is not used" in ls.verify(design.certificate, closed).caveats[1]
+
+
+def test_a_proof_that_only_the_rounded_entries_bear_is_rejected():
+    # The 17 digits of sqrt(3) are 6e-18 above it, and this decrease has only 1e-18 to spare.
+    data = ls.stability_lmi([[-1e-18]]).certificate.to_dict()
+    data["claim"] |= {"A": [[["-1.7320508075688773"]]], "rate": "3.464101615137754598"}
+    assert ls.verify(data)
+    verdict = ls.verify(data, sp.Matrix([[-sp.sqrt(3)]]))
+    assert not verdict
+    assert "irrational entries" in verdict.reason
