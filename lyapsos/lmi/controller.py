@@ -6,27 +6,29 @@ import control
 import numpy as np
 
 from lyapsos.proof.claims import Rows
+from lyapsos.systems.readers.realisation import realisation
 
 
 def plant_of(rows: Rows) -> control.StateSpace:
-    """In the controllable canonical form. The rows are a monic denominator and the numerators."""
-    bottom, *tops = ([*row, *[0] * (len(rows[0]) - len(row))] for row in rows)
-    n = len(bottom) - 1
-    A = np.eye(n, k=-1)
-    A[:1] = [-float(c) for c in reversed(bottom[:n])]
-    C = [[float(top[k] - top[n] * bottom[k]) for k in reversed(range(n))] for top in tops]
-    D = [[float(top[n])] for top in tops]
-    return control.ss(A, np.eye(n, 1), np.reshape(C, (len(tops), n)), D, dt=0)
+    """The rows are the denominator and then the numerators, in ascending powers."""
+    bottom, *tops = _descending(rows)
+    return _state_space(control.tf([[top] for top in tops], [[bottom]] * len(tops)))
 
 
 def controller_of(rows: Rows) -> control.TransferFunction:
-    bottom, *tops = ([float(c) for c in reversed(p)] for p in rows)
+    bottom, *tops = _descending(rows)
     transfer = control.tf([tops], [[bottom] * len(tops)])
-    return (
-        transfer
-        if len(tops) == 1 or len(bottom) == 1
-        else RealisedTransferFunction(rows, vars(transfer))
-    )
+    if len(tops) == 1 or len(bottom) == 1:
+        return transfer
+    return RealisedTransferFunction(transfer)
+
+
+def _descending(rows: Rows) -> list[list[float]]:
+    return [[float(c) for c in reversed(row)] or [0.0] for row in rows]
+
+
+def _state_space(transfer: control.TransferFunction) -> control.StateSpace:
+    return control.ss(*(np.array(M, float) for M in realisation(transfer, "")), transfer.dt)
 
 
 class RealisedTransferFunction(control.TransferFunction, control.StateSpace):  # type: ignore[misc]
@@ -35,21 +37,19 @@ class RealisedTransferFunction(control.TransferFunction, control.StateSpace):  #
     python-control needs those to join it to a plant, and cannot find them without Slycot.
     """
 
-    def __init__(self, rows: Rows, transfer: dict[str, Any]) -> None:
-        dual = plant_of(rows)
-        space = control.ss(dual.A.T, dual.C.T, dual.B.T, dual.D.T)
-        own = {"nstates": space.nstates, "state_index": space.state_index, "_rows": rows}
-        self.__dict__.update(vars(space) | transfer | own)
+    def __init__(self, transfer: control.TransferFunction) -> None:
+        space, self._transfer = _state_space(transfer), transfer
+        states = {"nstates": space.nstates, "state_index": space.state_index}
+        self.__dict__.update(vars(space) | vars(transfer) | states)
 
     @property
     def state_labels(self) -> list[str]:
         return _Labels(self.state_index)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return RealisedTransferFunction, (
-            self._rows,
-            {k: v for k, v in vars(self).items() if not callable(v)},
-        )
+        """A StateSpace holds functions that cannot be pickled."""
+        own = {name: value for name, value in vars(self).items() if not callable(value)}
+        return RealisedTransferFunction, (self._transfer,), own
 
 
 class _Labels(list[str]):

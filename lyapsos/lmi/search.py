@@ -106,7 +106,10 @@ class Lmi(ABC):
             found = {"certificate": self._best[1], "decay": not_above(self._best[0])}
             found |= {"P": _array(claim.P), "K": None if claim.K is None else _array(claim.K)}
         if status is None:
-            status, message = explained(self._failure, self.settings.cone, self.remedy(decay.least))
+            settings, remedy = self.settings, self.remedy(decay.least)
+            status, message = explained(
+                self._failure, settings.cone, remedy, refine=settings.refine
+            )
         message = " ".join(filter(None, [message, note, *self.plant.notes]))
         cone = self.settings.cone.name
         result = LinearResult(status=status, message=message, cone=cone, _title=self.title, **found)

@@ -10,10 +10,10 @@ FAILURES = (InfeasibleError, SolverError, OutOfTimeError)
 
 
 def explained(
-    failure: BaseException, cone: Cone, remedy: str = "a higher degree"
+    failure: BaseException, cone: Cone, remedy: str = "a higher degree", *, refine: int = 0
 ) -> tuple[Status, str]:
     if isinstance(failure, InfeasibleError):
-        stronger = "cone='sos', refine=3 or " if cone.depends_on_basis else ""
+        stronger = f"cone='sos'{'' if refine else ', refine=3'} or " * cone.depends_on_basis
         return Status.INFEASIBLE, (
             f"No {cone.name.upper()} certificate at this degree: {failure}. "
             f"The claim may still be true; try {stronger}{remedy}."

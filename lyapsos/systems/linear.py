@@ -184,7 +184,7 @@ def one_step(own: set[fmpq], asked: fmpq) -> fmpq:
     return steps.pop() if steps else asked
 
 
-def read_vertices(A: Any, B: Any, dt: object, is_open: bool = True) -> Vertices:
+def read_vertices(A: Any, B: Any, dt: object, is_open: bool) -> Vertices:
     """Of arrays, or of linear python-control systems. Unless it `is_open`, their B is left out."""
     listed = list(A) if isinstance(A, list | tuple) else [A]
     step, spaces = read_step(dt), []

@@ -16,11 +16,11 @@ from lyapsos.proof.statement import point_text, some_of
 from lyapsos.systems.jacobians import Jacobians
 from lyapsos.systems.library import load
 from lyapsos.systems.linear import Entries, Member, Vertices, is_rational, one_step
-from lyapsos.systems.loop import MovingEquilibriumError, loop_as_written
+from lyapsos.systems.loop import MovingEquilibriumError, feedback_laws, loop_as_written
 from lyapsos.systems.model import Model
 from lyapsos.systems.parametric import MOST_VERTICES
 from lyapsos.systems.system import System, checked_system, laws_of, model_of
-from lyapsos.systems.trim import not_an_equilibrium
+from lyapsos.systems.trimming import not_an_equilibrium
 from lyapsos.systems.written_loop import law_texts
 
 # As a share of an equation's slopes: a larger residual is more likely a mistake than a rounding.
@@ -140,7 +140,7 @@ def _require_near_rest(model: Model, stated: Jacobians, caveats: list[str]) -> N
         terms = (size_bound(s) * max(abs(x), 1) for s, x in zip(balls(slopes), point, strict=True))
         if abs(g) > _NEAR * sum(terms, fmpq(0)):
             rates = tuple(fmpq(0) if each.contains(0) else middle(each) for each in residual)
-            raise not_an_equilibrium(model, tuple(point[: len(residual)]), rates)
+            raise not_an_equilibrium(model, tuple(point[: len(residual)]), rates, feedback_laws)
     if not all(g.contains(0) for g in residual):
         size = float(max(map(size_bound, residual)))
         caveats.append(f"It is taken at the stated point, which is at rest only to {size:.0e}.")

@@ -14,7 +14,6 @@ from lyapsos.expressions.symbols import Symbols, symbol
 from lyapsos.proof.claims import (
     Claim,
     HinfClaim,
-    LinearClaim,
     LyapunovClaim,
     RegionClaim,
     loops_of,
@@ -29,7 +28,7 @@ from lyapsos.proof.statement import some_of
 from lyapsos.systems.equilibrium import box_about, in_one_box
 from lyapsos.systems.expansion import Laws, NotExpandableError, rounded_point
 from lyapsos.systems.library import load
-from lyapsos.systems.linear import read_transfer, read_vertices
+from lyapsos.systems.linear import read_transfer
 from lyapsos.systems.loop import (
     closed_loop,
     forced_loop,
@@ -57,8 +56,6 @@ def matched(
 
     A claim `in_format_1` was proved of those loops, which may lack their residuals.
     """
-    if isinstance(claim, LinearClaim):
-        return claim, _linear_caveats(claim, given)
     if isinstance(claim, HinfClaim):
         if read_transfer(given) != claim.plant:
             raise RejectedError(f"{_OTHER} this plant: its transfer function differs")
@@ -103,18 +100,6 @@ def _limit_caveats(claim: RegionClaim, system: System) -> list[str]:
         )
     caveat = f"The region is not shown to keep to the model's state limits on {some_of(passed)}."
     return [caveat] * bool(passed)
-
-
-def _linear_caveats(claim: LinearClaim, given: object) -> list[str]:
-    A, B = given if claim.B and isinstance(given, tuple) and len(given) == 2 else (given, None)
-    listed = A if isinstance(A, list | tuple) else [A]
-    has_time_base = any(getattr(each, "dt", None) is not None for each in listed)
-    plant = read_vertices(A, B, 0 if has_time_base else claim.dt)
-    if (plant.A, plant.dt) != (claim.A, claim.dt) or (claim.B and plant.B != claim.B):
-        raise RejectedError(f"{_OTHER} this plant: its matrices or its time step differ")
-    if claim.dt and not has_time_base:
-        return ["The plant has no time base, and the claim is only about x+ = Ax, not x' = Ax."]
-    return []
 
 
 def _matched_loop(

@@ -184,3 +184,10 @@ def test_a_proof_that_only_the_rounded_entries_bear_is_rejected():
     verdict = ls.verify(data, sp.Matrix([[-sp.sqrt(3)]]))
     assert not verdict
     assert "irrational entries" in verdict.reason
+
+
+def test_an_open_loop_is_told_to_trim_and_that_works():
+    plant = S({"x": "u + sin(x)"}, inputs=["u"], equilibrium=[1])
+    with pytest.raises(ls.LyapsosError, match="trim"):
+        ls.state_feedback_lmi(plant)
+    assert ls.state_feedback_lmi(plant.trim()).K[0, 0] > np.cos(1)
