@@ -10,6 +10,7 @@ from lyapsos.algebra.descent import normalised
 from lyapsos.algebra.monomials import Floats
 from lyapsos.algebra.numeric import NumericPolynomial
 from lyapsos.algebra.polynomial import Polynomial, in_variables, sparse_terms
+from lyapsos.simulation.directions import random_rays
 
 _RAYS = 1_500
 _SPREADS = (0.3, 0.1, 0.05, 0.02, 0.005, 0.0)
@@ -27,7 +28,7 @@ class Extent:
 
     @cached_property
     def _rays(self) -> Floats:
-        rays = normalised(self._generator.standard_normal((len(self._V.variables), _RAYS)))
+        rays = random_rays(len(self._V.variables), _RAYS, self._generator)
         return np.hstack([rays, -rays])
 
     def largest(self, p: Polynomial, where: Sequence[Polynomial]) -> float:

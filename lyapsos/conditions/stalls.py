@@ -7,7 +7,8 @@ import numpy as np
 
 from lyapsos.algebra.monomials import Floats, Mask
 from lyapsos.run import Run
-from lyapsos.simulation.component import Component, paired_rays, slopes_of
+from lyapsos.simulation.component import Component, slopes_of
+from lyapsos.simulation.directions import paired_rays
 from lyapsos.simulation.divergence import runge_kutta
 from lyapsos.simulation.flow import Flow
 

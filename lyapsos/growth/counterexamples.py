@@ -22,7 +22,7 @@ from lyapsos.algebra.descent import descend, normalised
 from lyapsos.algebra.monomials import Floats
 from lyapsos.growth.constraints import Constraints, Problem, soft_least
 from lyapsos.growth.derivatives import Array, penalty
-from lyapsos.growth.descent import least_step, newton_unit
+from lyapsos.growth.descent import crowding, least_step, newton_unit
 from lyapsos.growth.design import Design, Designs, stretch
 from lyapsos.growth.design_steps import RateSteps, Steps
 from lyapsos.growth.pool import Pool
@@ -270,9 +270,7 @@ class CounterexampleSearch:
 
     def _step(self, steps: Steps, softness: float, caution: float) -> Floats:
         constraints, pool = self._constraints, self._pool
-        # However many points crowd near the worst, together they weigh as much as one.
-        first = self._at_points(*steps.taken(steps.zero, pool.rays))
-        crowd = softness * math.log(np.exp((first - first.max()) / softness).sum())
+        crowd = crowding(self._at_points(*steps.taken(steps.zero, pool.rays)), softness)
 
         def cost(step: Array) -> Array:
             design, rays = steps.taken(step, pool.rays)

@@ -1,5 +1,6 @@
 """One round of L-BFGS on a cost that autograd differentiates."""
 
+import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 
@@ -16,6 +17,11 @@ _MOST_UNKNOWNS = 200
 _NUDGE, _LEAST_CURVATURE = 1e-6, 0.01
 # A step also meets constraints that are this many times the softness away.
 _FORESIGHT = 3
+
+
+def crowding(constraints: Floats, softness: float) -> float:
+    """With this taken off, however many points crowd near the worst, together they weigh as one."""
+    return softness * math.log(np.exp((constraints - constraints.max()) / softness).sum())
 
 
 def newton_unit(

@@ -6,7 +6,7 @@ from lyapsos.algebra.matrices import quadratic_part, to_floats
 from lyapsos.algebra.monomials import Floats
 from lyapsos.algebra.numeric import NumericPolynomial
 from lyapsos.proof.claims import RegionClaim, polynomial_V
-from lyapsos.simulation.sublevel import even_rays
+from lyapsos.simulation.directions import even_rays
 
 INNER_FACTOR = 2
 """In the inner set, each state reaches at most this many times as far as in the start's."""

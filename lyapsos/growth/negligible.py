@@ -14,9 +14,9 @@ from lyapsos.algebra.polynomial import Polynomial, from_sparse, sparse_terms
 from lyapsos.conditions.frame import diagonal_frame
 from lyapsos.proof.goals import Goal, in_z
 from lyapsos.proof.loops import PolynomialLoop
+from lyapsos.simulation.directions import even_rays
 from lyapsos.simulation.flow import parameter_samples
 from lyapsos.simulation.plant import PolynomialPlant
-from lyapsos.simulation.sublevel import even_rays
 
 # The share of V's change that may be left out. About as much of the level may be lost by it.
 _NEGLIGIBLE = 1e-3

@@ -28,6 +28,7 @@ from lyapsos.growth.remainder_cost import RemainderCost, kept_degree
 from lyapsos.growth.sector_plants import SectorPlants
 from lyapsos.growth.surface_search import SurfaceSearch
 from lyapsos.regions.region_search import Options
+from lyapsos.simulation.directions import even_rays
 from lyapsos.simulation.flow import (
     inputs_at_rest,
     open_plant,
@@ -35,7 +36,7 @@ from lyapsos.simulation.flow import (
     true_flow,
 )
 from lyapsos.simulation.general_sublevel import GeneralSublevel
-from lyapsos.simulation.sublevel import Sublevel, even_rays
+from lyapsos.simulation.sublevel import Sublevel
 from lyapsos.sos.settings import Settings
 from lyapsos.systems.system import System, loop_of
 

@@ -16,16 +16,16 @@ from contextlib import suppress
 import autograd.numpy as anp
 import numpy as np
 
-from lyapsos.algebra.descent import normalised
 from lyapsos.algebra.monomials import Floats, Mask
 from lyapsos.growth.constraints import Constraints, Problem, soft_least
 from lyapsos.growth.derivatives import Array, penalty
-from lyapsos.growth.descent import least_step
+from lyapsos.growth.descent import crowding, least_step
 from lyapsos.growth.design import Design, Designs
 from lyapsos.growth.design_steps import Steps
 from lyapsos.run import Run
+from lyapsos.simulation.directions import balanced_rays, random_rays
 from lyapsos.simulation.general_sublevel import GeneralSublevel
-from lyapsos.simulation.survey import Survey, balanced_rays
+from lyapsos.simulation.survey import Survey
 
 _MOST_ROUNDS, _MOST_IDLE, _LEAST_GAIN = 30, 4, 5e-3
 _L_BFGS = {"maxiter": 25, "maxfun": 50, "maxcor": 25}
@@ -150,9 +150,7 @@ class SurfaceSearch:
         chosen = np.concatenate([order[: _POOL // 2], self._generator.choice(order, _POOL // 2)])
         steps = Steps(self._constraints, design)
         points = np.hstack([self._pool, self._points[:, chosen]])
-        # However many points crowd near the worst, together they weigh as much as one.
-        first = violations(design, points)
-        crowd = _SOFTNESS * math.log(np.exp((first - first.max()) / _SOFTNESS).sum())
+        crowd = crowding(violations(design, points), _SOFTNESS)
 
         def cost(step: Array) -> Array:
             moved = steps.taken(step, points)[0]
@@ -182,7 +180,7 @@ class SurfaceSearch:
         prices, lengths = price(points), np.full(points.shape[1], 0.2)
         for _ in range(_CLIMBS):
             self._run.check_time()
-            noise = normalised(self._generator.standard_normal(points.shape))
+            noise = random_rays(len(points), points.shape[1], self._generator)
             trial = self._chart.projected(points + design.L @ noise * lengths)
             is_lower = (lower := price(trial)) < prices
             points, prices = np.where(is_lower, trial, points), np.minimum(lower, prices)

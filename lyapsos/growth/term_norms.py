@@ -11,10 +11,10 @@ import math
 import autograd.numpy as anp
 import numpy as np
 
-from lyapsos.algebra.descent import normalised
 from lyapsos.growth.constraints import Constraints
 from lyapsos.growth.derivatives import Array
 from lyapsos.growth.design import Design
+from lyapsos.simulation.directions import random_rays
 
 _SHIFTS, _RAYS = 4, 24
 # Of the region's reach: the step of the differences that give the quadratic terms.
@@ -30,7 +30,7 @@ class TermNorms:
         steps = _NUDGE * np.where(reach > 0, reach, 1.0)
         ahead, behind = (constraints.open_slopes(sign * np.diag(steps)) for sign in (1, -1))
         self._quadratic = np.nan_to_num(ahead - behind) / (4 * steps)
-        self._rays = normalised(np.random.default_rng(0).standard_normal((size, _SHIFTS * _RAYS)))
+        self._rays = random_rays(size, _SHIFTS * _RAYS)
 
     def __call__(self, design: Design) -> tuple[Array, Array]:
         """It raises LinAlgError unless V falls near the equilibrium along every plant."""

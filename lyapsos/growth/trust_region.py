@@ -24,8 +24,9 @@ from lyapsos.lyapunov.search import branches
 from lyapsos.proof.goals import Goal, Sense, in_z
 from lyapsos.proof.rules.uncertainty import Uncertainty
 from lyapsos.regions.region_search import Options
+from lyapsos.simulation.directions import even_rays
 from lyapsos.simulation.rays import RaySearch
-from lyapsos.simulation.sublevel import even_rays, log_ball_volume
+from lyapsos.simulation.sublevel import log_ball_volume
 from lyapsos.sos.bases import count_between, require_room_for
 from lyapsos.sos.cones import SOS, Cone
 from lyapsos.sos.layout import InfeasibleError

@@ -37,7 +37,8 @@ from lyapsos.regions.trials import Placement, Trials
 from lyapsos.simulation.band import LevelBand
 from lyapsos.simulation.ceiling import lowest_ceiling
 from lyapsos.simulation.chart import Chart
-from lyapsos.simulation.component import Component, paired_rays
+from lyapsos.simulation.component import Component
+from lyapsos.simulation.directions import paired_rays
 from lyapsos.sos.layout import InfeasibleError
 
 _RAYS, _NEAR, _WIDEST_BAND = 500, 0.9, 30.0

@@ -27,8 +27,9 @@ from lyapsos.run import Run
 from lyapsos.simulation.band import BandSearch, LevelBand
 from lyapsos.simulation.ceiling import Ceiling, confirmed, lowest_ceiling
 from lyapsos.simulation.chart import Chart
-from lyapsos.simulation.component import Component, paired_rays
+from lyapsos.simulation.component import Component
 from lyapsos.simulation.crossings import CrossingSearch
+from lyapsos.simulation.directions import paired_rays
 from lyapsos.simulation.flow import Flow
 from lyapsos.simulation.heights import FloatHeight
 from lyapsos.simulation.pockets import PocketSearch, Starts

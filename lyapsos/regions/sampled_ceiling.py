@@ -9,9 +9,9 @@ from lyapsos.algebra.monomials import Floats
 from lyapsos.conditions.frame import Frame
 from lyapsos.run import Run
 from lyapsos.simulation.ceiling import Ceiling, lowest_ceiling, sampled_crossing
+from lyapsos.simulation.directions import spread_rays
 from lyapsos.simulation.flow import Flow, parameter_samples
 from lyapsos.simulation.pockets import Starts
-from lyapsos.simulation.rays import spread_rays
 from lyapsos.systems.system import System, loop_of
 
 # Where it is looked for, in units of a guess at it: anywhere, and near a region.

@@ -12,8 +12,9 @@ from flint import fmpq
 from lyapsos.algebra.descent import descend, normalised
 from lyapsos.algebra.monomials import Floats
 from lyapsos.run import Run
-from lyapsos.simulation.component import Component, paired_rays, slopes_of
+from lyapsos.simulation.component import Component, slopes_of
 from lyapsos.simulation.decrease import Decrease, Turns
+from lyapsos.simulation.directions import paired_rays
 from lyapsos.simulation.flow import Flow
 
 # The levels that are looked at first, as multiples of a typical one. No floor is below the least.

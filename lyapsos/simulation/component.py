@@ -5,26 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lyapsos.algebra.descent import normalised
 from lyapsos.algebra.monomials import Floats
 from lyapsos.simulation.chart import Chart
 from lyapsos.simulation.crossings import first_crossings
+from lyapsos.simulation.directions import paired_rays
 from lyapsos.simulation.flow import Flow
 from lyapsos.simulation.heights import FloatHeight
 
 _ANY_SCALE, _NEAR_SCALE = np.geomspace(1e-9, 1e9, 300), np.geomspace(1e-3, 1e3, 70)
 _COARSE, _NUDGE = np.geomspace(1e-2, 1e3, 16), 1e-5
-
-
-def paired_rays(size: int, count: int) -> Floats:
-    """The axes and `count` other directions, each with its opposite."""
-    if size == 2:
-        angles = np.pi * np.arange(count) / count
-        rays = np.array([np.cos(angles), np.sin(angles)])
-    else:
-        random = np.random.default_rng(0).standard_normal((size, count * (size > 1)))
-        rays = np.hstack([np.eye(size), normalised(random)])
-    return np.hstack([rays, -rays])
 
 
 def slopes_of(function: Callable[[Floats], Floats], points: Floats) -> Floats:

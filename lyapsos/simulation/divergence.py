@@ -12,6 +12,7 @@ from lyapsos.algebra.numeric import NumericPolynomial
 from lyapsos.algebra.polynomial import Polynomial
 from lyapsos.proof.rules.state_limits import limits_of
 from lyapsos.run import Run
+from lyapsos.simulation.directions import random_rays
 from lyapsos.simulation.flow import Flow, claimed_flow
 from lyapsos.simulation.sublevel import Sublevel
 from lyapsos.systems.requirements import requirements_of
@@ -40,7 +41,7 @@ class Simulator:
     def __init__(self, flow: Flow, region: Sublevel) -> None:
         self._region, self._is_discrete = region, flow.is_discrete
         self._field = partial(region.moved_by, flow)
-        probes = 0.5 * normalised(np.random.default_rng(0).standard_normal((region.size, 50)))
+        probes = 0.5 * random_rays(region.size, 50)
         self._longest = 0.25 / max(float(np.linalg.norm(self._field(probes), axis=0).max()), 1e-300)
 
     def _step(self, z: Floats) -> Floats:

@@ -12,6 +12,7 @@ from lyapsos.algebra.monomials import Floats
 from lyapsos.algebra.numeric import NumericPolynomial, positive_roots
 from lyapsos.algebra.polynomial import Polynomial, constant_term
 from lyapsos.run import Run
+from lyapsos.simulation.directions import spread_rays
 
 _STARTS = 200
 _RANDOM_RAYS = 600
@@ -25,13 +26,6 @@ _ROUNDS = ((_STARTS // 2, 15), (20, 25), (4, 150))
 class Crossing:
     level: float
     point: Floats
-
-
-def spread_rays(rates: Floats, count: int) -> Floats:
-    """Axes and random rays. Failures tend to lie along slow directions, so half lean that way."""
-    random = np.random.default_rng(0).standard_normal((len(rates), count))
-    random[:, ::2] /= np.sqrt(rates[:, None])
-    return normalised(np.hstack([np.eye(len(rates)), -np.eye(len(rates)), random]))
 
 
 def farthest(p: Polynomial, run: Run) -> float:

@@ -9,7 +9,6 @@ import numpy as np
 from flint import arb, fmpq
 
 from lyapsos.algebra.balls import precise
-from lyapsos.algebra.descent import normalised
 from lyapsos.algebra.matrices import jacobian, quadratic_part, to_floats
 from lyapsos.algebra.monomials import Floats, Mask
 from lyapsos.algebra.names import Names
@@ -21,18 +20,10 @@ from lyapsos.proof.goals import POSITIVE, proof_variables
 from lyapsos.proof.rules.coordinates import Coordinates
 from lyapsos.proof.rules.enclosure import Enclosures
 from lyapsos.proof.steps import Proof
+from lyapsos.simulation.directions import even_rays, random_rays
 from lyapsos.simulation.membership import true_centre
 
-_PLANE_RAYS = 4_096
 _RANDOM_RAYS = 40_000
-
-
-def even_rays(size: int, count: int) -> Floats:
-    """Equally spaced directions on the line and in the plane; above that, `count` random ones."""
-    if size > 2:
-        return normalised(np.random.default_rng(0).standard_normal((size, count)))
-    angles = np.linspace(0, 2 * np.pi, _PLANE_RAYS if size == 2 else 2, endpoint=False)
-    return np.array([np.cos(angles), np.sin(angles)])[:size]
 
 
 def log_ball_volume(size: int) -> float:
@@ -184,7 +175,7 @@ class PlainSublevel(Sublevel):
         return np.asarray(directions[:, np.nonzero(is_edge)[1]] * edges[is_edge])
 
     def _drawn(self, count: int, on_edge: bool, generator: np.random.Generator) -> Floats:
-        rays = normalised(generator.standard_normal((self.size, count)))
+        rays = random_rays(self.size, count, generator)
         if on_edge:
             radii = self.edges(rays)[0] * (1 - 1e-5)
         else:

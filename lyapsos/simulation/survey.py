@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lyapsos.algebra.descent import normalised
 from lyapsos.algebra.monomials import Floats, Indices, Mask
 from lyapsos.algebra.polynomial import used_indices
 from lyapsos.simulation.chart import Chart
+from lyapsos.simulation.directions import balanced_rays, random_rays
 from lyapsos.simulation.sublevel import log_ball_volume
 
 _WIDE = np.concatenate([[0.0], np.geomspace(0.02, 30, 27)])
@@ -42,17 +42,6 @@ class Stretches(NamedTuple):
     near: Floats
     far: Floats
     is_first: Mask
-
-
-def balanced_rays(size: int, count: int) -> Floats:
-    """Directions in whole orthonormal frames, so that they favour none. The opposites come last."""
-    if size <= 2:
-        angles = np.pi * (np.arange(half := count // 2 if size == 2 else 1) + 0.5) / half
-        rays = np.array([np.sin(angles), np.cos(angles)])[:size]
-    else:
-        shape = max(count // size // 2, 2 * size), size, size
-        rays = np.hstack([*np.linalg.qr(np.random.default_rng(0).standard_normal(shape))[0]])
-    return np.hstack([rays, -rays])
 
 
 @dataclass(frozen=True)
@@ -186,7 +175,7 @@ class Survey:
 
     def edge(self, count: int, generator: np.random.Generator) -> Floats:
         """Points just inside the first edge on so many random rays."""
-        rays = normalised(generator.standard_normal((self.chart.size, (count + 1) // 2)))
+        rays = random_rays(self.chart.size, (count + 1) // 2, generator)
         seen = self._surveyed(np.hstack([rays, -rays]), self._effort._replace(halvings=_HALVINGS))
         is_kept = seen.is_first & np.isfinite(seen.far)
         return self.chart(
@@ -205,7 +194,7 @@ class Survey:
     def interior(self, tries: int, generator: np.random.Generator) -> Floats:
         """Points that are uniform by the measure: those of so many tries that are accepted."""
         (radius, densest), size = self._envelope, self.chart.size
-        t = normalised(generator.standard_normal((size, tries)))
+        t = random_rays(size, tries, generator)
         t *= radius * generator.random(tries) ** (1 / size)
         t = t[:, self.holds(points := self.chart(t))]
         if not (self._bent and t.size):
