@@ -275,7 +275,7 @@ class Growth:
                     unproved[-1] = proposal
                 continue
             now, size, degree = self._run.seconds, proposal.size, proposal.V.degree
-            self.history.append(Round(degree, size, False, now))
+            self.history.append(Round(degree, float(size), False, now))
             self._run.say(f"degree {degree}: about {size:.5g}, proved {self.size:.5g}")
             unproved.append(proposal)
             cost = max(self._proof_seconds, 2 * (now - started))

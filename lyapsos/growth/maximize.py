@@ -12,6 +12,7 @@ from lyapsos.growth.containment import takes_shape
 from lyapsos.growth.growth import GAIN, Growth, can_seed
 from lyapsos.growth.scaling import off_level, scale_to_level
 from lyapsos.lyapunov.result import with_notes
+from lyapsos.lyapunov.search import AFFORDABLE_SIDE
 from lyapsos.options import whole_number
 from lyapsos.proof.certificate import Certificate, certified, proof_of, region_claim
 from lyapsos.proof.claims import Height, RegionClaim
@@ -22,6 +23,7 @@ from lyapsos.proof.result import timed
 from lyapsos.proof.statement import loop_text
 from lyapsos.regions.attraction import Attempt
 from lyapsos.regions.auto import auto_beyond
+from lyapsos.regions.candidate import global_candidate
 from lyapsos.regions.refutation import NotPlainError, require_positive
 from lyapsos.regions.region import Region, certified_region, no_region, sublevel_of
 from lyapsos.regions.region_search import Options
@@ -35,10 +37,10 @@ from lyapsos.status import Status
 from lyapsos.systems.given import GivenReader
 from lyapsos.systems.given_matrix import is_matrix
 from lyapsos.systems.requirements import as_asked, requirements_of, with_requirements
-from lyapsos.systems.system import System, checked_system, loop_of, model_of
+from lyapsos.systems.system import System, checked_system, guide_of, loop_of, model_of
 from lyapsos.verification import Stored, opened
 
-_UNSHAPED = "No level set of the shape is shown to lie in the region. Try cone='sos'."
+_UNSHAPED = "No level set of the shape is shown to lie in the region. Leave out the shape."
 _NO_SHAPE = (
     "A shape is shown to lie only in all of a polynomial's sublevel set, and no such region was "
     "found. Leave out the shape, or give a polynomial V that is positive everywhere."
@@ -179,11 +181,23 @@ def _offered(growth: Growth, start: object, V: object) -> Region | None:
     if growth.best:
         growth.set_aside()
         return None
-    why = _UNSHAPED
+    why = _UNSHAPED + " Or try cone='sos'." * settings.cone.depends_on_basis
     if not (takes_shape(region_claim(given)) and can_seed(given)):
         why = _NO_SHAPE
         growth.notes += [_DROPPED] * (start is not None or V is not None)
     return no_region(system, loop_of(system), None, settings.cone, Status.INFEASIBLE, why)
+
+
+def _settles_global(growth: Growth, degree: int) -> bool:
+    """If every state is asked of a polynomial loop, one program says more than any rounds."""
+    loop, asked = loop_of(growth.system), growth.asked
+    is_plain = loop is guide_of(growth.system) and not (loop.invariants or loop.is_forced)
+    if not (asked.is_fixed and asked.level is None and is_plain and math.isfinite(growth.largest)):
+        return False
+    guide, degrees = guide_of(growth.system), range(2, degree + 1, 2)
+    if V := global_candidate(guide, growth.settings, degrees, AFFORDABLE_SIDE):
+        _offered(growth, None, loop_text(V, loop))
+    return not growth.law_degree
 
 
 def grown(growth: Growth, degree: int) -> Region:
@@ -192,8 +206,9 @@ def grown(growth: Growth, degree: int) -> Region:
         if growth.was_stopped:
             raise KeyboardInterrupt
         with on_the_clock(run):
-            growth.grow(degree, run.seconds)
-            growth.saturate()
+            if not _settles_global(growth, degree):
+                growth.grow(degree, run.seconds)
+                growth.saturate()
     except OutOfTimeError:
         note = " Time ran out; pass this result as the start to go on."
     except KeyboardInterrupt:

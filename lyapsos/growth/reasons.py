@@ -10,12 +10,10 @@ NO_PROPOSAL = (
 ENCLOSED = (
     "V was not seen to stop decreasing, so only the enclosures of the model's functions limit it."
 )
-NO_ROUND = (
-    "the solver could not take a step from it. Try another solver, cone='sos', or another start."
-)
+NO_ROUND = "the solver could not take a step from it. Try another solver, cone or start."
 NO_SEED = (
     "the search moves only a polynomial V that is positive everywhere and strictly falls, and no "
-    "such V was found to begin with. Give one as V."
+    "such V was found to begin with. Give one as V, or its matrix as start."
 )
 NO_LINEARISATION = (
     "on invariants the search goes by the linearisation, which is not asymptotically stable."

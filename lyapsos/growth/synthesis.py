@@ -90,7 +90,8 @@ def synthesize(
     if not system.inputs:
         raise ModelError(
             f"{model_of(system).source}the model has no inputs to design a law for. List them, "
-            "as in inputs = ['u']; or use grow for a larger region of the model as it is."
+            "as in inputs = ['u']; or use maximize_region (lyapsos grow) for a larger region of "
+            "the model as it is."
         )
     if law_degree > (model_of(system).taylor_order or law_degree) and not system.input_limits:
         raise OptionError(

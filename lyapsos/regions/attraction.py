@@ -245,7 +245,9 @@ class Attempt:
             with suppress(RefutedError, InfeasibleError):
                 self._V = self._as_given = squared_length(loop.states)
                 return self._find_level(self._V)
-            self._V = self.search.V if self.search and self.search.best else None
+            search = self.search
+            has_answer = search and (search.best or (self._sweep.is_fixed and search.refutation()))
+            self._V = self._V if has_answer else None
             return None
         return None if self._V is None else self._find_level(self._V)
 

@@ -82,13 +82,15 @@ class Best(ABC):
             self._halve(float(self.claim.inner_level) if self._below else 0.0, top)
         else:
             self._climb()
-            is_tight = sweep.tol and sweep.tol < self.slack and 0 < self.level < sweep.share * top
-            if is_tight and math.isfinite(top) and not self._holds(sweep.short(top * self._near)):
-                self._halve(self.level, top * self._near)
+            if sweep.tol and sweep.tol < self.slack and 0 < self.level < sweep.share * top:
+                self._tighten(top)
 
-    @property
-    def _near(self) -> float:
-        return (1 + self.sweep.share) / 2
+    def _tighten(self, top: float) -> None:
+        """Where the usual search has stopped short of `tol`."""
+        if math.isinf(top):
+            self._halve(self.level, self._first_failure(2 * self.level))
+        elif not self._holds(self.sweep.short(near := top * self.sweep.near)):
+            self._halve(self.level, near)
 
     def _first_failure(self, typical: float) -> float:
         """Or 0, if there is none."""

@@ -87,7 +87,9 @@ class ComponentSearch(Best):
         for is_whole in (True, False):
             trials, top = self._trials(is_whole), self._top(is_whole)
             with suppress(NotPositiveError):
-                is_global = is_whole and math.isinf(top) and trials.everywhere(self._global_ways)
+                is_global = (
+                    is_whole and math.isinf(top) and trials.at_level(None, self._global_ways)
+                )
                 if not is_global and (isinstance(self.V, Polynomial) or not is_whole):
                     is_ceiling = math.isfinite(top)
                     trials.climb(self._ways(), top if is_ceiling else self._scale, is_ceiling)
@@ -105,11 +107,8 @@ class ComponentSearch(Best):
         for each in [True] * is_whole + [False] * (height < self._obstacles.hill):
             trials = self._trials(each, height)
             with suppress(NotPositiveError):
-                placed = self._placement(level)
-                for way in () if placed is None else self._ways() if level else self._global_ways:
-                    self.degree = way.degree
-                    if placed and trials.proves(placed, way):
-                        return
+                if trials.at_level(level, self._ways() if level else self._global_ways):
+                    return
             self._why = trials.failure
 
     @property

@@ -18,9 +18,13 @@ def short_of_level(unproved: Region, search: Best, failure: BaseException) -> Re
     asked = "A global region" if math.isinf(height) else f"The level {height:.15g}"
     if point := search.refutation():
         top, state = rounded_up_text(point.level), state_at(search.loop, point.point)
+        unless = ", unless the inner level were above it" * (
+            search.loop.is_forced and not point.limit
+        )
         message = (
             f"{asked} is ruled out by {cause_of(point, search)}. There V = {top}, so only lower "
-            "levels can hold. Give one, or leave out level for the highest that can be proved."
+            f"levels can hold for this V{unless}. Give one, or leave out level for the highest "
+            "that can be proved."
         )
         return replace(
             unproved,
@@ -30,9 +34,7 @@ def short_of_level(unproved: Region, search: Best, failure: BaseException) -> Re
             upper_bound=point.level,
             ceiling_point=state,
         )
-    if isinstance(failure, OutOfTimeError) or not search.best:
-        return replace(unproved, message=f"{asked} was not proved. {unproved.message}")
-    remedy = "Leave out level for the highest that can be."
-    if math.isfinite(height):
-        remedy = f"The highest level that was is {search.level}."
-    return replace(unproved, message=f"{asked} was not proved. {remedy} {unproved.message}")
+    remedy = " Leave out level for the highest that can be."
+    if math.isfinite(height) and search.best and not isinstance(failure, OutOfTimeError):
+        remedy = f" The highest level that was is {search.level}."
+    return replace(unproved, message=f"{asked} was not proved.{remedy} {unproved.message}")

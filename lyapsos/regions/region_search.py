@@ -126,8 +126,8 @@ class RegionSearch(Best):
         may_stall = self._frame.is_degenerate and not self._sparse
         if self.best is None and may_stall and not (self.sweep.is_fixed and self.refutation()):
             raise NotPlainError(str(self.failure))
-        is_asked = self.sweep.is_fixed and self.answer
-        if self.best is self._first and math.isfinite(self.level) and not is_asked:
+        is_enough = self.answer if self.sweep.is_fixed else self.level >= self.sweep.share * top
+        if self.best is self._first and not is_enough:
             raise self.failure
 
     def _climb(self) -> None:

@@ -19,7 +19,7 @@ from lyapsos.proof.kernel.witness import RejectedError
 from lyapsos.proof.loops import ClosedLoop, PolynomialLoop, WrittenLoop
 from lyapsos.proof.region import region_goals
 from lyapsos.proof.symbolic import SymbolicLoop
-from lyapsos.regions.best import ROUGH_SLACK, Best
+from lyapsos.regions.best import Best
 from lyapsos.regions.trials import Trials, plain_placement
 from lyapsos.sos.bases import count_between
 from lyapsos.sos.layout import InfeasibleError
@@ -59,23 +59,19 @@ class SectorSearch:
                 else []
             )
         with suppress(InfeasibleError):
-            return self._trials.everywhere(ways)
+            return self._trials.at_level(None, ways)
         return False
 
     def climb(self, top: float) -> None:
         best = self._best
         is_short = best.level < min(_NEAR_ENOUGH, best.sweep.share) * top
         if is_short and (ways := self._ways(top, best.level)):
-            best.slack = ROUGH_SLACK
             with suppress(InfeasibleError):
                 self._trials.climb(ways, top)
 
     def prove(self, level: fmpq) -> None:
         with suppress(InfeasibleError):
-            for way in self._ways(float(level), float(level)):
-                self._best.degree, self._best.slack = way.degree, ROUGH_SLACK
-                if self._trials.proves(self._placement(level), way):
-                    return
+            self._trials.at_level(level, self._ways(float(level), float(level)))
 
     def _ways(self, top: float, level: float) -> list[Way]:
         """Only those that differ from the ones that have got to this level."""

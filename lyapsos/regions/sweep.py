@@ -33,6 +33,11 @@ class Sweep:
         """A level with this share of the best is good enough, whatever a search would aim at."""
         return 1 - (self.tol or 0.0)
 
+    @property
+    def near(self) -> float:
+        """The share to aim at, which leaves half of `tol` in hand."""
+        return (1 + self.share) / 2
+
     def short(self, level: float) -> fmpq:
         """A decimal just below the level, with the digits that `tol` needs."""
         digits = max(LEVEL_DIGITS, 2 - math.floor(math.log10(self.tol or 1)))

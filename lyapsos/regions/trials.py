@@ -27,7 +27,7 @@ from lyapsos.proof.goals import BALL, DECREASE, RegionStep
 from lyapsos.proof.kernel.witness import RejectedError
 from lyapsos.proof.region import region_goals
 from lyapsos.proof.rules.coordinates import Coordinates
-from lyapsos.regions.best import Best
+from lyapsos.regions.best import ROUGH_SLACK, Best
 from lyapsos.sos.layout import InfeasibleError
 from lyapsos.sos.search import SolverError
 from lyapsos.sos.settings import Settings
@@ -72,23 +72,25 @@ class Trials:
         self._tried: set[object] = set()
         self.failure = "no level could be proved"
 
-    def everywhere(self, ways: Sequence[Way]) -> bool:
-        return any(self._holds(math.inf, way) for way in ways)
+    def at_level(self, level: fmpq | None, ways: Sequence[Way]) -> bool:
+        return any(self._holds_at(level, way) for way in ways)
 
     def climb(self, ways: Sequence[Way], top: float, is_ceiling: bool = True) -> None:
         """Unless it `is_ceiling`, the top is only a level to start from."""
         best, self._ways, floor = self._best, list(ways), top * _FIRST[-1]
+        aim = min(_NEAREST, best.sweep.near) if best.sweep.tol else _NEAREST
+        resolution = max(_RESOLUTION, 1 / best.sweep.share)
         for share, way in product(_FIRST, ways[:4]):
             if best.level or self._holds(top * share, way):
                 break
         if is_ceiling:
-            nearly = (self._holds(top * _NEAR, way) for way in ways[-2:])
-            if self._any_holds(top * _NEAREST) or any(nearly):
+            nearly = (self._holds(top * _NEAR, way) for way in ways[-2:] if aim > _NEAR)
+            if self._any_holds(top * aim) or any(nearly):
                 return
         else:
             leaps = (top * _LEAP**k for k in range(_LEAPS))
             top = next((level for level in leaps if not self._any_holds(level)), 0.0)
-        while (low := best.level) < top / _RESOLUTION and (low or top > floor):
+        while (low := best.level) < top / resolution and (low or top > floor):
             middle = max(math.sqrt(low * top), top / 5)
             top = top if self._any_holds(middle) else middle
 
@@ -103,9 +105,12 @@ class Trials:
         return False
 
     def _holds(self, level: float, way: Way) -> bool:
-        short = None if math.isinf(level) else significant(binary(level), _DIGITS)
+        return self._holds_at(significant(binary(level), _DIGITS), way)
+
+    def _holds_at(self, level: fmpq | None, way: Way) -> bool:
         self._settings.run.check_time()
-        return (placed := self._place(short)) is not None and self.proves(placed, way)
+        self._best.degree, self._best.slack = way.degree, ROUGH_SLACK
+        return (placed := self._place(level)) is not None and self.proves(placed, way)
 
     def proves(self, placed: Placement, way: Way) -> bool:
         settings = self._settings

@@ -49,7 +49,7 @@ def with_true_ceiling(region: Region, run: Run) -> Region:
     warning = (
         f" Warning: for the equations as written, V stops decreasing inside this region, at level "
         f"{found.level:.6g}, where {state_text(first_loop(region), found.point)}. "
-        "Leave out --taylor for a region that holds for them."
+        "For a region that holds for them, leave out .taylor(order), or --taylor."
     )
     message = region.message + warning * (found.level < region.level)
     return replace(region, true_upper_bound=found.level, message=message)

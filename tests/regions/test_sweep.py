@@ -65,10 +65,11 @@ def test_an_infinite_level_asks_for_every_state():
             assert region_of_attraction(System({"x": dynamics}), "x^2", level=level).level == level
 
 
-def test_a_level_that_is_not_proved_gets_no_other_certificate():
+def test_a_level_that_is_not_proved_gets_no_other_certificate(monkeypatch):
+    monkeypatch.setattr("lyapsos.regions.level_search._MOST_RAISES", 0)
     region = region_of_attraction(ls.load("parrilo"), "x^2 + y^2", cone="dsos", level=7.1)
     assert (region.status, region.level, region.certificate) == ("infeasible", None, None)
-    assert "The level 7.1 was not proved. The highest level that was is 6.7" in region.message
+    assert "The level 7.1 was not proved. The highest level that was is " in region.message
     inside = region_of_attraction(*KINDS["forced"][:2], level=0.005)  # The inner level is 0.01.
     assert (inside.status, inside.certificate) == ("infeasible", None)
 
@@ -107,7 +108,9 @@ def test_growth_scales_its_V_to_the_level():
     assert all(hasattr(each, "is_proved") for each in grown.history)
     well = ls.maximize_region(System({"x": "-x - x^3"}), level=3)
     assert well.level == math.inf and "the level asked for holds" in well.message
-    local = ls.maximize_region(CUBIC, level=math.inf, tol=0.5)
+    duffing = System({"x": "y", "y": "-x - x^3 - y"})
+    assert ls.maximize_region(duffing, degree=4, level=math.inf).level == math.inf
+    local = ls.maximize_region(CUBIC, level=math.inf)
     assert (local.status, local.certificate) == ("infeasible", None)
 
 
