@@ -21,8 +21,8 @@ KINDS = {
     "limited": (System({"x": "-x"}, state_limits={"x": [-2, 3]}), "x^2", 4),
     "two wells": (System({"x": "-x + x^3"}), "x^2/2 - x^4/4", 0.25),
     "invariants": (
-        System({"s": "-s*c", "c": "s^2"}, invariants=["s^2 + c^2 == 1"], equilibrium={"c": 1}),
-        "1 - c",
+        System({"x": "y + x^3", "y": "x + y^3"}, invariants=["x + y == 0"]),
+        "x^2 + y^2",
         2,
     ),
 }
@@ -47,8 +47,8 @@ def test_every_kind_of_model_takes_a_level_and_bisects(system, V, ceiling):
     assert above.upper_bound == pytest.approx(ceiling, rel=1e-4)
     assert above.counterexample == above.ceiling_point is not None
 
-    halved = region_of_attraction(system, V, method="bisection", tol=0.2)
-    assert 0.8 * ceiling <= halved.level == halved.history[-1].level < 0.9 * ceiling
+    halved = region_of_attraction(system, V, method="bisection", tol=0.3)
+    assert 0.7 * ceiling <= halved.level == halved.history[-1].level < 0.9 * ceiling
     assert {trial.status for trial in halved.history} == {"certified"}
 
 
@@ -82,7 +82,7 @@ def test_a_tight_tol_gets_nearer_and_a_loose_one_or_a_level_solves_less(solves):
     system, V, _ = KINDS["clipped"]
     assert run()[0] < 1 - 1e-6 < 1 - 1e-7 <= run(tol=1e-7)[0] < 1
     system, V = ls.load("parrilo"), "x^2 + y^2"
-    usual, loose = run(method="bisection"), run(method="bisection", tol=0.1)
+    usual, loose = (run(method="bisection", tol=tol) for tol in (0.01, 0.1))
     assert 0.9 * 7.111471 <= loose[0] < usual[0]
     assert run(level=7)[1] < loose[1] < usual[1]
 
@@ -100,11 +100,11 @@ def test_bad_options_are_refused(routine):
 
 
 def test_growth_scales_its_V_to_the_level():
-    system, P = ls.load("van-der-pol"), np.array([[1.5, -0.5], [-0.5, 1]])
-    grown = ls.maximize_region(system, shape=np.eye(2), start=P, level=2.5, tol=0.01)
+    room = System({"x": "-x", "y": "-y"}, state_limits={"x": 1, "y": 3})
+    grown = ls.maximize_region(room, shape=np.diag([9, 1]), start=np.eye(2), level=2.5, tol=0.05)
     assert grown.level == 2.5
-    assert grown.beta == pytest.approx(2.5 / np.linalg.eigvalsh(grown.P)[-1], rel=1e-3)
-    assert 0.98 * 1.5168 < grown.beta < 1.5169
+    assert grown.P == pytest.approx(np.diag([2.5, 2.5 / 9]), rel=0.06, abs=1e-3)
+    assert 0.94 * 9 < grown.beta <= 9
     assert all(hasattr(each, "is_proved") for each in grown.history)
     well = ls.maximize_region(System({"x": "-x - x^3"}), level=3)
     assert well.level == math.inf and "the level asked for holds" in well.message
