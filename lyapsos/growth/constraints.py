@@ -79,16 +79,16 @@ class _Linear(NamedTuple):
 
 
 class Constraints:
-    """`axes` are about those of the region, and set the steps of finite differences."""
+    """`axes` are about those of the region, and set the steps of a law's differences."""
 
     def __init__(self, problem: Problem, designs: Designs, axes: Floats) -> None:
         self.problem, self.designs, self._size = problem, designs, designs.size
-        self._steps = _STEP * np.concatenate([np.linalg.norm(axes, axis=1), problem.units[:, 0]])
+        self._steps = _STEP * np.linalg.norm(axes, axis=1)
         rest = np.zeros((self._size, 1))
-        slopes = [p.jacobians(rest, problem.rests, self._steps)[:, :, 0] for p in problem.plants]
+        slopes = [p.jacobians(rest, problem.rests)[:, :, 0] for p in problem.plants]
         self._slopes, self.open_linear = slopes, slopes[0]
         if problem.law is not None:
-            self._gain = differences(problem.law, rest, self._steps[: self._size])[:, :, 0]
+            self._gain = differences(problem.law, rest, self._steps)[:, :, 0]
         self._is_limited = not problem.saturate and np.isfinite([problem.low, problem.high]).any()
         self._last: _Linear | None = None
 
@@ -113,7 +113,7 @@ class Constraints:
         if (law := self.problem.law) is None:
             laws = anp.dot(self.problem.units * design.K, self.designs.law_basis.at(z))
             return self.problem.rests + laws
-        slopes = partial(differences, law, steps=self._steps[: self._size])
+        slopes = partial(differences, law, steps=self._steps)
         return applied(anp.dot(design.L, z), law, by_jacobians(slopes))
 
     def linear_loops(self, design: Design) -> list[Array]:
@@ -144,7 +144,7 @@ class Constraints:
 
     def open_slopes(self, points: Floats) -> Floats:
         inputs = points[self._size :] + self.problem.rests
-        return self.problem.plants[0].jacobians(points[: self._size], inputs, self._steps)
+        return self.problem.plants[0].jacobians(points[: self._size], inputs)
 
     def rises(self, design: Design, z: Array, scales: Array) -> Array:
         """One row a plant: the relative change of V at the points, over their `scales`.

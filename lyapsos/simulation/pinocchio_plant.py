@@ -86,7 +86,7 @@ class PinocchioPlant(Plant):
             found = [self._acceleration(*point) for point in self._points(x, u)]
         return np.vstack([x[self._count :], np.reshape(found, (-1, self._count)).T])
 
-    def jacobians(self, x: Floats, u: Floats, steps: Floats) -> Floats:
+    def jacobians(self, x: Floats, u: Floats) -> Floats:
         count = self._count
         found = np.empty((x.shape[1], 3, count, count))
         with np.errstate(all="ignore"):

@@ -14,6 +14,8 @@ from lyapsos.algebra.polynomial_map import PolynomialMap
 from lyapsos.expressions.floats import Compiled
 from lyapsos.systems.floats import WrittenPlant, with_rows
 
+_STEP = 1e-7
+
 
 class Plant(ABC):
     """The rate, or the next value, of x - equilibrium. It is zero at rest, unless it is forced."""
@@ -21,14 +23,14 @@ class Plant(ABC):
     @abstractmethod
     def __call__(self, x: Floats, u: Floats) -> Floats: ...
 
-    def jacobians(self, x: Floats, u: Floats, steps: Floats) -> Floats:
-        """The slopes in the states and then the inputs, by differences over these steps."""
+    def jacobians(self, x: Floats, u: Floats) -> Floats:
+        """The slopes in the states and then the inputs, here by differences."""
+        steps = np.full(len(x) + len(u), _STEP)
         return differences(lambda at: self(at[: len(x)], at[len(x) :]), np.vstack([x, u]), steps)
 
     def pulled(self, x: Floats, u: Floats, weights: Floats) -> Floats:
         """At each point, the gradient of the weighted sum of its values."""
-        steps = np.full(len(x) + len(u), 1e-7)
-        return np.einsum("ijk,ik->jk", self.jacobians(x, u, steps), weights)
+        return np.einsum("ijk,ik->jk", self.jacobians(x, u), weights)
 
 
 def differences(function: Callable[[Floats], Floats], points: Floats, steps: Floats) -> Floats:
@@ -64,7 +66,7 @@ class PolynomialPlant(Plant):
     def __call__(self, x: Floats, u: Floats) -> Floats:
         return self._map(self._points(x, u))
 
-    def jacobians(self, x: Floats, u: Floats, steps: Floats) -> Floats:
+    def jacobians(self, x: Floats, u: Floats) -> Floats:
         return self._map.jacobians(self._points(x, u))[:, : len(x) + len(u)]
 
 
@@ -88,7 +90,7 @@ class TruePlant(Plant):
         with np.errstate(all="ignore"):
             return self._written.pulled(self._points(x, u), weights)[: len(x) + len(u)]
 
-    def jacobians(self, x: Floats, u: Floats, steps: Floats) -> Floats:
+    def jacobians(self, x: Floats, u: Floats) -> Floats:
         each = np.repeat(np.eye(len(x))[:, :, None], x.shape[1], axis=2)
         return self._pulled(x, u, each).swapaxes(0, 1)
 

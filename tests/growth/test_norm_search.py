@@ -27,7 +27,7 @@ class Apart(Plant):
         y = self._inverse @ x
         return AXES @ (self._own * y + y**2 / 2)
 
-    def jacobians(self, x, u, steps):
+    def jacobians(self, x, u):
         return ((AXES * (self._own + self._inverse @ x).T[:, None]) @ self._inverse).transpose(
             1, 2, 0
         )

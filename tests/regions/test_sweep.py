@@ -103,7 +103,7 @@ def test_growth_scales_its_V_to_the_level():
     room = System({"x": "-x", "y": "-y"}, state_limits={"x": 1, "y": 3})
     grown = ls.maximize_region(room, shape=np.diag([9, 1]), start=np.eye(2), level=2.5, tol=0.05)
     assert grown.level == 2.5
-    assert grown.P == pytest.approx(np.diag([2.5, 2.5 / 9]), rel=0.06, abs=1e-3)
+    assert np.allclose(grown.P, np.diag([2.5, 2.5 / 9]), rtol=0.06, atol=1e-3)
     assert 0.94 * 9 < grown.beta <= 9
     assert all(hasattr(each, "is_proved") for each in grown.history)
     well = ls.maximize_region(System({"x": "-x - x^3"}), level=3)

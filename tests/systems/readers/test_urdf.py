@@ -133,9 +133,8 @@ def test_simulation_and_its_slopes_are_of_the_same_robot(saved):
     flow, x = true_flow(system), np.random.default_rng(0).standard_normal((6, 2)) / 3
     centre, u = np.array(system._loop.equilibrium, float)[:, None], flow.inputs(x)
     assert flow(x) == pytest.approx(WrittenPlant(system._model).at(centre + x, u))
-    steps = np.full(9, 1e-7)
-    differences = super(type(flow.plant), flow.plant).jacobians(x, u, steps)
-    assert flow.plant.jacobians(x, u, steps) == pytest.approx(differences, abs=1e-3)
+    differences = super(type(flow.plant), flow.plant).jacobians(x, u)
+    assert flow.plant.jacobians(x, u) == pytest.approx(differences, abs=1e-3)
 
 
 def test_a_rod_has_the_textbook_linearisation_and_an_exact_region(saved):

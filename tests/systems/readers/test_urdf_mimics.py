@@ -93,9 +93,8 @@ def test_followers_move_as_if_tied_by_constraints(saved, fixed):
     plant = PinocchioPlant(system._model.robot, np.zeros((4, 1)))
     assert WrittenPlant(system._model).at(x, u)[2:, 0] == pytest.approx(expected, rel=1e-10)
     assert plant(x, u)[2:, 0] == pytest.approx(expected, rel=1e-10)
-    steps = np.full(6, 1e-7)
-    differences = Plant.jacobians(plant, x, u, steps)
-    assert plant.jacobians(x, u, steps) == pytest.approx(differences, abs=1e-4)
+    differences = Plant.jacobians(plant, x, u)
+    assert plant.jacobians(x, u) == pytest.approx(differences, abs=1e-4)
 
 
 def test_geared_rods_have_the_textbook_linearisation_and_an_exact_region(saved):

@@ -227,7 +227,7 @@ def test_a_rotor_adds_its_inertia_times_the_square_of_the_gear_ratio(read):
     plant, x, u = true_flow(system.with_lqr(1, 1)).plant, np.array([[0.3], [0]]), np.ones((1, 1))
     assert plant(x, u)[1, 0] == pytest.approx((1 + 9.81 * math.sin(0.3)) / inertia)
     slopes = np.array([9.81 * math.cos(0.3), 0, 1]) / inertia
-    assert plant.jacobians(x, u, None)[1, :, 0] == pytest.approx(slopes)
+    assert plant.jacobians(x, u)[1, :, 0] == pytest.approx(slopes)
 
 
 TWO_LINKS = rod(top=BOB.replace("@", ""))
