@@ -1,6 +1,7 @@
 """The commands' options and their help."""
 
 import argparse
+import json
 from collections.abc import Sequence
 from typing import Any
 
@@ -59,10 +60,34 @@ def _command(commands: Any, name: str, summary: str, *examples: str) -> argparse
     return parser
 
 
+def _setting(text: str) -> tuple[str, object]:
+    name, sign, value = (part.strip() for part in text.partition("="))
+    if not (name and sign):
+        raise argparse.ArgumentTypeError(f"{text!r} is not NAME=VALUE, such as max_iter=50")
+    try:
+        return name, json.loads(value.lower() if value in ("True", "False") else value)
+    except (ValueError, RecursionError):
+        return name, value
+
+
+def _rate(text: str) -> float | str:
+    try:
+        return "max" if text.lower() == "max" else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is neither a number nor max") from None
+
+
 def _add_solving(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--taylor", type=int, metavar="ORDER", help="prove the Taylor model of this order")
     add("--solver", default="auto", help="auto, clarabel, qics, scs, or any that cvxpy has")
+    add(
+        "--solver-options",
+        action="append",
+        type=_setting,
+        metavar="NAME=VALUE",
+        help="a setting of the solver that --solver names; may be repeated",
+    )
     add("--refine", type=int, default=0, metavar="K", help="rounds of DSOS or SDSOS refinement")
 
 
@@ -95,6 +120,13 @@ def _add_requirements(parser: argparse.ArgumentParser) -> None:
     add("--decay", type=float, metavar="RATE", help="V must shrink like exp(-2*RATE*t)")
 
 
+def _add_sweep(parser: argparse.ArgumentParser, level: str) -> None:
+    add = parser.add_argument
+    add("--method", default="auto", help="auto (the default) or bisection")
+    add("--level", type=float, help=level)
+    add("--tol", type=float, metavar="SHARE", help="stop this near the best, such as 0.01")
+
+
 def _add_roa(commands: Any) -> None:
     parser = _command(
         commands,
@@ -112,7 +144,7 @@ def _add_roa(commands: Any) -> None:
         help="the Lyapunov function, or auto for one that does not depend on units "
         "(default: from the linearisation)",
     )
-    add("--method", default="auto", help="auto (the default) or bisection")
+    _add_sweep(parser, level="prove just this level, or inf for every state")
     _add_requirements(parser)
     _add_proving(parser)
     add(
@@ -165,6 +197,7 @@ def _add_growing(parser: argparse.ArgumentParser) -> None:
     add("--degree", type=int, default=2, help="V's even degree (2)")
     add("--shape", metavar="EXPRESSION", help="maximise beta in {shape <= beta}, not the volume")
     add("--start", metavar="FILE", help="go on from this certificate")
+    _add_sweep(parser, level="scale V so that the region has this level")
     _add_requirements(parser)
     _add_proving(parser)
     add("--plot", metavar="FILE", help="draw the region and its growth, as .png, .svg or .pdf")
@@ -191,7 +224,13 @@ def _add_lyapunov(commands: Any) -> None:
         metavar="RELATION",
         help="a constraint; may be repeated",
     )
-    add("--decay", type=float, metavar="RATE", help="V must shrink like exp(-2*RATE*t)")
+    add(
+        "--decay",
+        type=_rate,
+        metavar="RATE",
+        help="V must shrink like exp(-2*RATE*t); max looks for the highest rate",
+    )
+    add("--tol", type=float, metavar="SHARE", help="with --decay max, stop this near the best")
     _add_proving(parser)
 
 

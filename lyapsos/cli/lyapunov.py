@@ -20,5 +20,5 @@ def run(arguments: Namespace) -> int:
         raise OptionError(
             "--V gives the function, so --degree and --monomials do not apply. Drop one."
         )
-    result = routine(systems, on=arguments.on, decay=arguments.decay, **solving_options(arguments))
-    return report(result, arguments, {"stability": result.stability})
+    result = routine(systems, on=arguments.on, **solving_options(arguments))
+    return report(result, arguments, {"stability": result.stability, "decay": result.decay})

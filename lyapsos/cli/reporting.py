@@ -23,11 +23,14 @@ def require_outputs(models: Iterable[str], save: str | None, plot: str | None = 
 
 
 def solving_options(arguments: Namespace) -> dict[str, Any]:
-    return {name: getattr(arguments, name) for name in ("cone", "solver", "refine", "time_limit")}
+    names = "decay", "tol", "cone", "solver", "refine", "time_limit"
+    options = {name: getattr(arguments, name) for name in names}
+    return options | {"solver_options": dict(arguments.solver_options or ())}
 
 
 def region_options(arguments: Namespace) -> dict[str, Any]:
-    return {"within": arguments.within, "decay": arguments.decay, **solving_options(arguments)}
+    options = {name: getattr(arguments, name) for name in ("within", "method", "level")}
+    return options | solving_options(arguments)
 
 
 def report(result: LoopResult, arguments: Namespace, own: Mapping[str, object]) -> int:

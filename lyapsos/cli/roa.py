@@ -16,7 +16,7 @@ _FIGURES = (
 def run(arguments: Namespace) -> int:
     system = loaded(arguments.model, arguments)
     require_outputs([arguments.model], arguments.save, arguments.plot)
-    options = {"method": arguments.method, "sparse": arguments.sparse, **region_options(arguments)}
+    options = {"sparse": arguments.sparse, **region_options(arguments)}
     return report_region(region_of_attraction(system, arguments.V, **options), arguments)
 
 
@@ -27,6 +27,7 @@ def report_region(region: Region, arguments: Namespace) -> int:
         "controller": None if region.controller is None else dict(region.controller),
         "simulation": runs and {"runs": runs.runs, "converged": runs.converged},
         **{name: getattr(region, name) for name in ("extent", "limited_by", "inner_level")},
+        "P": None if region.P is None else region.P.tolist(),
     }
     code = report(region, arguments, own)
     if region.certificate and arguments.plot:
