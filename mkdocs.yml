@@ -7,6 +7,8 @@ validation:
   omitted_files: warn
   anchors: warn
   unrecognized_links: warn
+markdown_extensions:
+  - pymdownx.snippets: { check_paths: true }
 plugins:
   - search
   - mkdocstrings:
@@ -26,6 +28,7 @@ nav:
   - index.md
   - install.md
   - tutorial.md
+  - examples.md
   - Using it:
       - models.md
       - input.md

@@ -21,7 +21,7 @@ print(result)
 assert ls.verify(result.certificate)
 
 x, y = np.meshgrid(np.linspace(-3, 3.5, 300), np.linspace(-3, 3, 300))
-heights = sum(float(c) * x**i * y**j for (i, j), c in result["B"].terms().items())
+heights = result["B"](x=x, y=y)
 figure, ax = plt.subplots(layout="constrained")
 ax.streamplot(x, y, y, -x + x**3 / 3 - y, color="0.7", linewidth=0.6)
 ax.contour(x, y, heights, [0], colors="black")

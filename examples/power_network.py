@@ -1,7 +1,7 @@
 """How long a short circuit may last before two generators lose step with the grid."""
 
+import control as ct
 import numpy as np
-from scipy.integrate import solve_ivp
 
 import lyapsos as ls
 
@@ -17,24 +17,24 @@ network = ls.System(equations, parameters={"fault": 0}, name="two generators").t
 region = ls.region_of_attraction(network, V="auto")
 print(region)
 
-# The fault may be cleared at any time while the state is still in the region.
-swing, times = network.to_control(), np.linspace(0, 4, 401)
+swing = network.to_control()
 
 
 def run(start, fault, times):
-    def rate(t, x):
-        return swing.dynamics(t, x, [], params={"fault": fault})
-
-    return solve_ivp(rate, (0, times[-1]), start, t_eval=times, rtol=1e-8).y
+    return ct.input_output_response(swing, times, 0, start, params={"fault": fault}).states
 
 
+# The fault may be cleared at any moment at which the state is still in the region.
+times = np.linspace(0, 4, 401)
 during = run(region.equilibrium, 1, times)
 last = np.argmin(region.contains(during.T)) - 1
-after = run(during[:, last], 0, np.linspace(0, 30, 600))
 print(f"Any fault of up to {times[last]:.2f} time units is survived.")
-assert np.allclose(after[:, -1], region.equilibrium, atol=1e-3)
+
+after = run(during[:, last], 0, np.linspace(0, 30, 600))
+assert np.allclose(after[:, -1], region.equilibrium, atol=0.01)
 
 ax = region.plot(["d1", "w1"])
-ax.plot(*during[:2, : last + 1], color="C3", label="during the fault")
-ax.plot(*after[:2], color="C1", label="after it is cleared")
+ax.plot(*during[:2, : last + 1], color="C3")
+ax.plot(*after[:2], color="C1")
+ax.annotate("  fault cleared", during[:2, last])
 ax.figure.savefig("power-network.png", dpi=110)

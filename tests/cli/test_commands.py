@@ -23,7 +23,7 @@ KEYS = [
 ]
 
 REGION_KEYS = [*KEYS, "true_upper_bound", "beta_upper_bound", "divergent_start", "simulation"]
-REGION_KEYS += ["extent", "limited_by", "inner_level"]
+REGION_KEYS += ["extent", "limited_by", "inner_level", "P"]
 
 
 @pytest.fixture
