@@ -3,42 +3,40 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import combinations, combinations_with_replacement
 from typing import Any
 
 from flint import fmpq
 
-from lyapsos.algebra.allowance import on_the_clock
 from lyapsos.algebra.limits import MAX_DEGREE
 from lyapsos.algebra.names import Names, sorted_names
-from lyapsos.algebra.polynomial import Polynomial, as_polynomial, constant, in_variables, value_at
+from lyapsos.algebra.polynomial import as_polynomial, constant, in_variables, value_at
 from lyapsos.algebra.sets import BasicSet
 from lyapsos.errors import OptionError
 from lyapsos.options import one_of, whole_number
-from lyapsos.positivity.problem import negative_point_of, refutation, with_set
+from lyapsos.positivity.problem import refutation, with_set
+from lyapsos.positivity.products import few_products, products_up_to
 from lyapsos.positivity.results import Positivity
-from lyapsos.proof.bounds import bound_condition, bound_name
-from lyapsos.proof.certificate import Certificate, certified
+from lyapsos.proof.certificate import Certificate
 from lyapsos.proof.claims import Bound, BoundsClaim
+from lyapsos.proof.kernel.witness import Witness
 from lyapsos.proof.result import timed
 from lyapsos.proof.rules.multiplier import Multiplier
-from lyapsos.proof.rules.products import Products
 from lyapsos.proof.statement import sentence
-from lyapsos.proof.steps import Proof
 from lyapsos.sos.affine import Affine
 from lyapsos.sos.bases import count_between
 from lyapsos.sos.failure import FAILURES, explained
 from lyapsos.sos.layout import InfeasibleError
 from lyapsos.sos.matrix_form import matrix_form, require_free_of_form
-from lyapsos.sos.putinar import Posed, Requirement, sparsity_to_try
-from lyapsos.sos.rounding import Rounded
-from lyapsos.sos.search import Search, SolverError
+from lyapsos.sos.problem import Constraint, Problem, certificate_of
+from lyapsos.sos.putinar import Requirement, sparsity_to_try
+from lyapsos.sos.refutation import negative_point_of
+from lyapsos.sos.scaled_search import solved
+from lyapsos.sos.search import SolverError
 from lyapsos.sos.settings import Settings, checked_settings
 from lyapsos.status import Status
 
 _METHODS = ("auto", "putinar", "products", "handelman")
 _RAISES, _RAISE_UP_TO = 3, 60
-_MOST_PRODUCTS = 5_000
 
 
 def prove_nonnegative(
@@ -95,8 +93,8 @@ def prove_nonnegative(
         names = (*names, *form_in)
         where = BasicSet(*(tuple(in_variables(g, names) for g in part) for part in where))
         bound = Bound(in_variables(polynomial, names), fmpq(0), where)
-        start = Proof(settings.cone.name, {}, (Multiplier(factor, power),) if power else ())
-        return timed(_decide(bound, start, method, degree, form_in, settings), run)
+        multiplier = Multiplier(factor, power) if power else None
+        return timed(_decide(bound, multiplier, method, degree, form_in, settings), run)
 
 
 def prove_empty(
@@ -126,15 +124,22 @@ def prove_empty(
     with settings.run as run:
         names, where = with_set((), constraints, "constraints")
         bound = Bound(constant(names, 0), fmpq(1), where)
-        result = _decide(bound, Proof(settings.cone.name, {}), "auto", degree, (), settings)
+        result = _decide(bound, None, "auto", degree, (), settings)
         return timed(replace(result, _title="Emptiness"), run)
 
 
 def _decide(
-    bound: Bound, start: Proof, method: str, degree: int | None, form_in: Names, settings: Settings
+    bound: Bound,
+    multiplier: Multiplier | None,
+    method: str,
+    degree: int | None,
+    form_in: Names,
+    settings: Settings,
 ) -> Positivity:
     gap, cone = bound.polynomial - bound.at_least, settings.cone
-    attempts = list(_attempts(bound, start, one_of(method, "method", _METHODS), degree, form_in))
+    attempts = list(
+        _attempts(bound, multiplier, one_of(method, "method", _METHODS), degree, form_in)
+    )
     result = Positivity(status=Status.UNKNOWN, message="", cone=cone.name, variables=gap.variables)
     try:
         point = negative_point_of(gap, bound.on, settings.run, is_thorough=False)
@@ -156,89 +161,61 @@ def _decide(
 
 
 def _attempts(
-    bound: Bound, start: Proof, method: str, degree: int | None, form_in: Names
-) -> Iterator[tuple[Proof, Requirement]]:
+    bound: Bound, multiplier: Multiplier | None, method: str, degree: int | None, form_in: Names
+) -> Iterator[Constraint]:
     names, inequalities = bound.polynomial.variables, bound.on.inequalities
-
-    def posed(proof: Proof, most: int | None) -> tuple[Proof, Requirement]:
-        condition = bound_condition(bound, names, proof)
-        is_linear = method == "handelman"
-        return proof, Requirement(
-            Affine(condition.polynomial),
-            condition.on,
-            most,
-            "the polynomial",
-            form_in,
-            constants_only=is_linear,
-        )
-
-    if method == "handelman" and (
-        form_in or bound.on.equalities or {g.degree for g in inequalities} != {1}
-    ):
+    gap, is_linear = Affine(bound.polynomial - bound.at_least), method == "handelman"
+    stated = Requirement(gap, bound.on, None, "the polynomial", form_in, constants_only=is_linear)
+    if is_linear and (form_in or bound.on.equalities or {g.degree for g in inequalities} != {1}):
         raise OptionError(
             "method: 'handelman' needs one polynomial on a polytope. Give linear inequalities."
         )
     if not any(bound.on):
-        yield posed(start, None)
+        yield Constraint(stated, multiplier)
         return
-    least = 2 * posed(start, None)[1].half_degrees[1]
+    least = 2 * Constraint(stated, multiplier).posed.half_degrees[1]
     raised = [least + 2 * k for k in range(1, _RAISES + 1)]
     side = partial(count_between, len(names) - len(form_in), 0)
     small = [d for d in raised if side(d // 2) * max(len(form_in), 1) <= _RAISE_UP_TO]
     for most in (
         [least, *small] if degree is None else [whole_number(degree, "degree", most=MAX_DEGREE)]
     ):
+        posed = partial(Constraint, replace(stated, degree=most), multiplier)
         if method in ("auto", "putinar"):
-            yield posed(start, most)
-        products = _products(inequalities, most, repeats=method == "handelman")
-        if method in ("products", "handelman") or (
-            method == "auto" and 0 < len(products) <= _RAISE_UP_TO
-        ):
-            yield posed(replace(start, steps=(*start.steps, Products(tuple(products)))), most)
-
-
-def _products(
-    inequalities: Sequence[Polynomial], most: int, repeats: bool
-) -> list[tuple[int, ...]]:
-    """Whole sizes only, so that the order of the constraints does not matter."""
-    choose, found = combinations_with_replacement if repeats else combinations, []
-    for size in range(2, most + 1):
-        if count_between(len(inequalities), size, size) > _MOST_PRODUCTS:
-            break
-        groups = choose(range(len(inequalities)), size)
-        found += [group for group in groups if sum(inequalities[k].degree for k in group) <= most]
-    return found
+            yield posed()
+        if method in ("products", "handelman"):
+            yield posed(products_up_to(most, inequalities, repeats=is_linear))
+        elif method == "auto" and (products := few_products(most, inequalities)):
+            yield posed(products)
 
 
 def _proved(
-    result: Positivity,
-    bound: Bound,
-    attempts: Sequence[tuple[Proof, Requirement]],
-    settings: Settings,
+    result: Positivity, bound: Bound, attempts: Sequence[Constraint], settings: Settings
 ) -> Positivity:
-    claim = BoundsClaim(bound.polynomial.variables, [bound])
+    names = bound.polynomial.variables
 
-    def accept(proof: Proof, posed: Posed, rounded: Rounded) -> Certificate | None:
-        return certified(
-            claim, replace(proof, witnesses={bound_name(0): posed.witnesses(rounded)[0]})
-        )
+    def certify(own: Constraint, _: object, witnesses: Sequence[Witness]) -> Certificate | None:
+        return certificate_of(names, [(own, bound, witnesses[0])], settings.cone.name)
 
-    for proof, requirement in attempts:
-        for sparse in sparsity_to_try([requirement]):
+    # The degree counts only on a set, and an emptiness proof takes no r.
+    options = ["r"] * bool(bound.polynomial) + ["degree"] * any(bound.on)
+    remedy = f"a higher {' or '.join(options)}"
+    for constraint in attempts:
+        problem = Problem([constraint], is_read=True)
+        for sparse in sparsity_to_try([constraint.posed]):
             try:
-                with on_the_clock(settings.run):
-                    posed = Posed([requirement], [], 0, settings.cone, sparse)
-                found = (
-                    Search(posed.layout, settings).refined().prove(partial(accept, proof, posed))
-                )
+                found = solved(problem, settings, sparse, partial(certify, constraint))
             except (InfeasibleError, SolverError) as failure:
                 if result.status is not Status.NUMERICAL:
-                    status, message = explained(failure, settings.cone, "a higher r or degree")
+                    status, message = explained(
+                        failure, settings.cone, remedy, refine=settings.refine
+                    )
                     result = replace(result, status=status, message=message)
                 continue
-            if found:
+            if certificate := found.certificate:
+                message = sentence(BoundsClaim(names, [bound]))
                 return replace(
-                    result, status=Status.CERTIFIED, message=sentence(claim), certificate=found
+                    result, status=Status.CERTIFIED, message=message, certificate=certificate
                 )
             message = "The solver found a certificate that would not round. Nothing is proved."
             result = replace(result, status=Status.NUMERICAL, message=message)

@@ -1,4 +1,4 @@
-"""A polynomial and a set in common variables, and a point of the set where it is negative."""
+"""A polynomial and a set in common variables, and the result that refutes a claim."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,16 +6,13 @@ from itertools import chain
 
 from flint import fmpq
 
-from lyapsos.algebra.allowance import on_the_clock
-from lyapsos.algebra.counterexample import find_point
 from lyapsos.algebra.names import Names, merged_names, require_one_meaning, sorted_names
 from lyapsos.algebra.numbers import as_fraction
-from lyapsos.algebra.polynomial import Polynomial, in_variables, value_at
+from lyapsos.algebra.polynomial import in_variables
 from lyapsos.algebra.sets import BasicSet
 from lyapsos.expressions.relations import read_set
 from lyapsos.positivity.results import Positivity
 from lyapsos.proof.statement import point_text
-from lyapsos.run import Run
 from lyapsos.status import Status
 
 
@@ -27,17 +24,6 @@ def with_set(own: Names, on: object, place: str = "on") -> tuple[Names, BasicSet
     every = merged_names(groups)
     names = own if len(every) == len(own) else sorted_names(every)
     return names, BasicSet(*(tuple(in_variables(g, names) for g in part) for part in where))
-
-
-def negative_point_of(
-    p: Polynomial, on: BasicSet, run: Run, is_thorough: bool
-) -> list[fmpq] | None:
-    if not p.variables:
-        is_inside = all(value_at(g, []) >= 0 for g in on.inequalities) and not any(on.equalities)
-        return [] if is_inside and value_at(p, []) < 0 else None
-    units = [fmpq(1)] * len(p.variables)
-    with on_the_clock(run):
-        return find_point(-p, on, units, lambda x: value_at(p, x) < 0, run, is_thorough)
 
 
 def refutation(result: Positivity, point: Sequence[fmpq], finding: str) -> Positivity:

@@ -4,14 +4,17 @@ import math
 from dataclasses import dataclass
 from fractions import Fraction
 
-from lyapsos.algebra.numbers import as_fraction, binary, number_text, significant_below
+from lyapsos.algebra.numbers import binary, number_text, significant_below
 from lyapsos.algebra.polynomial import Polynomial
+from lyapsos.positivity.squares import Weighted, readable
 from lyapsos.proof.bounds import bounds_conditions
 from lyapsos.proof.certificate import claim_of, proof_of
 from lyapsos.proof.claims import BoundsClaim
-from lyapsos.proof.kernel.identity import all_squares
+from lyapsos.proof.kernel.cones import weighted_squares
+from lyapsos.proof.kernel.identity import Condition, all_squares
+from lyapsos.proof.kernel.witness import Witness
 from lyapsos.proof.result import Result
-from lyapsos.proof.rules.coordinates import Coordinates
+from lyapsos.sos.cones import cone_named
 
 
 @dataclass(frozen=True, repr=False, kw_only=True, eq=False)
@@ -31,18 +34,43 @@ class Positivity(Result):
     _title: str = "Nonnegativity"
 
     @property
-    def squares(self) -> list[tuple[Fraction, Polynomial]] | None:
+    def squares(self) -> Weighted | None:
         """Pairs (w, q) whose w q^2 add up to exactly the polynomial, times its factor if r > 0.
 
-        On a set they add up to the part that no constraint multiplies.
+        On a set, `multipliers` and `cofactors` are the rest of that identity.
         """
-        if self.certificate is None or not proof_of(self.certificate).witnesses:
+        found = self._identity
+        return found and readable(all_squares(*found), self._may_merge)
+
+    @property
+    def multipliers(self) -> list[tuple[Polynomial, Weighted]] | None:
+        """Each inequality g >= 0, or product of them, with the squares whose sum multiplies it."""
+        if (found := self._identity) is None:
             return None
-        claim, proof = claim_of(self.certificate), proof_of(self.certificate)
-        if proof.step(Coordinates) or not isinstance(claim, BoundsClaim):
+        names, inequalities = found[0].polynomial.variables, found[0].on.inequalities
+        return [
+            (g, readable((s for b in own for s in weighted_squares(b, names)), self._may_merge))
+            for g, own in zip(inequalities, found[1].multipliers, strict=True)
+        ]
+
+    @property
+    def cofactors(self) -> list[tuple[Polynomial, Polynomial]] | None:
+        """Each equality h == 0, with the polynomial that multiplies it."""
+        found = self._identity
+        return found and [*zip(found[0].on.equalities, found[1].cofactors, strict=True)]
+
+    @property
+    def _may_merge(self) -> bool:
+        return not cone_named(self.cone).depends_on_basis
+
+    @property
+    def _identity(self) -> tuple[Condition, Witness] | None:
+        if self.certificate is None or not (proof := proof_of(self.certificate)).witnesses:
             return None
+        claim = claim_of(self.certificate)
+        assert isinstance(claim, BoundsClaim)
         name, condition = list(bounds_conditions(claim, proof).items())[-1]
-        return [(as_fraction(w), q) for w, q in all_squares(condition, proof.witnesses[name])]
+        return condition, proof.witnesses[name]
 
     def __str__(self) -> str:
         return f"{self._title}: {super().__str__()}   {self.seconds:.2f} s"

@@ -10,6 +10,7 @@ from flint import fmpq
 
 from lyapsos.algebra.allowance import on_the_clock
 from lyapsos.algebra.descent import descend
+from lyapsos.algebra.limits import MAX_DEGREE
 from lyapsos.algebra.monomials import Floats, coefficients_of, monomials_between, support_of
 from lyapsos.algebra.numbers import float_below
 from lyapsos.algebra.numeric import NumericPolynomial
@@ -17,6 +18,7 @@ from lyapsos.algebra.polynomial import Polynomial, as_polynomial, constant, tota
 from lyapsos.algebra.sets import BasicSet
 from lyapsos.algebra.transforms import squared_length
 from lyapsos.errors import ExpressionError
+from lyapsos.options import whole_number
 from lyapsos.positivity.results import Minimum, between
 from lyapsos.proof.bounds import bound_name
 from lyapsos.proof.certificate import Certificate, certified
@@ -44,6 +46,7 @@ _SMALL_SIDE = 80
 def minimize_on_sphere(
     form: object,
     *,
+    r: int = 0,
     cone: str = "sos",
     solver: str = "auto",
     solver_options: Mapping[str, object] | None = None,
@@ -59,6 +62,8 @@ def minimize_on_sphere(
     ----------
     form : expression
         A polynomial whose terms all have the same even degree.
+    r : int
+        That difference is first multiplied by |x|^(2r). A higher r gives a higher bound.
     cone, solver, solver_options, refine, time_limit, progress
         As for `Program.solve`.
 
@@ -78,12 +83,11 @@ def minimize_on_sphere(
                 f"form: its terms have degree {', '.join(map(str, degrees or [0]))} in "
                 f"{len(p.variables)} variables. Give a form whose terms all have one even degree."
             )
-        result = _minimum(p, settings)
-        return timed(result, run)
+        return timed(_minimum(p, whole_number(r, "r", most=MAX_DEGREE // 2), settings), run)
 
 
-def _minimum(p: Polynomial, settings: Settings) -> Minimum:
-    names, half, cone = p.variables, p.degree // 2, settings.cone
+def _minimum(p: Polynomial, r: int, settings: Settings) -> Minimum:
+    names, half, cone = p.variables, p.degree // 2 + r, settings.cone
     require_room_for([count_between(len(names), half, half)], cone)
     result = partial(Minimum, cone=cone.name, variables=names, _title="Minimum on the sphere")
     bound = unknown_sum(0, [constant(names, 1)], names)
@@ -92,16 +96,17 @@ def _minimum(p: Polynomial, settings: Settings) -> Minimum:
         gap = 1e-5 if len(basis) <= _SMALL_SIDE else 1e-3
         least = _LeastFound(p, settings.run)
         with on_the_clock(settings.run):
-            expression = Affine(p) - bound * squared_length(names) ** half
+            raised = p * squared_length(names) ** r if r else p
+            expression = Affine(raised) - bound * squared_length(names) ** half
             identity = nonnegative_identity(expression, [], [(basis, None)], cone)
         far_below = -2 * float(np.abs(coefficients_of(p)).sum()) or -1.0
         settings.run.say("solving")
         layout = Layout([identity], 1, {0: fmpq(-1)})
         search = Search(layout, settings, gap, {0: far_below}, target=least).refined()
-        proved = search.prove(partial(_certify, p, cone.name))
+        proved = search.prove(partial(_certify, p, r, cone.name))
         lower = float_below(proved[0]) if proved else float(search.decisions(search.optimum)[0])
     except FAILURES as failure:
-        status, message = explained(failure, cone)
+        status, message = explained(failure, cone, "a higher r", refine=settings.refine)
         return result(status=status, message=message)
     value, point = least.ceiling, least.point
     is_attained = value - lower <= _ATTAINED * max(abs(value), 1e-3 * abs(far_below) / len(basis))
@@ -138,12 +143,13 @@ class _LeastFound:
         self._descend(obstacle_directions(moments, self._size))
 
 
-def _certify(p: Polynomial, cone: str, rounded: Rounded) -> tuple[fmpq, Certificate] | None:
-    """p - g = (p - g r^k) + g (1 + r + ... + r^(k-1)) (r - 1),  with r = |x|^2."""
+def _certify(p: Polynomial, r: int, cone: str, rounded: Rounded) -> tuple[fmpq, Certificate] | None:
+    """With s = |x|^2, the witness is for p s^r - g s^k. That is p - g, less a multiple of s - 1."""
     (bound,), (witness,) = rounded.decisions, rounded.witnesses
-    r = squared_length(p.variables)
-    cofactor = total(p.variables, (r**k for k in range(p.degree // 2))) * bound
-    claim = BoundsClaim(p.variables, [Bound(p, bound, BasicSet((), (r - 1,)))])
+    s = squared_length(p.variables)
+    cofactor = total(p.variables, (s**k for k in range(p.degree // 2 + r))) * bound
+    cofactor -= total(p.variables, (p * s**k for k in range(r)))
+    claim = BoundsClaim(p.variables, [Bound(p, bound, BasicSet((), (s - 1,)))])
     proof = Proof(cone, {bound_name(0): replace(witness, cofactors=[cofactor])})
     certificate = certified(claim, proof)
     return None if certificate is None else (bound, certificate)

@@ -1,8 +1,8 @@
 """Trigonometric polynomials, scalar or matrix, and their spectral factors."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,6 @@ from flint import fmpq, fmpq_mat
 
 from lyapsos.algebra.arrays import as_lists
 from lyapsos.algebra.monomials import Floats
-from lyapsos.algebra.numbers import is_number
 from lyapsos.algebra.polynomial import Polynomial, from_sparse, variables_of
 from lyapsos.algebra.sets import BasicSet
 from lyapsos.errors import OptionError
@@ -32,6 +31,7 @@ class Spectrum(Positivity):
     ----------
     factor : ndarray or None
         The coefficients H_k, in floating point, with C_k = sum over j of H_(j+k) H_j'.
+        They are complex if the C_k are, and ' is the conjugate transpose.
     """
 
     factor: Floats | None = None
@@ -43,27 +43,57 @@ def prove_trigonometric(coefficients: Any) -> Spectrum:
 
     Parameters
     ----------
-    coefficients : sequence of real numbers, or of real square matrices
-        C_0, C_1, and so on. For numbers that is C_0 + 2 sum of C_k cos(k theta).
+    coefficients : sequence of numbers, or of square matrices
+        C_0, C_1, and so on. They may be complex, and ' is the conjugate transpose. For real
+        numbers the sum is C_0 + 2 sum of C_k cos(k theta).
 
     Examples
     --------
     >>> prove_trigonometric([5, 2]).factor.round(6).tolist()
     [2.0, 1.0]
     """
-    run, coefficients = Run(), as_lists(coefficients)
-    is_scalar = isinstance(coefficients, Sequence) and all(map(is_number, coefficients))
-    listed = [[[value]] for value in coefficients] if is_scalar else coefficients
-    C = [fmpq_mat(rows) for rows in read_matrices(listed, "coefficients")]
+    run, table = Run(), np.array(as_lists(coefficients), object)
+    is_scalar = table.ndim == 1 and not any(isinstance(entry, list) for entry in table)
+    table = table.reshape(-1, 1, 1) if is_scalar else table
+    parts = np.frompyfunc(_real_and_imaginary, 1, 2)(table)
+    A, B = (np.array(_square_matrices(part), object) for part in parts)
+    # This real matrix has the eigenvalues of the complex one at theta, and those at -theta.
+    real = np.block([[A, -B], [B, A]]) if B.any() else A
+    C = [fmpq_mat(rows) for rows in real.tolist()]
     if C[0] != C[0].transpose():
-        raise OptionError("coefficients: C_0 is not a symmetric matrix. Check its entries.")
+        raise OptionError(
+            "coefficients: C_0 is not a real number, or a symmetric or Hermitian matrix. "
+            "Check its entries."
+        )
     c = variables_of(_NAMES)[_NAMES[0]]
     found = decided(_minor_sums(C), BasicSet((1 + c, 1 - c)))
     fields = {**vars(found), "_title": "Trigonometric polynomial"}
+    floats = A.astype(float) + 1j * B.astype(float) if B.any() else A.astype(float)
     if found.counterexample:
-        return timed(Spectrum(**fields, angle=math.acos(found.counterexample[0])), run)
-    factor = _spectral_factor(np.array([each.tolist() for each in C], float))
+        angle = math.acos(found.counterexample[0])
+        if B.any():
+            angle = min(angle, -angle, key=partial(_least_eigenvalue, floats))
+        return timed(Spectrum(**fields, angle=angle), run)
+    factor = _spectral_factor(floats)
     return timed(Spectrum(**fields, factor=factor.ravel() if is_scalar else factor), run)
+
+
+def _real_and_imaginary(entry: Any) -> tuple[object, object]:
+    if isinstance(entry, complex | np.complexfloating):
+        return entry.real, entry.imag
+    return tuple(entry.as_real_imag()) if hasattr(entry, "as_real_imag") else (entry, 0)
+
+
+def _square_matrices(table: Any) -> Any:
+    matrices = read_matrices(table, "coefficients")
+    if len(matrices[0]) != len(matrices[0][0]):
+        raise OptionError("coefficients: they are not square. Give numbers, or square matrices.")
+    return matrices
+
+
+def _least_eigenvalue(C: Floats, angle: float) -> float:
+    half = np.tensordot(np.exp(1j * angle * np.arange(len(C))), C, 1) - C[0] / 2
+    return float(np.linalg.eigvalsh(half + half.conj().T)[0])
 
 
 def _minor_sums(C: list[fmpq_mat]) -> list[Polynomial]:
@@ -95,13 +125,16 @@ def _spectral_factor(C: Floats) -> Floats:
 
     def band(offset: int) -> Floats:
         lags = offset + np.subtract.outer(range(count), range(count))
-        return np.block([[padded[k] if k >= 0 else padded[-k].T for k in row] for row in lags])
+        return np.block(
+            [[padded[k] if k >= 0 else padded[-k].T.conj() for k in row] for row in lags]
+        )
 
     middle = band(0) + 1e-13 * (np.abs(C).max() or 1.0) * np.eye(count * size)
     below, last = band(count), middle.copy()
     for _ in range(_DOUBLINGS):
-        forward, backward = np.linalg.solve(middle, below.T), np.linalg.solve(middle, below)
+        above = below.T.conj()
+        forward, backward = np.linalg.solve(middle, above), np.linalg.solve(middle, below)
         last -= below @ forward
-        middle, below = middle - below @ forward - below.T @ backward, -below @ backward
-    column = np.linalg.cholesky((last + last.T) / 2)[:, :size]
+        middle, below = middle - below @ forward - above @ backward, -below @ backward
+    column = np.linalg.cholesky((last + last.T.conj()) / 2)[:, :size]
     return column.reshape(count, size, size)

@@ -3,9 +3,12 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
+from typing import cast
 
+import numpy as np
 from flint import fmpq
 
+from lyapsos.algebra.arrays import as_lists
 from lyapsos.algebra.limits import UndefinedError
 from lyapsos.algebra.names import Names, is_sympy, merged_names
 from lyapsos.algebra.numbers import exact, is_number
@@ -33,6 +36,8 @@ class Term:
 class Affine:
     """A polynomial that holds decisions. Add it to others, or multiply it by known ones.
 
+    With a numpy array or a sympy matrix, that gives an array, entry by entry.
+
     `owner` identifies the program whose decisions these are.
     """
 
@@ -59,6 +64,8 @@ class Affine:
     def __add__(self, other: object) -> "Affine":
         if type(other) is int and not other:  # As `sum` begins.
             return self
+        if _is_array(other):
+            return _entrywise(self.__add__, other)
         addend = _operand(other)
         if self.owner and addend.owner and self.owner != addend.owner:
             raise OptionError("These decisions belong to two programs. Make them all in one.")
@@ -71,6 +78,8 @@ class Affine:
             number = exact(other)
             scaled = [Term(t.factor * number, t.first, t.basis) for t in self.terms if number]
             return Affine(self.constant and self.constant * number, tuple(scaled), self.owner)
+        if _is_array(other):
+            return _entrywise(self.__mul__, other)
         factor = _operand(other)
         if self.terms and factor.terms:
             raise UndefinedError(
@@ -87,7 +96,7 @@ class Affine:
         return self * -1
 
     def __sub__(self, other: object) -> "Affine":
-        return self + -_operand(other)
+        return _entrywise(self.__sub__, other) if _is_array(other) else self + -_operand(other)
 
     def __rsub__(self, other: object) -> "Affine":
         return -self + other
@@ -108,6 +117,15 @@ class Affine:
     def __repr__(self) -> str:
         count = len({t.first + k for t in self.terms for k in range(len(t.basis))})
         return f"<polynomial in ({', '.join(variables_in(self))}) with {count} decisions>"
+
+
+def _is_array(value: object) -> bool:
+    return isinstance(value, np.ndarray) or getattr(value, "is_Matrix", False)
+
+
+def _entrywise(operation: Callable[[object], Affine], array: object) -> Affine:
+    """In truth an array of them, which only a user's own arithmetic ever gets."""
+    return cast(Affine, np.frompyfunc(operation, 1, 1)(np.array(as_lists(array), object)))
 
 
 def _operand(value: object) -> Affine:

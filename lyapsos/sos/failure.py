@@ -9,14 +9,23 @@ from lyapsos.status import Status
 FAILURES = (InfeasibleError, SolverError, OutOfTimeError)
 
 
+def stronger(cone: Cone, refine: int) -> str:
+    """The start of a list of options to try: those that widen the cone, if any do."""
+    return f"cone='sos'{'' if refine else ', refine=3'} or " * cone.depends_on_basis
+
+
 def explained(
-    failure: BaseException, cone: Cone, remedy: str = "a higher degree", *, refine: int = 0
+    failure: BaseException,
+    cone: Cone,
+    remedy: str = "a higher degree",
+    doubt: str = "The claim may still be true;",
+    *,
+    refine: int = 0,
 ) -> tuple[Status, str]:
     if isinstance(failure, InfeasibleError):
-        stronger = f"cone='sos'{'' if refine else ', refine=3'} or " * cone.depends_on_basis
         return Status.INFEASIBLE, (
             f"No {cone.name.upper()} certificate at this degree: {failure}. "
-            f"The claim may still be true; try {stronger}{remedy}."
+            f"{doubt} try {stronger(cone, refine)}{remedy}."
         )
     if isinstance(failure, UnboundedError):
         return Status.UNKNOWN, "The objective is unbounded. Add a constraint that limits it."

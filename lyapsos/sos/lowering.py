@@ -146,9 +146,9 @@ class Lowered:
         widest = _largest(sizes.row, sizes.data * self.units[sizes.col], len(target))
         return np.where(reach > 0, weights / unit, 1 / np.where(widest > 0, widest, 1.0))
 
-    def moments_of(self, moments: Floats, keys: Keys) -> Floats:
-        """The dual values of these monomials in the first identity; zero for those it lacks."""
-        rows = self.keys[0]
+    def moments_of(self, moments: Floats, keys: Keys, identity: int = 0) -> Floats:
+        """The dual values of these monomials in one identity; zero for those it lacks."""
+        rows, moments = self.keys[identity], moments[sum(map(len, self.keys[:identity])) :]
         places = np.minimum(np.searchsorted(rows, keys), len(rows) - 1)
         return np.where(rows[places] == keys, moments[places], 0.0)
 

@@ -3,12 +3,12 @@
 import uuid
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
+import numpy as np
 from flint import fmpq
 
-from lyapsos.algebra.allowance import on_the_clock
+from lyapsos.algebra.arrays import as_lists
 from lyapsos.algebra.limits import MAX_DEGREE
 from lyapsos.algebra.monomials import monomials_between
 from lyapsos.algebra.names import (
@@ -20,7 +20,7 @@ from lyapsos.algebra.names import (
     require_one_meaning,
     sorted_names,
 )
-from lyapsos.algebra.numbers import binary, float_below, significant
+from lyapsos.algebra.numbers import float_below
 from lyapsos.algebra.polynomial import (
     Polynomial,
     as_polynomial,
@@ -37,21 +37,17 @@ from lyapsos.expressions.inputs import as_expression
 from lyapsos.expressions.relations import read_set
 from lyapsos.memory import require_room
 from lyapsos.options import whole_number
-from lyapsos.proof.bounds import bound_name
-from lyapsos.proof.certificate import Certificate, certified
-from lyapsos.proof.claims import Bound, BoundsClaim
 from lyapsos.proof.result import timed
-from lyapsos.proof.steps import Proof
+from lyapsos.proof.rules.multiplier import Multiplier
 from lyapsos.sos.affine import Affine, rewritten, unknown_sum, value_of, variables_in
 from lyapsos.sos.bases import count_between
-from lyapsos.sos.failure import FAILURES, explained
-from lyapsos.sos.layout import Identity
 from lyapsos.sos.matrix_form import matrix_form, require_free_of_form
+from lyapsos.sos.problem import Constraint, Problem
 from lyapsos.sos.program_result import ProgramResult, plain
-from lyapsos.sos.putinar import Posed, Requirement, sparsity_to_try
-from lyapsos.sos.rounding import Rounded
-from lyapsos.sos.search import Search
-from lyapsos.sos.settings import Settings, checked_settings
+from lyapsos.sos.program_solution import NoSolutionError, solution_of
+from lyapsos.sos.putinar import Requirement
+from lyapsos.sos.scaled_search import Solved
+from lyapsos.sos.settings import checked_settings
 from lyapsos.status import Status
 
 
@@ -75,7 +71,7 @@ class Program:
         self._owner = uuid.uuid4().hex
         self._decisions: dict[str, Affine] = {}
         self._count = 0
-        self._requirements: list[Requirement] = []
+        self._requirements: list[tuple[Requirement, int]] = []
         self._equations: list[Affine] = []
         self._objective: Affine | None = None
         self._sign = 1
@@ -108,40 +104,51 @@ class Program:
         return self._decide(name, [from_sparse(names, {m: fmpq(1)}) for m in every], names)
 
     def nonnegative(
-        self, expression: object, *, on: object = (), degree: int | None = None
+        self, expression: object, *, on: object = (), degree: int | None = None, r: int = 0
     ) -> None:
         """Require ``expression >= 0``, everywhere or `on` a set such as ``["x^2 <= 1"]``.
 
         On a set, `degree` raises the degree of the products of multipliers and constraints.
+        `r` is as for `prove_nonnegative`: a higher one allows more decisions.
         """
-        self._require(self._read(expression, self._next_label), on, degree)
+        self._require(self._read(expression, self._next_label), on, degree, r)
 
-    def semidefinite(self, matrix: Any, *, on: object = (), degree: int | None = None) -> None:
+    def semidefinite(
+        self, matrix: Any, *, on: object = (), degree: int | None = None, r: int = 0
+    ) -> None:
         """Require a symmetric matrix of expressions to be positive semidefinite, as `nonnegative`.
 
         The certificate is about the form y'My, in further variables ``_y1``, ``_y2``, and so on.
         """
         form, form_in = matrix_form(matrix, self._next_label, self._read)
-        self._require(form, on, degree, form_in)
+        self._require(form, on, degree, r, form_in)
 
     @property
     def _next_label(self) -> str:
         return f"constraint {len(self._requirements) + 1}"
 
     def _require(
-        self, expression: Affine, on: object, degree: int | None, form_in: Names = ()
+        self, expression: Affine, on: object, degree: int | None, r: int, form_in: Names = ()
     ) -> None:
         most = None if degree is None else whole_number(degree, "degree", most=MAX_DEGREE)
         where = read_set(on, "on")
         for g in (*where.inequalities, *where.equalities):
             self._require_variables(g.variables, "on")
             require_free_of_form(g.variables, form_in)
-        self._requirements.append(Requirement(expression, where, most, self._next_label, form_in))
+        stated = Requirement(expression, where, most, self._next_label, form_in)
+        self._requirements.append((stated, whole_number(r, "r", most=MAX_DEGREE // 2)))
 
     def equal(self, left: object, right: object = 0) -> None:
-        """Require two expressions to be the same polynomial."""
+        """Require two expressions to be the same polynomial, or two arrays entry by entry."""
         place = f"equality {len(self._equations) + 1}"
-        self._equations.append(self._read(left, place) - self._read(right, place))
+        sides = [np.array(as_lists(side), object) for side in (left, right)]
+        if len({side.shape for side in sides} - {()}) > 1:
+            raise OptionError(
+                f"{place}: the sides have shapes {sides[0].shape} and {sides[1].shape}. "
+                "Give arrays of one shape, or a single expression for one side."
+            )
+        pairs = np.broadcast(*sides)
+        self._equations += [self._read(a, place) - self._read(b, place) for a, b in pairs]
 
     def minimize(self, objective: object) -> None:
         """Set the objective: a number that is affine in the decisions."""
@@ -193,12 +200,13 @@ class Program:
             "Program", cone, solver, solver_options, refine, time_limit, progress
         )
         with settings.run as run:
-            requirements, equations = self._in_common_variables()
-            for split in sparsity_to_try(requirements) if sparse is None else [sparse]:
-                result = self._attempt(requirements, equations, settings, split)
-                if result.status in (Status.CERTIFIED, Status.UNKNOWN):
-                    break
-            return timed(result, run)
+            cone_name = settings.cone.name
+            try:
+                found = solution_of(self._problem(), settings, sparse)
+            except NoSolutionError as failure:
+                status, message = failure.args
+                return timed(ProgramResult(status=status, message=message, cone=cone_name), run)
+            return timed(self._result(*found, cone_name), run)
 
     def _decide(self, name: str, basis: Sequence[Polynomial], names: Names) -> Affine:
         name = checked_name(name, "decision")
@@ -245,25 +253,20 @@ class Program:
         return Affine(constant(names, 0)) + evaluate(parsed, values)
 
     def _variables(self) -> Names:
-        expressions = [*(r.expression for r in self._requirements), *self._equations]
-        sets = [g.variables for r in self._requirements for part in r.on for g in part]
+        expressions = [*(r.expression for r, _ in self._requirements), *self._equations]
+        sets = [g.variables for r, _ in self._requirements for part in r.on for g in part]
         return sorted_names(merged_names([*map(variables_in, expressions), *sets]))
 
-    def _in_common_variables(self) -> tuple[list[Requirement], list[Identity]]:
-        names = self._variables()
-        requirements = [
-            replace(
-                r,
-                expression=rewritten(r.expression, names),
-                on=BasicSet(*(tuple(in_variables(g, names) for g in part) for part in r.on)),
-            )
-            for r in self._requirements
-        ]
-        equations = [
-            Identity(rewritten(expression, names), label=f"equality {index + 1}")
-            for index, expression in enumerate(self._equations)
-        ]
-        return requirements, equations or [Identity(Affine(constant(names, 0)))]
+    def _problem(self) -> Problem:
+        names, constraints = self._variables(), []
+        for given, power in self._requirements:
+            on = BasicSet(*(tuple(in_variables(g, names) for g in part) for part in given.on))
+            stated = replace(given, expression=rewritten(given.expression, names), on=on)
+            own = tuple(names[k] for k in stated.variables) if power else ()
+            constraints.append(Constraint(stated, Multiplier(own, power) if own else None))
+        equations = [rewritten(expression, names) for expression in self._equations]
+        nothing = [Affine(constant(names, 0))]
+        return Problem(constraints, self._count, self._cost(), equations or nothing)
 
     def _cost(self) -> dict[int, fmpq]:
         cost: dict[int, fmpq] = {}
@@ -272,73 +275,19 @@ class Program:
                 cost[k] = cost.get(k, fmpq(0)) + self._sign * constant_term(term.factor * b)
         return {k: weight for k, weight in cost.items() if weight}
 
-    def _attempt(
-        self,
-        requirements: list[Requirement],
-        equations: list[Identity],
-        settings: Settings,
-        sparse: bool,
-    ) -> ProgramResult:
-        cone = settings.cone
-        try:
-            with on_the_clock(settings.run):
-                posed = Posed(requirements, equations, self._count, cone, sparse)
-            layout = replace(posed.layout, cost=self._cost())
-            settings.run.say("solving")
-            search = Search(layout, settings).refined()
-            accept = partial(_certify, equations, requirements, posed, cone.name)
-            if proved := search.prove(accept):
-                note = " Sparse bases were used; sparse=False may do better." * sparse
-                message = f"Every constraint holds for the decisions found.{note}"
-                return self._result(Status.CERTIFIED, message, cone.name, *proved)
-            found = search.decisions(search.optimum if layout.cost else search.centre)
-        except FAILURES as failure:
-            status, message = explained(failure, cone)
-            return ProgramResult(status=status, message=message, cone=cone.name)
-        message = (
-            "The solver found a solution on the boundary of the cone, and it would not round to "
-            "an exact one. Nothing is proved. Add a small margin to the constraints."
-        )
-        values = [significant(binary(value), 10) for value in found]
-        return self._result(Status.NUMERICAL, message, cone.name, values, None)
-
-    def _result(
-        self,
-        status: Status,
-        message: str,
-        cone: str,
-        values: Sequence[fmpq],
-        certificate: Certificate | None,
-    ) -> ProgramResult:
-        value = None
+    def _result(self, found: Solved, message: str, cone: str) -> ProgramResult:
+        value, values = None, found.decisions
         if self._objective is not None:
             # Rounded to the worse side, so that it bounds the optimum.
             objective = constant_term(value_of(self._objective, values))
             value = -self._sign * float_below(-self._sign * objective) + 0.0
         return ProgramResult(
-            status=status,
+            status=Status.CERTIFIED if found.certificate else Status.NUMERICAL,
             message=message,
             cone=cone,
-            certificate=certificate,
+            certificate=found.certificate,
             value=value,
             decisions={name: plain(value_of(d, values)) for name, d in self._decisions.items()},
             _values=values,
             _owner=self._owner,
         )
-
-
-def _certify(
-    equations: Sequence[Identity],
-    requirements: Sequence[Requirement],
-    posed: Posed,
-    cone: str,
-    rounded: Rounded,
-) -> tuple[Sequence[fmpq], Certificate] | None:
-    values, names = rounded.decisions, equations[0].names
-    # The certificate holds only the inequalities, so the checker would not see these fail.
-    if any(value_of(equation.expression, values) for equation in equations):
-        return None
-    bounds = [Bound(value_of(r.expression, values), fmpq(0), r.on) for r in requirements]
-    witnesses = {bound_name(k): witness for k, witness in enumerate(posed.witnesses(rounded))}
-    certificate = certified(BoundsClaim(names, bounds), Proof(cone, witnesses))
-    return None if certificate is None else (values, certificate)

@@ -27,15 +27,24 @@ GOLDSTEIN_PRICE = (
             -2,
             [(1, 2), (2, 2), (2, 3)],
         ),
+        ("x^2 - 94*x + y^2 - 74*y", ["x >= 0", "y >= 0"], -3578, [(47, 37)]),
+        ("(x-10)^2*(x-13)^2", (), 0, [(10,), (13,)]),
+        ("(x - 1000.1)^6", (), 0, [(1000.1,)]),
+        (
+            "(x^2+y-11)^2 + (x+y^2-7)^2",
+            (),
+            0,
+            [(-3.78, -3.28), (-2.81, 3.13), (3, 2), (3.58, -1.85)],
+        ),
         ("x/(1 + x^2)", (), -0.5, [(-1,)]),
         ("x + 4/x", "x >= 1", 4, [(2,)]),
         ("1/(x - 1)", "2 <= x <= 3", 0.5, [(3,)]),
     ],
-    ids=range(7),
+    ids=range(11),
 )
 def test_the_bound_and_every_minimiser(p, on, least, points):
     result = ls.minimize(p, on=on)
-    assert least - 1e-3 < result.lower_bound <= least
+    assert least - (1e-3 if p == GOLDSTEIN_PRICE else 1e-5) < result.lower_bound <= least
     assert sorted(tuple(np.round(x, 2)) for x in result.minimizers) == points
     assert ls.verify(result.certificate.to_dict())
 
@@ -75,6 +84,37 @@ def test_what_has_no_bound_says_so():
     assert ls.minimize("x^3").status == "infeasible"
     assert "denominator" in ls.minimize("1/x").message
     assert "empty" in ls.minimize("x", on="x^2 <= -1").message
+
+
+@pytest.mark.parametrize(("p", "on"), [("1/(1+x^2)", ()), ("1/x", "x >= 1")])
+def test_an_infimum_that_is_not_reached(p, on):
+    result = ls.minimize(p, on=on)
+    assert -1e-6 < result.lower_bound <= 0
+    assert (result.minimizers, "not to be reached" in result.message) == ((), True)
+
+
+def test_a_product_on_the_quadrant():
+    result = ls.minimize("x*y", on=["x >= 0", "y >= 0"])
+    assert -1e-6 < result.lower_bound <= 0 == result.upper_bound
+    assert ls.verify(result.certificate.to_dict())
+
+
+def test_motzkins_minimum_takes_the_r_that_is_advised():
+    p = "x^4*y^2 + x^2*y^4 - 3*x^2*y^2 + 1"
+    assert ls.minimize(p).message.endswith("try a higher r.")
+    result = ls.minimize(p, r=1)
+    assert -1e-6 < result.lower_bound <= 0
+    assert np.abs(result.minimizers) == pytest.approx(np.ones((4, 2)), abs=1e-4)
+    assert ls.verify(result.certificate.to_dict())
+
+
+@pytest.mark.parametrize(
+    ("p", "on"), [("x^2 + x^4", ()), ("x^2/(1 + x^2)", ()), ("x^2 - x^4", "x^2 <= 0.25")]
+)
+def test_the_multiplier_does_not_hide_a_minimum_at_the_origin(p, on):
+    result = ls.minimize(f"{p} - 1", on=on, r=1)
+    assert -1 - 1e-5 < result.lower_bound <= -1
+    assert ls.verify(result.certificate.to_dict())
 
 
 def test_quadratics_are_exact(no_solver):

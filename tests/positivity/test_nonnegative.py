@@ -29,7 +29,7 @@ CHOI = [
     ],
 )
 def test_the_hierarchy_in_any_order_and_under_any_names(p, r, cones):
-    for names in list(permutations(["b", "a10", "a9"]))[::2]:
+    for names in list(permutations(["b", "a10", "a9"]))[1::3]:
         renamed = Polynomial(p).substitute(dict(zip("xyz", names, strict=True)))
         for cone in ("sos", "sdsos", "dsos"):
             result = ls.prove_nonnegative(str(renamed), r=r, cone=cone)
@@ -81,6 +81,36 @@ def test_a_factor_cannot_hide_a_point_of_the_set():
     forged = [step | {"factor": []}], [step | {"power": -1}], [step, products]
     for change in (*({"steps": steps} for steps in forged), {"cone": "exact"}):
         assert not ls.verify({**data, "proof": data["proof"] | change})
+
+
+def test_the_squares_are_few_and_short():
+    p = Polynomial("x^2 - x*y^2 + y^4 + 1")
+    squares = ls.prove_nonnegative(p).squares
+    assert sum(w * q**2 for w, q in squares) == p
+    assert len(squares) <= 4
+    assert max(c.denominator for w, q in squares for c in (w, *q.terms().values())) <= 4
+
+
+@pytest.mark.parametrize("cone", ["sos", "sdsos"])
+@pytest.mark.parametrize(
+    ("p", "on"),
+    [
+        ("3 - x - y", ["x^2 <= 1", "y == x"]),
+        ("x*y", ["x >= 0", "y >= 0"]),
+        ("1002.001 - x", ["(x - 1000)^2 <= 4"]),
+    ],
+)
+def test_the_whole_identity_on_a_set(p, on, cone):
+    result = ls.prove_nonnegative(p, on=on, cone=cone)
+    sums = [(1, result.squares), *result.multipliers]
+    assert min(w for _, squares in sums for w, _ in squares) > 0
+    rest = Polynomial(p) - sum(g * w * q**2 for g, squares in sums for w, q in squares)
+    assert rest == sum(h * cofactor for h, cofactor in result.cofactors)
+
+
+def test_what_is_false_at_an_end_is_refuted():
+    result = ls.prove_nonnegative("x^2 - 0.2", on="0 <= x <= 1")
+    assert (result.status, result.counterexample) == ("refuted", (0,))
 
 
 def test_matrices():

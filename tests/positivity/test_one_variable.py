@@ -78,3 +78,22 @@ def test_the_spectral_factor_reproduces_the_coefficients(size, seed):
 def test_a_spectrum_that_touches_zero():
     assert prove_trigonometric([2, 1]).factor == pytest.approx([1, 1], abs=1e-5)
     assert prove_trigonometric([2, 1.0000000001]).angle == pytest.approx(np.pi, abs=1e-3)
+
+
+def test_complex_coefficients_give_sines():
+    for half in (-0.5j, -sympy.I / 2):
+        result = prove_trigonometric([2, half])  # 2 + sin t
+        assert ls.verify(result.certificate.to_dict())
+        value = abs(result.factor @ np.exp([0, 0.7j])) ** 2
+        assert value == pytest.approx(2 + np.sin(0.7))
+    for sign in (1, -1):
+        assert 0.9 + sign * np.sin(prove_trigonometric([0.9, -0.5j * sign]).angle) < 0
+    with pytest.raises(ls.LyapsosError, match="not a real number"):
+        prove_trigonometric([2j, 1])
+
+
+def test_a_complex_matrix_spectrum():
+    H = np.random.default_rng(0).integers(-3, 4, (2, 2, 2, 2)) @ [1, 1j]
+    C = [H[0] @ H[0].conj().T + H[1] @ H[1].conj().T, H[1] @ H[0].conj().T]
+    F = prove_trigonometric(C).factor
+    assert F[1] @ F[0].conj().T == pytest.approx(C[1], abs=1e-6)

@@ -9,10 +9,9 @@ import lyapsos as ls
 from lyapsos.sos.search import Search
 
 
-def test_a_lower_bound_is_proved_or_absent():
+def test_a_lower_bound_is_below_the_minimum():
     result = ls.minimize("(x-20)^2*(x-23)^2")
-    assert (result.lower_bound is None) == (result.certificate is None)
-    assert (result.lower_bound or 0) <= 0 <= result.upper_bound < 1e-6
+    assert -1e-6 < result.lower_bound <= 0 <= result.upper_bound < 1e-6
 
 
 @pytest.mark.parametrize("routine", [ls.minimize, ls.minimize_on_sphere])

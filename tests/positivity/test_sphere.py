@@ -30,6 +30,14 @@ def test_the_cones_are_ordered_and_below_every_sampled_value(size):
     assert float(form(sos.minimizers[0])) == pytest.approx(sos.lower_bound, rel=1e-3)
 
 
+@pytest.mark.parametrize(("cone", "r"), [("sos", 1), ("sdsos", 2), ("dsos", 2)])
+def test_r_raises_the_bound_on_motzkins_form_to_its_minimum(cone, r):
+    form = "x^4*y^2 + x^2*y^4 - 3*x^2*y^2*z^2 + z^6"
+    plain, raised = (ls.minimize_on_sphere(form, cone=cone, r=k) for k in (0, r))
+    assert plain.lower_bound < -1e-3 < -1e-6 < raised.lower_bound <= 0
+    assert ls.verify(raised.certificate.to_dict())
+
+
 @pytest.mark.parametrize("form", ["x^2 + y^4", "x^3", "3"])
 def test_only_forms_of_even_degree(form):
     with pytest.raises(ls.LyapsosError, match="one even degree"):

@@ -4,6 +4,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 import sympy
+from scipy.linalg import solve_continuous_lyapunov
 
 import lyapsos as ls
 from lyapsos import Polynomial, Program
@@ -247,3 +248,56 @@ def test_the_least_eigenvalue_of_a_matrix_over_an_interval():
     assert 1.49999 < program.solve().value <= 1.5
     with pytest.raises(ls.LyapsosError, match="symmetric"):
         program.semidefinite([[1, "t"], [0, 1]])
+
+
+def test_r_belongs_to_one_constraint_and_the_claim_is_as_written():
+    affine = Polynomial(MOTZKIN).substitute({"z": 1})
+    program = Program()
+    program.maximize((a := program.scalar("a")) + (b := program.scalar("b")))
+    program.nonnegative(affine - a, r=1)
+    program.nonnegative("x + w - b", on=["w^2 <= 1", "x == 2"])
+    result = program.solve()
+    assert 1 - 1e-6 < result.value <= 1
+    claimed = [Polynomial(bound["polynomial"]) for bound in result.certificate.claim["bounds"]]
+    assert claimed == [affine - result[a], Polynomial("x + w") - result[b]]
+    assert ls.verify(result.certificate.to_dict())
+    program.nonnegative(affine.substitute({"x": "u", "y": "v"}) - b / 2 + 0.25, r=1)
+    result = program.solve()
+    assert 0.5 - 1e-6 < result.value <= 0.5
+    assert ls.verify(result.certificate.to_dict())
+
+
+def test_r_on_a_matrix():
+    """Choi's matrix is semidefinite and somewhere singular, but no sum of squares."""
+    a, b, c, t = sympy.symbols("a b c t")
+    v = sympy.Matrix([a, b, c])
+    choi = 2 * sympy.diag(a**2 + b**2, b**2 + c**2, c**2 + a**2) - v * v.T
+    values = []
+    for r in (0, 1):
+        program = Program()
+        program.maximize(program.scalar("t"))
+        program.semidefinite(choi - t * v.dot(v) * sympy.eye(3), r=r)
+        values.append(program.solve()[t])
+    assert values[0] < -0.01 < -1e-6 < values[1] <= 0
+
+
+def test_a_constraint_that_is_false_gets_a_point_and_no_advice():
+    message = nonnegative("x^2 - 0.2", on="0 <= x <= 1").message
+    assert ("false at x = " in message, "degree" in message) == (True, False)
+    assert "a higher r." in nonnegative(MOTZKIN).message
+
+
+def test_arrays_of_decisions_solve_lyapunovs_equation():
+    A, program = np.array([[0, 1], [-2, -3.0]]), Program()
+    a, b, c = map(program.scalar, "abc")
+    P = np.array([[a, b], [b, c]])
+    program.equal(A.T @ P + P @ A, -sympy.eye(2))
+    program.semidefinite(P - np.eye(2) * (t := program.scalar("t")))
+    program.maximize(t)
+    result, expected = program.solve(), solve_continuous_lyapunov(A.T, -np.eye(2))
+    assert np.array(result[P], float) == pytest.approx(expected)
+    assert float(result[t]) == pytest.approx(np.linalg.eigvalsh(expected)[0])
+    symbols = sympy.Matrix([["a", "b"], ["b", "c"]])
+    assert sympy.Matrix(result[symbols]) == sympy.Matrix([[5, 1], [1, 1]]) / 4
+    with pytest.raises(ls.LyapsosError, match="shapes"):
+        program.equal(P, [1, 2, 3])

@@ -95,8 +95,15 @@ def test_prices_give_dsos_the_level_of_sdsos():
 
 
 def test_a_large_matrix_inequality_gives_its_eigenvalue():
-    A, program = definite(36, 4), ls.Program()
-    t = program.scalar("t")
-    program.semidefinite([[int(A[i, j]) - t * int(i == j) for j in range(36)] for i in range(36)])
+    """No decision moves the corner entry, so the least eigenvalue is at most that."""
+    A, program = np.diag(np.arange(1, 41)), ls.Program()
+    t, generator = program.scalar("t"), np.random.default_rng(0)
+    matrix = A - t * np.eye(40, dtype=int)
+    for k in range(15):
+        half = generator.integers(-3, 4, (40, 40))
+        half[0, 0] = 0
+        matrix += program.scalar(f"d{k}") * (half + half.T)
+    program.semidefinite(matrix)
     program.maximize(t)
-    assert program.solve().value == pytest.approx(np.linalg.eigvalsh(A)[0], rel=1e-4)
+    result = program.solve()
+    assert (result.status, result.value) == ("certified", pytest.approx(1, rel=1e-3))
