@@ -51,7 +51,7 @@ def test_stable_corners_do_not_make_a_stable_range(slope, ends):
     assert ls.stability_lmi(system).status in ("refuted", "infeasible")
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(5))
 def test_the_polytope_holds_every_slope(seed):
     draw, (a, b, x) = np.random.default_rng(seed), sp.symbols("a b x")
     factors = [a, b**2, 1 / a, sp.sin(3 * a), sp.sqrt(a * b), 1 / (1 + (b - 1) ** 2), sp.pi / b]

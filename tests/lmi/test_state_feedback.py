@@ -52,8 +52,10 @@ def test_an_unreachable_mode_limits_the_decay():
 
 @pytest.mark.parametrize("cone", ["sos", "sdsos"])
 def test_the_best_decay_of_one_state_under_each_bound(cone):
-    by_gain = ls.state_feedback_lmi(1, 1, decay="max", max_gain=4, cone=cone)
-    by_input = ls.state_feedback_lmi(1, 1, decay="max", max_input=3, ellipsoid=4, cone=cone)
+    by_gain = ls.state_feedback_lmi(1, 1, decay="max", tol=1e-3, max_gain=4, cone=cone)
+    by_input = ls.state_feedback_lmi(
+        1, 1, decay="max", tol=1e-3, max_input=3, ellipsoid=4, cone=cone
+    )
     assert (by_gain.decay, by_input.decay) == pytest.approx((3, 5), rel=1e-3)
     assert ls.state_feedback_lmi(1, 1, max_gain=0.99, cone=cone).status == "infeasible"
 
@@ -62,7 +64,7 @@ def test_the_best_decay_of_one_state_under_each_bound(cone):
 def test_both_bounds_hold_in_simulation(cone):
     plant = control.ss(A, B, np.eye(2), 0)
     design = ls.state_feedback_lmi(
-        plant, decay="max", max_gain=20, max_input=5, ellipsoid=[4, 9], cone=cone
+        plant, decay="max", tol=0.05, max_gain=20, max_input=5, ellipsoid=[4, 9], cone=cone
     )
     assert np.linalg.norm(design.K, 2) <= 20
     assert ls.verify(pickle.loads(pickle.dumps(design)).certificate.to_dict(), plant)
