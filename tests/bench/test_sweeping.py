@@ -8,7 +8,7 @@ import pytest
 from distributed import LocalCluster
 
 import lyapsos as ls
-from lyapsos.bench import sweeping
+from lyapsos.bench import runner, sweeping
 from lyapsos.cli.main import main
 
 GAINS = [1, 4, 0.5, 4]
@@ -97,6 +97,7 @@ def test_bench_says_that_it_waits_for_a_worker_and_goes_on_when_one_joins(monkey
             empty.scale(1)
 
         monkeypatch.setattr(sweeping, "tell", start_a_worker)
+        monkeypatch.setattr(runner, "tell", lambda _: None)
         address = empty.scheduler_address
         code = main(["bench", "sphere-3", "--cone", "dsos", "--json", "--scheduler", address])
     assert told[0].startswith("Waiting for a worker") and f"dask worker {address}" in told[0]
