@@ -123,6 +123,7 @@ def urdf_files(_):
         "files": len(verdicts),
         "matched": verdicts.count("matched"),
         "refused": verdicts.count("refused"),
+        "unread": verdicts.count("not read by Pinocchio"),
         "worst_error": max(error or 0 for error in errors),
     }
 

@@ -348,6 +348,7 @@ TABLES = [
             figure("Files", "files"),
             figure("Matched", "matched"),
             figure("Refused", "refused"),
+            figure("Not read by Pinocchio", "unread"),
             figure("Worst error", "worst_error", ".0e"),
         ],
         [Line([], probed("urdf_files", matched=58))],
