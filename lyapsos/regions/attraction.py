@@ -175,7 +175,7 @@ class Attempt:
         except FAILURES as error:
             failure, note = error, " Time ran out; a higher level may hold."
             if not isinstance(error, OutOfTimeError):
-                why = explained(error, self._settings.cone, remedy="another V")[1]
+                why = self._explained(error)[1]
                 note = f" This is only a first, small region. For a larger one: {why}"
         else:
             if self._V is None:
@@ -183,7 +183,7 @@ class Attempt:
         search, is_fixed = self.search, self._sweep.is_fixed
         if search and search.answer:
             return certified_region(self._system, search.answer, search, "" if is_fixed else note)
-        result = self._unproved(*explained(failure, self._settings.cone, remedy="another V"))
+        result = self._unproved(*self._explained(failure))
         result = with_ceiling(result, search)
         return short_of_level(result, search, failure) if search and is_fixed else result
 
@@ -288,6 +288,9 @@ class Attempt:
         options = replace(self._options, sparse=sparse, starts_small=True)
         self.search = RegionSearch(self._system, V, self._settings, self._sweep, options)
         self.search.search()
+
+    def _explained(self, failure: Exception) -> tuple[Status, str]:
+        return explained(failure, self._settings.cone, "another V", refine=self._settings.refine)
 
     def _unproved(self, status: Status, message: str) -> Region:
         system, model = self._system, model_of(self._system)

@@ -5,7 +5,7 @@ within its limits, and the last lets them saturate. Where those fall short, sect
 """
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
@@ -17,32 +17,29 @@ from lyapsos.algebra.monomials import Floats
 from lyapsos.algebra.numbers import binary
 from lyapsos.algebra.polynomial import Polynomial
 from lyapsos.conditions.frame import Frame, frame_for, own_frame
-from lyapsos.conditions.s_procedure import Proved, positivity
 from lyapsos.conditions.ways import may_saturate
 from lyapsos.lyapunov.search import refusing_too_many
 from lyapsos.proof.claims import RegionClaim, Requirements
-from lyapsos.proof.goals import POSITIVE, RANGE, Goal, Goals, in_z
+from lyapsos.proof.goals import RANGE, Goal, Goals, in_z
 from lyapsos.proof.loops import PolynomialLoop, WrittenLoop
 from lyapsos.proof.region import region_goals
 from lyapsos.proof.rules.enclosure import Enclosures
 from lyapsos.proof.rules.saturation import limit_gaps
 from lyapsos.proof.rules.uncertainty import Uncertainty
 from lyapsos.proof.statement import corner_text
-from lyapsos.proof.steps import Proof
 from lyapsos.regions.best import Best
 from lyapsos.regions.enclosure_search import EnclosureSearch, arithmetics, failures_of
 from lyapsos.regions.first_region import first_region
 from lyapsos.regions.goal_ceiling import Ceilings, GoalCeiling
-from lyapsos.regions.level_search import LevelSearch
 from lyapsos.regions.limit_ceiling import limit_ceiling
 from lyapsos.regions.refutation import NotPlainError, require_positive, rise_failure, rise_near
 from lyapsos.regions.relaxation import Relaxation
+from lyapsos.regions.relaxation_proof import RelaxationProver
 from lyapsos.regions.sweep import Sweep
 from lyapsos.simulation.ceiling import Ceiling, confirmed
 from lyapsos.simulation.chart import Chart
 from lyapsos.simulation.flow import claimed_flow, true_flow
 from lyapsos.sos.layout import InfeasibleError
-from lyapsos.sos.search import SolverError
 from lyapsos.sos.settings import Settings
 from lyapsos.systems.system import System, guide_of
 
@@ -84,6 +81,7 @@ class RegionSearch(Best):
     ) -> None:
         super().__init__(system, V, settings, sweep)
         self.options, self._sparse = options, bool(options.sparse)
+        self._typical = 1.0
         self._pockets: list[Ceiling | None] = []
         self._ceilings = Ceilings(self._frame_for, self._run)
 
@@ -103,7 +101,7 @@ class RegionSearch(Best):
             starts_small = self.options.starts_small and not self.loop.is_forced
             small = first_region(claim, corners, self.settings) if starts_small else None
             if small and not (self.sweep.is_fixed and small.top < self.sweep.height):
-                self._prove(small)
+                self._prover.highest(small)
         with self._until_first_band():
             self._first, split = self.best, self._ceilings.tight_split(guide.goals)
             corners = self._checked_corners(guide.goals, split)
@@ -116,7 +114,7 @@ class RegionSearch(Best):
         self._is_guide = self.loop is near.loop
         if self._is_guide:
             self._found = lambda: [limit, *(corner.confirmed() for corner in corners)]
-            self._fitted, self._ceiling = self._frame, lowest.suspected or math.inf
+            self._ceiling = lowest.suspected or math.inf
             self._whole = guide.split(split) if claim.requirements == rate else None
         else:
             with self._until_first_band():
@@ -134,7 +132,7 @@ class RegionSearch(Best):
         if not self._is_guide:
             self._clip_and_enclose(min(self._ceiling * _BELOW, self._top))
         elif self._whole:
-            self._prove(replace(self._whole, top=self._top))
+            self._prover.highest(replace(self._whole, top=self._top))
         else:
             self._raise_to(self.claim, min(self._top, 2 * self._ceiling))
 
@@ -145,9 +143,7 @@ class RegionSearch(Best):
             return
         is_beyond = has_sectors and self._sectors.is_beyond_polynomials(height)
         for relaxation in () if is_beyond else self._relaxations(height):
-            search = LevelSearch(self.settings, self._sparse)
-            work = partial(search.prove, level=level)
-            if self._run_search(search, relaxation, height, work, level):
+            if self._prover.at_level(relaxation, level):
                 return
         if has_sectors and level is not None:
             self._sectors.prove(level)
@@ -278,7 +274,7 @@ class RegionSearch(Best):
 
     def _raise_to(self, claim: RegionClaim, top: float) -> float:
         if isinstance(self.loop, PolynomialLoop):
-            return self._prove(self._in_cases(claim, top))
+            return self._prover.highest(self._in_cases(claim, top))
         return self._raise_as_written(claim, self.loop, top)
 
     def _in_cases(self, claim: RegionClaim, top: float) -> Relaxation:
@@ -320,14 +316,14 @@ class RegionSearch(Best):
         level = 0.0
         try:
             for found in search.best(aim, self.sweep.tol or 0.0):
-                level = max(level, self._prove(replace(found, top=min(found.top, top))))
+                level = max(level, self._prover.highest(replace(found, top=min(found.top, top))))
         except InfeasibleError as failure:
             self.failure = failure
             return 0.0, None
         short = min(_SHORT, self.sweep.share)
         # Rays may miss that a remainder of first order spoils the decrease near the equilibrium.
         if (safest := search.safest) and safest is not found and level < short * safest.top:
-            level = max(level, self._prove(replace(safest, top=min(safest.top, top))))
+            level = max(level, self._prover.highest(replace(safest, top=min(safest.top, top))))
         if level < short * top:
             self._look_from([point for _, point in failures_of(found)])
         return level, found
@@ -338,49 +334,6 @@ class RegionSearch(Best):
         if found := self._sampled(claimed_flow, seeds=seeds, only_seeds=True):
             self._pockets.append(confirmed(self.claim, found))
 
-    def _prove(self, relaxation: Relaxation) -> float:
-        """The level that the relaxation proves, or 0."""
-        search, top = (
-            LevelSearch(self.settings, self._sparse, self.sweep.tol),
-            relaxation.top,
-        )
-        work = partial(search.search, enough=top)
-        return self._run_search(search, relaxation, top, work, self.sweep.level)
-
-    def _run_search(
-        self,
-        search: LevelSearch,
-        relaxation: Relaxation,
-        top: float,
-        work: Callable[[Mapping[str, GoalCeiling]], None],
-        most: fmpq | None,
-    ) -> float:
-        """`top` is about the level that the work aims at. No more than `most` is claimed."""
-        goals, level = dict(relaxation.goals), 0.0
-        aim = top if math.isfinite(top) else self._typical
-        frame = Frame(goals.pop(POSITIVE), self._frame.step).fitted(aim)
-        try:
-            search.proved[POSITIVE] = positivity(frame, self.settings, self._sparse)
-            work({name: relaxation.ceilings[goal] for name, goal in goals.items()})
-        except (InfeasibleError, SolverError) as failure:
-            self.failure = failure
-        finally:  # A search that is cut short may still have proved a level.
-            self.degree = search.degree
-            if isinstance(self.loop, PolynomialLoop):
-                self.slack = search.slack
-            if search.proved.keys() == relaxation.goals.keys():
-                level = self._keep(relaxation, search.proved, most)
-        return level
-
-    def _keep(
-        self, relaxation: Relaxation, proved: Mapping[str, Proved], most: fmpq | None
-    ) -> float:
-        levels = [most, *(each.level for each in proved.values())]
-        level = min(filter(None, levels), default=None)
-        if not self.has(level):
-            own = (step for name, each in proved.items() for step in each.steps(name, level))
-            witnesses = {name: each.witness for name, each in proved.items()}
-            proof = Proof(self.settings.cone.name, witnesses, (*relaxation.steps, *own))
-            if not self.offer(replace(relaxation.goals.claim, level=level), proof):
-                return 0.0
-        return float(level or math.inf)
+    @property
+    def _prover(self) -> RelaxationProver:
+        return RelaxationProver(self, self._frame, self._typical, self._sparse)
