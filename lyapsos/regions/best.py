@@ -99,7 +99,7 @@ class Best(ABC):
         return 0.0 if self._holds(None) else next(failures, 0.0)
 
     def _halve(self, low: float, high: float) -> None:
-        """Bisection. Levels that are proved already are passed over."""
+        """Bisection. A level within the first region needs no proof of its own."""
         floor = high * _LEAST_SHARE
         while high > floor and max(low, self.level) < high * (1 - self._resolution):
             middle = self.sweep.short((low + high) / 2)
@@ -110,11 +110,11 @@ class Best(ABC):
         return self.sweep.tol or min(self.slack, _ROUGH_RESOLUTION)
 
     def _holds(self, level: fmpq | None) -> bool:
-        if self.has(level):
-            return True
-        start, self.failure = time.perf_counter(), InfeasibleError("no proof was found")
-        self._run.check_time()
-        self._try(level)
+        start = time.perf_counter()
+        if not self.has(level):
+            self.failure = InfeasibleError("no proof was found")
+            self._run.check_time()
+            self._try(level)
         if self.sweep.bisects:
             status = Status.UNKNOWN if isinstance(self.failure, SolverError) else Status.INFEASIBLE
             status = Status.CERTIFIED if self.has(level) else status

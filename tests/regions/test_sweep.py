@@ -49,6 +49,7 @@ def test_every_kind_of_model_takes_a_level_and_bisects(system, V, ceiling):
 
     halved = region_of_attraction(system, V, method="bisection", tol=0.3)
     assert 0.7 * ceiling <= halved.level == halved.history[-1].level < 0.9 * ceiling
+    assert len(halved.history) == 2
     assert {trial.status for trial in halved.history} == {"certified"}
 
 
