@@ -41,8 +41,9 @@ Certify = Callable[[Sequence[fmpq], Sequence[Witness]], Certificate | None]
 # A shortfall of so many gaps of the search is worth another try. It is told if it is also this
 # share of the cost; or near a cost of zero, of the unit, up to a size that anyone would notice.
 _RETRIED, _TOLD, _NOTICED = 10, 1e-5, 100.0
-# One try shows the place of a tight point only so well.
-_MOST_ZOOMS, _LEAST_STRETCH = 4, 0.1
+# One try shows the place of a tight point only so well, and may overlook a second one. So a scale
+# shrinks by the first factor at most, or if that fails by the second.
+_MOST_ZOOMS, _LEAST_STRETCHES = 6, (0.1, 0.5)
 # Up to so many unknowns, Gram matrices of simple fractions are sought at these tolerances.
 _READABLE, _COARSE = 200, (0.3, 0.03, 0.003)
 
@@ -105,8 +106,11 @@ def solved(
         for _ in range(_MOST_ZOOMS if problem.cost else 0):
             if (last := tries.best) is None or tries.is_done:
                 return
-            tries.make(_allowed(_zoomed(problem, last), settings), last.decisions)
-            if tries.best is None or not tries.best.shortfall < last.shortfall / 2:
+            for least in _LEAST_STRETCHES:
+                tries.make(_allowed(_zoomed(problem, last, least), settings), last.decisions)
+                if tries.best and tries.best.shortfall < last.shortfall / 2:
+                    break
+            else:
                 return
 
     try:
@@ -147,7 +151,7 @@ def _allowed(scalings: Scalings, settings: Settings) -> Scalings:
     return tuple(s.about_origin() if settings.cone.depends_on_basis else s for s in scalings)
 
 
-def _zoomed(problem: Problem, last: Solved) -> Scalings:
+def _zoomed(problem: Problem, last: Solved, least_stretch: float) -> Scalings:
     """To the mean and the deviation of the points at which each constraint is tight."""
     scalings = list(last.scalings)
     for k, moments in enumerate(last.moments):
@@ -163,7 +167,7 @@ def _zoomed(problem: Problem, last: Solved) -> Scalings:
         )
         with np.errstate(all="ignore"):
             mean = first / mass
-            deviation = np.sqrt(np.maximum(second / mass - mean**2, _LEAST_STRETCH**2))
+            deviation = np.sqrt(np.maximum(second / mass - mean**2, least_stretch**2))
         is_seen = np.isin(range(len(axes)), stated.variables) & (mass > 0) & (deviation < 1e15)
         scalings[k] = scalings[k].moved(np.where(is_seen, mean, 0), np.where(is_seen, deviation, 1))
     return tuple(scalings)
@@ -172,7 +176,7 @@ def _zoomed(problem: Problem, last: Solved) -> Scalings:
 class _Tries:
     def __init__(self, begin: Callable[[Scalings, Sequence[fmpq] | None], "_Try"]) -> None:
         self._begin = begin
-        self._made: list[tuple[Scalings, Sequence[fmpq]]] = []
+        self._made: list[tuple[Scalings, bool]] = []
         self._failures: list[Exception] = []
         self.best: Solved | None = None
 
@@ -197,7 +201,7 @@ class _Tries:
         return self.best
 
     def make(self, scalings: Scalings, start: Sequence[fmpq] | None) -> None:
-        key = scalings, start or []
+        key = scalings, bool(start)
         if key in self._made:
             return
         self._made.append(key)

@@ -17,12 +17,15 @@ from scipy import sparse
 from lyapsos.algebra.monomials import Floats, Keys, coefficients_of, keys_of, support_of
 from lyapsos.algebra.names import Names
 from lyapsos.algebra.numbers import as_float, binary, last_place, round_to, simplest_within
-from lyapsos.algebra.polynomial import Polynomial, compose, sparse_terms, variables_of
+from lyapsos.algebra.polynomial import Polynomial, compose, from_sparse, sparse_terms, variables_of
 from lyapsos.algebra.sets import BasicSet
+from lyapsos.algebra.transforms import absolute, shifted
 
 # A term counts this much more than one of a degree less, so the outermost roots decide.
 _OUTWARD = 4.0
-_MOST_STEPS = 10
+_MOST_STEPS = 16
+# Roots nearer each other than this share of their size are one multiple root, which has no scale.
+_RESOLUTION = fmpq(1, 10**9)
 # A scale that is within this factor of 1 is no reason to leave the user's own variables.
 _ORDINARY = 8.0
 
@@ -112,7 +115,9 @@ def natural_scaling(
 
     for _ in range(_MOST_STEPS):
         found = replace(found, scales=start.scales)
-        logarithms = _log_scales(inside(found, shapes), size, inside(found, others))
+        blur = [abs(c / s) * _RESOLUTION for c, s in zip(found.centre, found.scales, strict=True)]
+        own, further = ([_resolved(s, blur) for s in inside(found, g)] for g in (shapes, others))
+        logarithms = _log_scales(own, size, further)
         found = replace(found, scales=found.moved(np.zeros(size), np.exp(logarithms)).scales)
         step = _step_to_centre(inside(found, shapes), size, unshifted)
         if np.abs(step).max(initial=0) < 0.01:
@@ -122,6 +127,14 @@ def natural_scaling(
         guesses = (tuple(simplest_within(c, s / k) for c, s in parts) for k in (1000, 10))
         found = min((replace(found, centre=guess) for guess in guesses), key=terms)
     return min(found.moved(np.zeros(size), np.ones(size)), found, key=terms)
+
+
+def _resolved(shape: Shape, blur: Sequence[fmpq]) -> Shape:
+    """Without the terms that a shift by `blur` could make."""
+    p, free = shape
+    noise = sparse_terms(shifted(absolute(p), blur))
+    kept = {m: c for m, c in sparse_terms(p).items() if 2 * abs(c) > noise[m]}
+    return Shape(from_sparse(p.variables, kept), free)
 
 
 def _terms(shape: Shape, size: int) -> tuple[sparse.csr_array, Floats]:
