@@ -22,7 +22,8 @@ from lyapsos.sos.failure import explained, stronger
 from lyapsos.sos.layout import InfeasibleError
 from lyapsos.sos.problem import Constraint, Problem, certificate_of
 from lyapsos.sos.putinar import Requirement, sparsity_to_try
-from lyapsos.sos.scaled_search import Solved, solved
+from lyapsos.sos.scaled_search import solved
+from lyapsos.sos.scaled_try import Solved
 from lyapsos.sos.search import SolverError, UnboundedError
 from lyapsos.sos.settings import Settings
 from lyapsos.status import Status

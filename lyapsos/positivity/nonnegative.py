@@ -5,14 +5,17 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
 from flint import fmpq
 
 from lyapsos.algebra.limits import MAX_DEGREE
+from lyapsos.algebra.monomials import coefficients_of
 from lyapsos.algebra.names import Names, sorted_names
-from lyapsos.algebra.polynomial import as_polynomial, constant, in_variables, value_at
+from lyapsos.algebra.polynomial import Polynomial, as_polynomial, constant, in_variables, value_at
 from lyapsos.algebra.sets import BasicSet
 from lyapsos.errors import OptionError
 from lyapsos.options import one_of, whole_number
+from lyapsos.positivity.local_minima import LocalMinima
 from lyapsos.positivity.problem import refutation, with_set
 from lyapsos.positivity.products import few_products, products_up_to
 from lyapsos.positivity.results import Positivity
@@ -21,7 +24,7 @@ from lyapsos.proof.claims import Bound, BoundsClaim
 from lyapsos.proof.kernel.witness import Witness
 from lyapsos.proof.result import timed
 from lyapsos.proof.rules.multiplier import Multiplier
-from lyapsos.proof.statement import sentence
+from lyapsos.proof.statement import point_text, sentence
 from lyapsos.sos.affine import Affine
 from lyapsos.sos.bases import count_between
 from lyapsos.sos.failure import FAILURES, explained
@@ -29,7 +32,7 @@ from lyapsos.sos.layout import InfeasibleError
 from lyapsos.sos.matrix_form import matrix_form, require_free_of_form
 from lyapsos.sos.problem import Constraint, Problem, certificate_of
 from lyapsos.sos.putinar import Requirement, sparsity_to_try
-from lyapsos.sos.refutation import negative_point_of
+from lyapsos.sos.refutation import negative_point_of, scalings_for
 from lyapsos.sos.scaled_search import solved
 from lyapsos.sos.search import SolverError
 from lyapsos.sos.settings import Settings, checked_settings
@@ -147,6 +150,8 @@ def _decide(
             result = _proved(result, bound, attempts, settings)
         if point is None and result.certificate is None:
             point = negative_point_of(gap, bound.on, settings.run, is_thorough=True)
+        if point is None and result.status is Status.INFEASIBLE and bound.on.equalities:
+            result = _doubted(result, gap, bound.on)
     except FAILURES as failure:
         status, message = explained(failure, cone)
         return replace(result, status=status, message=message)
@@ -158,6 +163,17 @@ def _decide(
         else "The set holds"
     )
     return refutation(result, point, finding)
+
+
+def _doubted(result: Positivity, gap: Polynomial, on: BasicSet) -> Positivity:
+    """Equalities may have no rational point to refute it with. No degree would then help."""
+    least = LocalMinima(gap, constant(gap.variables, 1), on)
+    scaling = scalings_for(gap, on)[0]
+    if not least.ceiling_in(scaling) < -1e-6 * np.abs(coefficients_of(scaling.of(gap))).max():
+        return result
+    where = point_text(dict(zip(gap.variables, min(least.points).x, strict=True)))
+    message = f"It seems to fail near {where}, but no exact point of the set was found to show it."
+    return replace(result, message=message)
 
 
 def _attempts(

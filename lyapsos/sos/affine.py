@@ -3,14 +3,14 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 from flint import fmpq
 
 from lyapsos.algebra.arrays import as_lists
 from lyapsos.algebra.limits import UndefinedError
-from lyapsos.algebra.names import Names, is_sympy, merged_names
+from lyapsos.algebra.names import Names, is_sympy, is_sympy_matrix, merged_names
 from lyapsos.algebra.numbers import exact, is_number
 from lyapsos.algebra.polynomial import (
     Polynomial,
@@ -19,24 +19,27 @@ from lyapsos.algebra.polynomial import (
     constant,
     in_variables,
     total,
+    variables_of,
 )
 from lyapsos.errors import ExpressionError, OptionError
 
 
 @dataclass(frozen=True, slots=True)
 class Term:
-    """factor * sum over k of decision[first + k] * basis[k]."""
+    """factor * sum over k of decision[first + k] * basis[k]. A scalar decision has its `name`."""
 
     factor: Polynomial
     first: int
     basis: Sequence[Polynomial]
+    name: str = ""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Affine:
     """A polynomial that holds decisions. Add it to others, or multiply it by known ones.
 
-    With a numpy array or a sympy matrix, that gives an array, entry by entry.
+    With a numpy array that gives an array, entry by entry. To sympy, a scalar decision is the
+    symbol of its name.
 
     `owner` identifies the program whose decisions these are.
     """
@@ -46,6 +49,16 @@ class Affine:
     owner: str = ""
 
     __array_ufunc__ = None  # Makes numpy scalars defer to our reflected operators.
+    _op_priority = 10.0005  # And so sympy's expressions, but not its matrices.
+
+    def _sympy_(self) -> Any:
+        if not all(t.name for t in self.terms):
+            raise ExpressionError(
+                "sympy cannot hold a polynomial decision. Use a numpy array or lists, or write "
+                "the decision's name as a sympy Symbol."
+            )
+        named = (t.factor * variables_of((t.name,))[t.name] for t in self.terms)
+        return sum(named, self.constant)._sympy_()
 
     def diff(self, variable: object) -> "Affine":
         """The partial derivative."""
@@ -64,7 +77,7 @@ class Affine:
     def __add__(self, other: object) -> "Affine":
         if type(other) is int and not other:  # As `sum` begins.
             return self
-        if _is_array(other):
+        if isinstance(other, np.ndarray):
             return _entrywise(self.__add__, other)
         addend = _operand(other)
         if self.owner and addend.owner and self.owner != addend.owner:
@@ -76,10 +89,14 @@ class Affine:
     def __mul__(self, other: object) -> "Affine":
         if is_number(other):  # As for each entry of a large matrix, so it has to be quick.
             number = exact(other)
-            scaled = [Term(t.factor * number, t.first, t.basis) for t in self.terms if number]
+            scaled = [
+                Term(t.factor * number, t.first, t.basis, t.name) for t in self.terms if number
+            ]
             return Affine(self.constant and self.constant * number, tuple(scaled), self.owner)
-        if _is_array(other):
+        if isinstance(other, np.ndarray):
             return _entrywise(self.__mul__, other)
+        if is_sympy_matrix(other):
+            return cast(Affine, self._sympy_() * other)
         factor = _operand(other)
         if self.terms and factor.terms:
             raise UndefinedError(
@@ -96,7 +113,11 @@ class Affine:
         return self * -1
 
     def __sub__(self, other: object) -> "Affine":
-        return _entrywise(self.__sub__, other) if _is_array(other) else self + -_operand(other)
+        return (
+            _entrywise(self.__sub__, other)
+            if isinstance(other, np.ndarray)
+            else self + -_operand(other)
+        )
 
     def __rsub__(self, other: object) -> "Affine":
         return -self + other
@@ -119,10 +140,6 @@ class Affine:
         return f"<polynomial in ({', '.join(variables_in(self))}) with {count} decisions>"
 
 
-def _is_array(value: object) -> bool:
-    return isinstance(value, np.ndarray) or getattr(value, "is_Matrix", False)
-
-
 def _entrywise(operation: Callable[[object], Affine], array: object) -> Affine:
     """In truth an array of them, which only a user's own arithmetic ever gets."""
     return cast(Affine, np.frompyfunc(operation, 1, 1)(np.array(as_lists(array), object)))
@@ -139,14 +156,16 @@ def _operand(value: object) -> Affine:
     )
 
 
-def unknown_sum(first: int, basis: Sequence[Polynomial], names: Names, owner: str = "") -> Affine:
+def unknown_sum(
+    first: int, basis: Sequence[Polynomial], names: Names, owner: str = "", name: str = ""
+) -> Affine:
     """The sum of decision[first + k] * basis[k]."""
-    return Affine(constant(names, 0), (Term(constant(names, 1), first, basis),), owner)
+    return Affine(constant(names, 0), (Term(constant(names, 1), first, basis, name),), owner)
 
 
 def mapped(expression: Affine, homomorphism: Callable[[Polynomial], Polynomial]) -> Affine:
     terms = tuple(
-        Term(homomorphism(t.factor), t.first, [homomorphism(b) for b in t.basis])
+        Term(homomorphism(t.factor), t.first, [homomorphism(b) for b in t.basis], t.name)
         for t in expression.terms
     )
     return Affine(homomorphism(expression.constant), terms, expression.owner)

@@ -46,7 +46,7 @@ from lyapsos.sos.problem import Constraint, Problem
 from lyapsos.sos.program_result import ProgramResult, plain
 from lyapsos.sos.program_solution import NoSolutionError, solution_of
 from lyapsos.sos.putinar import Requirement
-from lyapsos.sos.scaled_search import Solved
+from lyapsos.sos.scaled_try import Solved
 from lyapsos.sos.settings import checked_settings
 from lyapsos.status import Status
 
@@ -111,6 +111,11 @@ class Program:
         On a set, `degree` raises the degree of the products of multipliers and constraints.
         `r` is as for `prove_nonnegative`: a higher one allows more decisions.
         """
+        if np.array(as_lists(expression), object).size > 1:
+            raise OptionError(
+                f"{self._next_label}: it is an array. Use semidefinite for a matrix inequality, "
+                "or call nonnegative for each entry."
+            )
         self._require(self._read(expression, self._next_label), on, degree, r)
 
     def semidefinite(
@@ -214,7 +219,8 @@ class Program:
             raise OptionError(f"decision: the name '{name}' is already in use. Choose another.")
         self._require_variables(names, name)
         written = [in_variables(b, names) for b in basis]
-        self._decisions[name] = unknown_sum(self._count, written, names, self._owner)
+        symbol = name if len(basis) == 1 and not names else ""
+        self._decisions[name] = unknown_sum(self._count, written, names, self._owner, symbol)
         self._count += len(basis)
         return self._decisions[name]
 

@@ -17,7 +17,8 @@ from lyapsos.sos.failure import FAILURES, explained
 from lyapsos.sos.problem import Problem, certificate_of
 from lyapsos.sos.putinar import sparsity_to_try
 from lyapsos.sos.refutation import negative_point_of
-from lyapsos.sos.scaled_search import Solved, solved
+from lyapsos.sos.scaled_search import solved
+from lyapsos.sos.scaled_try import Solved
 from lyapsos.sos.settings import Settings
 from lyapsos.status import Status
 

@@ -34,11 +34,14 @@ def negative_point_of(
         if is_thorough and len(p.variables) == 1 and (interval := interval_of(on)):
             x = negative_point(univariate(p), interval)
             return None if x is None else [x]
-        problem = Problem([Constraint(Requirement(Affine(p), on))])
-        scalings = [*problem.unscaled]
-        if not problem.is_ordinary:
-            with suppress(ExpressionError, TooLargeError):
-                natural = [scaling for (scaling,) in problem.scalings()]
-                # A glance at the user's own variables finds the points that read best.
-                scalings = natural + scalings if is_thorough else scalings + natural
-        return next(filter(None, map(sought, dict.fromkeys(scalings))), None)
+        # A glance at the user's own variables finds the points that read best.
+        scalings = scalings_for(p, on)[:: 1 if is_thorough else -1]
+        return next(filter(None, map(sought, scalings)), None)
+
+
+def scalings_for(p: Polynomial, on: BasicSet) -> list[Scaling]:
+    """Those worth looking in, the likeliest first. The last is none."""
+    problem, natural = Problem([Constraint(Requirement(Affine(p), on))]), []
+    with suppress(ExpressionError, TooLargeError):
+        natural = [] if problem.is_ordinary else [scaling for (scaling,) in problem.scalings()]
+    return [*dict.fromkeys([*natural, *problem.unscaled])]

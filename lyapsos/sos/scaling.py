@@ -23,7 +23,7 @@ from lyapsos.algebra.transforms import absolute, shifted
 
 # A term counts this much more than one of a degree less, so the outermost roots decide.
 _OUTWARD = 4.0
-_MOST_STEPS = 16
+_MOST_STEPS, _SETTLED = 16, 0.01
 # Roots nearer each other than this share of their size are one multiple root, which has no scale.
 _RESOLUTION = fmpq(1, 10**9)
 # A scale that is within this factor of 1 is no reason to leave the user's own variables.
@@ -120,11 +120,13 @@ def natural_scaling(
         logarithms = _log_scales(own, size, further)
         found = replace(found, scales=found.moved(np.zeros(size), np.exp(logarithms)).scales)
         step = _step_to_centre(inside(found, shapes), size, unshifted)
-        if np.abs(step).max(initial=0) < 0.01:
+        step[np.abs(step) < _SETTLED] = 0
+        if not step.any():
             break
-        parts = [*zip(found.x_at([*map(binary, step)]), found.scales, strict=True)]
+        aims = found.x_at([*map(binary, step)])
+        parts = [(aim, abs(aim - c)) for aim, c in zip(aims, found.centre, strict=True)]
         # A multiple root is met only by guessing it, and terms vanish if the guess is right.
-        guesses = (tuple(simplest_within(c, s / k) for c, s in parts) for k in (1000, 10))
+        guesses = (tuple(simplest_within(c, way / k) for c, way in parts) for k in (1000, 10))
         found = min((replace(found, centre=guess) for guess in guesses), key=terms)
     return min(found.moved(np.zeros(size), np.ones(size)), found, key=terms)
 

@@ -113,6 +113,11 @@ def test_what_is_false_at_an_end_is_refuted():
     assert (result.status, result.counterexample) == ("refuted", (0,))
 
 
+def test_what_is_false_only_at_an_irrational_point_gets_no_advice():
+    result = ls.prove_nonnegative("x + 1", on="x^2 == 2")
+    assert (result.status, "fail near x = -1.41" in result.message) == ("infeasible", True)
+
+
 def test_matrices():
     assert ls.prove_nonnegative([["x^2 - 2*x + 2", "x"], ["x", "x^2"]]).status == "certified"
     assert ls.prove_nonnegative(CHOI).status == "infeasible"

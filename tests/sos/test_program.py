@@ -195,6 +195,8 @@ def test_sympy_input_and_pickled_results():
     ("use", "message"),
     [
         (lambda p, a: p.nonnegative("(a + d^2)^2"), "not affine"),
+        (lambda p, a: p.nonnegative(np.ones(2) - a), "for each entry"),
+        (lambda p, a: p.polynomial("q", "x", 1) * sympy.eye(2), "Use a numpy array"),
         (lambda p, a: a * a, "not affine"),
         (lambda p, a: p.maximize("a*x"), "depends on a variable"),
         (lambda p, a: p.scalar("a"), "already in use"),
@@ -279,6 +281,15 @@ def test_r_on_a_matrix():
         program.semidefinite(choi - t * v.dot(v) * sympy.eye(3), r=r)
         values.append(program.solve()[t])
     assert values[0] < -0.01 < -1e-6 < values[1] <= 0
+
+
+def test_a_scalar_decision_goes_into_sympy_matrices():
+    program = Program()
+    t, x = program.scalar("t"), sympy.Symbol("x")
+    program.semidefinite(sympy.Matrix([[2 + x**2, 1], [1, 2]]) - t * sympy.eye(2))
+    program.semidefinite(sympy.Matrix([[4, t], [t, 1]]) + sympy.eye(2) * t)
+    program.maximize(t)
+    assert 1 - 1e-6 < sympy.sympify(program.solve()[t]) <= 1
 
 
 def test_a_constraint_that_is_false_gets_a_point_and_no_advice():

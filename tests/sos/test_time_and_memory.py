@@ -23,7 +23,7 @@ ON_A_FACE = "(x^2 - x*y/3 - 2*y^2/7)^2*(1 + x^2 + y^2)"
 @pytest.fixture(autouse=True)
 def no_simple_fractions(monkeypatch):
     """They would prove these small cases before the roundings that are tested."""
-    monkeypatch.setattr("lyapsos.sos.scaled_search._COARSE", ())
+    monkeypatch.setattr("lyapsos.sos.scaled_try._COARSE", ())
 
 
 @pytest.fixture
