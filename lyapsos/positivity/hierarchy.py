@@ -137,7 +137,8 @@ class Hierarchy:
     def _minimisers(self, best: Solved) -> list[Point]:
         (scaling,), least = best.scalings, self._least
         tie = self._tolerance(_TIGHT) + 1e-12 * best.unit
-        if best.moments and not (least.is_flat and self.on.equalities):
+        is_complete = least.is_flat and self.on.equalities
+        if best.moments and not is_complete and self.settings.run.remaining > 0:
             least.look_around(best.moments[0], scaling)
         return [point for point in least.least(scaling, tie) if not least.runs_away(point, scaling)]
 

@@ -73,7 +73,7 @@ def minimize(
         Half the degree of the identity. By default it is raised until the bound is attained,
         while the program stays small.
     r : int
-        As for `prove_nonnegative`, of p less the bound. It adds r to the order.
+        As for `prove_nonnegative`, of p less the bound. It adds 2 r to the identity's degree.
     cone, solver, solver_options, refine, time_limit, progress
         As for `Program.solve`.
 

@@ -62,7 +62,7 @@ def solved(
             if tries.best and tries.best.is_near(0.0):
                 return tries.best
         zoom()
-        if not (tries.is_refused or (tries.best and tries.best.certificate)):
+        if tries.is_in_doubt(has_decisions=bool(zero)):
             tries.make(problem.unscaled, None)
     except OutOfTimeError:
         if tries.best is None:
@@ -91,12 +91,9 @@ def _allowed(scalings: Scalings, settings: Settings) -> Scalings:
 
 def _zoomed(problem: Problem, last: Solved, least_stretch: float) -> Scalings:
     """To the mean and the deviation of the points at which each constraint is tight."""
-    scalings = list(last.scalings)
+    scalings, axes = list(last.scalings), keys_of(np.arange(len(problem.names))[:, None])
     for k, moments in enumerate(last.moments):
-        stated, axes = (
-            problem.constraints[k].stated,
-            keys_of(np.arange(len(problem.names))[:, None]),
-        )
+        stated = problem.constraints[k].stated
         # For a matrix, the trace over y.
         weights = 2 * axes[stated.form_indices] if stated.form_in else np.zeros(1, np.uint64)
         mass, first, second = (
@@ -127,6 +124,17 @@ class _Tries:
         """A try has shown that there is no optimum, and no other has found one."""
         verdicts = [isinstance(each, InfeasibleError | UnboundedError) for each in self._failures]
         return self.best is None and any(verdicts)
+
+    def is_in_doubt(self, has_decisions: bool) -> bool:
+        """Whether the user's own variables may yet give a proof.
+
+        A solver calls a program infeasible if its decisions would have to be huge. But far from
+        the origin, the user's variables are sure to be worse.
+        """
+        if not self.is_refused:
+            return not (self.best and self.best.certificate)
+        is_remote = any(s.is_remote for scalings, _ in self._made for s in scalings)
+        return has_decisions and not is_remote and isinstance(self._failures[0], InfeasibleError)
 
     @property
     def is_too_large(self) -> bool:

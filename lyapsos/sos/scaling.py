@@ -53,6 +53,10 @@ class Scaling:
     def is_none(self) -> bool:
         return self == Scaling.none(self.names)
 
+    @property
+    def is_remote(self) -> bool:
+        return bool((np.abs(self.z_at([fmpq(0)] * len(self.names))) > _ORDINARY).any())
+
     @cached_property
     def _x(self) -> list[Polynomial]:
         parts = zip(variables_of(self.names).values(), self.centre, self.scales, strict=True)
