@@ -161,9 +161,10 @@ class Hierarchy:
             )
         elif self.is_proved and self.names and not self.is_tight and not best.may_be_far:
             options = stronger(cone, self.settings.refine)
-            message += f" The bound may be short of the minimum; try {options}{remedy}."
+            advice = "a higher time_limit" if self.settings.run.remaining <= 0 else options + remedy
+            message += f" The bound may be short of the minimum; try {advice}."
         if self.is_proved and best.may_be_far:
-            message += f" {best.warning}"
+            message += f" {best.warning(self.settings.run)}"
         return made(
             status=Status.CERTIFIED if self.is_proved else Status.NUMERICAL,
             message=message,

@@ -34,6 +34,7 @@ from lyapsos.positivity.problem import with_set
 from lyapsos.positivity.products import few_products
 from lyapsos.positivity.quadratic import minimize_quadratic
 from lyapsos.positivity.results import Minimum
+from lyapsos.positivity.univariate import sharpened
 from lyapsos.proof.bounds import bound_name
 from lyapsos.proof.certificate import certified
 from lyapsos.proof.claims import Bound, BoundsClaim
@@ -109,6 +110,9 @@ def minimize(
         except OutOfTimeError as failure:
             hierarchy.failure = failure
         result = hierarchy.result("a higher order or r" if any(where) else "a higher r")
+        is_rough = hierarchy.best and not hierarchy.best.is_near(1.0)
+        if is_rough and bottom is None and not settings.cone.depends_on_basis:
+            result = sharpened(result, top, where, run)
         is_stuck = is_plain and result.status in (Status.NUMERICAL, Status.UNKNOWN)
         return timed((_along_flat_axes(top, least, settings) if is_stuck else None) or result, run)
 

@@ -1,22 +1,25 @@
 """Polynomials in one variable, decided exactly and with no solver."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 from flint import fmpq, fmpq_mat
 
+from lyapsos.algebra.allowance import proving
+from lyapsos.algebra.numbers import exact, float_below
 from lyapsos.algebra.polynomial import Polynomial, as_polynomial, in_variables
 from lyapsos.algebra.sets import BasicSet
 from lyapsos.algebra.sturm import interval_of, negative_point, sign_changes, univariate
 from lyapsos.errors import ExpressionError
 from lyapsos.positivity.problem import refutation, with_set
-from lyapsos.positivity.results import Positivity
+from lyapsos.positivity.results import Minimum, Positivity, between
 from lyapsos.proof.certificate import certified
 from lyapsos.proof.claims import Bound, BoundsClaim
 from lyapsos.proof.result import timed
 from lyapsos.proof.statement import sentence
 from lyapsos.proof.steps import EXACT, Proof
-from lyapsos.run import Run
+from lyapsos.run import OutOfTimeError, Run
 from lyapsos.status import Status
 
 
@@ -53,6 +56,33 @@ def decided(polynomials: Sequence[Polynomial], on: BasicSet) -> Positivity:
     return replace(
         result, status=Status.CERTIFIED, message=sentence(claim), certificate=certificate
     )
+
+
+def sharpened(found: Minimum, p: Polynomial, on: BasicSet, run: Run) -> Minimum:
+    """On an interval, a bound just below the least value found needs no solver.
+
+    That resolves wells which are too far apart for any one scale.
+    """
+    upper = found.upper_bound
+    if len(p.variables) != 1 or interval_of(on) is None or not found.minimizers or upper is None:
+        return found
+    with suppress(OutOfTimeError), proving(run):
+        for share in (1e-9, 1e-7):
+            lower = float(f"{upper - share * max(abs(upper), 1.0):.12g}")
+            if found.lower_bound is not None and lower <= found.lower_bound:
+                break
+            claim = BoundsClaim(p.variables, [Bound(p, exact(lower), on)])
+            if certificate := certified(claim, Proof(EXACT, {})):
+                lower = float_below(exact(lower))
+                return replace(
+                    found,
+                    status=Status.CERTIFIED,
+                    message=between(lower, upper, is_proved=True),
+                    cone=EXACT,
+                    certificate=certificate,
+                    lower_bound=lower,
+                )
+    return found
 
 
 def count_real_roots(p: object) -> int:

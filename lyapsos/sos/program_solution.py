@@ -49,9 +49,10 @@ def solution_of(problem: Problem, settings: Settings, sparse: bool | None) -> tu
             continue
         if found.certificate:
             message = "Every constraint holds for the decisions found."
-            message += f" {found.warning}" * found.may_be_far
+            message += f" {found.warning(settings.run)}" * found.may_be_far
             return found, message + " Sparse bases were used; sparse=False may do better." * split
-    return found, _NOT_ROUNDED
+    is_late = settings.run.remaining <= 0
+    return found, explained(OutOfTimeError(), settings.cone)[1] if is_late else _NOT_ROUNDED
 
 
 def _certify(

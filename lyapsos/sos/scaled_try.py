@@ -15,6 +15,7 @@ from lyapsos.errors import ExpressionError, TooLargeError
 from lyapsos.proof.certificate import Certificate
 from lyapsos.proof.kernel.identity import Condition
 from lyapsos.proof.kernel.witness import Witness
+from lyapsos.run import Run
 from lyapsos.sos.affine import mapped, value_of
 from lyapsos.sos.decisions import rebased, unchanged
 from lyapsos.sos.layout import Identity
@@ -74,9 +75,10 @@ class Solved:
         size = max(abs(as_float(self.cost)), floor)
         return self.certificate is not None and self.shortfall <= share * size
 
-    @property
-    def warning(self) -> str:
+    def warning(self, run: Run) -> str:
         amount = f"about {self.shortfall:.2g}" if self.shortfall < math.inf else "any amount"
+        if run.remaining <= 0:
+            return f"It may be {amount} from optimal: time ran out. Raise time_limit."
         return f"It may be {amount} from optimal: the solver could not resolve the program further."
 
 

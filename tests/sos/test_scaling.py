@@ -10,6 +10,7 @@ import pytest
 
 import lyapsos as ls
 from lyapsos import Polynomial, Program
+from lyapsos.run import Run
 from lyapsos.sos import scaled_search
 
 
@@ -102,10 +103,28 @@ def test_an_optimum_that_stays_far_off_says_so(monkeypatch):
     monkeypatch.setattr(
         scaled_search, "_allowed", lambda scalings, _: tuple(s.about_origin() for s in scalings)
     )
-    p = "(x - 200)^2*(x - 201)^2"
+    p = "(x - 200)^2*(x - 201)^2 + y^2"
     for result in (largest_below(p), ls.minimize(p)):
         assert result.status == "certified"
         assert "from optimal" in result.message
+
+
+def test_an_optimum_that_time_cuts_short_says_so(monkeypatch):
+    def last_try(*arguments):
+        found = first_try(*arguments)
+        monkeypatch.setattr(Run, "remaining", -1.0)
+        return found
+
+    first_try = scaled_search.Try.solved
+    monkeypatch.setattr(scaled_search.Try, "solved", last_try)
+    assert "Raise time_limit" in largest_below("(x - 3)^2*(x - 4)^2", "x^2 <= 1e8").message
+
+
+def test_wells_too_far_apart_for_one_scale_are_exact_in_one_variable():
+    result = ls.minimize("(x - 1000)^2*(x - 3000)^2 + 1")
+    assert 1 - 1e-6 < result.lower_bound <= 1
+    assert np.ravel(result.minimizers) == pytest.approx([1000, 3000])
+    assert ls.verify(result.certificate.to_dict())
 
 
 def test_proofs_and_counterexamples_far_from_the_origin():
