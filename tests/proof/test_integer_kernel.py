@@ -17,12 +17,12 @@ from lyapsos.algebra.prime_codes import coded, coded_sum
 from lyapsos.algebra.sets import BasicSet
 from lyapsos.proof.accepted import is_proved
 from lyapsos.proof.format_2.witnesses import witness_json
-from lyapsos.proof.goals import Goal, proof_variables
+from lyapsos.proof.goals import Goal, Sense, proof_variables
 from lyapsos.proof.kernel.cones import block_terms
 from lyapsos.proof.kernel.identity import Condition, all_squares, require_proved
-from lyapsos.proof.kernel.witness import Dominant, Squares, Witness
+from lyapsos.proof.kernel.witness import Dominant, RejectedError, Squares, Witness
 from lyapsos.proof.rules.coordinates import Coordinates
-from lyapsos.proof.rules.linearisation import beyond_quadratic
+from lyapsos.proof.rules.linearisation import Linearisation, beyond_quadratic
 
 NAMES = ("x", "y", "z")
 X, Y, Z = variables_of(NAMES).values()
@@ -167,3 +167,22 @@ def test_the_norm_of_a_form_is_rounded_up_and_barely(degree):
     )
     bound = as_fraction(beyond_quadratic(Goal(X * X, fmpq(1), form - X * Y)))
     assert square <= bound**2 <= square * (1 + Fraction(1, 10**8))
+
+
+def test_a_remainder_below_the_true_one_is_rejected():
+    """On the unit sphere the cubic reaches 27 and the quartic 81, both at (1, 2, 2)/3."""
+    line = X + 2 * Y + 2 * Z
+    goal = Goal(X * X + Y * Y + Z * Z, fmpq(1), line**3 + line**4 - X * X, sense=Sense.NEGATIVE)
+    assert 108 <= beyond_quadratic(goal) < fmpq(108_001, 1000)
+    with pytest.raises(RejectedError, match="larger than the step says"):
+        Linearisation("decrease", 108 - HAIR).apply({"decrease": goal})
+
+
+def test_remembered_coordinates_are_still_checked():
+    z = [*variables_of(proof_variables(3)).values()]
+    step = Coordinates((z[0] + z[1], z[1], z[2]), fmpq(1))
+    assert step.matrix(3).det() == 1
+    assert step.of(X * Y) != step.of(X * Z)
+    for false in (replace(step, radius=fmpq(0)), replace(step, coordinates=(z[0], z[0], z[2]))):
+        with pytest.raises(RejectedError, match="singular"):
+            false.matrix(3)
