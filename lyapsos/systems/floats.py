@@ -87,14 +87,19 @@ class WrittenPlant:
 
 
 def state_rows(point: Any, states: Names) -> Floats:
-    """A user's state, or one row a state."""
+    """A user's state, or one row a state. A dict may have a list of values for each name."""
     if isinstance(point, Mapping):
         point = {checked_name(x, "point") if is_sympy_variable(x) else x: point[x] for x in point}
     try:
-        listed = [point[x] for x in states] if isinstance(point, Mapping) else point
-        points = np.atleast_1d(np.asarray(listed, float))
+        if isinstance(point, Mapping):
+            values = np.broadcast_arrays(*(np.asarray(point[x], float) for x in states))
+            points = np.stack(values, axis=-1)
+        else:
+            points = np.atleast_1d(np.asarray(point, float))
     except (KeyError, TypeError, ValueError):
         points = np.zeros(0)
+    if len(states) > 1 and points.shape == (len(states), 1):  # A column, as sympy's vectors are.
+        points = points[:, 0]
     if points.ndim > 2 or points.shape[-1] != len(states) or not np.isfinite(points).all():
         raise OptionError(
             f"point: {point!r:.60} is not a state. Give a finite number for each of "

@@ -81,3 +81,13 @@ def test_it_is_centred_on_the_true_equilibrium(stated, entry):
 def test_a_slip_in_the_matrix_is_named(given, words):
     with pytest.raises(ls.LyapsosError, match=words):
         ls.region_of_attraction(SHIFTED, given)
+
+
+def test_a_region_takes_states_by_symbol_or_as_a_column():
+    x, y = sympy.symbols(r"\theta y")
+    region = ls.region_of_attraction(ls.System({x: x**3 - x, y: -y}), V=np.eye(2))
+    assert region.contains({y: 0.2, x: 0.1}) is True
+    assert region.contains(sympy.Matrix([0.1, 2])) is False
+    # As many points as states, so that rows and columns could be mistaken for each other.
+    assert region.contains({x: [0.1, 2], y: [0.2, 0]}).tolist() == [True, False]
+    assert region.contains({x: [0.1, 2, -0.5], y: 0}).tolist() == [True, False, True]
