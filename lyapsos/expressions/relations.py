@@ -35,7 +35,7 @@ def comparisons_in(relations: Any, place: str) -> Iterator[tuple[str, object, st
     is_many = isinstance(relations, Iterable) and not isinstance(relations, str)
     for index, relation in enumerate(relations if is_many else [relations]):
         here = f"{place}[{index}]"
-        for part in relation.args if _is_a(relation, "And") else [relation]:
+        for part in conjuncts(relation):
             sides, signs = split_relation(part, here)
             if "==" in signs and any(not str(side).strip() for side in sides[1:-1]):
                 raise ExpressionError(f"{here}: of the inequalities, only <= and >= are read.")
@@ -47,6 +47,11 @@ def comparisons_in(relations: Any, place: str) -> Iterator[tuple[str, object, st
                     _bounded(right, sign == ">=", sign == "<="),
                 ):
                     yield here, a, sign, b
+
+
+def conjuncts(relation: Any) -> list[Any]:
+    """The parts of sympy's And, or else the relation alone."""
+    return list(relation.args) if _is_a(relation, "And") else [relation]
 
 
 def _bounded(side: Any, from_above: bool, from_below: bool) -> list[object]:

@@ -16,7 +16,7 @@ from lyapsos.errors import ExpressionError, ModelError
 from lyapsos.expressions.balls import BALLS
 from lyapsos.expressions.evaluation import EXACT, Arithmetic, NotPolynomialError, evaluate
 from lyapsos.expressions.inputs import as_expression
-from lyapsos.expressions.relations import split_relation
+from lyapsos.expressions.relations import conjuncts, split_relation
 from lyapsos.expressions.symbols import Symbols
 from lyapsos.expressions.syntax import require_no_name_called, with_pi_spelled_out
 from lyapsos.proof.loops import ClosedLoop
@@ -38,7 +38,11 @@ def with_invariants(model: Model, given: object) -> Model:
         )
     if isinstance(given, str) or not isinstance(given, Iterable):
         given = [] if given is None else [given]
-    invariants = tuple(_read(each, f"{place}[{k}]", model) for k, each in enumerate(given))
+    invariants = tuple(
+        _read(part, f"{place}[{k}]", model)
+        for k, each in enumerate(given)
+        for part in conjuncts(each)
+    )
     if not invariants:
         return model
     model = replace(model, invariants=invariants)

@@ -127,3 +127,13 @@ def test_trim_says_when_it_cannot():
         pendulum(torque="2").trim()
     with pytest.raises(ls.LyapsosError, match=r"about s = 0\.3.*State that point"):
         pendulum("s^4 + c^4 == 1", torque="0.3").trim()
+
+
+def test_sympys_and_gives_each_equality():
+    x, y, z = sympy.symbols("x y z")
+    both = sympy.And(sympy.Eq(y, x), sympy.Eq(z, 2 * x))
+    for given in (both, [both]):
+        model = model_of(System({x: -x, y: -y, z: -z}, invariants=given))
+        assert {sympy.sympify(h) for h in invariant_polynomials(model)} == {y - x, z - 2 * x}
+    with pytest.raises(ls.LyapsosError, match="not one equality"):
+        System({x: -x, y: -y, z: -z}, invariants=sympy.And(sympy.Eq(y, x), z >= 0))
