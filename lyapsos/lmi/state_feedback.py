@@ -63,7 +63,8 @@ def state_feedback_lmi(
     max_gain : float, optional
         A bound on the largest singular value of K.
     max_input : float or sequence, optional
-        A bound on each input's size, along every trajectory that starts in the ellipsoid.
+        A bound on each input's size, along every trajectory that starts in the ellipsoid. For a
+        model, both are about the differences from its equilibrium.
     ellipsoid : array, optional
         E in {x'Ex <= 1}: a matrix, its diagonal or a number. By default the unit ball.
     dt, decay, tol, method, cone, solver, solver_options, refine, time_limit, progress
@@ -84,6 +85,7 @@ def state_feedback_lmi(
             raise ModelError("B: the plant has no inputs. Give B, or a system that has some.")
         if ellipsoid is not None and max_input is None:
             raise OptionError("ellipsoid: it says only where max_input holds. Give max_input too.")
+        plant = plant if max_input is None else plant.with_bounded_inputs()
         size, count = len(plant.A[0]), len(plant.B[0][0])
         claim = LinearClaim(
             plant.A,

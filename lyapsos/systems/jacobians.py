@@ -146,9 +146,14 @@ class Jacobians:
         for name, definition in model.definitions.items():
             values[name] = evaluate(definition, values, duals)
         for u, law in laws.items():
-            applied = duals.clip(
-                evaluate(law, values, duals), *model.input_limits.get(u, (None, None))
-            )
+            asked = evaluate(law, values, duals)
+            applied = duals.clip(asked, *model.input_limits.get(u, (None, None)))
+            if is_open and duals.sign((applied + -asked).value):
+                raise ModelError(
+                    f"{model.source.at('[input_limits]')} {u}: at the equilibrium the input is "
+                    "beyond its limits, where no small change of it has any effect. State an "
+                    "equilibrium with the input inside them, or widen them."
+                )
             values[u] = _Dual(applied.value, {u: fmpq(1)}, 1) if is_open else applied
         self.point = [values[name].value for name in self.names]
         self._mass = {
@@ -163,6 +168,12 @@ class Jacobians:
                 self._rows[i] += -(entry * values[states[j]])
         self.residual = [fmpq(0) if duals.is_zero(g.value) else g.value for g in self._rows]
         self.slopes = [[g.slopes.get(x, fmpq(0)) for x in self.names] for g in self._rows]
+
+    @property
+    def rational_point(self) -> list[fmpq | None]:
+        """None for a value that is irrational, only enclosed, or moved by a parameter."""
+        values = map(self.formulas.constant, self.point) if self.formulas else self.point
+        return [value if isinstance(value, fmpq) else None for value in values]
 
     @property
     def is_affine(self) -> bool:

@@ -1,7 +1,7 @@
 """Linear plants in exact numbers: the vertices of a polytope, or a transfer function."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain, combinations, product
 from typing import Any, NamedTuple, TypeVar
@@ -35,6 +35,7 @@ Entries = tuple[tuple[Any, ...], ...]
 """A matrix of rationals, with a ball for each entry that may be irrational."""
 
 _UNROUNDED = "_lyapsos_unrounded"
+_TRIMMED = "max_input bounds u - u0, and not u: the inputs are not zero at the equilibrium."
 _DIGITS = 17
 # Rounding splits a triple pole by about this share.
 _SAME_POLE = 1e-4
@@ -52,7 +53,8 @@ class Vertices:
     """x' = A x + B u, or x+ when dt > 0, for each [A B] in the hull of the `enclosures`.
 
     `A` and `B` have rationals in place of the balls. `B` is empty if there are no inputs.
-    A result repeats the `notes`, and a verdict the `caveats`.
+    A result repeats the `notes`, and a verdict the `caveats`. If it `has_trim`, u is the difference
+    from an input at rest that may not be zero.
     """
 
     enclosures: tuple[Entries, ...]
@@ -60,6 +62,11 @@ class Vertices:
     members: tuple[Member, ...]
     notes: tuple[str, ...] = ()
     caveats: tuple[str, ...] = ()
+    has_trim: bool = False
+
+    def with_bounded_inputs(self) -> "Vertices":
+        said = (_TRIMMED,) * self.has_trim
+        return replace(self, notes=(*said, *self.notes), caveats=(*said, *self.caveats))
 
     @cached_property
     def is_exact(self) -> bool:

@@ -25,6 +25,10 @@ from lyapsos.systems.written_loop import law_texts
 
 # As a share of an equation's slopes: a larger residual is more likely a mistake than a rounding.
 _NEAR = fmpq(1, 10**8)
+_APART = (
+    "Each system is taken about its own equilibrium. Those are not shown to be one point, so "
+    "switching between the systems is not covered."
+)
 
 
 def linearised(given: Sequence[object], is_open: bool, step: fmpq) -> Vertices:
@@ -37,19 +41,23 @@ def linearised(given: Sequence[object], is_open: bool, step: fmpq) -> Vertices:
         )
     dt = one_step({model_of(s).dt for s in systems}, step)
     with precise():
-        parts = [_of_system(system, is_open) for system in systems]
+        parts, points = zip(*(_of_system(system, is_open) for system in systems), strict=True)
+    is_shared = all(point == points[0] and None not in point for point in points[1:])
+    apart = [] if is_shared else [_APART]
     # Balls do not compare.
     distinct = {v if is_rational(v) else id(v): v for part in parts for v in part.enclosures}
     return Vertices(
         tuple(distinct.values()),
         dt,
         tuple(member for part in parts for member in part.members),
-        tuple(dict.fromkeys(note for part in parts for note in part.notes)),
-        tuple(dict.fromkeys(caveat for part in parts for caveat in part.caveats)),
+        tuple(dict.fromkeys(chain(*(part.notes for part in parts), apart))),
+        tuple(dict.fromkeys(chain(*(part.caveats for part in parts), apart))),
+        any(part.has_trim for part in parts),
     )
 
 
-def _of_system(system: System, is_open: bool) -> Vertices:
+def _of_system(system: System, is_open: bool) -> tuple[Vertices, list[fmpq | None]]:
+    """With the point at which it is linearised."""
     model = model_of(system)
     if model.invariants:
         raise ModelError(
@@ -86,7 +94,9 @@ def _of_system(system: System, is_open: bool) -> Vertices:
             rows = tuple(tuple(formulas.at(f, dict(enumerate(point))) for f in r) for r in matrix)
             values = {x: v for x, v in zip(model.uncertain, point, strict=True) if x in varying}
             members.append(Member(name + f" for {point_text(values)}" * bool(values), rows))
-    return Vertices(tuple(vertices), model.dt, tuple(members), (*notes, *model.notes), (*caveats,))
+    rest, said = found.rational_point, (*notes, *model.notes)
+    has_trim = any(value != 0 for value in rest[len(model.states) :])
+    return Vertices((*vertices,), model.dt, (*members,), said, (*caveats,), has_trim), rest
 
 
 def _at_rest(

@@ -56,7 +56,7 @@ def linear_caveats(claim: LinearClaim, given: Any) -> list[str]:
         raise RejectedError("V is not shown to decrease for the plant's irrational entries")
     if claim.dt and not has_time_base:
         return ["The plant has no time base, and the claim is only about x+ = Ax, not x' = Ax."]
-    return list(plant.caveats)
+    return list((plant.with_bounded_inputs() if claim.max_input else plant).caveats)
 
 
 def holds_unrounded(claim: LinearClaim, plant: Vertices) -> bool:

@@ -9,7 +9,7 @@ from lyapsos.proof.loop_values import is_within
 from lyapsos.proof.rules.equilibrium import is_exact
 from lyapsos.proof.statement import point_text
 from lyapsos.systems.equilibrium import box_about
-from lyapsos.systems.expansion import Laws
+from lyapsos.systems.expansion import Laws, rounded_point
 from lyapsos.systems.joint_limits import with_joint_limits
 from lyapsos.systems.kinks import with_ends_checked
 from lyapsos.systems.model import Model
@@ -64,9 +64,11 @@ def not_an_equilibrium(
         for x, rate in zip(model.states, residual, strict=True)
         if rate
     }
+    names = (*model.states, *model.inputs)
+    stated = dict(zip(names, rounded_point(model, names), strict=True)) | given
     if nearest is None:
         remedy = "None was found nearby; check the equations and [equilibrium]."
-    elif all(abs(v - given.get(x, 0)) <= _SAME_POINT * abs(v) for x, v in nearest.items()):
+    elif all(abs(v - stated[x]) <= _SAME_POINT * abs(v) for x, v in nearest.items()):
         return ModelError(f"{point} is not an equilibrium as far as can be proved. {_SINGULAR}")
     elif obstacle:
         remedy = f"The nearest is {point_text(nearest)}. {obstacle}"

@@ -191,3 +191,36 @@ def test_an_open_loop_is_told_to_trim_and_that_works():
     with pytest.raises(ls.LyapsosError, match="trim"):
         ls.state_feedback_lmi(plant)
     assert ls.state_feedback_lmi(plant.trim()).K[0, 0] > np.cos(1)
+
+
+def test_an_input_that_is_not_at_rest_is_told_to_trim():
+    plant = S({"x": "u - x"}, inputs=["u"], equilibrium={"u": 2})
+    for routine in (ls.stability_lmi, ls.state_feedback_lmi):
+        with pytest.raises(ls.LyapsosError, match=r"nearest is u = 0.*trim"):
+            routine(plant)
+        assert routine(plant.trim())
+
+
+@pytest.mark.parametrize("u0", [0, 2, "sqrt(2)", "m"])
+def test_a_bound_on_the_input_does_not_count_its_value_at_rest(u0):
+    ranges = {"m": [1, 2]} if u0 == "m" else {}
+    plant = S({"x": f"x + u - {u0}"}, inputs=["u"], equilibrium={"u": u0}, uncertain=ranges)
+    design = ls.state_feedback_lmi(plant, max_input=1.5)
+    assert design.K[0, 0] > 1  # So from x = -1 the input is above u0 + 1.
+    assert ("u - u0" in design.message) == (u0 != 0)
+    assert bool(ls.verify(design.certificate, plant, strict=True)) == (u0 == 0)
+    assert "u - u0" not in ls.verify(ls.state_feedback_lmi(plant).certificate, plant).reason
+
+
+def test_an_input_beyond_its_limits_steers_nothing():
+    plant = S({"x": "x + u"}, inputs=["u"], equilibrium=[-1, 2], input_limits={"u": 1})
+    with pytest.raises(ls.LyapsosError, match="beyond its limits"):
+        ls.state_feedback_lmi(plant)
+
+
+@pytest.mark.parametrize("other", [1, 0, "sqrt(2)"])
+def test_switching_is_covered_only_about_one_point(other):
+    modes = [S({"x": f"{k}*({x0} - x)"}, equilibrium=[x0]) for k, x0 in [(1, 1), (2, other)]]
+    result = ls.stability_lmi(modes)
+    assert ("switching" in result.message) == (other != 1)
+    assert bool(ls.verify(result.certificate, modes, strict=True)) == (other == 1)
