@@ -14,6 +14,7 @@ from lyapsos.algebra.polynomial import Polynomial, constant_term
 from lyapsos.errors import ExpressionError
 from lyapsos.expressions.inputs import as_expression
 from lyapsos.expressions.syntax import Expression, parse
+from lyapsos.proof.result import Result
 from lyapsos.proof.statement import shortened
 
 # As a share of the largest entry. Far above a solver's rounding, even in single precision.
@@ -28,6 +29,11 @@ def is_matrix(value: object) -> bool:
 
 def matrix_rows(value: Any, states: Names, place: str) -> list[list[Any]] | None:
     """None if it is no array; or if its one entry uses a state, as that of X.T*P*X does."""
+    if isinstance(value, Result) and getattr(value, "P", None) is None:
+        raise ExpressionError(
+            f"{place}: this result, whose status is {value.status}, holds no matrix P. Give a "
+            "matrix, an expression, or a certified result of an LMI."
+        )
     value = value if getattr(value, "P", None) is None else value.P  # The result of an LMI.
     if not is_matrix(value):
         return None

@@ -198,7 +198,7 @@ def test_an_input_that_is_not_at_rest_is_told_to_trim():
     for routine in (ls.stability_lmi, ls.state_feedback_lmi):
         with pytest.raises(ls.LyapsosError, match=r"nearest is u = 0.*trim"):
             routine(plant)
-        assert routine(plant.trim())
+        assert routine(plant.trim()).status == "certified"
 
 
 @pytest.mark.parametrize("u0", [0, 2, "sqrt(2)", "m"])

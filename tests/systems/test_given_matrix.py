@@ -91,3 +91,8 @@ def test_a_region_takes_states_by_symbol_or_as_a_column():
     # As many points as states, so that rows and columns could be mistaken for each other.
     assert region.contains({x: [0.1, 2], y: [0.2, 0]}).tolist() == [True, False]
     assert region.contains({x: [0.1, 2, -0.5], y: 0}).tolist() == [True, False, True]
+
+
+def test_a_failed_lmi_gives_no_V():
+    with pytest.raises(ls.LyapsosError, match="status is refuted, holds no matrix"):
+        ls.check_lyapunov(SHIFTED, ls.stability_lmi(np.eye(2)))
