@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from lyapsos.systems.system import System
     from lyapsos.verification import verify
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "LyapsosError",
