@@ -104,7 +104,7 @@ def test_every_listed_model_is_certified(lyapsos):
     names = [line.split()[0] for line in lyapsos("models")[1].splitlines()]
     assert {"parrilo", "van-der-pol", "pendulum", "gtm-short-period", "chain-N"} <= set(names)
     for name in names:
-        words = "roa", name.replace("-N", "-2"), "--taylor", "3"
+        words = "roa", name.replace("-N", "-2"), "--taylor", "3", "--tol", "0.5"
         words += ("--plot", "p.svg") * (name in ("pendulum", "cart-pole", "quadrotor"))
         # The humanoid, and the highest levels of the other large ones, are for the benchmarks.
         words += ("--time-limit", "1") * (name in ("quadrotor", "ur5", "generators"))

@@ -60,7 +60,7 @@ def test_the_cheaper_cones_serve_too(cone):
     "field", ["-log(1 + x)", "-x/(1 - x)^2", "-x*sqrt(1 + x)", "-x*abs(1 - x)"]
 )
 def test_a_region_stays_where_the_equations_are_defined(field):
-    assert 0.8 < ls.region_of_attraction(System({"x": field}), "x^2").level < 1
+    assert 0.8 < ls.region_of_attraction(System({"x": field}), "x^2", tol=0.15).level < 1
 
 
 def test_a_quotient_can_be_stable_everywhere():
