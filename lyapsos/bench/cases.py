@@ -1,10 +1,11 @@
 """What to run: the named suites, and users' models, across routines and cones."""
 
 import hashlib
+import json
 import os
 import re
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -47,6 +48,7 @@ class Case:
     V: str | None = None
     cone: str = "sos"
     solver: str = "auto"
+    solver_options: Mapping[str, object] | None = field(default=None, hash=False)
     refine: int = 0
     taylor: int | None = None
     time_limit: float = 600.0
@@ -63,6 +65,8 @@ class Case:
         lines = [*map(str, parts), *filter(None, [self.urdf])]
         if self.routine not in PLAIN_ROUTINES or self.V:
             lines += map(str, (self.routine, self.degree, self.shape, self.V))
+        if self.solver_options:
+            lines.append(json.dumps(self.solver_options, sort_keys=True))
         return hashlib.sha256("\n".join(lines).encode()).hexdigest()[:16]
 
 

@@ -22,7 +22,7 @@ _PACKAGES = ("numpy", "scipy", "python-flint", "clarabel", "scs", "qics")
 _ROW_START = '{"format"'
 _DESCRIBED = (
     *("problem", "family", "size", "routine", "degree", "shape"),
-    *("cone", "solver", "refine", "taylor", "time_limit", "memory_limit"),
+    *("cone", "solver", "solver_options", "refine", "taylor", "time_limit", "memory_limit"),
 )
 _FOUND = (
     *("status", "message", "level", "ceiling", "volume", "beta", "slowest_pole", "decay"),

@@ -72,7 +72,7 @@ def region_figures(region: Region) -> Figures:
 
 
 def _options(case: Case) -> dict[str, Any]:
-    names = "cone", "solver", "refine", "time_limit"
+    names = "cone", "solver", "solver_options", "refine", "time_limit"
     return {name: getattr(case, name) for name in names} | {"progress": False}
 
 

@@ -95,6 +95,8 @@ def _add_proving(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--cone", default="sos", help="sos (the default), sdsos or dsos")
     _add_solving(parser)
+    add("--method", default="auto", help="auto (the default) or bisection")
+    add("--tol", type=float, metavar="SHARE", help="stop this near the best, such as 0.01")
     add("--trim", action="store_true", help="move to the nearest true equilibrium")
     add("--time-limit", type=float, metavar="SECONDS", help="then return the best proof so far")
     add("--save", metavar="FILE", help="write the certificate")
@@ -120,13 +122,6 @@ def _add_requirements(parser: argparse.ArgumentParser) -> None:
     add("--decay", type=float, metavar="RATE", help="V must shrink like exp(-2*RATE*t)")
 
 
-def _add_sweep(parser: argparse.ArgumentParser, level: str) -> None:
-    add = parser.add_argument
-    add("--method", default="auto", help="auto (the default) or bisection")
-    add("--level", type=float, help=level)
-    add("--tol", type=float, metavar="SHARE", help="stop this near the best, such as 0.01")
-
-
 def _add_roa(commands: Any) -> None:
     parser = _command(
         commands,
@@ -144,7 +139,7 @@ def _add_roa(commands: Any) -> None:
         help="the Lyapunov function, or auto for one that does not depend on units "
         "(default: from the linearisation)",
     )
-    _add_sweep(parser, level="prove just this level, or inf for every state")
+    add("--level", type=float, help="prove just this level, or inf for every state")
     _add_requirements(parser)
     _add_proving(parser)
     add(
@@ -197,7 +192,7 @@ def _add_growing(parser: argparse.ArgumentParser) -> None:
     add("--degree", type=int, default=2, help="V's even degree (2)")
     add("--shape", metavar="EXPRESSION", help="maximise beta in {shape <= beta}, not the volume")
     add("--start", metavar="FILE", help="go on from this certificate")
-    _add_sweep(parser, level="scale V so that the region has this level")
+    add("--level", type=float, help="scale V so that the region has this level")
     _add_requirements(parser)
     _add_proving(parser)
     add("--plot", metavar="FILE", help="draw the region and its growth, as .png, .svg or .pdf")
@@ -230,7 +225,6 @@ def _add_lyapunov(commands: Any) -> None:
         metavar="RATE",
         help="V must shrink like exp(-2*RATE*t); max looks for the highest rate",
     )
-    add("--tol", type=float, metavar="SHARE", help="with --decay max, stop this near the best")
     _add_proving(parser)
 
 

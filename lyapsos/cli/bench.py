@@ -10,7 +10,7 @@ from lyapsos.bench.report import scaling_figure, table
 from lyapsos.bench.runner import run_cases
 from lyapsos.cli.output import print_json
 from lyapsos.cli.reporting import require_outputs
-from lyapsos.conic.solvers import checked_solver
+from lyapsos.conic.solvers import checked_options, checked_solver
 from lyapsos.errors import OptionError
 from lyapsos.options import one_of, whole_number
 from lyapsos.sos.cones import cone_named
@@ -56,10 +56,13 @@ def _options(arguments: Namespace) -> Case:
     routine, degree = arguments.routine, arguments.degree
     if degree is not None and (degree < 2 or degree % 2):
         raise OptionError(f"--degree: cannot be {degree}. Give an even number of at least 2.")
+    solver = checked_solver(arguments.solver)
+    options = checked_options(arguments.solver, dict(arguments.solver_options or ()))
     return Case(
         routine=None if routine is None else one_of(routine, "--routine", ROUTINES),
         degree=degree,
-        solver=checked_solver(arguments.solver),
+        solver=solver,
+        solver_options=dict(options) or None,
         refine=whole_number(arguments.refine, "--refine"),
         taylor=None if arguments.taylor is None else checked_order(arguments.taylor, "--taylor"),
         time_limit=arguments.time_limit,

@@ -23,14 +23,13 @@ def require_outputs(models: Iterable[str], save: str | None, plot: str | None = 
 
 
 def solving_options(arguments: Namespace) -> dict[str, Any]:
-    names = "decay", "tol", "cone", "solver", "refine", "time_limit"
+    names = "decay", "method", "tol", "cone", "solver", "refine", "time_limit"
     options = {name: getattr(arguments, name) for name in names}
     return options | {"solver_options": dict(arguments.solver_options or ())}
 
 
 def region_options(arguments: Namespace) -> dict[str, Any]:
-    options = {name: getattr(arguments, name) for name in ("within", "method", "level")}
-    return options | solving_options(arguments)
+    return {"within": arguments.within, "level": arguments.level, **solving_options(arguments)}
 
 
 def report(result: LoopResult, arguments: Namespace, own: Mapping[str, object]) -> int:

@@ -51,3 +51,11 @@ def test_a_value_of_the_wrong_form(words, text, capsys):
     with pytest.raises(SystemExit):
         main(["lyapunov", "van-der-pol", *words])
     assert text in capsys.readouterr().err
+
+
+def test_a_benchmark_is_run_again_with_other_settings(answer):
+    words = "bench", "parrilo", "--cone", "sos", "--solver", "clarabel", "--save", "rows.jsonl"
+    (plain,) = answer(*words)["rows"]
+    (capped,) = answer(*words, "--solver-options", "max_iter=0")["rows"]
+    assert (plain["solver_options"], capped["solver_options"]) == (None, {"max_iter": 0})
+    assert capped["level"] < plain["level"]
