@@ -109,7 +109,7 @@ def _zoomed(problem: Problem, last: Solved, least_stretch: float) -> Scalings:
 
 
 class _Tries:
-    def __init__(self, begin: Callable[[Scalings, Sequence[fmpq] | None], Try]) -> None:
+    def __init__(self, begin: Callable[..., Try]) -> None:
         self._begin = begin
         self._made: list[tuple[Scalings, bool]] = []
         self._failures: list[Exception] = []
@@ -159,6 +159,12 @@ class _Tries:
             if best and (is_coarser or best.is_near(attempt.unit)):
                 return
             found = attempt.solved()
+            if attempt.has_idle and not found.certificate:
+                with suppress(InfeasibleError, SolverError):
+                    fewer = self._begin(scalings, start, skips_idle=True).solved()
+                    # Only the whole program's dual solution bounds its optimum.
+                    shortfall = found.shortfall + abs(float(fewer.cost - found.cost))
+                    found = replace(fewer, shortfall=shortfall) if fewer.certificate else found
         except (InfeasibleError, SolverError, TooLargeError, ExpressionError) as failure:
             is_moved = isinstance(failure, InfeasibleError) and not all(s.is_none for s in scalings)
             # Its own message may name a term of a scaled polynomial, which the user never wrote.

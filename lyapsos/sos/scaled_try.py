@@ -5,12 +5,15 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from itertools import filterfalse
 from typing import Protocol
 
 from flint import fmpq
 
 from lyapsos.algebra.allowance import on_the_clock, proving
 from lyapsos.algebra.numbers import as_float, binary, significant
+from lyapsos.algebra.polynomial import Polynomial, constant_term, sparse_terms
+from lyapsos.algebra.sets import BasicSet
 from lyapsos.errors import ExpressionError, TooLargeError
 from lyapsos.proof.certificate import Certificate
 from lyapsos.proof.kernel.identity import Condition
@@ -36,6 +39,9 @@ Certify = Callable[[Sequence[fmpq], Sequence[Witness]], Certificate | None]
 _RETRIED, _TOLD, _NOTICED = 10, 1e-5, 100.0
 # Up to so many unknowns, Gram matrices of simple fractions are sought at these tolerances.
 _READABLE, _COARSE = 200, (0.3, 0.03, 0.003)
+
+# An inequality whose other terms add up to less than this share of its constant is far from tight.
+_IDLE = fmpq(1, 10)
 
 
 class Ceiling(Protocol):
@@ -83,7 +89,11 @@ class Solved:
 
 
 class Try:
-    """The problem in these variables, and with a `start` in decisions rebased from there."""
+    """The problem in these variables, and with a `start` in decisions rebased from there.
+
+    One that `skips_idle` gives no multiplier to the inequalities that are far from tight here.
+    Their tiny terms can leave the Gram matrices without an interior.
+    """
 
     def __init__(
         self,
@@ -94,6 +104,7 @@ class Try:
         ceiling: Ceiling | None,
         scalings: Scalings,
         start: Sequence[fmpq] | None,
+        skips_idle: bool = False,
     ) -> None:
         self._problem, self._certify, self._scalings = problem, certify, scalings
         self._settings, self._ceiling = settings, ceiling
@@ -114,7 +125,17 @@ class Try:
                 Identity(expression, label=f"equality {k + 1}")
                 for k, expression in enumerate(new.expressions[len(stated) :])
             ]
-            self._posed = Posed(self._requirements, equations, count, settings.cone, sparse)
+            self._skipped = [
+                [skips_idle and _is_idle(g) for g in r.on.inequalities] for r in self._requirements
+            ]
+            kept = [
+                replace(r, on=BasicSet(tuple(filterfalse(_is_idle, r.on[0])), r.on[1]))
+                for r in self._requirements
+            ]
+            self.has_idle = [r.on for r in kept] != [r.on for r in self._requirements]
+            self._posed = Posed(
+                kept if skips_idle else self._requirements, equations, count, settings.cone, sparse
+            )
         self._new, layout = new, replace(self._posed.layout, cost=new.cost(problem.cost))
         self._plain = Search(layout, settings, target=self if ceiling else None)
 
@@ -183,11 +204,19 @@ class Try:
     ) -> tuple[Sequence[fmpq], Certificate, Sequence[Witness]] | None:
         witnesses = self._posed.witnesses(rounded)
         for k, (r, scaling) in enumerate(zip(self._requirements, self._scalings, strict=True)):
+            given = iter(witnesses[k].multipliers)
+            multipliers = [() if is_skipped else next(given) for is_skipped in self._skipped[k]]
+            witnesses[k] = replace(witnesses[k], multipliers=multipliers)
             if not scaling.is_none:
                 condition = Condition(value_of(r.expression, rounded.decisions), r.on)
                 witnesses[k] = substituted(witnesses[k], condition, scaling.z)
         certificate = self._certify(self._new.old(rounded.decisions), witnesses)
         return None if certificate is None else (rounded.decisions, certificate, witnesses)
+
+
+def _is_idle(g: Polynomial) -> bool:
+    others = sum((abs(c) for monomial, c in sparse_terms(g).items() if monomial), fmpq(0))
+    return bool(others < _IDLE * constant_term(g))
 
 
 def _unit(search: Search) -> float:

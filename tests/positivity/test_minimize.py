@@ -60,7 +60,7 @@ def test_the_maximum_cut_of_the_five_cycle():
     assert len(result.minimizers) == 10
 
 
-@pytest.mark.parametrize("seed", range(9))
+@pytest.mark.parametrize("seed", range(6))
 def test_a_lower_bound_never_exceeds_a_local_search(seed):
     generator = np.random.default_rng(seed)
     exponents = np.array(

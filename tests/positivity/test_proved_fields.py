@@ -17,7 +17,7 @@ def test_a_lower_bound_is_below_the_minimum():
 @pytest.mark.parametrize("routine", [ls.minimize, ls.minimize_on_sphere])
 def test_an_estimate_is_only_in_the_message(routine, monkeypatch):
     monkeypatch.setattr(Search, "prove", lambda *_: None)
-    result = routine("x^4 + y^4")
+    result = routine("x^4 + x^2*y^2 + y^4", cone="dsos")
     assert (result.status, result.lower_bound) == ("numerical", None)
     assert "without proof" in result.message
 

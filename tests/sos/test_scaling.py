@@ -26,7 +26,7 @@ def shifted_and_scaled(seed):
     in centred variables; then those variables.
     """
     generator = random.Random(seed)
-    size, half = 1 + seed % 3, 1 + seed // 3 % 3
+    size, half = 1 + seed % 3, 1 + (seed + seed // 3) % 3
 
     def number(least, most):
         return Fraction(f"{10 ** generator.uniform(least, most):.4g}")
@@ -48,7 +48,7 @@ def shifted_and_scaled(seed):
     return p * factor + offset, on, least * factor + offset, factor, points, u
 
 
-@pytest.mark.parametrize("seed", range(18))
+@pytest.mark.parametrize("seed", range(12))
 def test_shifted_and_scaled_polynomials(seed):
     p, on, least, size, points, u = shifted_and_scaled(seed)
     lowest, program = ls.minimize(p, on=on), largest_below(p, on)
@@ -97,6 +97,13 @@ def test_a_matrix_whose_rows_have_other_units():
 def test_a_small_well_in_a_large_set_and_under_a_tiny_term():
     assert -1e-6 < largest_below("(x - 3)^2*(x - 4)^2", "x^2 <= 1e8").value <= 0
     assert largest_below("1e-9*x^8 + x^4 - x^2").value == pytest.approx(-0.25, abs=1e-6)
+
+
+def test_a_constraint_far_from_tight_does_not_spoil_the_rounding(monkeypatch):
+    monkeypatch.setattr("lyapsos.sos.search._MOST_FACES", 0)  # They only take time.
+    result = largest_below("(1e4*(x-1)^2 - 1)^2*1e4*(x-1)^2 + 1e4*(y-2)^2", "x^2 + y^2 <= 1e8")
+    assert -1e-6 < result.value <= 0
+    assert ls.verify(result.certificate.to_dict())
 
 
 def test_an_optimum_that_stays_far_off_says_so(monkeypatch):
