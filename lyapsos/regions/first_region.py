@@ -22,6 +22,7 @@ from lyapsos.proof.kernel.witness import RejectedError
 from lyapsos.proof.loops import WrittenLoop
 from lyapsos.proof.region import region_goals
 from lyapsos.proof.rules.uncertainty import Uncertainty
+from lyapsos.regions.enclosure_search import enclosed
 from lyapsos.regions.goal_ceiling import Ceilings, GoalCeiling
 from lyapsos.regions.relaxation import Relaxation
 from lyapsos.sos.settings import Settings
@@ -66,8 +67,6 @@ def _linearised(claim: RegionClaim, frame: Frame, level: float, settings: Settin
     if isinstance(claim.loop, WrittenLoop):
         degree = polynomial_V(claim).degree
         way = Way(degree, degree, 1, clears=False, is_dense=True)
-        from lyapsos.regions.enclosure_search import enclosed
-
         found = replace(enclosed(goals, frame, level, way, settings, frame_for), top=level)
         found = found.split(Uncertainty()).within_ball()
         return found.linearised() if degree > 2 else found

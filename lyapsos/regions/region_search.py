@@ -39,6 +39,7 @@ from lyapsos.regions.sweep import Sweep
 from lyapsos.simulation.ceiling import Ceiling, confirmed
 from lyapsos.simulation.chart import Chart
 from lyapsos.simulation.flow import claimed_flow, true_flow
+from lyapsos.simulation.heights import FloatHeight
 from lyapsos.sos.layout import InfeasibleError
 from lyapsos.sos.settings import Settings
 from lyapsos.systems.system import System, guide_of
@@ -246,16 +247,13 @@ class RegionSearch(Best):
             sectors.climb(top if math.isfinite(top) else _BEYOND * self._typical)
 
     def _band(self) -> "LevelBand":
-        axes = self._frame.fitted(self._typical).axes
-        from lyapsos.simulation.component import Component
-        from lyapsos.simulation.heights import FloatHeight
-
-        component = Component(FloatHeight(self.V, self.loop), Chart(self.loop, axes))
-        from lyapsos.simulation.band import BandSearch
-
-        bands = BandSearch(component, self.flows, self._typical, self._run)
         from lyapsos.regions.inner_level import lowest_band
+        from lyapsos.simulation.band import BandSearch
+        from lyapsos.simulation.component import Component
 
+        axes = self._frame.fitted(self._typical).axes
+        component = Component(FloatHeight(self.V, self.loop), Chart(self.loop, axes))
+        bands = BandSearch(component, self.flows, self._typical, self._run)
         return lowest_band(self, bands, self._limit)
 
     def _limit_level(self, name: str) -> float:

@@ -9,6 +9,7 @@ from lyapsos.algebra.monomials import Floats
 from lyapsos.proof.claims import RegionClaim
 from lyapsos.proof.steps import Proof
 from lyapsos.simulation.extent import extent_of
+from lyapsos.simulation.general_sublevel import sublevel_set
 from lyapsos.simulation.sublevel import Sublevel
 
 
@@ -20,8 +21,6 @@ class ClaimedSets:
     proof: Proof
 
     def at(self, level: fmpq | None) -> Sublevel:
-        from lyapsos.simulation.general_sublevel import sublevel_set
-
         return sublevel_set(replace(self.claim, level=level), self.proof)
 
     @cached_property
