@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from numbers import Integral
+from typing import Any, TypeGuard
 
 from lyapsos.errors import OptionError, suggestion
 
@@ -20,3 +21,13 @@ def one_of(value: object, name: str, choices: Iterable[str]) -> str:
     if isinstance(value, str) and value.lower() in known:
         return value.lower()
     raise OptionError(f"{name}: unknown value {value!r}. {suggestion(str(value), known)}")
+
+
+def asks_bisection(method: object) -> bool:
+    """`method` takes the same values for a level as for a decay rate."""
+    return one_of(method, "method", ("auto", "bisection")) == "bisection"
+
+
+def is_several(value: object) -> TypeGuard[Any]:
+    """Text is one value, though Python can iterate over it."""
+    return isinstance(value, Iterable) and not isinstance(value, str)

@@ -4,7 +4,7 @@ import re
 import sys
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, Self
 
 from lyapsos.algebra.limits import MAX_VARIABLES
@@ -123,6 +123,11 @@ def is_sympy_variable(value: Any) -> bool:
     if isinstance(value, sympy.core.function.AppliedUndef):
         return [each.is_Symbol and each.name for each in value.args] == ["t"]
     return bool(value.is_Symbol or value.is_Indexed)
+
+
+def keyed_by_name(table: Mapping[Any, Any], place: str) -> dict[Any, Any]:
+    """With each key that is one of sympy's variables replaced by its name."""
+    return {checked_name(k, place) if is_sympy_variable(k) else k: table[k] for k in table}
 
 
 def is_sympy_matrix(value: object) -> bool:

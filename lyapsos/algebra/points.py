@@ -10,7 +10,11 @@ from numpy.typing import NDArray
 
 from lyapsos.algebra.composition import composed
 from lyapsos.algebra.limits import UndefinedError
-from lyapsos.algebra.names import Names, checked_name, is_sympy_matrix, is_sympy_variable
+from lyapsos.algebra.names import (
+    Names,
+    is_sympy_matrix,
+    keyed_by_name,
+)
 from lyapsos.algebra.numbers import as_float, binary
 from lyapsos.algebra.terms import horner
 from lyapsos.algebra.whole_terms import Monomial, WholeTerms
@@ -28,7 +32,7 @@ def coordinates_in(
     if others:
         given = [point, *others]
     elif isinstance(point, Mapping):
-        table = {checked_name(k, "point") if is_sympy_variable(k) else k: point[k] for k in point}
+        table = keyed_by_name(point, "point")
         given = [table[name] for name in names if name in table]
     else:
         given = [] if point is None else _split(point, names)

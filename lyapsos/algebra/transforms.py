@@ -38,6 +38,14 @@ def part_of_degree(p: Polynomial, degree: int) -> Polynomial:
     return from_sparse(p.variables, {m: terms[m] for m in terms if len(m) == degree})
 
 
+def up_to_degree(p: Polynomial, size: int, degree: int | None) -> Polynomial:
+    """Without the terms above this degree in the first `size` variables. None keeps all."""
+    if degree is None or p.degree <= degree:
+        return p
+    terms = sparse_terms(p).items()
+    return from_sparse(p.variables, {m: c for m, c in terms if sum(i < size for i in m) <= degree})
+
+
 def absolute(p: Polynomial) -> Polynomial:
     return from_sparse(p.variables, {m: abs(c) for m, c in sparse_terms(p).items()})
 

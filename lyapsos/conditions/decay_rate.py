@@ -9,7 +9,7 @@ from flint import fmpq
 
 from lyapsos.algebra.numbers import binary, exact, float_below, is_number, significant_below
 from lyapsos.errors import OptionError
-from lyapsos.options import one_of
+from lyapsos.options import asks_bisection, one_of
 from lyapsos.run import OutOfTimeError, Run
 from lyapsos.systems.decay import checked_decay
 
@@ -72,7 +72,7 @@ class Decay:
 
 
 def read_decay(decay: object, tol: Any, method: object) -> Decay:
-    one_of(method, "method", ("auto", "bisection"))
+    asks_bisection(method)  # Only checked: both values bisect on a rate.
     if tol is not None and not (is_number(tol) and 1e-12 <= tol < 1):
         raise OptionError(f"tol: cannot be {tol!r:.40}. Give a share from 1e-12 to below 1.")
     is_max = isinstance(decay, str)

@@ -21,7 +21,7 @@ from lyapsos.proof.enclosing import Need
 from lyapsos.proof.kernel.witness import RejectedError
 from lyapsos.proof.remainder import Approximation, function_name
 from lyapsos.proof.rules.kink import HIGH, LOW, WITHIN, Gaps, Kink
-from lyapsos.proof.rules.sector import Band, Sector, is_in_band
+from lyapsos.proof.rules.sector import Band, Sector, holds_zero, is_in_band
 
 # A function is steep if its remainder is above this share of what it changes by.
 _STEEP = 0.01
@@ -175,7 +175,7 @@ def _band(function: Function, centre: arb, low: fmpq | None, high: fmpq | None) 
     t = _samples(low, high)
     values = _changes(function, centre, t)
     slopes, (here, slope) = values / t, taylor_coefficients(function, centre, 2)
-    if (low is None or low <= 0) and (high is None or high >= 0):
+    if holds_zero(low, high):
         values, slopes = np.append(values, 0.0), np.append(slopes, float(slope))
     row = FUNCTIONS[function] if isinstance(function, str) else None
     if row and row.bound and None in (low, high):

@@ -2,7 +2,7 @@
 
 import re
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from itertools import pairwise, product
 from typing import Any
 
@@ -10,6 +10,7 @@ from lyapsos.algebra.names import is_sympy
 from lyapsos.algebra.polynomial import Polynomial, as_polynomial
 from lyapsos.algebra.sets import BasicSet
 from lyapsos.errors import ExpressionError
+from lyapsos.options import is_several
 
 _COMPARISON = re.compile(r"(<=|>=|==|!=|[<>=≤≥])")
 _JOINED = re.compile(r"[^(]*(\band\b|&|;|, ).*", re.DOTALL)
@@ -32,8 +33,7 @@ def read_set(
 
 def comparisons_in(relations: Any, place: str) -> Iterator[tuple[str, object, str, object]]:
     """The place, the left side, the sign and the right side of each one that must hold."""
-    is_many = isinstance(relations, Iterable) and not isinstance(relations, str)
-    for index, relation in enumerate(relations if is_many else [relations]):
+    for index, relation in enumerate(relations if is_several(relations) else [relations]):
         here = f"{place}[{index}]"
         for part in conjuncts(relation):
             sides, signs = split_relation(part, here)

@@ -10,7 +10,8 @@ import numpy as np
 
 from lyapsos.algebra.monomials import Floats
 from lyapsos.algebra.numeric import NumericPolynomial
-from lyapsos.algebra.polynomial import Polynomial, from_sparse, sparse_terms
+from lyapsos.algebra.polynomial import Polynomial
+from lyapsos.algebra.transforms import up_to_degree
 from lyapsos.conditions.frame import diagonal_frame
 from lyapsos.proof.goals import Goal, in_z
 from lyapsos.proof.loops import PolynomialLoop
@@ -53,12 +54,5 @@ def truncated(loop: PolynomialLoop, degree: int) -> PolynomialLoop:
     """Without the terms above this degree in the states."""
     if degree >= loop.degree:
         return loop
-    size = len(loop.states)
-
-    def cut(f: Polynomial) -> Polynomial:
-        terms = sparse_terms(f).items()
-        return from_sparse(
-            f.variables, {m: c for m, c in terms if sum(i < size for i in m) <= degree}
-        )
-
-    return replace(loop, plant=tuple(map(cut, loop.dynamics)), feedback={})
+    plant = tuple(up_to_degree(f, len(loop.states), degree) for f in loop.dynamics)
+    return replace(loop, plant=plant, feedback={})

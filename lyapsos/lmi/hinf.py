@@ -16,7 +16,7 @@ from lyapsos.algebra.numbers import as_float, exact, short_binary
 from lyapsos.algebra.polynomial import as_polynomial, sparse_terms
 from lyapsos.algebra.sets import BasicSet
 from lyapsos.errors import OptionError
-from lyapsos.options import whole_number
+from lyapsos.options import is_several, whole_number
 from lyapsos.proof.certificate import Certificate, certified, claim_of
 from lyapsos.proof.claims import HinfClaim, Rows
 from lyapsos.proof.hinf import bounded_parts
@@ -176,7 +176,7 @@ def fixed_order_hinf(
 def _read_central(central: Any, degree: int, notes: Sequence[str]) -> fmpq_poly:
     if is_control(central, "TransferFunction") and central.issiso() and len(central.den[0][0]) == 1:
         central = central.num[0][0]
-    if isinstance(central, Iterable) and not isinstance(central, str):
+    if is_several(central):
         c = descending(central, "central")
     else:
         terms = sparse_terms(as_polynomial(central, "central", ("s",)))

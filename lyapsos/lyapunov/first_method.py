@@ -13,7 +13,7 @@ from lyapsos.algebra.roots import with_a_root
 from lyapsos.algebra.spectrum import EXACT_UP_TO, eigenvalue_text, slowest_mode
 from lyapsos.errors import RefutedError
 from lyapsos.expressions.jets import JETS, Jet
-from lyapsos.proof.loop_values import laws_at, sides_at, values_at
+from lyapsos.proof.loop_values import laws_at, mass_rows, sides_at, values_at
 from lyapsos.proof.loops import ClosedLoop, PolynomialLoop, WrittenLoop
 from lyapsos.proof.rules.equilibrium import imbalance
 from lyapsos.systems.decay import with_rate
@@ -79,6 +79,5 @@ def _linearisation(loop: ClosedLoop) -> arb_mat:
     else:
         values = values_at(loop, JETS, box, parameters)
         mass = sides_at(loop, values | laws_at(loop, values, JETS), JETS)[0]
-        rows = [[mass.get(i, {i: 1}).get(j, 0) for j in range(size)] for i in range(size)]
-        A = arb_mat(rows).solve(slopes, nonstop=True)
+        A = arb_mat(mass_rows(mass, size)).solve(slopes, nonstop=True)
     return A + arb_mat(np.eye(size, dtype=int).tolist()) if loop.dt else A

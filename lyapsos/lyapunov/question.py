@@ -25,6 +25,7 @@ from lyapsos.expressions.relations import read_set
 from lyapsos.expressions.symbols import Symbols
 from lyapsos.lyapunov.search import branches
 from lyapsos.lyapunov.units import natural_units
+from lyapsos.options import is_several
 from lyapsos.proof.claims import Height
 from lyapsos.proof.loop_values import centre_of, is_zero_at_rest, polynomial_at
 from lyapsos.proof.loops import ClosedLoop, PolynomialLoop
@@ -58,7 +59,7 @@ class Question:
         self.systems = [checked_system(each) for each in listed]
         if not self.systems:
             raise ModelError("system: the list is empty. Give one system or more.")
-        self._relations = list(on) if isinstance(on, Iterable) and not isinstance(on, str) else on
+        self._relations = list(on) if is_several(on) else on
         try:
             loops: list[ClosedLoop] = [
                 closed_loop(model_of(s), laws_of(s), QUOTIENTS) for s in self.systems

@@ -169,15 +169,19 @@ def _written_field(
     field, size = [arb(value) for value in right], len(right)
     if mass:
         spend_on_products(size**3, 300)
-        rows = [[mass.get(i, {i: 1}).get(j, 0) for j in range(size)] for i in range(size)]
         try:
-            field = arb_mat(rows).solve(arb_mat(size, 1, field)).entries()
+            field = arb_mat(mass_rows(mass, size)).solve(arb_mat(size, 1, field)).entries()
         except ZeroDivisionError:
             raise ExpressionError(_NO_MASS) from None
     if not all(map(is_moderate, field)):
         raise ExpressionError("[dynamics]: a value is too large to work with. Rescale the states.")
     centre = centre_of(loop, BALLS)
     return [f - c for f, c in zip(field, centre, strict=True)] if loop.dt else field
+
+
+def mass_rows(mass: Mapping[int, Mapping[int, Any]], size: int) -> list[list[Any]]:
+    """The whole matrix. A row that is left out is the identity's."""
+    return [[mass.get(i, {i: 1}).get(j, 0) for j in range(size)] for i in range(size)]
 
 
 def imbalance_at(loop: WrittenLoop, arithmetic: Arithmetic, values: Mapping[str, Any]) -> list[Any]:

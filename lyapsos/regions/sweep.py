@@ -8,7 +8,7 @@ from flint import fmpq
 from lyapsos.algebra.numbers import binary, exact, is_number, significant_below
 from lyapsos.conditions.s_procedure import LEVEL_DIGITS
 from lyapsos.errors import ExpressionError, OptionError
-from lyapsos.options import one_of
+from lyapsos.options import asks_bisection
 
 # Floats tell no closer levels apart, and beyond this range a level's square is no float.
 _LEAST_TOL, _LEVELS = 1e-12, (1e-150, 1e150)
@@ -45,7 +45,7 @@ class Sweep:
 
 
 def checked_sweep(method: object, level: object, tol: object) -> Sweep:
-    bisects = one_of(method, "method", ("auto", "bisection")) == "bisection"
+    bisects = asks_bisection(method)
     if tol is not None and not 0 < _value(tol) < 1:
         raise OptionError(
             f"tol: cannot be {tol!r:.40}. It is a share of the level: give a number between 0 "

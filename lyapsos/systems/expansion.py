@@ -168,9 +168,8 @@ def _exact(
     def value_of(expression: Expression) -> Any:
         return evaluate(expression, values, arithmetic)
 
-    masses = [entry for row in model.mass.values() for entry in row.values()]
     written = [law for law in laws.values() if isinstance(law, Expression)]
-    expressions = (*model.dynamics.values(), *model.definitions.values(), *written, *masses)
+    expressions = (*model.equations, *written)
     try:
         names, offsets = tuple(variables), dict(zip(variables, centre, strict=False))
         given = {x: Quotient(step + offsets.get(x, 0)) for x, step in variables.items()}

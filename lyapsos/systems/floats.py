@@ -10,7 +10,7 @@ import numpy as np
 from flint import fmpq
 
 from lyapsos.algebra.monomials import Floats
-from lyapsos.algebra.names import Names, checked_name, is_sympy_variable
+from lyapsos.algebra.names import Names, keyed_by_name
 from lyapsos.algebra.numbers import as_float
 from lyapsos.errors import OptionError
 from lyapsos.expressions.floats import Compiled
@@ -89,7 +89,7 @@ class WrittenPlant:
 def state_rows(point: Any, states: Names) -> Floats:
     """A user's state, or one row a state. A dict may have a list of values for each name."""
     if isinstance(point, Mapping):
-        point = {checked_name(x, "point") if is_sympy_variable(x) else x: point[x] for x in point}
+        point = keyed_by_name(point, "point")
     try:
         if isinstance(point, Mapping):
             values = np.broadcast_arrays(*(np.asarray(point[x], float) for x in states))

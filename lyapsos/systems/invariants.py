@@ -3,7 +3,7 @@
 That the flow keeps them is a condition of each claim. Here it is only asked early.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -19,6 +19,7 @@ from lyapsos.expressions.inputs import as_expression
 from lyapsos.expressions.relations import conjuncts, split_relation
 from lyapsos.expressions.symbols import Symbols
 from lyapsos.expressions.syntax import require_no_name_called, with_pi_spelled_out
+from lyapsos.options import is_several
 from lyapsos.proof.loops import ClosedLoop
 from lyapsos.proof.rules.invariants import not_kept
 from lyapsos.proof.statement import point_text
@@ -36,7 +37,7 @@ def with_invariants(model: Model, given: object) -> Model:
             f"{place}: it is a table. Give a list, as in invariants = [{_EXAMPLE}], "
             "and in a file put it above the first table."
         )
-    if isinstance(given, str) or not isinstance(given, Iterable):
+    if not is_several(given):
         given = [] if given is None else [given]
     invariants = tuple(
         _read(part, f"{place}[{k}]", model)

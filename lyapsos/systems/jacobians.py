@@ -18,6 +18,7 @@ from lyapsos.expressions.evaluation import Arithmetic, evaluate
 from lyapsos.expressions.syntax import parse
 from lyapsos.proof.cramer import solved
 from lyapsos.proof.kernel.witness import RejectedError
+from lyapsos.proof.loop_values import mass_rows
 from lyapsos.proof.loops import Table
 from lyapsos.systems.expansion import parameter_values
 from lyapsos.systems.model import Model
@@ -208,8 +209,7 @@ class Jacobians:
         if self.formulas:
             columns = (solved(mass, [*c], self.formulas) for c in zip(*self.slopes, strict=True))
             return [*zip(*columns, strict=True)]
-        size = len(self.slopes)
-        left = [[mass.get(i, {i: 1}).get(j, 0) for j in range(size)] for i in range(size)]
+        left = mass_rows(mass, len(self.slopes))
         if any(isinstance(entry, arb) for row in (*left, *self.slopes) for entry in row):
             return arb_mat(left).solve(arb_mat(self.slopes)).tolist()
         return fmpq_mat(left).solve(fmpq_mat(self.slopes)).tolist()

@@ -9,7 +9,7 @@ from lyapsos.files import PathLike
 from lyapsos.systems.chain import chain_tables
 from lyapsos.systems.model_file import model_from, read_model
 from lyapsos.systems.readers.urdf.paths import names_urdf
-from lyapsos.systems.system import System, wrapped
+from lyapsos.systems.system import System, checked_system, wrapped
 
 _CHAIN = re.compile(r"chain-([0-9]{1,6})")
 _MOST_LINKS = 100
@@ -59,6 +59,11 @@ def load(name_or_path: PathLike) -> System:
                 f"{suggestion(name, [*files, 'chain-3'])}"
             )
     return wrapped(read_model(name))
+
+
+def as_system(given: object) -> System:
+    """A name or a path is loaded."""
+    return load(given) if isinstance(given, str | os.PathLike) else checked_system(given)
 
 
 def closed_if_urdf(name: str, system: System) -> tuple[System, str]:

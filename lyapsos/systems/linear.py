@@ -18,6 +18,7 @@ from lyapsos.errors import ExpressionError, ModelError, OptionError
 from lyapsos.expressions.balls import BALLS
 from lyapsos.expressions.evaluation import evaluate
 from lyapsos.expressions.inputs import as_expression
+from lyapsos.options import is_several
 from lyapsos.proof.claims import Rows
 from lyapsos.systems.model import read_dt
 from lyapsos.systems.readers.realisation import (
@@ -135,11 +136,7 @@ def notes_on(systems: Any, step: object = 0, floats: Iterable[Any] = ()) -> tupl
 def positive_numbers(value: Any, count: int, place: str) -> tuple[fmpq, ...]:
     """`count` numbers, or one for them all."""
     value = as_lists(value)
-    listed = (
-        list(value)
-        if isinstance(value, Iterable) and not isinstance(value, str)
-        else [value] * count
-    )
+    listed = list(value) if is_several(value) else [value] * count
     if len(listed) != count or not all(is_number(v) and 1e-100 < v < 1e100 for v in listed):
         several = f", or {count} of them" * (count > 1)
         raise OptionError(f"{place}: cannot be {value!r:.40}. Give a positive number{several}.")

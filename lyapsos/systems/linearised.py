@@ -1,6 +1,5 @@
 """The plant of an LMI: matrices as they are given, or a polytope about a model's linearisation."""
 
-import os
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import chain, islice, product
@@ -14,12 +13,12 @@ from lyapsos.expressions.inputs import as_expression
 from lyapsos.proof.loops import Table
 from lyapsos.proof.statement import point_text, some_of
 from lyapsos.systems.jacobians import Jacobians
-from lyapsos.systems.library import load
+from lyapsos.systems.library import as_system
 from lyapsos.systems.linear import Entries, Member, Vertices, is_rational, one_step
 from lyapsos.systems.loop import MovingEquilibriumError, feedback_laws, loop_as_written
 from lyapsos.systems.model import Model
 from lyapsos.systems.parametric import MOST_VERTICES
-from lyapsos.systems.system import System, checked_system, laws_of, model_of
+from lyapsos.systems.system import System, laws_of, model_of
 from lyapsos.systems.trimming import not_an_equilibrium
 from lyapsos.systems.written_loop import law_texts
 
@@ -33,7 +32,7 @@ _APART = (
 
 def linearised(given: Sequence[object], is_open: bool, step: fmpq) -> Vertices:
     """One polytope for all the models: of their open loops, or of their closed ones."""
-    systems = [load(s) if isinstance(s, str | os.PathLike) else checked_system(s) for s in given]
+    systems = [as_system(s) for s in given]
     if len({(s.states, s.inputs if is_open else ()) for s in systems}) > 1:
         raise ModelError(
             "A: the systems differ in their states or inputs. Give each the same ones, in the "

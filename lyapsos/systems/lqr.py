@@ -1,7 +1,6 @@
 """The linear-quadratic regulator of a model's linearisation, as a rational feedback law."""
 
 import warnings
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from lyapsos.algebra.monomials import Floats
 from lyapsos.algebra.numbers import binary, significant
 from lyapsos.algebra.polynomial import Polynomial
 from lyapsos.errors import ModelError
+from lyapsos.options import is_several
 from lyapsos.proof.claims import Rows
 from lyapsos.systems.expansion import Expansion
 from lyapsos.systems.invariants import onto_tangents, tangent_basis
@@ -35,15 +35,11 @@ def read_weights(Q: object, R: object, model: Model) -> tuple[Rows, Rows]:
 
 def read_weight(value: Any, size: int, place: str, unit: str, least: float) -> Rows:
     """A matrix, its diagonal, or one number for a multiple of the identity."""
-
-    def is_list(item: object) -> bool:
-        return isinstance(item, Iterable) and not isinstance(item, str)
-
     value = as_lists(value)
-    rows = list(value) if is_list(value) else [value] * size
-    if len(rows) == size and not any(map(is_list, rows)):
+    rows = list(value) if is_several(value) else [value] * size
+    if len(rows) == size and not any(map(is_several, rows)):
         rows = [[entry if i == j else 0 for j in range(size)] for i, entry in enumerate(rows)]
-    if len(rows) != size or not all(is_list(row) and len(row) == size for row in rows):
+    if len(rows) != size or not all(is_several(row) and len(row) == size for row in rows):
         raise ModelError(
             f"{place}: its size does not match the model. Give {size} numbers, one for each "
             f"{unit}, or a matrix of {size} by {size}."

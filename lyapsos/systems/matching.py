@@ -1,6 +1,5 @@
 """Whether a claim is about a given model, and in which ways it is not quite."""
 
-import os
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -27,7 +26,7 @@ from lyapsos.proof.rules.equilibrium import is_exact
 from lyapsos.proof.statement import some_of
 from lyapsos.systems.equilibrium import box_about, in_one_box
 from lyapsos.systems.expansion import Laws, NotExpandableError, rounded_point
-from lyapsos.systems.library import load
+from lyapsos.systems.library import as_system
 from lyapsos.systems.linear import read_transfer
 from lyapsos.systems.loop import (
     closed_loop,
@@ -41,7 +40,7 @@ from lyapsos.systems.loop import (
 from lyapsos.systems.loop_notes import notable
 from lyapsos.systems.model import Model
 from lyapsos.systems.polynomial_loop import polynomial_loop
-from lyapsos.systems.system import System, checked_system, laws_of, model_of
+from lyapsos.systems.system import System, laws_of, model_of
 from lyapsos.systems.written_loop import laws_in_steps, written_loop
 
 # The last digits of a Riccati solution differ from one machine to the next.
@@ -63,7 +62,7 @@ def matched(
     if not isinstance(claim, RegionClaim | LyapunovClaim):
         raise RejectedError(f"{_OTHER} a model: its claim has no dynamics")
     listed, claimed = given if isinstance(given, list | tuple) else [given], loops_of(claim)
-    systems = [load(s) if isinstance(s, str | os.PathLike) else checked_system(s) for s in listed]
+    systems = [as_system(s) for s in listed]
     if len(systems) != len(claimed):
         raise RejectedError(f"{_OTHER} {len(systems)} of the models, but about {len(claimed)}")
     loops, caveats = [], []

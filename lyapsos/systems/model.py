@@ -91,10 +91,13 @@ class Model:
         return tuple(self.dynamics)
 
     @property
+    def mass_entries(self) -> list[Expression]:
+        return [entry for row in self.mass.values() for entry in row.values()]
+
+    @property
     def equations(self) -> list[Expression]:
         """All that the open loop evaluates, but for its constants."""
-        masses = [entry for row in self.mass.values() for entry in row.values()]
-        return [*self.definitions.values(), *self.dynamics.values(), *masses]
+        return [*self.definitions.values(), *self.dynamics.values(), *self.mass_entries]
 
     def __hash__(self) -> int:
         return hash((self.name, self.states))
@@ -115,18 +118,17 @@ class Model:
         for state, row in self.mass.items():
             self._require_keys(row, f"[mass] {state},", self.dynamics)
         in_states = dict.fromkeys([*self.states, *self.parameters, *self.definitions])
-        masses = [entry for row in self.mass.values() for entry in row.values()]
         names = self.names
         for expressions, known in (
             (self.dynamics.values(), in_states | dict.fromkeys(self.inputs)),
-            (masses, in_states),
+            (self.mass_entries, in_states),
             (self.feedback.values(), dict.fromkeys([*self.states, *self.parameters])),
             ([*self.parameters.values(), *self.equilibrium.values()], self.parameters),
         ):
             for expression in expressions:
                 require_no_name_called(expression, names)
                 require_known(expression, known)
-        self._require_one_meaning(masses)
+        self._require_one_meaning()
         self.parameter_order()
         laws = self.source.at("[feedback]")
         if self.feedback and self.lqr:
@@ -198,10 +200,10 @@ class Model:
                         f"{place}: '{name}' is both {roles[name]} and {role}. {remedy}"
                     )
 
-    def _require_one_meaning(self, masses: Iterable[Expression]) -> None:
+    def _require_one_meaning(self) -> None:
         """A certificate holds all the expressions as text, under one set of names."""
         constants = [*self.parameters.values(), *self.equilibrium.values()]
-        stateful = [*self.feedback.values(), *masses]
+        stateful = [*self.feedback.values(), *self.mass_entries]
         blind = constants if "pi" in self.dynamics else []
         for expression in [*constants, *stateful] if "pi" in self.inputs else blind:
             if "pi" in expression.names:

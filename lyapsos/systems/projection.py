@@ -1,18 +1,16 @@
 """From a rounded point beside a model's invariants to one that satisfies them exactly."""
 
-from dataclasses import replace
-
 from flint import fmpq
 
 from lyapsos.algebra.numbers import number_text
 from lyapsos.algebra.polynomial import Polynomial, sparse_terms, used_indices, value_at
 from lyapsos.errors import ModelError
-from lyapsos.expressions.inputs import as_expression
 from lyapsos.proof.statement import point_text
 from lyapsos.systems.equilibrium import is_near
 from lyapsos.systems.expansion import rounded_point
 from lyapsos.systems.invariants import gradients_at, invariant_polynomials, unsatisfied
 from lyapsos.systems.model import Model
+from lyapsos.systems.trim import moved_to
 
 
 def onto_invariants(model: Model) -> Model:
@@ -21,9 +19,9 @@ def onto_invariants(model: Model) -> Model:
         return model
     start, polynomials = rounded_point(model), invariant_polynomials(model)
     used = sorted(set().union(*map(used_indices, polynomials)))
-    moved = _stated(model, {k: number_text(start[k]) for k in used})
+    moved = moved_to(model, {model.states[k]: number_text(start[k]) for k in used})
     for h, k in _pivots(polynomials, start):
-        moved = _stated(moved, {k: _root(h, k, rounded_point(moved))})
+        moved = moved_to(moved, {model.states[k]: _root(h, k, rounded_point(moved))})
     steps = [b - a for a, b in zip(start, rounded_point(moved), strict=True)]
     if unsatisfied(moved) or not is_near(steps, start):
         where = point_text(dict(zip(model.states, start, strict=True)), 17)
@@ -61,9 +59,3 @@ def _root(h: Polynomial, k: int, point: list[fmpq]) -> str:
     square = max(vertex**2 - 2 * c / twice_a, fmpq(0))
     root = f"{'-' * (point[k] < vertex)}sqrt({number_text(square)})"
     return f"{root} + {number_text(vertex)}" if vertex else root
-
-
-def _stated(model: Model, texts: dict[int, str]) -> Model:
-    named = {model.states[k]: text for k, text in texts.items()}
-    table = {x: as_expression(t, model.source.at(f"[equilibrium] {x}")) for x, t in named.items()}
-    return replace(model, equilibrium={**model.equilibrium, **table})

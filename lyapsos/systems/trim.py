@@ -42,7 +42,7 @@ def residuals(model: Model, expansion: Expansion) -> tuple[fmpq, ...]:
     return tuple(constant_term(f) - (centre if model.dt else 0) for f, centre in pairs)
 
 
-def moved_to(model: Model, point: Mapping[str, fmpq]) -> Model:
+def moved_to(model: Model, point: Mapping[str, fmpq | str]) -> Model:
     """The entries that move are replaced; the others keep their expressions, such as pi."""
     table = {x: as_expression(v, model.source.at(f"[equilibrium] {x}")) for x, v in point.items()}
     return replace(model, equilibrium={**model.equilibrium, **table})

@@ -19,6 +19,7 @@ from lyapsos.algebra.polynomial import (
     total,
 )
 from lyapsos.algebra.terms import Terms
+from lyapsos.algebra.transforms import up_to_degree
 from lyapsos.algebra.whole_terms import Monomial
 
 
@@ -46,7 +47,7 @@ def _closed(
     order: int | None,
 ) -> tuple[Polynomial, ...]:
     inputs = {u: in_variables(law, names) for u, law in laws}
-    return tuple(_cut(_substituted(f, inputs, names), size, order) for f in plant)
+    return tuple(up_to_degree(_substituted(f, inputs, names), size, order) for f in plant)
 
 
 def _substituted(f: Polynomial, inputs: Mapping[str, Polynomial], names: Names) -> Polynomial:
@@ -61,10 +62,3 @@ def _substituted(f: Polynomial, inputs: Mapping[str, Polynomial], names: Names) 
         for used, terms in factors.items()
     )
     return total(names, products)
-
-
-def _cut(f: Polynomial, states: int, order: int | None) -> Polynomial:
-    if order is None or f.degree <= order:
-        return f
-    terms = sparse_terms(f).items()
-    return from_sparse(f.variables, {m: c for m, c in terms if sum(i < states for i in m) <= order})

@@ -58,11 +58,11 @@ def sector_value(
         case.require(*[] if down is None else [below + down], *[] if up is None else [up - above])
     bands = list(zip(sector.bands, pairwise(ends), strict=True))
     # The equilibrium's case comes first.
-    bands.sort(key=lambda each: not _holds_zero(*each[1]))
+    bands.sort(key=lambda each: not holds_zero(*each[1]))
     band, (low, high) = bands[case.tape.choose(len(bands))]
     if not is_in_band(function, centre, low, high, band):
         raise RejectedError(f"{name} is not shown to keep to its sector")
-    case.holds_origin &= _holds_zero(low, high)
+    case.holds_origin &= holds_zero(low, high)
     sides = [
         *([t + -low] if low is not None and low in sector.cuts else []),
         *([-t + high] if high in sector.cuts else []),
@@ -82,7 +82,7 @@ def sector_value(
     )
 
 
-def _holds_zero(low: fmpq | None, high: fmpq | None) -> bool:
+def holds_zero(low: fmpq | None, high: fmpq | None) -> bool:
     return (low is None or low <= 0) and (high is None or high >= 0)
 
 
