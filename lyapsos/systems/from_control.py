@@ -1,12 +1,12 @@
 """The model of a python-control system."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from flint import fmpq
 
-from lyapsos.algebra.monomials import Floats
 from lyapsos.errors import LyapsosError, ModelError
 from lyapsos.systems.arguments import read_equilibrium
 from lyapsos.systems.expansion import rounded_point
@@ -25,22 +25,21 @@ def traced_model(
         raise ModelError(f"{title}: it has no states. Give a system that has some.")
     states = names_of(labels, len(labels), title)
     inputs = names_of(system.input_labels, system.ninputs or 0, title)
-    rates = Equations(system, states, inputs, title, params)
     place = f"{title}, [equilibrium]"
     point = read_equilibrium(_by_name(x0), states, inputs, place)
-    model = model_from(
-        {
-            "name": title,
-            "inputs": inputs,
-            "dt": system.dt,
-            "dynamics": dict(zip(states, rates.texts, strict=True)),
-            "equilibrium": point | read_table(_by_name(u0), place, inputs),
-        },
-        f"{title}, ",
-    )
-    centre = np.array(rounded_point(model, (*states, *inputs)), float)
-    rates.require_faithful(centre)
-    model = replace(model, notes=notes_on(system, floats=rates.floats))
+    point |= read_table(_by_name(u0), place, inputs)
+
+    def model_with(texts: Sequence[str]) -> Model:
+        tables = {"dynamics": dict(zip(states, texts, strict=True)), "equilibrium": point}
+        return model_from(
+            {"name": title, "inputs": inputs, "dt": system.dt, **tables}, f"{title}, "
+        )
+
+    centre = rounded_point(model_with(states), (*states, *inputs))
+    rates = Equations(system, states, inputs, title, params, centre=centre)
+    model = model_with(rates.texts)
+    rates.require_faithful(np.array(centre, float))
+    model = replace(model, notes=(*notes_on(system, floats=rates.floats), *rates.notes))
     return _with_outputs(model, system, params, centre)
 
 
@@ -52,12 +51,14 @@ def _by_name(values: object) -> object:
 
 
 def _with_outputs(
-    model: Model, system: Any, params: Mapping[str, Any] | None, centre: Floats
+    model: Model, system: Any, params: Mapping[str, Any] | None, centre: Sequence[fmpq]
 ) -> Model:
     """Only a controller needs them, so one that cannot be read is no fault until then."""
     try:
-        found = Equations(system, model.states, model.inputs, model.name, params, is_output=True)
-        found.require_faithful(centre)
+        found = Equations(
+            system, model.states, model.inputs, model.name, params, is_output=True, centre=centre
+        )
+        found.require_faithful(np.array(centre, float))
         labels = system.output_labels or [f"y[{k}]" for k in range(len(found.texts))]
         names = names_of(labels, len(found.texts), model.name)
         table = read_table(dict(zip(names, found.texts, strict=True)), f"{model.name}, [outputs]")

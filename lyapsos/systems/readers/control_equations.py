@@ -1,39 +1,43 @@
 """The equations of a python-control system as text, read by running its functions on symbols."""
 
-import linecache
 import re
 import traceback
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from types import FunctionType
 from typing import Any
 
 import numpy as np
+from flint import fmpq
 
 from lyapsos.algebra.monomials import Floats
 from lyapsos.algebra.names import Names, checked_names
 from lyapsos.errors import ModelError
 from lyapsos.expressions.floats import Compiled
 from lyapsos.expressions.syntax import parse
+from lyapsos.systems.readers.paths import Equilibrium, Place, along_all_paths, own_place
 from lyapsos.systems.readers.realisation import is_control, is_linear, realisation
 from lyapsos.systems.readers.rebinding import Rebinding, is_library
 from lyapsos.systems.readers.traced_functions import TracedArray
 from lyapsos.systems.readers.tracing import (
+    TIME,
     Traced,
     UntraceableError,
     equation_texts,
     linear_map,
+    require_timeless,
     traced_array,
     tracing,
 )
 
-_TIME = "<time>"  # No name holds this.
 _NEAR, _ROUNDING = 3, 1e-12
 _SPREADS = (*np.geomspace(1e-3, _NEAR, 12), 1e1, 1e2, 1e3, 1e4)
 _REMEDY = (
     "Write it with arithmetic, min, max, abs, the elementary functions of numpy or math, and "
     "arrays that it makes itself"
 )
+_MEETING = "Pieces that differ at their corner only by the rounding of floats count as meeting."
 _AS_TEXT = "or give the equations to lyapsos.System as text."
 
 
@@ -80,7 +84,8 @@ def _require_distinct(labels: Sequence[str], count: int, title: str) -> None:
 class Equations:
     """Those of a system's update function, or of its output function, in these names.
 
-    `floats` are numbers in them that seem to have been rounded.
+    `floats` are numbers in them that seem to have been rounded. The states and inputs at the
+    equilibrium are the `centre`, or else zero. `notes` say what became of its branches.
     """
 
     system: Any
@@ -89,12 +94,23 @@ class Equations:
     title: str
     params: Mapping[str, Any] | None = None
     is_output: bool = False
+    centre: Sequence[fmpq] = ()
+    notes: list[str] = field(init=False)
     texts: list[str] = field(init=False)
     floats: list[Any] = field(init=False)
 
     def __post_init__(self) -> None:
+        names = (*self.states, *self.inputs)
+        point = dict(zip(names, self.centre or [fmpq()] * len(names), strict=True))
+        self._equilibrium = Equilibrium(point, self.inputs)
         values = self._traced()
         self.texts, self.floats = equation_texts(values), [v.history.rounded for v in values]
+        self.notes = [
+            f"The equations hold only where {words}."
+            for term, words in self._equilibrium.conditions.items()
+            if any(term in text for text in self.texts)
+        ]
+        self.notes += [_MEETING] * self._equilibrium.is_rounded
         count = self.system.noutputs if self.is_output else len(self.states)
         if count not in (None, len(values)):
             raise ModelError(f"{self._subject} gives {len(values)} values. Return {count}.")
@@ -104,16 +120,20 @@ class Equations:
         return f"{self.title}: its {'output' if self.is_output else 'update'} function"
 
     def _traced(self) -> list[Traced]:
-        """Stand-ins come second, since their arrays of objects do not suit every library."""
-        for rebound in (lambda value: value, Rebinding()):
+        """Stand-ins come second, since their arrays of objects do not suit every library.
+
+        Only then may it branch, since min, np.clip and np.sign compare unless they have stand-ins.
+        """
+        for call in (_called, partial(_called, rebound=Rebinding(), at=self._equilibrium)):
             try:
-                return self._run(rebound)
+                return self._run(call)
             except Exception as error:  # The function is the user's, and may raise anything.
                 failure = error
         cause = failure.__cause__ if isinstance(failure.__cause__, UntraceableError) else failure
         where = _last_line(cause) or _last_line(failure) or self._first_line()
         if isinstance(cause, UntraceableError):
             what, remedy = str(cause), cause.remedy or _REMEDY
+            where = str(cause.place or where)
         elif unknown := re.search(r"no callable (\w+) method|ufunc '(\w+)' not", str(cause)):
             what, remedy = f"no equation may hold {unknown[1] or unknown[2]}", _REMEDY
         else:
@@ -122,19 +142,18 @@ class Equations:
             f"{self._subject} cannot be traced{where}: {what}. {remedy}; {_AS_TEXT}"
         ) from failure
 
-    def _run(self, rebound: Callable[[Any], Any]) -> list[Traced]:
+    def _run(self, call: Callable[..., Any]) -> list[Traced]:
         x, u = (np.array([*map(Traced, names)], object) for names in (self.states, self.inputs))
         with tracing():
-            values = _values(self.system, x, u, dict(self.params or {}), self.is_output, rebound)
-        if any(_TIME in text for v in values for text in (v.text, *v.history.dropped)):
-            raise UntraceableError("it depends on time", "Make that signal an input")
+            values = _values(self.system, x, u, dict(self.params or {}), self.is_output, call)
+        require_timeless(values)
         return list(values)
 
     def _first_line(self) -> str:
         function = getattr(self.system, "outfcn" if self.is_output else "updfcn", None)
         if not isinstance(function, FunctionType) or is_library(function.__module__):
             return ""
-        return _place(function.__code__.co_filename, function.__code__.co_firstlineno)
+        return str(Place(function.__code__.co_filename, function.__code__.co_firstlineno))
 
     def require_faithful(self, centre: Floats) -> None:
         """A function can treat a traced value differently from a float, or keep a state."""
@@ -145,12 +164,15 @@ class Equations:
             Compiled(trees, (*self.states, *self.inputs), {}),
             np.random.default_rng(0),
         )
+        is_free = [name not in self._equilibrium.held for name in self._equilibrium.point]
         fault = ""
         for spread in _SPREADS:
-            point = centre + spread * generator.standard_normal(len(centre))
+            point = centre + spread * generator.standard_normal(len(centre)) * is_free
             x, u = np.split(point, [len(self.states)])
             with np.errstate(all="ignore"):
                 found, beside = ours(np.outer(point, [1, 1 + _ROUNDING])).T
+                if self._equilibrium.has_branched and np.isnan(found).any():
+                    continue  # Beyond a jump, or where another piece is undefined.
                 expected = self._at(spread, x, u)
                 is_same = _is_same(found, np.abs(found - beside), expected, spread > _NEAR)
             if not is_same:
@@ -190,38 +212,40 @@ def _is_same(found: Floats, noise: Floats, expected: Floats | Exception, is_far:
 
 def _last_line(error: BaseException) -> str:
     """The innermost place in the user's own code."""
-    for frame, line in reversed(list(traceback.walk_tb(error.__traceback__))):
-        if not is_library(frame.f_globals.get("__name__")):
-            return _place(frame.f_code.co_filename, line)
-    return ""
+    return str(own_place(reversed(list(traceback.walk_tb(error.__traceback__)))) or "")
 
 
-def _place(file: str, line: int) -> str:
-    code = linecache.getline(file, line).strip()
-    return f" ({file}, line {line}{f': {code:.80}' * bool(code)})"
-
-
-def _values(
-    system: Any, x: Any, u: Any, params: dict[str, Any], is_output: bool, rebound: Any
-) -> Any:
+def _values(system: Any, x: Any, u: Any, params: dict[str, Any], is_output: bool, call: Any) -> Any:
     if is_linear(system):
         A, B, C, D = realisation(system, system.name)
         return linear_map(np.hstack([C, D] if is_output else [A, B]), np.concatenate([x, u]))
     params = system.params | params
     if is_control(system, "InterconnectedSystem"):
-        return _interconnected(system, x, u, params, is_output, rebound)
+        return _interconnected(system, x, u, params, is_output, call)
     function = system.outfcn if is_output else system.updfcn
     if function is None:
         return x
-    return _called(rebound(function), x, u, {key: rebound(v) for key, v in params.items()})
+    return call(function, x, u, params)
 
 
-def _called(function: Any, x: Any, u: Any, params: dict[str, Any]) -> Any:
+def _called(
+    function: Any,
+    x: Any,
+    u: Any,
+    params: dict[str, Any],
+    rebound: Any = lambda value: value,
+    at: Equilibrium | None = None,
+) -> Any:
     """A simulation hands every call the same `params`, so what is written there is remembered."""
+    function, params = rebound(function), {key: rebound(v) for key, v in params.items()}
+
+    def once(*arrays: Any) -> Any:
+        copies = (array.copy().view(TracedArray) for array in arrays)
+        return traced_array(function(Traced(TIME), *copies, params))
 
     def call(*arrays: Any) -> Any:
-        copies = (array.copy().view(TracedArray) for array in arrays)
-        return traced_array(function(Traced(_TIME), *copies, params))
+        run = partial(once, *arrays)
+        return run() if at is None else traced_array(along_all_paths(run, at))
 
     given = dict(params)
     values = call(x, u)
@@ -233,7 +257,7 @@ def _called(function: Any, x: Any, u: Any, params: dict[str, Any]) -> Any:
 
 
 def _interconnected(
-    system: Any, x: Any, u: Any, params: dict[str, Any], is_output: bool, rebound: Any
+    system: Any, x: Any, u: Any, params: dict[str, Any], is_output: bool, call: Any
 ) -> Any:
     """python-control's own loop fills arrays of floats, so its wiring is followed here."""
     wiring = np.hstack([system.connect_map, system.input_map])
@@ -248,7 +272,7 @@ def _interconnected(
                     fed[j : j + part.ninputs],
                     params,
                     outputs,
-                    rebound,
+                    call,
                 )
                 for part, i, j in blocks
                 if outputs or part.nstates

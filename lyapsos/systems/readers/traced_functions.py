@@ -6,6 +6,7 @@ Given no traced value, each calls the function that it stands for.
 import math
 from collections.abc import Callable
 from functools import cache, partial, reduce
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -197,6 +198,21 @@ def _logarithm(value: Any, base: Any = None) -> Any:
     return natural if base is None else natural / applied("log", traced(base))
 
 
+def _interpolated(value: Any, points: Any, table: Any) -> Any:
+    """A ramp for each interval of the table, which is level beyond its ends."""
+    points, table = (list(map(exact, np.ravel(each).tolist())) for each in (points, table))
+    if points != sorted(set(points)):
+        raise UntraceableError("the points of its table do not increase", "Sort them")
+
+    def at(x: Any) -> Any:
+        total = traced(table[0])
+        for (a, low), (b, high) in pairwise(zip(points, table, strict=True)):
+            total += traced((high - low) / (b - a)) * (traced(x).clip(a, b) - a)
+        return total
+
+    return _elementwise(at, at)(value)
+
+
 def _method(name: str) -> Function:
     return lambda value: getattr(value, name)()
 
@@ -214,6 +230,7 @@ _ELEMENTWISE: dict[str, Function] = {
     "log10": lambda value: _logarithm(value, 10),
     "log2": lambda value: _logarithm(value, 2),
     "exp2": lambda value: 2**value,
+    "heaviside": lambda value, middle: 1 if value > 0 else 0 if value < 0 else middle,
     "minimum fmin": _smaller,
     "maximum fmax": _larger,
 }
@@ -229,6 +246,7 @@ _MAKERS = "array asarray copy diag eye identity zeros ones full empty"
 _LIKE = "zeros_like ones_like full_like empty_like"
 _WHOLE: dict[Function, Function] = {
     np.clip: _clip,
+    np.interp: _interpolated,
     **dict.fromkeys([np.min, np.amin], partial(_reduced, _minimum)),
     **dict.fromkeys([np.max, np.amax], partial(_reduced, _maximum)),
     math.hypot: _length,

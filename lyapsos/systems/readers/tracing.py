@@ -1,12 +1,13 @@
 """A number that records what is done to it, to read equations out of a Python function."""
 
+import math
+import operator
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import reduce
-from operator import add, mul, sub, truediv
-from typing import Any, NamedTuple, NoReturn
+from typing import Any, NamedTuple, NoReturn, Protocol
 
 import numpy as np
 from flint import fmpq
@@ -18,28 +19,44 @@ from lyapsos.expressions.domains import is_total
 from lyapsos.expressions.syntax import Call, Node, Power, Product, Sum, parse, parts_of
 
 _SUM, _PRODUCT, _POWER, _ATOM = range(4)
+_ADDING, _MULTIPLYING = (operator.add, operator.sub), (operator.mul, operator.truediv)
+TIME = "<time>"  # No name holds this.
 _LONGEST = 2_000_000
 _NOT_ZERO = re.compile(r"-?[0.]*[1-9][0-9.]*(e-?[0-9]+)?")
 _refusals: ContextVar[list["UntraceableError"]] = ContextVar("refusals")
+_path: ContextVar["Path | None"] = ContextVar("path", default=None)
+
+Relation = Callable[[Any, Any], Any]
 
 
 class UntraceableError(Exception):
     """The function did something that no formula records."""
 
-    def __init__(self, action: str, remedy: str = "") -> None:
+    def __init__(self, action: str, remedy: str = "", place: object = None) -> None:
         super().__init__(action)
-        self.remedy = remedy
+        self.remedy, self.place = remedy, place
         _refusals.get([]).append(self)
 
 
+class Path(Protocol):
+    """One way through a function that branches."""
+
+    def holds(self, gap: "Traced", relation: Relation) -> bool:
+        """Whether the gap stands in this relation to zero."""
+
+    def whole(self, value: "Traced", rounding: Callable[[Any], int]) -> int: ...
+
+
 @contextmanager
-def tracing() -> Iterator[None]:
+def tracing(path: Path | None = None) -> Iterator[None]:
     """A function that catches a refusal goes on along a path that floats would not take."""
     token = _refusals.set(caught := list[UntraceableError]())
+    outer = _path.set(path)
     try:
         yield
     finally:
         _refusals.reset(token)
+        _path.reset(outer)
     if caught:
         raise caught[0]
 
@@ -62,6 +79,10 @@ class History(NamedTuple):
     def showing(self, term: str) -> "History":
         return self._replace(shown=self.shown | {term})
 
+    def hidden(self) -> "History":
+        """For a value that depends on this one, and whose text does not show it."""
+        return History(dropped=self.shown | self.dropped, rounded=self.rounded)
+
 
 _NO_HISTORY = History()
 
@@ -83,11 +104,25 @@ def _is_open(end: Any, infinity: float) -> bool:
     return end is None or (isinstance(end, float | np.floating) and bool(end == infinity))
 
 
-def _refusal(action: str, remedy: str = "") -> Callable[..., NoReturn]:
-    def refuse(*_: object) -> NoReturn:
-        raise UntraceableError(action, remedy)
+def _current_path() -> Path:
+    if (path := _path.get()) is None:
+        raise UntraceableError("it branches on a state or an input")
+    return path
 
-    return refuse
+
+def _comparison(relation: Relation) -> Callable[..., Any]:
+    def compare(value: "Traced", other: Any) -> Any:
+        if isinstance(other, float | np.floating) and np.isinf(other):
+            return _current_path().holds(value * 0 + (1 if other < 0 else -1), relation)
+        if not (isinstance(other, Traced | bool | np.bool_) or is_number(other)):
+            return NotImplemented
+        return _current_path().holds(value - other, relation)
+
+    return compare
+
+
+def _rounding(rounding: Callable[[Any], int]) -> Callable[["Traced"], int]:
+    return lambda value: _current_path().whole(value, rounding)
 
 
 class Traced:
@@ -217,18 +252,28 @@ class Traced:
     def expm1(self) -> Any:
         return applied("exp", self) - 1
 
-    __float__ = __complex__ = _refusal("it hands a state or an input to what takes only floats")
-    __int__ = __index__ = __round__ = __floor__ = __ceil__ = __trunc__ = _refusal(
-        "it turns a state or an input into a whole number",
-        "Make that one a constant, as an entry of params",
+    __lt__, __le__, __gt__, __ge__, __eq__, __ne__ = (
+        _comparison(getattr(operator, name)) for name in ("lt", "le", "gt", "ge", "eq", "ne")
     )
-    __mod__ = __rmod__ = __floordiv__ = __rfloordiv__ = __divmod__ = _refusal(
-        "it takes a remainder, which jumps", "Leave an angle unwrapped"
-    )
-    __bool__ = __lt__ = __le__ = __gt__ = __ge__ = __eq__ = __ne__ = _refusal(
-        "it branches on a state or an input",
-        "Use min, max, abs or np.clip, as in max(u[0], 0) for u[0] if u[0] > 0 else 0",
-    )
+    __int__ = __trunc__ = _rounding(math.trunc)
+    __floor__, __ceil__ = _rounding(math.floor), _rounding(math.ceil)
+    __round__ = rint = _rounding(round)
+
+    def __bool__(self) -> bool:
+        return _current_path().holds(self, operator.ne)
+
+    def __floordiv__(self, other: Any) -> Any:
+        return NotImplemented if isinstance(other, np.ndarray) else math.floor(self / other)
+
+    def __mod__(self, other: Any) -> Any:
+        if isinstance(other, np.ndarray):
+            return NotImplemented
+        return self - traced(other) * (self // other)
+
+    def __float__(self) -> NoReturn:
+        raise UntraceableError("it hands a state or an input to what takes only floats")
+
+    __complex__ = __float__
 
 
 # numpy applies a function to an object by calling the method of the same name.
@@ -279,6 +324,8 @@ def _times_sign(value: Traced, v: Traced) -> Iterator[Traced]:
 def traced(value: Any) -> Traced:
     if isinstance(value, Traced):
         return value
+    if isinstance(value, bool | np.bool_):
+        value = int(value)
     if not is_number(value):
         raise UntraceableError(f"it uses {value!r:.40}, which is not a real number")
     text = number_text(exact(value))
@@ -289,12 +336,12 @@ def traced(value: Any) -> Traced:
 def traced_value(node: Node, known: Mapping[str, Traced]) -> Any:
     """An expression of our own, at traced values of its names."""
     if isinstance(node, str):
-        return known[node] if node in known else Traced(node)  # Only pi is not known.
+        return known[node] if node in known else Traced(node)
     if isinstance(node, fmpq):
         return traced(node)
     parts = [traced_value(part, known) for part in parts_of(node)]
     if isinstance(node, Sum | Product):
-        first, second = (add, sub) if isinstance(node, Sum) else (mul, truediv)
+        first, second = _ADDING if isinstance(node, Sum) else _MULTIPLYING
         count, unit = len(node[0]), traced(int(isinstance(node, Product)))
         return reduce(second, parts[count:], reduce(first, parts[:count], unit))
     if isinstance(node, Power):
@@ -325,6 +372,11 @@ def linear_map(matrix: Any, values: Any) -> Any:
 
 def _nonzero(row: Any, values: Any) -> Iterator[tuple[Traced, Traced]]:
     return ((traced(a), value) for a, value in zip(row, values, strict=True) if a)
+
+
+def require_timeless(values: Sequence[Traced]) -> None:
+    if any(TIME in text for v in values for text in (v.text, *v.history.dropped)):
+        raise UntraceableError("it depends on time", "Make that signal an input")
 
 
 def equation_texts(values: Sequence[Traced]) -> list[str]:

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from contextlib import suppress
 from functools import partial
 from math import copysign, sin
 
@@ -77,17 +76,6 @@ def test_a_function_may_write_into_its_argument():
 def test_labels_that_collide_are_refused(labels, message):
     with pytest.raises(ls.LyapsosError, match=message):
         System.from_control(control.nlsys(lambda t, x, u, p: -x, inputs=0, states=labels))
-
-
-def test_a_branch_is_refused_even_if_the_function_catches_the_refusal():
-    def rate(x):
-        with suppress(Exception):
-            if x > 100:
-                return x
-        return -x
-
-    with pytest.raises(ls.LyapsosError, match="branches"):
-        System.from_control(scalar(rate))
 
 
 def test_a_function_that_drifts_from_call_to_call_is_refused():
@@ -202,22 +190,11 @@ def buffered(t, x, u, params):
     return BUFFER
 
 
-def truncated(t, x, u, params):
-    rate = np.array([0])
-    rate[0] = -x[0]
-    return rate
-
-
 @pytest.mark.parametrize(
     ("update", "message"),
     [
-        (lambda t, x, u, p: [-x[0] if x[0] > 0 else 0], "branches"),
-        (lambda t, x, u, p: np.where(x > 100, x, -x), "branches"),
-        (lambda t, x, u, p: max(x[0], -x[0], key=abs), "branches"),
-        (lambda t, x, u, p: [1, 2][int(x[0])], "whole number"),
-        (lambda t, x, u, p: x % 6.28, "remainder"),
+        (lambda t, x, u, p: -x if t < 5 else x, "depends on time"),
         (buffered, r"BUFFER\[0\] = .*only floats"),
-        (truncated, "whole number"),
         (lambda t, x, u, p: -x * np.cos(t), "depends on time"),
         (lambda t, x, u, p: np.arcsinh(x), "no equation may hold arcsinh"),
         (lambda t, x, u, p: -x if x.dtype == object else x, "traced equations give"),
