@@ -16,6 +16,8 @@ from lyapsos.systems.readers.realisation import is_control
 from lyapsos.systems.readers.traced_functions import LINEAR_ALGEBRA, STAND_INS, standing_for
 
 _LIBRARIES = {*sys.stdlib_module_names, "numpy", "scipy", "sympy", "control", "lyapsos"}
+# Objects of python-control that hold a function. A backlash also keeps what it is given.
+_CALLED = ("NonlinearIOSystem", "DescribingFunctionNonlinearity")
 
 
 def is_library(module: object) -> bool:
@@ -93,7 +95,7 @@ def _is_plain_instance(value: object) -> bool:
     """Whether its `__dict__` is all there is to it."""
     kind = type(value)
     return (
-        (not is_library(kind.__module__) or is_control(value, "NonlinearIOSystem"))
+        (not is_library(kind.__module__) or any(is_control(value, name) for name in _CALLED))
         and type(kind) in (type, ABCMeta)
         and kind.__new__ is object.__new__
         and hasattr(value, "__dict__")

@@ -217,6 +217,13 @@ def test_a_function_that_catches_a_refusal_is_still_refused():
         System.from_control(scalar(rate))
 
 
+def test_a_backlash_is_refused_and_left_as_it_was():
+    backlash = control.friction_backlash_nonlinearity(1)
+    with pytest.raises(ls.LyapsosError, match="remembers earlier calls"):
+        System.from_control(scalar(lambda x: backlash(x) - x))
+    assert backlash(0.25) == 0
+
+
 def hysteresis():
     def rate(x):
         memory[0] = 1 if x > 1 else -1 if x < -1 else memory[0]
