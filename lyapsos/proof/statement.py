@@ -60,9 +60,10 @@ def loop_text(p: Height, loop: Loop) -> str:
 def shortened(text: str, width: int = 160) -> str:
     if len(text) <= width:
         return text
-    start = text[:width].rsplit(" ", 1)[0]
-    if start.count("(") > start.count(")") and start.rfind("(") > width // 2:
-        start = start[: start.rfind("(")]
+    # Between two terms if that keeps half of the width, and else at any space.
+    spaces = [k for k in range(width // 2, width) if text[k] == " "]
+    outside = [k for k in spaces if text.count("(", 0, k) == text.count(")", 0, k)]
+    start = text[: outside[-1]] if outside else text[:width].rsplit(" ", 1)[0]
     return f"{start} ..."
 
 

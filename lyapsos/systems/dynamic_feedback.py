@@ -108,19 +108,28 @@ def _measured(model: Model, controller: Any, place: str) -> list[Expression]:
     if is_named and (not isinstance(outputs, str) or known.keys() >= set(names)):
         known = {u: as_expression(u, place) for u in model.inputs} | known
         return [known[name] for name in _required(names, known, "input", place)]
-    by_name = f"name its inputs after states of the plant, as in inputs={list(states)[:3]}"
     if isinstance(outputs, str):
         raise ModelError(
-            f"{place}: the plant's outputs are not known, so {by_name}. The cause: {outputs}"
+            f"{place}: the plant's outputs are not known, so name the controller's inputs after "
+            f"states, as in {_naming(controller, states)}. The cause: {outputs}"
         )
     if controller.ninputs not in (None, len(outputs)):
         raise ModelError(
             f"{place}: the controller has {_counted(controller.ninputs, 'input')}, and the plant "
             f"has {_counted(len(outputs), 'state' if model.outputs is None else 'output')} "
             f"({some_of(list(outputs))}). Give it one for each, or name those that it measures, "
-            f"as in inputs={list(known)[: controller.ninputs]!r:.200}."
+            f"as in {_naming(controller, known)}."
         )
     return list(outputs.values())
+
+
+def _naming(controller: Any, signals: Table) -> str:
+    """A call that names the controller's inputs after the first of these signals."""
+    inputs = f"inputs={list(signals)[: controller.ninputs or 1]!r:.200}"
+    if is_control(controller, "TransferFunction"):
+        # An H-infinity design makes its controller anew each time, so no change to it would last.
+        return f"control.tf(controller, {inputs})"
+    return f"controller.update_names({inputs})"
 
 
 def _driven(model: Model, controller: Any, size: int, place: str) -> Names:

@@ -32,7 +32,7 @@ def matrix_rows(value: Any, states: Names, place: str) -> list[list[Any]] | None
     if isinstance(value, Result) and getattr(value, "P", None) is None:
         raise ExpressionError(
             f"{place}: this result, whose status is {value.status}, holds no matrix P. Give a "
-            "matrix, an expression, or a certified result of an LMI."
+            "matrix, an expression such as a result's .V, or a certified result of an LMI."
         )
     value = value if getattr(value, "P", None) is None else value.P  # The result of an LMI.
     if not is_matrix(value):

@@ -144,6 +144,8 @@ SAMPLED = System({"x": "x + u"}, inputs="u", dt=0.1)
     ("plant", "controller", "message", "mended"),
     [
         (UPRIGHT, LEAD, r"1 input, .* 2 states.*\['theta'\]", control.tf(LEAD, inputs=["theta"])),
+        (UPRIGHT, LEAD, r"control.tf\(controller, inputs=", None),
+        (UPRIGHT, control.ss(LEAD), r"controller.update_names\(inputs=\['theta'\]\)", None),
         (THROUGH, LEAD, "algebraic loop", LEAD * control.tf(1, [0.01, 1])),
         (THROUGH, control.tf([1, 0], 1), "more zeros", control.tf(1, [0.01, 1])),
         (SAMPLED, LEAD, r"sample\(0.1\)", LEAD.sample(0.1)),
