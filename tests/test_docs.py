@@ -51,6 +51,14 @@ def test_the_first_commands_run(page, tmp_path, monkeypatch):
     assert [main(words) for words in commands] == [0, 0]
 
 
+def test_the_worked_examples_are_included_in_their_page():
+    """A formatter that takes the markers for Python breaks them, and mkdocs does not notice."""
+    included = [
+        re.fullmatch(r'--8<-- "(.*):3"\n', text) for text in blocks(ROOT / "docs/examples.md", "py")
+    ]
+    assert len(included) == 4 and all(found and (ROOT / found[1]).exists() for found in included)
+
+
 def test_the_reference_has_every_public_name():
     listed = re.findall(r"^::: .*\.(\w+)$", (ROOT / "docs" / "api.md").read_text("utf-8"), re.M)
     assert sorted(listed) == sorted({*ls.__all__, *ls.positivity.__all__, *ls.plot.__all__})
