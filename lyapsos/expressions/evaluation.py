@@ -14,6 +14,7 @@ from lyapsos.algebra.numbers import MAX_BITS
 from lyapsos.algebra.polynomial import as_number
 from lyapsos.algebra.terms import balanced_sum
 from lyapsos.errors import ExpressionError, suggestion
+from lyapsos.expressions.conditions import held_at_zero
 from lyapsos.expressions.syntax import Call, Expression, MultiCall, Node, Power, Product, Sum
 
 _CONSTANTS = {
@@ -23,6 +24,10 @@ _CONSTANTS = {
 ON_THE_CUT = (
     "is not smooth at the equilibrium, since atan2(y, x) jumps where y = 0 and x <= 0. "
     "Measure the angle from the other side, as in atan2(-y, -x)."
+)
+_HELD = (
+    "is defined only where what is squared is zero, as for an input that selects a gear or a mode. "
+    "Give that input this value as its law. To design the other laws, use with_lqr or linearize()."
 )
 _NOT_FINITE = ("nan", "inf", "infinity", "oo", "zoo")
 
@@ -204,7 +209,8 @@ def evaluate(
             raise NotPolynomialError(expression.place, expression.excerpt(node.span)) from None
         except UndefinedError as error:
             term = expression.excerpt(node.span)
-            raise ExpressionError(f"{expression.place}: '{term}' {error}") from None
+            cause = error if held_at_zero(node) is None else _HELD
+            raise ExpressionError(f"{expression.place}: '{term}' {cause}") from None
 
     def summands(node: Sum) -> Iterator[Any]:
         yield from map(value_of, node.added)

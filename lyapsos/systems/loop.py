@@ -12,7 +12,9 @@ from lyapsos.algebra.balls import middle, precise
 from lyapsos.algebra.polynomial import Polynomial, constant_term, from_sparse, sparse_terms
 from lyapsos.algebra.transforms import shifted
 from lyapsos.errors import LyapsosError, ModelError
+from lyapsos.expressions.conditions import held_at_zero
 from lyapsos.expressions.evaluation import EXACT, Arithmetic
+from lyapsos.expressions.syntax import nodes_in
 from lyapsos.proof.loop_values import field_at
 from lyapsos.proof.loops import ClosedLoop, PolynomialLoop, WrittenLoop
 from lyapsos.proof.rules.equilibrium import imbalance, is_exact, moved_states
@@ -153,6 +155,21 @@ def require_closed(model: Model, laws: Laws) -> None:
             f"{model.source}the inputs ({', '.join(model.inputs)}) have no feedback. Add an [lqr] "
             "or a [feedback] table, or call system.with_lqr(Q, R) or system.with_feedback(law)."
         )
+    _require_held(model, laws)
+
+
+def _require_held(model: Model, laws: Laws) -> None:
+    """A truncated series would not show that a law moves an input that selects a mode."""
+    for equation in (each for each in model.equations if "sqrt(-(" in each.text):
+        gaps = (gap for gap in map(held_at_zero, nodes_in(equation.tree)) if gap is not None)
+        held = {part for gap in gaps for part in nodes_in(gap) if isinstance(part, str)}
+        for u in sorted(held & laws.keys()):
+            law = laws[u]
+            if law.degree if isinstance(law, Polynomial) else law.names & set(model.states):
+                raise ModelError(
+                    f"{equation.place}: it holds for one value of {u}, which selects a gear or a "
+                    f"mode, and the law moves {u}. Give {u} a constant law, or a row of zeros in K."
+                )
 
 
 def _settled(

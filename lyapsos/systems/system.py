@@ -123,7 +123,7 @@ class System:
     ) -> "System":
         """The model of a python-control StateSpace, TransferFunction or nonlinear system.
 
-        An update function is run once on symbols, and the equations that result are checked
+        An update function is run on symbols, along each path, and the equations are checked
         against it at sample points. A label such as ``x[0]`` becomes the name ``x0``.
         The outputs are kept, for a controller given to `with_feedback`.
 

@@ -192,13 +192,15 @@ def test_a_car_with_an_integrator_that_does_not_wind_up():
 
 
 @pytest.mark.parametrize("gain", [lambda n: [-1, -1, 1][int(n)], lambda n: 1 if n == 2 else -1])
-@pytest.mark.parametrize("law", ["2 + x", "1"])
+@pytest.mark.parametrize("law", ["2 + x", "2 - x^10", "1"])
 def test_a_law_may_not_move_an_input_that_selects_a_mode(gain, law):
     plant = control.nlsys(lambda t, x, u, p: -gain(u[0]) * x, inputs=["mode"], states=["x"])
     system = System.from_control(plant, u0=[2])
     assert ls.find_lyapunov(system.with_feedback({"mode": 2})).status == "certified"
-    with pytest.raises(ls.LyapsosError, match="mode - 2"):
-        ls.region_of_attraction(system.with_feedback({"mode": law}), "x^2", level=0.01)
+    moved = system.with_feedback({"mode": law})
+    for each in (moved, moved.taylor(1)):
+        with pytest.raises(ls.LyapsosError, match="selects a gear or a mode"):
+            ls.region_of_attraction(each, "x^2", level=0.01)
 
 
 def test_a_controller_may_branch():
