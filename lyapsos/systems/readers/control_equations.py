@@ -3,6 +3,7 @@
 import re
 import traceback
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from types import FunctionType
@@ -120,16 +121,18 @@ class Equations:
         return f"{self.title}: its {'output' if self.is_output else 'update'} function"
 
     def _traced(self) -> list[Traced]:
-        """Stand-ins come second, since their arrays of objects do not suit every library.
+        """With stand-ins; or else without, since their arrays of objects do not suit every library.
 
-        Only then may it branch, since min, np.clip and np.sign compare unless they have stand-ins.
+        Without them it may not branch, since min, np.clip and np.sign then compare.
         """
-        for call in (_called, partial(_called, rebound=Rebinding(), at=self._equilibrium)):
-            try:
-                return self._run(call)
-            except Exception as error:  # The function is the user's, and may raise anything.
-                failure = error
+        try:
+            return self._run(partial(_called, rebound=Rebinding(), at=self._equilibrium))
+        except Exception as error:  # The function is the user's, and may raise anything.
+            failure = error
         cause = failure.__cause__ if isinstance(failure.__cause__, UntraceableError) else failure
+        if not isinstance(cause, UntraceableError):
+            with suppress(Exception):
+                return self._run(_called)
         where = _last_line(cause) or _last_line(failure) or self._first_line()
         if isinstance(cause, UntraceableError):
             what, remedy = str(cause), cause.remedy or _REMEDY

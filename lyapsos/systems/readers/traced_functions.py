@@ -213,6 +213,13 @@ def _interpolated(value: Any, points: Any, table: Any) -> Any:
     return _elementwise(at, at)(value)
 
 
+def _as_in_a_run(test: Function) -> Function:
+    """A test of type has to choose the path that a simulation takes."""
+    return lambda value, *others: test(
+        np.float64() if isinstance(value, Traced) else value, *others
+    )
+
+
 def _method(name: str) -> Function:
     return lambda value: getattr(value, name)()
 
@@ -262,6 +269,7 @@ _STAND_INS: dict[Any, Any] = {
     },
     **{real: standing_for(real, ours) for real, ours in _WHOLE.items()},
     **{getattr(np, name): _maker(getattr(np, name)) for name in f"{_MAKERS} {_LIKE}".split()},
+    **{test: _as_in_a_run(test) for test in (isinstance, hasattr, np.isscalar, np.isreal)},
     min: _extreme(min, _minimum),
     max: _extreme(max, _maximum),
     float: _Float,

@@ -249,3 +249,17 @@ def hysteresis():
 def test_what_cannot_be_traced_says_where_and_what_to_do(rate, message):
     with pytest.raises(ls.LyapsosError, match=rf"test_branches.py, line \d+.*{message}.*as text"):
         System.from_control(scalar(rate))
+
+
+@pytest.mark.parametrize(
+    "is_float",
+    [
+        lambda x: np.isscalar(x),
+        lambda x: isinstance(x, float),
+        lambda x: isinstance(x, np.floating),
+    ],
+)
+def test_a_test_of_type_takes_the_path_of_a_simulation(is_float):
+    """The paths differ only far beyond the points at which a trace is checked."""
+    original = scalar(lambda x: -x + 2 * max(x - 1e6, 0) if is_float(x) else -x)
+    assert System.from_control(original).to_control().dynamics(0, [3e6], []) == [1e6]

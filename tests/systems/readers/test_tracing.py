@@ -199,7 +199,7 @@ def buffered(t, x, u, params):
         (lambda t, x, u, p: np.arcsinh(x), "no equation may hold arcsinh"),
         (lambda t, x, u, p: -x if x.dtype == object else x, "traced equations give"),
         (
-            lambda t, x, u, p: np.clip(x, -50, 50) if np.isscalar(x[0]) else x,
+            lambda t, x, u, p: np.clip(x, -50, 50) if type(x[0]) is np.float64 else x,
             "traced equations give",
         ),
     ],
