@@ -16,6 +16,9 @@ ENTRIES_OF_A_TERM = 200
 # And this many, if it only passes over them once.
 _ENTRIES_OF_A_PASS = 2_000
 _ENTRIES_BETWEEN_LOOKS = 10_000_000
+TAYLOR_INSTEAD = (
+    "Pass --taylor ORDER, or call system.taylor(order), for a proof about the Taylor model."
+)
 
 
 class Room:
@@ -29,7 +32,7 @@ class Room:
         self._unseen += entries
         if self._unseen > _ENTRIES_BETWEEN_LOOKS:
             needed, self._unseen = 24 * self._unseen, 0
-            require_room(needed, "The next part of an enclosure", "Pass --taylor ORDER.")
+            require_room(needed, "The next part of an enclosure", TAYLOR_INSTEAD)
 
 
 def term_count(size: int, degree: int) -> int:
@@ -40,7 +43,7 @@ def _require_table(entries: int, degree: int) -> None:
     if entries > MOST_SUMMANDS:
         raise UndefinedError(f"has an enclosure of over {MOST_SUMMANDS:,} terms. Lower its degree.")
     spend(entries * degree / ENTRIES_OF_A_TERM)
-    require_room(24 * entries * degree, f"An enclosure of degree {degree}", "Pass --taylor ORDER.")
+    require_room(24 * entries * degree, f"An enclosure of degree {degree}", TAYLOR_INSTEAD)
 
 
 @lru_cache(maxsize=64)

@@ -2,6 +2,7 @@
 
 import math
 
+from lyapsos.algebra.dense_forms import TAYLOR_INSTEAD
 from lyapsos.algebra.polynomial import sparse_terms
 from lyapsos.expressions.syntax import Expression, functions_in, operation_count
 from lyapsos.memory import require_room
@@ -50,9 +51,7 @@ def require_room_to_enclose(
     kept += _minors(loop) * (clears or not is_dense)
     each = _BYTES_OF_A_FLOAT * (1 + len(loop.parameters)) if is_dense else _BYTES_OF_A_TERM
     needed = kept * count_between(len(loop.states), 0, degree) * each
-    remedy = (
-        "Pass --taylor ORDER, or call system.taylor(order), for a proof about the Taylor model."
-    )
+    remedy = TAYLOR_INSTEAD
     if not is_dense:
         remedy += (
             " A polynomial V that falls quadratically needs far less, as the default one does."

@@ -281,6 +281,6 @@ def test_every_pass_over_an_array_is_counted_as_work(wide, operation):
 @pytest.mark.parametrize("operation", OPERATIONS)
 def test_many_small_arrays_do_not_fill_memory(wide, operation, monkeypatch):
     monkeypatch.setattr(memory, "available_bytes", lambda: 1e8)
-    with pytest.raises(TooLargeError, match="enclosure"):
+    with pytest.raises(TooLargeError, match=r"enclosure.*system\.taylor"):
         for _ in range(200):
             operation(wide)

@@ -34,10 +34,10 @@ def load_json(path: PathLike) -> object:
         if is_cut and error.msg != "Extra data":
             cause = "it ends in the middle of its JSON, so it is truncated. Copy or save it again"
         else:
-            cause = f"not readable as JSON ({error.msg}). Give the file as --save wrote it"
+            cause = f"not readable as JSON ({error.msg}). Give the file as it was saved"
         raise CertificateError(f"{path}, line {error.lineno}: {cause}.") from None
     except ValueError as error:
-        raise CertificateError(f"{path}: {error}. Give the file as --save wrote it.") from None
+        raise CertificateError(f"{path}: {error}. Give the file as it was saved.") from None
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -74,5 +74,5 @@ def written_length(data: object, place: str, depth: int = 0) -> int:
 def _too_deep(place: str) -> CertificateError:
     return CertificateError(
         f"{place}: nesting deeper than {MAX_NESTING}, which no certificate has. "
-        "Give the file as --save wrote it."
+        "Give the file as it was saved."
     )
