@@ -36,7 +36,7 @@ def descend(
         with np.errstate(all="ignore"):
             values, gradients = objective(x)
             gradients = gradients - x * _dot(x, gradients)
-        is_usable = np.isfinite(values) & np.isfinite(gradients).all(axis=0)
+            is_usable = np.isfinite(values) & np.isfinite(_dot(gradients, gradients))
         return np.where(np.isnan(values), np.inf, values), np.where(is_usable, gradients, 0.0)
 
     x = normalised(starts)

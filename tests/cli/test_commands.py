@@ -131,7 +131,7 @@ def test_lyapunov_searches_checks_and_switches(lyapsos):
     data = json.loads(out)
     assert (code, list(data), data["stability"]) == (
         0,
-        [*KEYS, "stability"],
+        [*KEYS, "stability", "decay"],
         "locally asymptotically stable",
     )
     assert lyapsos("verify", "p.json", "--model", "a.toml", "--model", "b.toml")[0] == 0
