@@ -74,6 +74,10 @@ def prove_trigonometric(coefficients: Any) -> Spectrum:
         if B.any():
             angle = min(angle, -angle, key=partial(_least_eigenvalue, floats))
         return timed(Spectrum(**fields, angle=angle), run)
+    if found.certificate:
+        fields["message"] = (
+            f"It is {'nonnegative' if is_scalar else 'semidefinite'} at every angle."
+        )
     factor = _spectral_factor(floats)
     return timed(Spectrum(**fields, factor=factor.ravel() if is_scalar else factor), run)
 

@@ -84,6 +84,7 @@ def test_complex_coefficients_give_sines():
     for half in (-0.5j, -sympy.I / 2):
         result = prove_trigonometric([2, half])  # 2 + sin t
         assert ls.verify(result.certificate.to_dict())
+        assert result.message == "It is nonnegative at every angle."
         value = abs(result.factor @ np.exp([0, 0.7j])) ** 2
         assert value == pytest.approx(2 + np.sin(0.7))
     for sign in (1, -1):
