@@ -2,7 +2,8 @@
 
 from typing import NamedTuple
 
-from lyapsos.algebra.polynomial import Polynomial
+from lyapsos.algebra.names import Names
+from lyapsos.algebra.polynomial import Polynomial, in_variables
 
 
 class BasicSet(NamedTuple):
@@ -10,6 +11,9 @@ class BasicSet(NamedTuple):
 
     inequalities: tuple[Polynomial, ...] = ()
     equalities: tuple[Polynomial, ...] = ()
+
+    def in_variables(self, names: Names) -> "BasicSet":
+        return BasicSet(*(tuple(in_variables(g, names) for g in part) for part in self))
 
     def texts(self) -> list[str]:
         return [f"{g} >= 0" for g in self.inequalities] + [f"{h} == 0" for h in self.equalities]

@@ -156,7 +156,7 @@ def fixed_order_hinf(
         except FAILURES as failure:
             looser = "looser bounds, " * any(bounds)
             remedy = f"{looser}a higher order or another central polynomial"
-            status, message = explained(failure, settings.cone, remedy, refine=settings.refine)
+            status, message = explained(failure, settings, remedy)
             return timed(result(status=status, message=" ".join([message, *doubled])), run)
         claim = claim_of(certificate)
         assert isinstance(claim, HinfClaim)

@@ -106,10 +106,7 @@ class Lmi(ABC):
             found = {"certificate": self._best[1], "decay": not_above(self._best[0])}
             found |= {"P": _array(claim.P), "K": None if claim.K is None else _array(claim.K)}
         if status is None:
-            settings, remedy = self.settings, self.remedy(decay.least)
-            status, message = explained(
-                self._failure, settings.cone, remedy, refine=settings.refine
-            )
+            status, message = explained(self._failure, self.settings, self.remedy(decay.least))
         message = " ".join(filter(None, [message, note, *self.plant.notes]))
         cone = self.settings.cone.name
         result = LinearResult(status=status, message=message, cone=cone, _title=self.title, **found)

@@ -175,7 +175,7 @@ class EnclosedSearch:
                 for fall, on in falls
             ),
         ]
-        raised = [replace(r, degree=2 * r.half_degrees[1] + 2) for r in requirements]
+        raised = [r.raised() for r in requirements]
         is_quadratic = max(b.degree for b in basis) <= 2
         largest = min(plan.largest_side, math.inf if is_quadratic else AFFORDABLE_SIDE)
         for tried, most in ((requirements, largest), (raised, _RAISED_SIDE)):

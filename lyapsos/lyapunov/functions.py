@@ -196,9 +196,7 @@ def _explained(
     """`other` names other Vs, and the `ball` is a set on which the question was answered."""
     remedies = [other, *["a slower decay"] * bool(question.rate)]
     remedies += ["a smaller set"] * bool(question.on.inequalities)
-    status, message = explained(
-        failure, settings.cone, " or ".join(remedies), refine=settings.refine
-    )
+    status, message = explained(failure, settings, " or ".join(remedies))
     if question.on.inequalities or question.is_linear or status is not Status.INFEASIBLE:
         return status, message
     local = f"on='{ball}' (--on) can be proved" if ball else "give a set as on= (--on)"

@@ -156,7 +156,7 @@ class LyapunovSearch:
                 for fall, branch in zip(falls, self._branches(), strict=True)
             ),
         ]
-        raised = [replace(r, degree=2 * r.half_degrees[1] + 2) for r in requirements]
+        raised = [r.raised() for r in requirements]
         has_sets = any(any(r.on) for r in requirements)
         can_raise = has_sets and max(r.dense_side for r in raised) <= AFFORDABLE_SIDE
         denominators = self._denominators

@@ -160,7 +160,7 @@ class Hierarchy:
                 " That infimum seems not to be reached: the value falls on, ever farther out."
             )
         elif self.is_proved and self.names and not self.is_tight and not best.may_be_far:
-            options = stronger(cone, self.settings.refine)
+            options = stronger(self.settings)
             advice = "a higher time_limit" if self.settings.run.remaining <= 0 else options + remedy
             message += f" The bound may be short of the minimum; try {advice}."
         if self.is_proved and best.may_be_far:
@@ -176,9 +176,7 @@ class Hierarchy:
 
     def _explained(self, remedy: str) -> tuple[Status, str]:
         assert self.failure
-        status, message = explained(
-            self.failure, self.settings.cone, remedy, _UNBOUNDED, refine=self.settings.refine
-        )
+        status, message = explained(self.failure, self.settings, remedy, _UNBOUNDED)
         if isinstance(self.failure, UnboundedError):
             return status, "Every bound seems to hold, so the set may be empty. Try prove_empty."
         if isinstance(self.failure, _UnsignedError):

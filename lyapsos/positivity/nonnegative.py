@@ -94,7 +94,7 @@ def prove_nonnegative(
         require_free_of_form(names, form_in)
         factor, power = (names, whole_number(r, "r", most=MAX_DEGREE // 2)) if names else ((), 0)
         names = (*names, *form_in)
-        where = BasicSet(*(tuple(in_variables(g, names) for g in part) for part in where))
+        where = where.in_variables(names)
         bound = Bound(in_variables(polynomial, names), fmpq(0), where)
         multiplier = Multiplier(factor, power) if power else None
         return timed(_decide(bound, multiplier, method, degree, form_in, settings), run)
@@ -153,7 +153,7 @@ def _decide(
         if point is None and result.status is Status.INFEASIBLE and bound.on.equalities:
             result = _doubted(result, gap, bound.on)
     except FAILURES as failure:
-        status, message = explained(failure, cone)
+        status, message = explained(failure, settings)
         return replace(result, status=status, message=message)
     if point is None:
         return result
@@ -223,9 +223,7 @@ def _proved(
                 found = solved(problem, settings, sparse, partial(certify, constraint))
             except (InfeasibleError, SolverError) as failure:
                 if result.status is not Status.NUMERICAL:
-                    status, message = explained(
-                        failure, settings.cone, remedy, refine=settings.refine
-                    )
+                    status, message = explained(failure, settings, remedy)
                     result = replace(result, status=status, message=message)
                 continue
             if certificate := found.certificate:

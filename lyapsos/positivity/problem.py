@@ -8,7 +8,6 @@ from flint import fmpq
 
 from lyapsos.algebra.names import Names, merged_names, require_one_meaning, sorted_names
 from lyapsos.algebra.numbers import as_fraction
-from lyapsos.algebra.polynomial import in_variables
 from lyapsos.algebra.sets import BasicSet
 from lyapsos.expressions.relations import read_set
 from lyapsos.positivity.results import Positivity
@@ -23,7 +22,7 @@ def with_set(own: Names, on: object, place: str = "on") -> tuple[Names, BasicSet
     require_one_meaning(chain.from_iterable(groups), place)
     every = merged_names(groups)
     names = own if len(every) == len(own) else sorted_names(every)
-    return names, BasicSet(*(tuple(in_variables(g, names) for g in part) for part in where))
+    return names, where.in_variables(names)
 
 
 def refutation(result: Positivity, point: Sequence[fmpq], finding: str) -> Positivity:

@@ -106,7 +106,7 @@ def _minimum(p: Polynomial, r: int, settings: Settings) -> Minimum:
         proved = search.prove(partial(_certify, p, r, cone.name))
         lower = float_below(proved[0]) if proved else float(search.decisions(search.optimum)[0])
     except FAILURES as failure:
-        status, message = explained(failure, cone, "a higher r", refine=settings.refine)
+        status, message = explained(failure, settings, "a higher r")
         return result(status=status, message=message)
     value, point = least.ceiling, least.point
     is_attained = value - lower <= _ATTAINED * max(abs(value), 1e-3 * abs(far_below) / len(basis))

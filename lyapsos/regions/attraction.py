@@ -290,7 +290,7 @@ class Attempt:
         self.search.search()
 
     def _explained(self, failure: Exception) -> tuple[Status, str]:
-        return explained(failure, self._settings.cone, "another V", refine=self._settings.refine)
+        return explained(failure, self._settings, "another V")
 
     def _unproved(self, status: Status, message: str) -> Region:
         system, model = self._system, model_of(self._system)

@@ -30,7 +30,6 @@ from lyapsos.algebra.polynomial import (
     in_variables,
     variables_of,
 )
-from lyapsos.algebra.sets import BasicSet
 from lyapsos.errors import ExpressionError, OptionError
 from lyapsos.expressions.evaluation import evaluate
 from lyapsos.expressions.inputs import as_expression
@@ -266,7 +265,7 @@ class Program:
     def _problem(self) -> Problem:
         names, constraints = self._variables(), []
         for given, power in self._requirements:
-            on = BasicSet(*(tuple(in_variables(g, names) for g in part) for part in given.on))
+            on = given.on.in_variables(names)
             stated = replace(given, expression=rewritten(given.expression, names), on=on)
             own = tuple(names[k] for k in stated.variables) if power else ()
             constraints.append(Constraint(stated, Multiplier(own, power) if own else None))

@@ -52,7 +52,7 @@ def solution_of(problem: Problem, settings: Settings, sparse: bool | None) -> tu
             message += f" {found.warning(settings.run)}" * found.may_be_far
             return found, message + " Sparse bases were used; sparse=False may do better." * split
     is_late = settings.run.remaining <= 0
-    return found, explained(OutOfTimeError(), settings.cone)[1] if is_late else _NOT_ROUNDED
+    return found, explained(OutOfTimeError(), settings)[1] if is_late else _NOT_ROUNDED
 
 
 def _certify(
@@ -81,7 +81,7 @@ def _explained(problem: Problem, settings: Settings, failure: Exception) -> tupl
     )
     if not (any(r.variables for r in stated) or settings.cone.depends_on_basis):
         doubt = "With no variable in them, that leaves no solution;"
-    status, message = explained(failure, settings.cone, remedy, doubt, refine=settings.refine)
+    status, message = explained(failure, settings, remedy, doubt)
     with suppress(OutOfTimeError):
         for r in (r for r in stated if status is Status.INFEASIBLE and not r.expression.terms):
             p = r.expression.constant

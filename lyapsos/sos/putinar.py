@@ -71,6 +71,10 @@ class Requirement:
     def dense_side(self) -> int:
         return count_between(len(self.variables), *self.half_degrees) * max(len(self.form_in), 1)
 
+    def raised(self) -> "Requirement":
+        """With squares of one degree more."""
+        return replace(self, degree=2 * self.half_degrees[1] + 2)
+
 
 class Posed:
     """Requirements and equations as a layout, and the way back from a rounding to witnesses."""
