@@ -17,7 +17,8 @@ from lyapsos.algebra.names import Names, checked_names
 from lyapsos.errors import ModelError
 from lyapsos.expressions.floats import Compiled
 from lyapsos.expressions.syntax import parse
-from lyapsos.systems.readers.paths import Equilibrium, Place, along_all_paths, own_place
+from lyapsos.systems.readers.forks import Equilibrium, Place
+from lyapsos.systems.readers.paths import along_all_paths, own_place
 from lyapsos.systems.readers.realisation import is_control, is_linear, realisation
 from lyapsos.systems.readers.rebinding import Rebinding, is_library
 from lyapsos.systems.readers.traced_functions import TracedArray

@@ -1,28 +1,25 @@
 """A function that branches on traced values is run once along each of its paths."""
 
 import inspect
-import linecache
 import math
 import operator
 import traceback
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
-from functools import cache, lru_cache
-from pathlib import PurePath
 from types import FrameType
-from typing import Any, NamedTuple
+from typing import Any
 
-from flint import arb, fmpq
+from flint import fmpq
 
-from lyapsos.algebra.balls import middle, precise
-from lyapsos.algebra.names import Names
 from lyapsos.algebra.numbers import as_fraction
-from lyapsos.errors import ExpressionError
-from lyapsos.expressions.balls import BALLS
-from lyapsos.expressions.conditions import where_positive, where_zero
-from lyapsos.expressions.evaluation import evaluate
-from lyapsos.expressions.jets import JETS, Jet
-from lyapsos.expressions.syntax import parse
+from lyapsos.systems.readers.forks import (
+    Equilibrium,
+    Fork,
+    Place,
+    Test,
+    Tree,
+    jump_at_rest,
+    variables_of_text,
+)
 from lyapsos.systems.readers.rebinding import is_library
 from lyapsos.systems.readers.tracing import (
     History,
@@ -30,109 +27,12 @@ from lyapsos.systems.readers.tracing import (
     Traced,
     UntraceableError,
     require_timeless,
-    traced,
     tracing,
 )
 
 _MOST_PATHS = 256
 # A loop such as `while angle > pi` has paths of every length. A longer one counts as failing.
 _MOST_TESTS = 32
-
-
-class Place(NamedTuple):
-    """A line of the user's code."""
-
-    file: str
-    line: int
-
-    def __str__(self) -> str:
-        code = linecache.getline(self.file, self.line).strip()
-        return f" ({self.file}, line {self.line}{f': {code:.80}' * bool(code)})"
-
-
-class Test(NamedTuple):
-    """Whether `gap` stands in this relation to zero."""
-
-    gap: Traced
-    relation: Relation
-    place: Place | None
-
-
-class Fork(NamedTuple):
-    test: Test
-    yes: "Tree"
-    no: "Tree"
-
-
-Tree = Fork | list[Traced] | None
-"""A path ends in the function's values, or in None if the function fails there."""
-
-
-@dataclass
-class Equilibrium:
-    """It decides which piece of a function is kept at a jump.
-
-    `conditions` say in words what each term that keeps to such a piece stands for. `held` are the
-    inputs that one of them fixes. It `is_rounded` if pieces met only to within rounding.
-    """
-
-    point: dict[str, fmpq]
-    inputs: Names
-    conditions: dict[str, str] = field(default_factory=dict)
-    held: set[str] = field(default_factory=set)
-    has_branched: bool = False
-    is_rounded: bool = False
-
-    def __post_init__(self) -> None:
-        self.value = cache(self._value)
-
-    def _value(self, text: str) -> fmpq | None:
-        """It only chooses a piece, so no claim rests on its rounding."""
-        try:
-            with precise():
-                value = evaluate(parse(text, ""), self.point, BALLS)
-                return value if isinstance(value, fmpq) else middle(value)
-        except ExpressionError:
-            return None
-
-    def is_regular(self, text: str) -> bool:
-        """Whether the term is defined all around it."""
-        try:
-            with precise():
-                jets = {x: Jet(arb(at), {0: arb(1)}) for x, at in self.point.items()}
-                evaluate(parse(text, ""), jets, JETS)
-        except ExpressionError:
-            return False
-        return True
-
-    def beside(self, low: Any, value: Traced, high: Any, place: Place | None) -> History:
-        """It keeps the value strictly between the ends. An end that is None is open."""
-        terms = {}
-        for end, sign in ((low, ">"), (high, "<")):
-            if end is not None:
-                gap = value - end if sign == ">" else end - value
-                terms[where_positive(gap.text)] = f"{value.text:.60} {sign} {traced(end).text}"
-        self.conditions |= {term: words + _short(place) for term, words in terms.items()}
-        return History(dropped=frozenset(terms))
-
-    def holding(self, value: Traced, at: Any, place: Place | None) -> History | None:
-        """It keeps the value at that number, which a law can do only for one made of inputs."""
-        if not (names := _variables(value.text)).issubset(self.inputs):
-            return None
-        term = where_zero((value - at).text)
-        self.conditions[term] = f"{value.text:.60} = {traced(at).text}{_short(place)}"
-        self.held |= names
-        return History(dropped=frozenset([term]))
-
-
-@lru_cache(maxsize=_MOST_PATHS)
-def _variables(text: str) -> frozenset[str]:
-    return parse(text, "").variables
-
-
-def _short(place: Place | None) -> str:
-    """A note is saved with the model, so it names no folder."""
-    return f" ({PurePath(place.file).name}, line {place.line})" if place else ""
 
 
 class _Path:
@@ -151,7 +51,7 @@ class _Path:
         value = self._equilibrium.value(gap.text)
         # As in floats, where nan differs from everything.
         answer = relation is operator.ne if value is None else bool(relation(value, 0))
-        if not _variables(gap.text):
+        if not variables_of_text(gap.text):
             self.history = self.history.joined(gap.history.hidden())
             return answer
         if len(self.tests) == _MOST_TESTS:
@@ -167,7 +67,7 @@ class _Path:
             raise UntraceableError("it rounds what has no value at the equilibrium", "Check that")
         self._equilibrium.has_branched = True
         number, condition = rounding(as_fraction(at)), History()
-        if _variables(value.text):
+        if variables_of_text(value.text):
             low, high = _rounded_to(number, rounding)
             if low < at < high:
                 condition = self._equilibrium.beside(low, value, high, _here())
@@ -186,14 +86,6 @@ def _rounded_to(number: int, rounding: Callable[[Any], int]) -> tuple[fmpq, fmpq
     is_up = rounding is math.ceil or (rounding is math.trunc and number <= 0)
     is_down = rounding is math.floor or (rounding is math.trunc and number >= 0)
     return fmpq(number - is_up), fmpq(number + is_down)
-
-
-def jump_at_rest(quantity: str, place: Place | None = None) -> UntraceableError:
-    return UntraceableError(
-        f"its branches jump at the equilibrium as {quantity:.60} changes, or are undefined there",
-        "Check the equilibrium, or make the pieces meet, as np.tanh(k*x) does for a relay",
-        place,
-    )
 
 
 def _too_many(what: str, place: Place | None) -> UntraceableError:

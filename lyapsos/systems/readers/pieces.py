@@ -14,15 +14,16 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 import sympy
-from flint import fmpq
 
 from lyapsos.algebra.numbers import exact
+from lyapsos.algebra.to_sympy import rational_of
 from lyapsos.errors import ExpressionError
 from lyapsos.expressions.domains import is_total
 from lyapsos.expressions.from_sympy import sympy_text
 from lyapsos.expressions.piecewise import with_kinks
-from lyapsos.expressions.syntax import Node, Power, Product, Sum, parse, parts_of
-from lyapsos.systems.readers.paths import Equilibrium, Fork, Place, Test, Tree, jump_at_rest
+from lyapsos.expressions.syntax import parse
+from lyapsos.expressions.to_sympy import sympy_tree
+from lyapsos.systems.readers.forks import Equilibrium, Fork, Place, Test, Tree, jump_at_rest
 from lyapsos.systems.readers.tracing import History, Relation, Traced, traced_value
 
 # In a saturated piece Python has worked out u/3 or tan(u) in floats, and so rounded it.
@@ -133,7 +134,7 @@ class _Joiner:
         corners, quantity = sorted(places), _traced(q)
         if (value := equilibrium.value(quantity.text)) is None:
             return _Gap(quantity.text, node.place)
-        at = _rational(value)
+        at = rational_of(value)
         ends = [corners[0] - 2, *corners, corners[-1] + 2]
         samples = [s for low, high in pairwise(ends) for s in (low, (low + high) / 2)][1:]
         pieces: list[Any] = [self.joined(_given(node, q, s, corners)) for s in samples]
@@ -271,29 +272,11 @@ def _is_close(left: Any, right: Any) -> bool:
 
 @lru_cache(maxsize=1024)
 def _formula(text: str) -> Any:
-    return _in_sympy(parse(text, "the update function").tree)
+    return sympy_tree(parse(text, "the update function").tree, _real)
 
 
-def _in_sympy(node: Node) -> Any:
-    if isinstance(node, str):
-        return sympy.pi if node == "pi" else sympy.Symbol(node, real=True)
-    if isinstance(node, fmpq):
-        return _rational(node)
-    if isinstance(node, Sum):
-        return sympy.Add(*map(_in_sympy, node.added)) - sympy.Add(*map(_in_sympy, node.subtracted))
-    if isinstance(node, Product):
-        return sympy.Mul(*map(_in_sympy, node.factors), *(1 / _in_sympy(d) for d in node.divisors))
-    parts = [*map(_in_sympy, parts_of(node))]
-    if isinstance(node, Power):
-        return parts[0] ** parts[1]
-    if node.function == "sat":
-        return sympy.Min(sympy.Max(*parts[:2]), parts[2])
-    is_capital = node.function in ("abs", "min", "max")
-    return getattr(sympy, node.function.title() if is_capital else node.function)(*parts)
-
-
-def _rational(value: fmpq) -> Any:
-    return sympy.Rational(int(value.p), int(value.q))
+def _real(name: str) -> Any:
+    return sympy.pi if name == "pi" else sympy.Symbol(name, real=True)
 
 
 def _traced(formula: Any) -> Traced:
