@@ -3,13 +3,11 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 from flint import fmpq
 
-from lyapsos.algebra.numbers import binary, exact, float_below, is_number, significant_below
-from lyapsos.errors import OptionError
-from lyapsos.options import asks_bisection, one_of
+from lyapsos.algebra.numbers import binary, exact, float_below, significant_below
+from lyapsos.options import asks_bisection, checked_tol, one_of
 from lyapsos.run import OutOfTimeError, Run
 from lyapsos.systems.decay import checked_decay
 
@@ -71,14 +69,12 @@ class Decay:
         return ""
 
 
-def read_decay(decay: object, tol: Any, method: object) -> Decay:
+def read_decay(decay: object, tol: object, method: object) -> Decay:
     asks_bisection(method)  # Only checked: both values bisect on a rate.
-    if tol is not None and not (is_number(tol) and 1e-12 <= tol < 1):
-        raise OptionError(f"tol: cannot be {tol!r:.40}. Give a share from 1e-12 to below 1.")
     is_max = isinstance(decay, str)
     if is_max:
         one_of(decay, "decay", ["max"])
-    return Decay(checked_decay(None if is_max else decay), is_max, tol and float(tol))
+    return Decay(checked_decay(None if is_max else decay), is_max, checked_tol(tol))
 
 
 def not_above(decay: fmpq) -> float:

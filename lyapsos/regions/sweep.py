@@ -8,10 +8,10 @@ from flint import fmpq
 from lyapsos.algebra.numbers import binary, exact, is_number, significant_below
 from lyapsos.conditions.s_procedure import LEVEL_DIGITS
 from lyapsos.errors import ExpressionError, OptionError
-from lyapsos.options import asks_bisection
+from lyapsos.options import asks_bisection, checked_tol
 
-# Floats tell no closer levels apart, and beyond this range a level's square is no float.
-_LEAST_TOL, _LEVELS = 1e-12, (1e-150, 1e150)
+# Beyond this range a level's square is no float.
+_LEVELS = (1e-150, 1e150)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,11 +46,6 @@ class Sweep:
 
 def checked_sweep(method: object, level: object, tol: object) -> Sweep:
     bisects = asks_bisection(method)
-    if tol is not None and not 0 < _value(tol) < 1:
-        raise OptionError(
-            f"tol: cannot be {tol!r:.40}. It is a share of the level: give a number between 0 "
-            "and 1, such as 0.01."
-        )
     is_global = _value(level) == math.inf
     if level is not None and not (is_global or _LEVELS[0] <= _value(level) <= _LEVELS[1]):
         raise OptionError(
@@ -61,7 +56,7 @@ def checked_sweep(method: object, level: object, tol: object) -> Sweep:
         bisects=bisects,
         is_fixed=level is not None,
         level=None if level is None or is_global else exact(level),
-        tol=None if tol is None else max(_value(tol), _LEAST_TOL),
+        tol=checked_tol(tol),
     )
 
 
