@@ -132,6 +132,9 @@ def require_writable(path: PathLike) -> None:
 
 def _obstacle(path: PathLike) -> str | None:
     target = Path(path)
+    # From Python 3.14, the tests below hide a refusal such as that of a name that is too long.
+    with suppress(FileNotFoundError, NotADirectoryError):
+        target.stat()
     if target.is_dir() or os.fspath(path).endswith(("/", os.sep)):
         return "it is a folder"
     if target.exists() and not os.access(target, os.W_OK):
