@@ -1,5 +1,6 @@
 """LaTeX for whatever sympy can take."""
 
+from abc import abstractmethod
 from typing import Any
 
 # In characters. A notebook shows a longer one as plain text.
@@ -11,8 +12,8 @@ class Typeset:
 
     __slots__ = ()
 
-    def _sympy_(self) -> Any:
-        raise NotImplementedError
+    @abstractmethod
+    def _sympy_(self) -> Any: ...
 
     def _latex(self, printer: Any) -> Any:
         return printer.doprint(self._sympy_())
